@@ -1,0 +1,1 @@
+from .linear_model import nnls

@@ -1,0 +1,452 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False
+"""Fully corrective pursuit over the cone of a few unit-norm atoms, for squared error.
+
+This is Algorithm 4, Variant 1, of Locatello, Tschannen, Rätsch and Jaggi (2017), with
+the correction done as in Lawson and Hanson's NNLS. The state is a triangular factor R
+of the active atoms, ``A_S = Q R``, and the part of the residual that they could still
+explain, ``Q'r``. It starts from the caller's residual and works on changes alone, so
+starting again from a returned point is a step of iterative refinement.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcpy, memmove, memset
+from scipy.linalg.cython_lapack cimport dpotrf
+
+from .simd cimport primitives, skp_int, skp_primitives
+
+# Beside a target of unit norm, weights and correlations below this are rounding.
+cdef double FLOOR = 16 * DBL_EPSILON
+NOISE = FLOOR
+
+# The squared distance of an atom from the active span that each factor can resolve.
+cdef double GRAM_PIVOT = 1e-11
+cdef double ORTHOGONAL_PIVOT = (50 * DBL_EPSILON) ** 2
+
+
+cdef class ActiveSet:
+    """The pursuit. A subclass says how atoms enter the factor.
+
+    Parameters
+    ----------
+    atoms : ndarray with one row for each atom
+    max_rank : int
+        A bound on the number of independent atoms.
+    max_atoms : int
+        Stop at this many active atoms.
+    greedy : bool
+        Add one atom in an iteration. Otherwise add more as the active set grows,
+        which reaches the same optimum sooner.
+    """
+
+    cdef const skp_primitives* simd
+    cdef const double[:, ::1] atoms
+    cdef skp_int n_atoms, capacity, stride, max_atoms, size
+    cdef bint greedy
+    cdef double[:, ::1] R
+    cdef skp_int[::1] active, tried
+    # One entry for each active atom.
+    cdef double[::1] explained, direction
+    # One entry for each atom. The mask is -inf where the oracle must not look.
+    cdef double[::1] weights, correlation, mask
+    cdef double threshold, rss_goal
+    cdef readonly double rss, gain, best
+
+    def __init__(self, atoms, skp_int max_rank, skp_int max_atoms, bint greedy):
+        self.simd = primitives()
+        self.atoms = atoms
+        self.n_atoms = self.atoms.shape[0]
+        self.capacity = min(max_rank, self.n_atoms)
+        self.max_atoms, self.greedy = max_atoms, greedy
+        # An odd number of cache lines in a row spreads a column over the cache.
+        self.stride = 8 * ((self.capacity + 8) // 8 | 1)
+        self.R = np.empty((self.capacity + 1, self.stride))
+        self.active, self.tried = np.empty((2, self.n_atoms + 1), np.intp)
+        self.explained, self.direction, self.weights, self.correlation, self.mask = (
+            np.empty((5, self.n_atoms + 1))
+        )
+
+    cdef void _load(self, const double* residual) noexcept nogil:
+        """Take the residual at the current weights, and factor their support."""
+
+    cdef double _project(self, skp_int atom) noexcept nogil:
+        """Put ``Q'a`` in direction and the new entry of ``Q'r`` in explained.
+
+        Returns the distance of the atom from the active span, or 0 if it is too small.
+        """
+
+    cdef void _correlate(self) noexcept nogil:
+        """Bring the atoms' correlations with the residual up to date."""
+
+    cdef void _on_append(self) noexcept nogil:
+        pass
+
+    cdef void _on_rotate(self, skp_int row, double c, double s) noexcept nogil:
+        pass
+
+    cdef void _on_remove(self) noexcept nogil:
+        pass
+
+    cdef bint _on_refusal(self) noexcept nogil:
+        """Say whether to try the next atom after the best could not enter."""
+        return False
+
+    cdef bint _append(self, skp_int atom, double least) noexcept nogil:
+        """Make an atom active if it explains more than `least` of the residual."""
+        cdef skp_int i, k = self.size
+        if k == self.capacity:
+            return False
+        cdef double distance = self._project(atom)
+        if distance == 0 or not self.explained[k] > least:
+            return False
+        for i in range(k):
+            self.R[i, k] = self.direction[i]
+        self.R[k, k] = distance
+        self.active[k] = atom
+        self.mask[atom] = -INFINITY
+        self._on_append()
+        self.size += 1
+        return True
+
+    cdef void _remove(self, skp_int position) noexcept nogil:
+        """Delete a column of R, and restore its triangle by Givens rotations."""
+        cdef skp_int i, last = self.size - 1
+        cdef double a, b, c, s, norm
+        cdef size_t tail = (last - position) * sizeof(double)
+        self.weights[self.active[position]] = 0
+        self.mask[self.active[position]] = 0
+        for i in range(position + 1):
+            memmove(&self.R[i, position], &self.R[i, position + 1], tail)
+        for i in range(position, last):
+            # Row i is already shifted left. Row i + 1 is shifted as it is rotated.
+            a, b = self.R[i, i], self.R[i + 1, i + 1]
+            norm = sqrt(a * a + b * b)
+            c, s = a / norm, b / norm
+            self.simd.rotate(&self.R[i + 1, i], &self.R[i, i], last - i, 1, c, -s)
+            a, b = self.explained[i], self.explained[i + 1]
+            self.explained[i], self.explained[i + 1] = c * a + s * b, c * b - s * a
+            self._on_rotate(i, c, s)
+            self.active[i] = self.active[i + 1]
+        self.size = last
+        self._on_remove()
+
+    cdef void _correct(self) noexcept nogil:
+        """Minimize over the cone of the active atoms (Algorithm 4, lines 6 and 7)."""
+        cdef skp_int i, blocker, size
+        cdef double step, weight
+        cdef double* direction = &self.direction[0]
+        cdef double* explained = &self.explained[0]
+        self.gain = 0
+        while self.size:
+            memcpy(direction, explained, self.size * sizeof(double))
+            self.simd.solve(&self.R[0, 0], self.stride, self.size, direction)
+            # Go toward the least-squares weights until one of them reaches zero.
+            step, blocker = 1, -1
+            for i in range(self.size):
+                weight = self.weights[self.active[i]]
+                if weight + step * direction[i] < 0:
+                    step, blocker = weight / -direction[i], i
+            self.gain += step * (2 - step) * self.simd.dot(
+                explained, explained, self.size
+            )
+            for i in range(self.size):
+                self.weights[self.active[i]] += step * direction[i]
+                explained[i] *= 1 - step
+            if blocker >= 0:
+                self.weights[self.active[blocker]] = 0
+            size = self.size
+            for i in range(self.size - 1, -1, -1):
+                if self.weights[self.active[i]] <= FLOOR and (
+                    blocker < 0 or direction[i] < 0
+                ):
+                    self._remove(i)
+            if self.size == size:
+                break
+        self.rss -= self.gain
+
+    cdef void _append_support(self) noexcept nogil:
+        cdef skp_int atom
+        for atom in range(self.n_atoms):
+            if self.weights[atom] > 0 and not self._append(atom, -INFINITY):
+                # It depends on the others: it keeps its weight, and cannot move.
+                self.mask[atom] = -INFINITY
+
+    cdef void _start(
+        self, const double* residual, const double* weights, double rss, double goal
+    ) noexcept nogil:
+        memcpy(&self.weights[0], weights, self.n_atoms * sizeof(double))
+        memset(&self.mask[0], 0, self.n_atoms * sizeof(double))
+        self.size, self.rss, self.rss_goal = 0, rss, max(goal, FLOOR * FLOOR)
+        self._load(residual)
+        self._correct()
+
+    cdef bint _step(self) noexcept nogil:
+        cdef skp_int atom, i, n_tried = 0, size = self.size
+        cdef skp_int batch = 1 if self.greedy else 1 + size // 6
+        if size >= self.max_atoms or size == self.capacity:
+            return False
+        self._correlate()
+        if self.rss <= self.rss_goal:
+            return False
+        while self.size < size + batch and (self.size == size or n_tried < 2 * batch):
+            atom = self.simd.argmax(&self.correlation[0], &self.mask[0], self.n_atoms)
+            if not self.correlation[atom] + self.mask[atom] > self.threshold:
+                break
+            if self.size == size:
+                self.best = self.correlation[atom]
+            if not self._append(atom, FLOOR):
+                if self.size == size and not self._on_refusal():
+                    break
+                self.mask[atom] = -INFINITY
+                self.tried[n_tried] = atom
+                n_tried += 1
+        for i in range(n_tried):
+            self.mask[self.tried[i]] = 0
+        if self.size == size:
+            return False
+        self._correct()
+        return self.gain > 0
+
+    cdef double _condition(self) noexcept nogil:
+        """Estimate the norm of the inverse of R'R by one step of inverse iteration."""
+        cdef skp_int i, k = self.size
+        cdef double* probe = &self.direction[0]
+        for i in range(k):
+            # Fixed, but in no pattern that the weakest direction could avoid.
+            probe[i] = ((i * 40503 + 12345) % 65536) / 32768.0 - 1
+        self.simd.solve(&self.R[0, 0], self.stride, k, probe)
+        cdef double before = self.simd.dot(probe, probe, k)
+        self.simd.solve_transposed(&self.R[0, 0], self.stride, k, probe)
+        return self.simd.dot(probe, probe, k) / before if k else 1
+
+    cdef double _error(self, const double* start) noexcept nogil:
+        """Estimate the error in the weights, which have moved from `start`."""
+        return 0
+
+    def start(
+        self,
+        const double[::1] residual,
+        const double[::1] weights,
+        double rss,
+        double rss_goal,
+    ):
+        """Begin at `weights`, and correct them on their support."""
+        with nogil:
+            self._start(&residual[0], &weights[0], rss, rss_goal)
+
+    def step(self):
+        """Do one iteration, or return False if there is none to do.
+
+        Then `best` is the correlation of the first atom added, and `gain` the decrease
+        of the residual sum of squares.
+        """
+        cdef bint moved
+        with nogil:
+            moved = self._step()
+        return moved
+
+    def get_weights(self):
+        """Return a copy of the current weights."""
+        return np.array(self.weights[:self.n_atoms])
+
+    def error(self, const double[::1] start):
+        """Estimate the rounding error in the weights, given where they started."""
+        return self._error(&start[0])
+
+    def solve_many(
+        self,
+        const double[:, ::1] residuals,
+        double[:, ::1] weights,
+        const double[:, ::1] limits,
+        skp_int[::1] n_iter,
+        double[::1] gains,
+    ):
+        """Run to the end for each row of residuals; update weights and n_iter.
+
+        A row of limits holds the residual sum of squares, its goal, and the factor by
+        which this target counts in `gains`. That has an entry for each iteration
+        allowed, and is added to. Returns each target's estimated error.
+        """
+        cdef skp_int target
+        errors = np.empty(weights.shape[0])
+        cdef double[::1] error = errors
+        with nogil:
+            for target in range(weights.shape[0]):
+                self._start(
+                    &residuals[target, 0],
+                    &weights[target, 0],
+                    limits[target, 0],
+                    limits[target, 1],
+                )
+                while n_iter[target] < gains.shape[0] and self._step():
+                    gains[n_iter[target]] += limits[target, 2] * self.gain
+                    n_iter[target] += 1
+                error[target] = self._error(&weights[target, 0])
+                memcpy(
+                    &weights[target, 0], &self.weights[0], self.n_atoms * sizeof(double)
+                )
+        return errors
+
+
+@cython.final
+cdef class GramActiveSet(ActiveSet):
+    """The fast form: `atoms` is the Gram matrix, a residual is its correlations."""
+
+    # The weights at which the correlations hold, and the change since then.
+    cdef double[::1] anchor, change
+
+    def __init__(self, atoms, max_rank, max_atoms, greedy):
+        super().__init__(atoms, max_rank, max_atoms, greedy)
+        self.anchor, self.change = np.empty((2, self.n_atoms + 1))
+        self.threshold = FLOOR
+
+    cdef void _load(self, const double* residual) noexcept nogil:
+        memcpy(&self.correlation[0], residual, self.n_atoms * sizeof(double))
+        memcpy(&self.anchor[0], &self.weights[0], self.n_atoms * sizeof(double))
+        # The running sum of squares is a difference, good to rounding of its start.
+        self.rss_goal = max(self.rss_goal, FLOOR * self.rss)
+        if not self._factor_support():
+            self._append_support()
+
+    cdef bint _factor_support(self) noexcept nogil:
+        """Factor a large support at once, which is faster than atom by atom."""
+        cdef skp_int i, j
+        cdef int info, k = 0, stride = self.stride
+        for i in range(self.n_atoms):
+            self.active[k] = i
+            k += self.weights[i] > 0
+        if not 64 <= k <= self.capacity:
+            return False
+        for i in range(k):
+            for j in range(i, k):
+                self.R[i, j] = self.atoms[self.active[i], self.active[j]]
+        dpotrf("L", &k, &self.R[0, 0], &stride, &info)
+        for i in range(k):
+            if info or self.R[i, i] ** 2 < GRAM_PIVOT:
+                return False
+        for i in range(k):
+            self.explained[i] = self.correlation[self.active[i]]
+            self.mask[self.active[i]] = -INFINITY
+        self.simd.solve_transposed(&self.R[0, 0], stride, k, &self.explained[0])
+        self.size = k
+        return True
+
+    cdef double _project(self, skp_int atom) noexcept nogil:
+        cdef skp_int i, k = self.size
+        cdef double* column = &self.direction[0]
+        for i in range(k):
+            column[i] = self.atoms[atom, self.active[i]]
+        self.simd.solve_transposed(&self.R[0, 0], self.stride, k, column)
+        cdef double pivot = self.atoms[atom, atom] - self.simd.dot(column, column, k)
+        if not pivot > GRAM_PIVOT:
+            return 0
+        self.explained[k] = (
+            self.correlation[atom] - self.simd.dot(column, &self.explained[0], k)
+        ) / sqrt(pivot)
+        return sqrt(pivot)
+
+    cdef void _correlate(self) noexcept nogil:
+        cdef skp_int atom, count = 0
+        for atom in range(self.n_atoms):
+            if self.weights[atom] != self.anchor[atom]:
+                self.tried[count] = atom
+                self.change[count] = self.weights[atom] - self.anchor[atom]
+                self.anchor[atom] = self.weights[atom]
+                count += 1
+        self.simd.subtract_rows(
+            &self.correlation[0], self.n_atoms, &self.atoms[0, 0], self.n_atoms,
+            &self.tried[0], &self.change[0], count,
+        )
+
+    cdef double _error(self, const double* start) noexcept nogil:
+        cdef skp_int atom
+        cdef double moved = 0
+        for atom in range(self.n_atoms):
+            moved += (self.weights[atom] - start[atom]) ** 2
+        return DBL_EPSILON * self._condition() * sqrt(moved)
+
+
+@cython.final
+cdef class OrthogonalActiveSet(ActiveSet):
+    """The accurate form: it keeps Q, so the condition number is never squared."""
+
+    cdef skp_int length
+    cdef double[:, ::1] Q
+    # The residual outside the active span.
+    cdef double[::1] rest, overlap
+    # The part of the sum of squares that lies outside the coordinates given.
+    cdef double beyond
+
+    def __init__(self, atoms, max_rank, max_atoms, greedy):
+        super().__init__(atoms, min(max_rank, atoms.shape[1]), max_atoms, greedy)
+        self.length = self.atoms.shape[1]
+        self.Q = np.empty((self.capacity + 1, self.length))
+        self.rest, self.overlap = np.empty((2, self.length))
+
+    cdef void _load(self, const double* residual) noexcept nogil:
+        memcpy(&self.rest[0], residual, self.length * sizeof(double))
+        self.beyond = self.rss - self.simd.dot(residual, residual, self.length)
+        if self.beyond < FLOOR * self.rss:
+            self.beyond = 0
+        self._append_support()
+
+    cdef void _orthogonalize(self, double* vector, double* parts) noexcept nogil:
+        """Move what lies in the active span from vector to parts."""
+        cdef skp_int i
+        for i in range(self.size):
+            self.overlap[i] = self.simd.dot(&self.Q[i, 0], vector, self.length)
+            parts[i] += self.overlap[i]
+        self.simd.subtract_rows(
+            vector, self.length, &self.Q[0, 0], self.length, NULL, &self.overlap[0],
+            self.size,
+        )
+
+    cdef double _project(self, skp_int atom) noexcept nogil:
+        cdef skp_int i, k = self.size
+        cdef double* q = &self.Q[k, 0]
+        memcpy(q, &self.atoms[atom, 0], self.length * sizeof(double))
+        memset(&self.direction[0], 0, k * sizeof(double))
+        # Gram-Schmidt done twice is orthogonal to rounding.
+        self._orthogonalize(q, &self.direction[0])
+        self._orthogonalize(q, &self.direction[0])
+        cdef double pivot = self.simd.dot(q, q, self.length)
+        if not pivot > ORTHOGONAL_PIVOT:
+            return 0
+        cdef double distance = sqrt(pivot)
+        for i in range(self.length):
+            q[i] *= 1 / distance
+        self.explained[k] = self.simd.dot(q, &self.rest[0], self.length)
+        return distance
+
+    cdef void _correlate(self) noexcept nogil:
+        cdef skp_int atom
+        cdef double* rest = &self.rest[0]
+        # Then the correlations are accurate beside the residual, not only the target.
+        self._orthogonalize(rest, &self.explained[0])
+        cdef double square = self.simd.dot(rest, rest, self.length)
+        self.rss, self.threshold = self.beyond + square, DBL_EPSILON * sqrt(square) / 4
+        for atom in range(self.n_atoms):
+            self.correlation[atom] = self.simd.dot(
+                &self.atoms[atom, 0], rest, self.length
+            )
+
+    cdef void _shift_rest(self, double amount) noexcept nogil:
+        self.simd.subtract_rows(
+            &self.rest[0], self.length, &self.Q[self.size, 0], 0, NULL, &amount, 1
+        )
+
+    cdef void _on_append(self) noexcept nogil:
+        self._shift_rest(self.explained[self.size])
+
+    cdef void _on_remove(self) noexcept nogil:
+        self._shift_rest(-self.explained[self.size])
+
+    cdef void _on_rotate(self, skp_int row, double c, double s) noexcept nogil:
+        self.simd.rotate(&self.Q[row, 0], &self.Q[row + 1, 0], self.length, 0, c, s)
+
+    cdef bint _on_refusal(self) noexcept nogil:
+        return True

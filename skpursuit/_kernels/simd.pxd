@@ -1,0 +1,68 @@
+cimport cython
+from cython cimport floating
+
+
+cdef extern from "primitives.h" nogil:
+    ctypedef Py_ssize_t skp_int
+
+    ctypedef struct skp_dense:
+        void* data
+        skp_int rows, columns, row_stride, column_stride
+
+    ctypedef struct skp_sparse:
+        const void* data
+        const void* indptr
+        const void* indices
+        int wide
+
+    ctypedef struct skp_sweeps:
+        skp_int first
+        int count
+        double relaxation
+
+    enum: SKP_PRODUCT_WORK
+    size_t SKP_SWEEP_WORK(skp_int k)
+
+    ctypedef struct skp_typed:
+        void (*product)(skp_dense, skp_dense, skp_dense, void*) noexcept nogil
+        void (*sparse_product)(skp_sparse, skp_dense, skp_dense, void*) noexcept nogil
+        double (*sweep)(
+            skp_dense, skp_dense, const void*, skp_sweeps, void*
+        ) noexcept nogil
+        void (*moments)(
+            skp_dense, const double*, const double*, double*, double*
+        ) noexcept nogil
+
+    ctypedef struct skp_primitives:
+        const char* name
+        skp_typed f32, f64
+        double (*dot)(const double*, const double*, skp_int) noexcept nogil
+        void (*subtract_rows)(
+            double*, skp_int, const double*, skp_int, const skp_int*, const double*,
+            skp_int
+        ) noexcept nogil
+        skp_int (*argmax)(const double*, const double*, skp_int) noexcept nogil
+        void (*rotate)(
+            double*, double*, skp_int, skp_int, double, double
+        ) noexcept nogil
+        void (*solve_transposed)(
+            const double*, skp_int, skp_int, double*
+        ) noexcept nogil
+        void (*solve)(const double*, skp_int, skp_int, double*) noexcept nogil
+
+
+cdef const skp_primitives* primitives() noexcept nogil
+
+
+cdef inline const skp_typed* typed(size_t itemsize) noexcept nogil:
+    return &primitives().f32 if itemsize == 4 else &primitives().f64
+
+
+cdef inline skp_dense dense(const floating[:, :] A) noexcept nogil:
+    cdef skp_dense view
+    with cython.boundscheck(False):
+        view.data = <void*>&A[0, 0]
+    view.rows, view.columns = A.shape[0], A.shape[1]
+    view.row_stride = A.strides[0] // <skp_int>sizeof(floating)
+    view.column_stride = A.strides[1] // <skp_int>sizeof(floating)
+    return view

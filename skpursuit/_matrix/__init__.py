@@ -1,0 +1,17 @@
+"""One interface over the ways data is stored, so that solvers need not ask."""
+
+from typing import Any
+
+import scipy.sparse as sp
+
+from ._base import Matrix
+from ._dense import DenseMatrix
+from ._sparse import SparseMatrix
+from ._standardized import Standardized
+
+__all__ = ["Matrix", "Standardized", "as_matrix"]
+
+
+def as_matrix(X: Any) -> Matrix:
+    """Wrap a two-dimensional float32 or float64 array or sparse matrix."""
+    return SparseMatrix(X) if sp.issparse(X) else DenseMatrix(X)

@@ -1,0 +1,129 @@
+"""Dense arrays, in C or Fortran order."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._kernels.columns import add_moments, take
+from .._kernels.products import dense_product
+from .._parallel import chunks, parallel_map, split
+from ._base import BLOCK_SIZE, Matrix, Result, Selection
+
+# Reading an element from memory takes about as long as this many multiply-adds.
+_READ_COST = 4
+
+
+def _matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    if 1 < right.shape[1] <= 12:
+        return dense_product(left, np.ascontiguousarray(right))
+    return left @ right
+
+
+class DenseMatrix(Matrix):
+    """A dense array. It is copied only if neither rows nor columns are contiguous."""
+
+    def __init__(self, X: np.ndarray) -> None:
+        if X.itemsize not in X.strides or not X.flags.aligned:
+            X = X.copy(order="K")
+        self.values, self.shape, self.dtype = X, X.shape, X.dtype
+
+    @property
+    def T(self) -> "DenseMatrix":
+        return DenseMatrix(self.values.T)
+
+    def scaled(self, factor: float) -> "DenseMatrix":
+        return DenseMatrix(self.values * self.dtype.type(factor))
+
+    def map_product(
+        self, factor: np.ndarray, function: Callable[[slice, np.ndarray], Result]
+    ) -> list[Result]:
+        X, (n_rows, n_columns), width = self.values, self.shape, factor.shape[1]
+        cost = width + _READ_COST
+        if X.strides[1] != X.itemsize and n_rows * width <= BLOCK_SIZE < X.size and n_rows < n_columns:
+            # A few long rows that are stored by column: share out the inner sum.
+            terms = parallel_map(
+                lambda inner: dense_product(X[:, inner], factor[inner]),
+                split(n_columns, n_rows * cost),
+            )
+            return [function(slice(0, n_rows), sum(terms[1:], terms[0]))]
+        return parallel_map(
+            lambda rows: function(rows, dense_product(X[rows], factor)),
+            split(n_rows, (n_columns + 4 * width) * cost, 2 * BLOCK_SIZE // width),
+        )
+
+    def rows(self, index: slice | np.ndarray) -> np.ndarray:
+        return self.values[index]
+
+    def _moments(self, shift: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+        def accumulate(rows: slice) -> np.ndarray:
+            sums = np.zeros((order, self.shape[1]))
+            add_moments(self.values[rows], shift, weights[rows], *sums)
+            return sums
+
+        terms = parallel_map(accumulate, split(self.shape[0], self.shape[1] * _READ_COST))
+        return sum(terms[1:], terms[0])
+
+    def moments(
+        self, shift: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        sums, squares = self._moments(shift, weights, 2)
+        return sums, squares
+
+    def take(self, selection: Selection, rows: slice) -> np.ndarray:
+        columns, shift, scale, row_scale = selection
+        return take(self.values[rows], columns, shift, scale, row_scale[rows])
+
+    def _sum_over_blocks(
+        self,
+        selection: Selection,
+        n_vectors: int,
+        add: Callable[[np.ndarray, slice, np.ndarray], None],
+    ) -> np.ndarray:
+        """Call ``add(total, rows, block)`` on blocks of the selection's rows."""
+        width = len(selection.columns)
+        # A block must be deep enough to pay for its pass over the total.
+        depth = max(BLOCK_SIZE // width, min(2 * n_vectors, 256), 16)
+
+        def accumulate(share: slice) -> np.ndarray:
+            total = np.zeros((n_vectors, width))
+            for rows in chunks(share.stop, depth, share.start):
+                add(total, rows, self.take(selection, rows))
+            return total
+
+        total, *others = parallel_map(
+            accumulate, split(self.shape[0], width * (n_vectors + 4 * _READ_COST))
+        )
+        for other in others:
+            total += other
+        return total
+
+    def correlate(self, selection: Selection, vectors: np.ndarray) -> np.ndarray:
+        if len(vectors) == 1:
+            weights = vectors[0] * selection.row_scale
+            return self._moments(selection.shift, weights, 1) * selection.scale
+
+        def add(total: np.ndarray, rows: slice, block: np.ndarray) -> None:
+            total += _matmul(vectors[:, rows], block.T)
+
+        return self._sum_over_blocks(selection, len(vectors), add)
+
+    def gram(self, selection: Selection, first: int) -> np.ndarray:
+        def add(total: np.ndarray, rows: slice, block: np.ndarray) -> None:
+            new = block[first:]
+            total[:, :first] += new @ block[:first].T
+            total[:, first:] += new @ new.T
+
+        return self._sum_over_blocks(selection, len(selection.columns) - first, add)
+
+    def combine(self, selection: Selection, weights: np.ndarray) -> np.ndarray:
+        n_vectors, width = weights.shape
+        result = np.empty((n_vectors, self.shape[0]))
+
+        def fill(rows: slice) -> None:
+            np.matmul(weights, self.take(selection, rows), out=result[:, rows])
+
+        depth = max(2 * BLOCK_SIZE // max(width, 1), min(n_vectors, 256))
+        parallel_map(
+            fill, split(self.shape[0], width * (n_vectors + 4 * _READ_COST), depth)
+        )
+        return result

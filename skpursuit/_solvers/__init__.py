@@ -1,0 +1,1 @@
+"""The papers' algorithms, tuned for finite dictionaries and low-rank factors."""

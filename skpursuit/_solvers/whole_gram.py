@@ -1,0 +1,44 @@
+"""Non-negative least squares for many targets that share one Gram matrix."""
+
+import numpy as np
+
+from .._kernels.active_set import ActiveSet, GramActiveSet, OrthogonalActiveSet
+from .._matrix import Standardized
+from .iterates import Iterates, Limits, Outcome, Targets
+
+
+def solve_with_gram(
+    X: Standardized, gram: np.ndarray, targets: Targets, limits: Limits
+) -> Outcome:
+    """Solve on the Gram matrix; refine, then orthogonalize, the targets that need it."""
+    n_targets = len(targets.vectors)
+    outcome = Outcome(
+        weights=targets.start,
+        rss=np.empty(n_targets),
+        optimality=np.empty(n_targets),
+        n_iter=np.zeros(n_targets, np.intp),
+        gains=np.zeros(limits.max_iter),
+    )
+    shape = X.shape[0], limits.max_atoms, limits.greedy
+    pursuit: ActiveSet = GramActiveSet(gram, *shape)
+    points = Iterates(X, targets.vectors, targets.start)
+    todo = np.arange(n_targets)
+    for stage in ("solve", "refine", "orthogonal"):
+        residuals = points.correlations
+        if stage == "orthogonal":
+            atoms, residuals = X.reduce(slice(None), points.residuals)
+            pursuit = OrthogonalActiveSet(atoms, *shape)
+        weights, n_iter, goals = points.weights, outcome.n_iter[todo], targets.goals[todo]
+        bounds = np.column_stack([points.rss, goals, targets.sizes[todo]])
+        errors = pursuit.solve_many(residuals, weights, bounds, n_iter, outcome.gains)
+        vectors = targets.vectors if stage == "solve" else targets.vectors[todo]
+        points = Iterates(X, vectors, weights)
+        outcome.weights[todo], outcome.rss[todo] = weights, points.rss
+        outcome.optimality[todo] = points.optimality(limits, goals)
+        outcome.n_iter[todo] = n_iter
+        unfinished = ~points.is_final(limits, goals, errors)
+        if not unfinished.any():
+            break
+        todo = todo[unfinished]
+        points.keep(unfinished)
+    return outcome

@@ -1,0 +1,154 @@
+"""Non-negative least squares for one target, in few passes over a large matrix.
+
+The pursuit runs on the Gram matrix of a working set: the active atoms and the likely
+next ones. One pass over the data then checks the result and renews the working set.
+"""
+
+import numpy as np
+
+from .._kernels.active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
+from .._matrix import Standardized
+from .iterates import Iterates, Limits, Outcome, Targets
+
+# The fewest candidates that are worth a pass over the data.
+_MIN_CANDIDATES = 48
+# The most iterations of a greedy pursuit that one pass checks.
+_MAX_LOOKAHEAD = 16
+GROW=1.0
+KEEP=.5
+
+def _largest(scores: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
+    if count < len(among):
+        among = among[np.argpartition(-scores[among], count)[:count]]
+    return np.sort(among)
+
+
+class _WorkingSet:
+    """Some columns of X, and their Gram matrix, which is kept between rounds."""
+
+    def __init__(self, X: Standardized) -> None:
+        self._X = X
+        self.columns = np.empty(0, np.intp)
+        self._gram = np.empty((0, 0))
+
+    def renew(self, point: Iterates, greedy: bool) -> np.ndarray:
+        """Take in the most correlated atoms, drop the least; return the Gram matrix."""
+        weights, scores = point.weights[0], point.correlations[0]
+        size = np.count_nonzero(weights)
+        priority = np.where(weights > 0, np.inf, scores)
+        outside = np.ones(len(scores), bool)
+        outside[self.columns] = False
+        count = _MIN_CANDIDATES if greedy else max(_MIN_CANDIDATES, int(GROW*size))
+        # Atoms just short of helping often do help once the others have entered.
+        count = min(count, 2 * np.count_nonzero(outside & (priority > 0)))
+        count = max(count, np.count_nonzero(weights[outside]))
+        new = _largest(priority, np.flatnonzero(outside), count)
+        kept = _largest(
+            priority[self.columns],
+            np.arange(len(self.columns)),
+            size + max(_MIN_CANDIDATES, 0 if greedy else int(KEEP*size)),
+        )
+        if not len(new):
+            return self._gram
+        first = len(kept)
+        self.columns = np.concatenate([self.columns[kept], new])
+        self._gram = self._gram.take(kept, axis=0).take(kept, axis=1)
+        rows = self._X.gram(self.columns, first)
+        gram = np.empty((len(self.columns),) * 2)
+        gram[:first, :first], gram[first:] = self._gram, rows
+        gram[:first, first:] = rows[:, :first].T
+        self._gram = gram
+        return gram
+
+
+class _Search:
+    """The state of the pursuit between passes."""
+
+    def __init__(self, X: Standardized, target: Targets, limits: Limits) -> None:
+        self.X, self.target, self.limits = X, target, limits
+        self.shape = X.shape[0], limits.max_atoms, limits.greedy
+        self.point = Iterates(X, target.vectors, target.start)
+        self.gains: list[float] = []
+        self.error = np.inf
+        # Each iteration checked takes several vectors as long as a side of X.
+        self.lookahead = np.clip(X.n_stored // (16 * sum(X.shape)), 1, _MAX_LOOKAHEAD)
+
+    def is_over(self) -> bool:
+        errors = np.array([self.error])
+        if self.point.is_final(self.limits, self.target.goals, errors)[0]:
+            return True
+        return len(self.gains) >= self.limits.max_iter and self.error < NOISE
+
+    def advance(
+        self, pursuit: ActiveSet, columns: np.ndarray, residual: np.ndarray
+    ) -> bool:
+        """Pursue among some columns; say whether the residual has truly shrunk."""
+        rss, start = self.point.rss[0], self.point.weights[0, columns]
+        budget = self.limits.max_iter - len(self.gains)
+        greedy = self.limits.greedy
+        pursuit.start(residual, start, rss, self.target.goals[0])
+        # Unless the start is already corrected, the first choice is a guess too.
+        path = [pursuit.get_weights()] if greedy else []
+        chosen, gains = [], []
+        for _ in range(min(budget, self.lookahead) if greedy else budget):
+            if not pursuit.step():
+                break
+            chosen.append(pursuit.best)
+            gains.append(pursuit.gain)
+            if greedy:
+                path.append(pursuit.get_weights())
+        self.error = pursuit.error(start)
+
+        weights = np.zeros((max(len(path), 1), self.X.shape[1]))
+        weights[:, columns] = path or pursuit.get_weights()
+        self.point = Iterates(self.X, self.target.vectors.repeat(len(weights), 0), weights)
+        if greedy:
+            # Keep the steps up to the first that an atom outside would have won.
+            rivals = np.delete(self.point.correlations[:-1], columns, axis=1)
+            wrong = rivals.max(axis=1, initial=0) > np.array(chosen) + NOISE
+            del gains[np.append(wrong, True).argmax() :]
+            self.point.keep(slice(len(gains), len(gains) + 1))
+        self.gains += gains
+        return np.sqrt(self.point.rss[0]) < np.sqrt(rss) - NOISE
+
+    def run_on_gram(self) -> None:
+        """Go as far as the normal equations can."""
+        working = _WorkingSet(self.X)
+        idle = 0
+        # One idle round may be a step of refinement. After two, rounding is in the way.
+        while idle < 2 and not self.is_over():
+            gram = working.renew(self.point, self.limits.greedy)
+            residual = self.point.correlations[0, working.columns]
+            pursuit = GramActiveSet(gram, *self.shape)
+            idle = 0 if self.advance(pursuit, working.columns, residual) else idle + 1
+
+    def run_orthogonal(self) -> None:
+        """Finish with an orthogonal factor, until every suspect has had its turn."""
+        untried = np.ones(self.X.shape[1], bool)
+        while not self.is_over():
+            suspects = np.flatnonzero(self.point.suspects()[0] & untried)
+            if not len(suspects) and not self.error:
+                break
+            support = np.flatnonzero(self.point.weights[0])
+            count = max(8 * _MIN_CANDIDATES, len(support))
+            new = _largest(self.point.correlations[0], suspects, count)
+            columns = np.concatenate([support, new])
+            atoms, residuals = self.X.reduce(columns, self.point.residuals)
+            if self.advance(OrthogonalActiveSet(atoms, *self.shape), columns, residuals[0]):
+                untried[:] = True
+            if not self.limits.greedy or untried[columns].any():
+                untried[columns] = False
+
+
+def solve_with_working_set(X: Standardized, target: Targets, limits: Limits) -> Outcome:
+    """Solve for a single target without forming the whole Gram matrix."""
+    search = _Search(X, target, limits)
+    search.run_on_gram()
+    search.run_orthogonal()
+    return Outcome(
+        weights=search.point.weights,
+        rss=search.point.rss,
+        optimality=search.point.optimality(limits, target.goals),
+        n_iter=np.array([len(search.gains)]),
+        gains=np.array(search.gains) * target.sizes[0],
+    )

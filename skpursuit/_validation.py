@@ -1,0 +1,101 @@
+"""Checks of parameters and inputs, with errors that name the argument and the remedy."""
+
+import functools
+from collections.abc import Callable, Collection
+from numbers import Integral, Real
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from sklearn.utils import check_array
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+# Other types are converted to the first.
+FLOAT_DTYPES = [np.float64, np.float32]
+
+
+def _check_number(
+    name: str, value: Any, kind: type, valid: Callable[[Any], bool], wanted: str
+) -> None:
+    message = f"{name} must be {wanted}; got {value!r}."
+    if not isinstance(value, kind) or isinstance(value, bool):
+        raise TypeError(message)
+    if not valid(value):
+        raise ValueError(message)
+
+
+def check_count(name: str, value: Any, *, optional: bool = False) -> None:
+    """Require an integer of at least 1."""
+    if not (optional and value is None):
+        wanted = "an integer of at least 1" + ", or None" * optional
+        _check_number(name, value, Integral, lambda v: v >= 1, wanted)
+
+
+def check_non_negative(name: str, value: Any, *, optional: bool = False) -> None:
+    """Require a finite number of at least 0."""
+    if not (optional and value is None):
+        wanted = "a finite number of at least 0" + ", or None" * optional
+        _check_number(name, value, Real, lambda v: 0 <= v < np.inf, wanted)
+
+
+def check_n_jobs(value: Any) -> None:
+    """Require a number of threads."""
+    if value is not None:
+        wanted = "a non-zero integer (-1 for all cores), or None"
+        _check_number("n_jobs", value, Integral, lambda v: v != 0, wanted)
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Require a boolean."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+
+
+def check_option(name: str, value: Any, options: Collection[str]) -> None:
+    """Require one of some strings."""
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_sample_weight(sample_weight: Any, n_samples: int) -> np.ndarray | None:
+    """Return the weights as a float64 vector, or None if there are none."""
+    if sample_weight is None:
+        return None
+    if isinstance(sample_weight, Real):
+        sample_weight = np.full(n_samples, sample_weight)
+    weights = check_array(
+        sample_weight,
+        dtype=np.float64,
+        order="C",
+        ensure_2d=False,
+        input_name="sample_weight",
+    )
+    if weights.shape != (n_samples,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}; give one weight for each of "
+            f"the {n_samples} samples."
+        )
+    if weights.min() < 0:
+        raise ValueError("sample_weight has negative values; use weights of 0 or more.")
+    if not weights.any():
+        raise ValueError(
+            "sample_weight is zero for all samples; give at least one a positive weight."
+        )
+    return weights
+
+
+def all_or_nothing(fit: Method) -> Method:
+    """Make a fit that fails or is interrupted leave the estimator as it was."""
+
+    @functools.wraps(fit)
+    def guarded(self: Any, *args: Any, **kwargs: Any) -> Any:
+        before = dict(vars(self))
+        try:
+            return fit(self, *args, **kwargs)
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+
+    return cast(Method, guarded)

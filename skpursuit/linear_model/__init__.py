@@ -1,0 +1,1 @@
+from ._nnls import nnls

@@ -1,0 +1,119 @@
+"""Non-negative least squares as a function."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import assert_all_finite, check_array
+
+from .._matrix import Standardized, as_matrix
+from .._parallel import threads
+from .._solvers.cone import solve_cone
+from .._validation import FLOAT_DTYPES, check_count, check_n_jobs
+
+
+def _as_floats(array: Any, name: str) -> Any:
+    if type(array) is np.ndarray and array.dtype in FLOAT_DTYPES:
+        # On a small problem, check_array would take longer than the solution.
+        return array
+    return check_array(
+        array,
+        accept_sparse=["csr", "csc"] if name == "A" else False,
+        dtype=FLOAT_DTYPES,
+        ensure_all_finite=False,
+        ensure_2d=False,
+        allow_nd=True,
+        ensure_min_samples=0,
+        ensure_min_features=0,
+        input_name=name,
+    )
+
+
+def nnls(
+    A: Any,
+    b: Any,
+    *,
+    maxiter: int | None = None,
+    n_nonzero_coefs: int | None = None,
+    n_jobs: int | None = None,
+) -> tuple[np.ndarray, Any]:
+    """Minimize ``||A @ x - b||`` subject to ``x >= 0``.
+
+    A replacement for :func:`scipy.optimize.nnls` that also takes sparse `A`, many
+    right-hand sides, and a cap on the number of non-zeros.
+
+    Parameters
+    ----------
+    A : {array-like, sparse matrix} of shape (m, n)
+        The matrix. Its columns may be dependent, and may outnumber its rows.
+    b : array-like of shape (m,) or (m, k)
+        One right-hand side, or one in each column.
+    maxiter : int, default=None
+        The most iterations for each right-hand side; an iteration adds one column or
+        more. At the limit the feasible point reached is returned, with a
+        :class:`~sklearn.exceptions.ConvergenceWarning`. None is no limit.
+    n_nonzero_coefs : int, default=None
+        The most non-zeros in each solution. Columns then enter one at a time, as in
+        orthogonal matching pursuit. None is no cap.
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Returns
+    -------
+    x : ndarray of shape (n,) or (n, k)
+        The solution. It is float32 if `A` and `b` both are.
+    rnorm : float or ndarray of shape (k,)
+        The Euclidean norm of ``A @ x - b``.
+
+    See Also
+    --------
+    NonNegativeMatchingPursuitRegressor : The same with an intercept and weights.
+
+    Examples
+    --------
+    >>> from skpursuit import nnls
+    >>> x, rnorm = nnls([[1, 1], [3, 2]], [2, 3])
+    >>> x
+    array([0. , 1.6])
+    >>> round(rnorm, 4)
+    0.4472
+    """
+    check_count("maxiter", maxiter, optional=True)
+    check_count("n_nonzero_coefs", n_nonzero_coefs, optional=True)
+    check_n_jobs(n_jobs)
+    A, b = _as_floats(A, "A"), _as_floats(b, "b")
+    if A.ndim != 2:
+        raise ValueError(f"A must have two dimensions; got shape {A.shape}.")
+    if b.ndim not in (1, 2) or len(b) != A.shape[0]:
+        raise ValueError(
+            f"b must have shape ({A.shape[0]},) or ({A.shape[0]}, k), one row for each "
+            f"row of A; got {b.shape}."
+        )
+    B = b[:, None] if b.ndim == 1 else b
+
+    if 0 in A.shape or 0 in B.shape:
+        assert_all_finite(B, input_name="b")
+        x = np.zeros((A.shape[1], B.shape[1]))
+        rnorm = np.hypot.reduce(B, axis=0, initial=0, dtype=np.float64)
+    else:
+        with threads(n_jobs):
+            solution = solve_cone(
+                Standardized(as_matrix(A), name="A"),
+                Standardized(as_matrix(B), name="b"),
+                max_atoms=n_nonzero_coefs,
+                max_iter=maxiter,
+            )
+        x, rnorm = solution.coef.T, solution.residual_norm
+        unfinished = solution.optimality[solution.exhausted].max(initial=0)
+        if unfinished > 1e-14:
+            warnings.warn(
+                f"nnls stopped after {solution.n_iter.max()} iterations with the "
+                f"optimality conditions violated by {unfinished:.1e}, relative to b. "
+                "The result is feasible but not optimal; raise maxiter, or leave it "
+                "at None.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+    x = x.astype(np.result_type(A.dtype, b.dtype), copy=False)
+    return (x[:, 0], float(rnorm[0])) if b.ndim == 1 else (x, rnorm)
