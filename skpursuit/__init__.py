@@ -1,1 +1,1 @@
-from .linear_model import nnls
+from .linear_model import *

@@ -65,10 +65,11 @@ cdef class ActiveSet:
         # An odd number of cache lines in a row spreads a column over the cache.
         self.stride = 8 * ((self.capacity + 8) // 8 | 1)
         self.R = np.empty((self.capacity + 1, self.stride))
-        self.active, self.tried = np.empty((2, self.n_atoms + 1), np.intp)
-        self.explained, self.direction, self.weights, self.correlation, self.mask = (
-            np.empty((5, self.n_atoms + 1))
-        )
+        cdef skp_int[:, ::1] indices = np.empty((2, self.n_atoms + 1), np.intp)
+        cdef double[:, ::1] values = np.empty((5, self.n_atoms + 1))
+        self.active, self.tried = indices[0], indices[1]
+        self.explained, self.direction = values[0], values[1]
+        self.weights, self.correlation, self.mask = values[2], values[3], values[4]
 
     cdef void _load(self, const double* residual) noexcept nogil:
         """Take the residual at the current weights, and factor their support."""
@@ -186,7 +187,7 @@ cdef class ActiveSet:
 
     cdef bint _step(self) noexcept nogil:
         cdef skp_int atom, i, n_tried = 0, size = self.size
-        cdef skp_int batch = 1 if self.greedy else 1 + size // 6
+        cdef skp_int batch = 1 if self.greedy else 1 + size // 8
         if size >= self.max_atoms or size == self.capacity:
             return False
         self._correlate()
@@ -251,7 +252,10 @@ cdef class ActiveSet:
 
     def get_weights(self):
         """Return a copy of the current weights."""
-        return np.array(self.weights[:self.n_atoms])
+        result = np.empty(self.n_atoms)
+        cdef double[::1] out = result
+        out[:] = self.weights[:self.n_atoms]
+        return result
 
     def error(self, const double[::1] start):
         """Estimate the rounding error in the weights, given where they started."""
@@ -384,8 +388,8 @@ cdef class OrthogonalActiveSet(ActiveSet):
     def __init__(self, atoms, max_rank, max_atoms, greedy):
         super().__init__(atoms, min(max_rank, atoms.shape[1]), max_atoms, greedy)
         self.length = self.atoms.shape[1]
-        self.Q = np.empty((self.capacity + 1, self.length))
-        self.rest, self.overlap = np.empty((2, self.length))
+        self.Q = np.empty((self.capacity + 2, self.length))
+        self.rest, self.overlap = self.Q[self.capacity], self.Q[self.capacity + 1]
 
     cdef void _load(self, const double* residual) noexcept nogil:
         memcpy(&self.rest[0], residual, self.length * sizeof(double))

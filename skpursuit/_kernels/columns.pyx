@@ -5,8 +5,10 @@
 import numpy as np
 
 from cython cimport floating
+from libc.float cimport DBL_EPSILON, FLT_EPSILON
+from libc.math cimport fabs, sqrt
 
-from .simd cimport dense, skp_dense, typed
+from .simd cimport dense, primitives, skp_dense, typed
 
 
 def add_moments(
@@ -22,8 +24,6 @@ def add_moments(
     """
     cdef skp_dense view = dense(X)
     cdef double* second = NULL if squares is None else &squares[0]
-    if view.rows == 1:
-        view.row_stride = 1 if view.column_stride != 1 else 0
     with nogil:
         typed(sizeof(floating)).moments(view, &shift[0], &weights[0], &sums[0], second)
 
@@ -37,11 +37,11 @@ def take(
 ):
     """Return ``row_scale * ((X[:, columns] - shift) * scale).T``.
 
-    The result is laid out so that X is read in its own order.
+    Either the rows or the columns of X must be contiguous. The result is laid out so
+    that X is read in its own order.
     """
     cdef Py_ssize_t n = X.shape[0], m = columns.shape[0], i, j
-    cdef skp_dense view = dense(X)
-    cdef bint by_column = abs(view.row_stride) <= abs(view.column_stride)
+    cdef bint by_column = X.strides[0] == sizeof(floating) or n == 1
     cdef const floating* source
     cdef double* target
     cdef double first, second
@@ -53,15 +53,60 @@ def take(
                 source, target = &X[0, columns[j]], &out[j, 0]
                 first, second = shift[j], scale[j]
                 for i in range(n):
-                    target[i] = (
-                        (source[i * view.row_stride] - first) * second * row_scale[i]
-                    )
+                    target[i] = (source[i] - first) * second * row_scale[i]
         else:
             for i in range(n):
                 source, target, first = &X[i, 0], &out[i, 0], row_scale[i]
                 for j in range(m):
-                    target[j] = (
-                        (source[columns[j] * view.column_stride] - shift[j])
-                        * scale[j] * first
-                    )
+                    target[j] = (source[columns[j]] - shift[j]) * scale[j] * first
     return result if by_column else result.T
+
+
+def standardize(const floating[:, :] X, const double[::1] weights, bint center):
+    """Return the weighted, centred, unit-norm columns of X as rows; means; norms.
+
+    `weights` may be None. No square overflows or underflows. A column that varies by
+    no more than the rounding of its mean becomes zero, with norm zero. A column with
+    NaN or infinity has norm NaN.
+    """
+    cdef Py_ssize_t n = X.shape[0], p = X.shape[1], i, j, heaviest = 0
+    cdef double epsilon = FLT_EPSILON if floating is float else DBL_EPSILON
+    cdef double total = n, mean, first, peak, norm
+    cdef bint weighted = weights is not None
+    cdef double* atom
+    storage = np.empty((p + 1) * (n + 2))
+    cdef double[::1] out = storage
+    cdef double* means = &out[p * n]
+    cdef double* norms = means + p
+    cdef double* roots = norms + p
+    with nogil:
+        if weighted:
+            total = 0
+            for i in range(n):
+                total += weights[i]
+                roots[i] = sqrt(weights[i])
+                heaviest = i if weights[i] > weights[heaviest] else heaviest
+        for j in range(p):
+            atom, mean, peak = &out[j * n], 0, 0
+            if center:
+                first = X[heaviest, j]
+                for i in range(n):
+                    mean += (X[i, j] - first) * (weights[i] if weighted else 1)
+                mean = first + mean / total
+            for i in range(n):
+                atom[i] = (X[i, j] - mean) * (roots[i] if weighted else 1)
+                peak = max(fabs(atom[i]), peak)
+            peak = max(peak, 1e-300)
+            for i in range(n):
+                atom[i] *= 1 / peak
+            norm = sqrt(primitives().dot(atom, atom, n))
+            if norm * peak <= max(epsilon / 2 * fabs(mean) * sqrt(total), 1e-307):
+                norm = 0
+            means[j], norms[j] = mean, norm * peak
+            norm = 1 / norm if norm else 0
+            for i in range(n):
+                atom[i] *= norm
+    end = p * n
+    return (
+        storage[:end].reshape(p, n), storage[end:end + p], storage[end + p:end + 2 * p]
+    )

@@ -2,16 +2,29 @@
 
 from typing import Any
 
+import numpy as np
 import scipy.sparse as sp
 
 from ._base import Matrix
 from ._dense import DenseMatrix
 from ._sparse import SparseMatrix
-from ._standardized import Standardized
+from ._standardized import Explicit, Implicit, Standardized
 
-__all__ = ["Matrix", "Standardized", "as_matrix"]
+__all__ = ["Matrix", "Standardized", "as_matrix", "standardized"]
+
+# A matrix of at most this many elements (1 MB) is copied rather than wrapped.
+_MAX_EXPLICIT = 2**17
 
 
 def as_matrix(X: Any) -> Matrix:
     """Wrap a two-dimensional float32 or float64 array or sparse matrix."""
     return SparseMatrix(X) if sp.issparse(X) else DenseMatrix(X)
+
+
+def standardized(
+    X: Any, weights: np.ndarray | None = None, center: bool = False, name: str = "X"
+) -> Standardized:
+    """View X with unit-norm columns. NaN or infinity is an error that cites `name`."""
+    if isinstance(X, np.ndarray) and X.size <= _MAX_EXPLICIT:
+        return Explicit(X, weights, center, name)
+    return Implicit(as_matrix(X), weights, center, name)

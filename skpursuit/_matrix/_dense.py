@@ -13,8 +13,9 @@ from ._base import BLOCK_SIZE, Matrix, Result, Selection
 _READ_COST = 4
 
 
-def _matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    if 1 < right.shape[1] <= 12:
+def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Return ``left @ right``. BLAS is slow when the result is tall and narrow."""
+    if right.shape[1] <= 12 < len(left):
         return dense_product(left, np.ascontiguousarray(right))
     return left @ right
 
@@ -103,7 +104,7 @@ class DenseMatrix(Matrix):
             return self._moments(selection.shift, weights, 1) * selection.scale
 
         def add(total: np.ndarray, rows: slice, block: np.ndarray) -> None:
-            total += _matmul(vectors[:, rows], block.T)
+            total += matmul(vectors[:, rows], block.T)
 
         return self._sum_over_blocks(selection, len(vectors), add)
 

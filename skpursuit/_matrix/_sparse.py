@@ -135,7 +135,15 @@ class SparseMatrix(Matrix):
         part, shift = self._select(selection)
         row_scale = selection.row_scale
         sums = part.T @ row_scale
-        result = (part[:, first:].T @ part).toarray()
+        n_rows, width = part.shape
+        if 12 * part.nnz < n_rows * width:
+            result = (part[:, first:].T @ part).toarray()
+        else:
+            # These columns are full enough for BLAS to win, a block of rows at a time.
+            part, result = part.tocsr(), np.zeros((width - first, width))
+            for rows in chunks(n_rows, max(BLOCK_SIZE // width, 128)):
+                block = part[rows].toarray()
+                result += block[:, first:].T @ block
         if shift.any():
             result -= np.outer(sums[first:], shift)
             result -= np.outer(shift[first:], sums - (row_scale @ row_scale) * shift)

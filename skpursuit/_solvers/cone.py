@@ -1,17 +1,27 @@
 """Non-negative least squares, exact or cut short, for any number of targets."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._kernels.active_set import OrthogonalActiveSet
+from .._kernels.residuals import summarize
 from .._matrix import Standardized
 from .._parallel import parallel_map, split
 from .iterates import Limits, Outcome, Targets
 from .whole_gram import solve_with_gram
 from .working_set import solve_with_working_set
 
+#: An optimality below this is rounding, and no reason for a warning.
+ROUNDING = 1e-13
+
+# Up to this many multiply-adds, one accurate solve beats a fast one and its checks.
+_MAX_SMALL_WORK = 400_000
 # One target's working sets cost about as much as this many columns of the Gram matrix.
 _COLUMNS_PER_TARGET = 96
+# The widest Gram matrix that is formed whole: 512 MB.
+_MAX_GRAM_WIDTH = 8192
 # The elements that the targets, weights and residuals of one batch may each hold.
 _BATCH_SIZE = 2**17
 
@@ -22,13 +32,14 @@ class ConeSolution:
 
     coef: np.ndarray
     residual_norm: np.ndarray
-    #: The largest violation of the optimality conditions, relative to the target.
+    #: The largest violation of the optimality conditions, for unit-norm data.
     optimality: np.ndarray
     n_iter: np.ndarray
-    #: The residual sum of squares over all targets after each iteration.
+    #: The residual sum of squares over all targets, at the start and after each
+    #: iteration. It is summed backward from the true final value, so nothing cancels.
     rss_curve: np.ndarray
-    #: Whether the target used up its iterations.
-    exhausted: np.ndarray
+    #: Whether any target used up its iterations.
+    exhausted: bool
 
 
 def solve_cone(
@@ -41,53 +52,94 @@ def solve_cone(
     start: np.ndarray | None = None,
 ) -> ConeSolution:
     """Minimize ``||y - X coef||`` over ``coef >= 0`` for each column y of Y."""
-    (n_rows, n_atoms), n_targets = X.shape, Y.shape[1]
-    capped = max_atoms is not None and max_atoms < min(n_rows, n_atoms)
+    n_rows, n_atoms = X.shape
+    if max_atoms is None or max_atoms >= min(n_rows, n_atoms):
+        max_atoms = n_atoms + 1
     # The method is finite; this bound only stops rounding from making it cycle.
     safeguard = 30 * n_atoms + 1000
     limits = Limits(
-        max_atoms=max_atoms if max_atoms is not None and capped else n_atoms + 1,
+        max_atoms=max_atoms,
         max_iter=min(max_iter or safeguard, safeguard),
-        greedy=capped or bool(residual_tol),
+        residual_tol=residual_tol or 0.0,
+        greedy=max_atoms <= n_atoms or bool(residual_tol),
     )
-    largest = Y.norms.max() or 1.0
+    if start is not None:
+        start = start * X.norms * Y.scale[:, None]
+        start[np.count_nonzero(start, axis=1) > max_atoms] = 0
+    if Y.shape[1] == 1 and n_rows * n_atoms * min(X.shape) <= _MAX_SMALL_WORK:
+        return _solve_small(X, Y, limits, start)
+    return _solve_in_batches(X, Y, limits, start)
 
-    def prepare(batch: slice) -> Targets:
-        scale = Y.scale[batch]
-        weights = np.zeros((len(scale), n_atoms))
-        if start is not None:
-            weights += start[batch] * X.norms * scale[:, None]
-            weights[np.count_nonzero(weights, axis=1) > limits.max_atoms] = 0
-        goals = np.minimum((residual_tol or 0) * scale, 2) ** 2
-        return Targets(Y.take(batch), weights, goals, (Y.norms[batch] / largest) ** 2)
 
-    coef = np.empty((n_targets, n_atoms))
+def _solve_small(
+    X: Standardized, Y: Standardized, limits: Limits, start: np.ndarray | None
+) -> ConeSolution:
+    """One target and a small matrix, where each NumPy call is a share of the time."""
+    atoms, residual, norm = X.take(slice(None)), Y.take(slice(None)), float(Y.norms[0])
+    target, rss = residual, float(norm > 0)
+    if start is None:
+        start = np.zeros((1, len(atoms)))
+    else:
+        residual, (rss,) = X.residuals(target, start)
+    pursuit = OrthogonalActiveSet(atoms, len(atoms), limits.max_atoms, limits.greedy)
+    goal = min(limits.residual_tol / (norm or 1), 2) ** 2
+    pursuit.start(residual[0], start[0], rss, goal)
+    gains = []
+    while len(gains) < limits.max_iter and pursuit.step():
+        gains.append(pursuit.gain)
+
+    weights = pursuit.get_weights()[None]
+    residual, (rss,) = X.residuals(target, weights)
+    size, _, _, inside, outside = summarize(weights, residual @ atoms.T)[:, 0].tolist()
+    cut = size >= limits.max_atoms or rss <= goal
+    curve = [float(rss) * norm * norm]
+    for gain in reversed(gains):
+        curve.append(curve[-1] + gain * norm * norm)
+    return ConeSolution(
+        coef=weights * norm * X.scale,
+        residual_norm=np.array([math.sqrt(rss) * norm]),
+        optimality=np.array([inside if cut else max(inside, outside)]),
+        n_iter=np.array([len(gains)]),
+        rss_curve=np.array(curve[::-1]),
+        exhausted=len(gains) == limits.max_iter,
+    )
+
+
+def _solve_in_batches(
+    X: Standardized, Y: Standardized, limits: Limits, start: np.ndarray | None
+) -> ConeSolution:
+    (n_rows, n_atoms), n_targets = X.shape, Y.shape[1]
+    x_scale, largest = X.scale, Y.norms.max() or 1.0
+    goals = np.minimum(limits.residual_tol * Y.scale, 2) ** 2
+    sizes = (Y.norms / largest) ** 2
+    coef = np.zeros((n_targets, n_atoms)) if start is None else start
     rss, optimality = np.empty((2, n_targets))
     n_iter = np.empty(n_targets, np.intp)
 
-    shared = n_atoms <= min(_COLUMNS_PER_TARGET * n_targets, 8192)
-    gram = X.gram(slice(None)) if shared else None
+    gram, batch_size = None, 1
+    if n_atoms <= min(_COLUMNS_PER_TARGET * n_targets, _MAX_GRAM_WIDTH):
+        gram = X.gram(slice(None))
+        # A batch takes three passes over X, so a large X gets enough targets for them.
+        batch_size = max(_BATCH_SIZE // max(X.shape), min(n_atoms // 16, 32))
 
     def solve(batch: slice) -> np.ndarray:
+        targets = Targets(Y.take(batch), coef[batch], goals[batch], sizes[batch])
         outcome: Outcome
         if gram is None:
-            outcome = solve_with_working_set(X, prepare(batch), limits)
+            outcome = solve_with_working_set(X, targets, limits)
         else:
-            outcome = solve_with_gram(X, gram, prepare(batch), limits)
-        coef[batch] = outcome.weights * Y.norms[batch, None] * X.scale
+            outcome = solve_with_gram(X, gram, targets, limits)
+        coef[batch] = outcome.weights * Y.norms[batch, None] * x_scale
         rss[batch], optimality[batch] = outcome.rss, outcome.optimality
         n_iter[batch] = outcome.n_iter
         return outcome.gains[: outcome.n_iter.max()].copy()
 
-    size = max(_BATCH_SIZE // max(n_rows, n_atoms), min(n_atoms // 16, 32)) if shared else 1
     work = 4 * X.n_stored + 20 * (n_rows + n_atoms**2)
-    batch_gains = parallel_map(solve, split(n_targets, work, size))
-
-    # Summed backward from the true final value, the curve has no cancellation.
+    batch_gains = parallel_map(solve, split(n_targets, work, batch_size))
     gains = np.zeros(n_iter.max() + 1)
     for part in batch_gains:
         gains[: len(part)] += part
-    gains[-1] = rss @ (Y.norms / largest) ** 2
+    gains[-1] = rss @ sizes
     with np.errstate(over="ignore"):
         rss_curve = gains[::-1].cumsum()[::-1] * largest * largest
     return ConeSolution(
@@ -96,5 +148,5 @@ def solve_cone(
         optimality=optimality,
         n_iter=n_iter,
         rss_curve=rss_curve,
-        exhausted=n_iter >= limits.max_iter,
+        exhausted=n_iter.max() == limits.max_iter,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._kernels.active_set import NOISE
+from .._kernels.residuals import summarize
 from .._matrix import Standardized
 
 # Weights with a larger estimated error than this are refined.
@@ -19,6 +20,7 @@ class Limits:
 
     max_atoms: int
     max_iter: int
+    residual_tol: float
     #: Whether the order in which atoms enter matters, because the pursuit may be cut.
     greedy: bool
 
@@ -45,55 +47,48 @@ class Iterates:
 
     def __init__(self, X: Standardized, targets: np.ndarray, weights: np.ndarray):
         self.weights = weights
-        self.residuals = targets
-        used = np.flatnonzero(weights.any(axis=0))
-        if len(used):
-            self.residuals = X.combine(used, weights[:, used])
-            np.subtract(targets, self.residuals, out=self.residuals)
+        self.residuals, self.rss = X.residuals(targets, weights)
         self.correlations = X.correlate(self.residuals)
-        self.rss = np.einsum("ij,ij->i", self.residuals, self.residuals)
 
     def keep(self, rows: slice | np.ndarray) -> None:
         """Forget all but some rows."""
         self.weights, self.residuals = self.weights[rows], self.residuals[rows]
         self.correlations, self.rss = self.correlations[rows], self.rss[rows]
 
-    def _noise(self) -> np.ndarray:
-        return NOISE * (1 + np.sqrt(np.einsum("ij,ij->i", self.weights, self.weights)))
 
-    def suspects(self) -> np.ndarray:
-        """Mark the inactive atoms that may lower the loss, allowing for rounding."""
-        bound = _MIN_COSINE * np.sqrt(self.rss) - self._noise()
-        # An exact zero is structure, not rounding: the atom and residual do not meet.
-        return (
-            (self.correlations > bound[:, None])
-            & (self.correlations != 0)
-            & (self.weights == 0)
+class Assessment:
+    """What the true residuals say of some iterates."""
+
+    def __init__(self, points: Iterates, limits: Limits, goals: np.ndarray) -> None:
+        self._rss = points.rss
+        size, self._smallest, self._square, inside, self._outside = summarize(
+            points.weights, points.correlations
         )
+        self._cut = (size >= limits.max_atoms) | (points.rss <= goals)
+        #: The largest violation of the optimality conditions. Where the cap or the
+        #: goal has cut the pursuit short, only the active atoms count.
+        self.optimality = np.where(self._cut, inside, np.maximum(inside, self._outside))
 
-    def is_cut(self, limits: Limits, rss_goals: np.ndarray) -> np.ndarray:
-        """Mark the rows that have reached the cap or the residual that was asked."""
-        sizes = np.count_nonzero(self.weights, axis=1)
-        return (sizes >= limits.max_atoms) | (self.rss <= rss_goals)
+    def _noise(self) -> np.ndarray:
+        return NOISE * (1 + np.sqrt(self._square))
 
-    def is_final(
-        self, limits: Limits, rss_goals: np.ndarray, errors: np.ndarray
-    ) -> np.ndarray:
-        """Mark the rows that need no further atom and no refinement."""
-        exact = self.rss <= self._noise() ** 2
-        complete = self.is_cut(limits, rss_goals) | exact | ~self.suspects().any(axis=1)
-        # A weight that is not clear of its error may really be zero.
-        doubtful = (self.weights > 0) & (self.weights < 1e3 * errors[:, None])
-        return complete & (errors <= _MAX_ERROR) & ~doubtful.any(axis=1)
+    def suspect_level(self) -> np.ndarray:
+        """The correlation above which, allowing for rounding, an atom may yet help.
 
-    def optimality(self, limits: Limits, rss_goals: np.ndarray) -> np.ndarray:
-        """The largest violation of the optimality conditions in each row.
-
-        Where the pursuit was cut, only the active atoms count.
+        An exact zero is never suspect: then the atom and the residual do not meet.
         """
-        inactive = self.correlations * ~self.is_cut(limits, rss_goals)[:, None]
-        violations = np.where(self.weights > 0, np.abs(self.correlations), inactive)
-        return violations.max(axis=1, initial=0)
+        noise = self._noise()
+        return np.minimum(_MIN_COSINE * np.sqrt(self._rss) - noise, noise)
+
+    def is_complete(self) -> np.ndarray:
+        """Mark the rows that need no further atom."""
+        exact = self._rss <= self._noise() ** 2
+        return self._cut | exact | (self._outside <= self.suspect_level())
+
+    def is_accurate(self, errors: np.ndarray | float) -> np.ndarray:
+        """Mark the rows that, with these errors in the weights, need no refinement."""
+        # A weight that is not clear of its error may really be zero.
+        return (errors <= _MAX_ERROR) & (self._smallest >= 1e3 * errors)
 
 
 @dataclass

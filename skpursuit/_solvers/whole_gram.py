@@ -4,7 +4,7 @@ import numpy as np
 
 from .._kernels.active_set import ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .._matrix import Standardized
-from .iterates import Iterates, Limits, Outcome, Targets
+from .iterates import Assessment, Iterates, Limits, Outcome, Targets
 
 
 def solve_with_gram(
@@ -26,7 +26,7 @@ def solve_with_gram(
     for stage in ("solve", "refine", "orthogonal"):
         residuals = points.correlations
         if stage == "orthogonal":
-            atoms, residuals = X.reduce(slice(None), points.residuals)
+            atoms, residuals = X.reduce(np.arange(len(gram)), points.residuals)
             pursuit = OrthogonalActiveSet(atoms, *shape)
         weights, n_iter, goals = points.weights, outcome.n_iter[todo], targets.goals[todo]
         bounds = np.column_stack([points.rss, goals, targets.sizes[todo]])
@@ -34,9 +34,9 @@ def solve_with_gram(
         vectors = targets.vectors if stage == "solve" else targets.vectors[todo]
         points = Iterates(X, vectors, weights)
         outcome.weights[todo], outcome.rss[todo] = weights, points.rss
-        outcome.optimality[todo] = points.optimality(limits, goals)
-        outcome.n_iter[todo] = n_iter
-        unfinished = ~points.is_final(limits, goals, errors)
+        verdict = Assessment(points, limits, goals)
+        outcome.optimality[todo], outcome.n_iter[todo] = verdict.optimality, n_iter
+        unfinished = ~(verdict.is_complete() & verdict.is_accurate(errors))
         if not unfinished.any():
             break
         todo = todo[unfinished]

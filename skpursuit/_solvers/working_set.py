@@ -8,14 +8,13 @@ import numpy as np
 
 from .._kernels.active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .._matrix import Standardized
-from .iterates import Iterates, Limits, Outcome, Targets
+from .iterates import Assessment, Iterates, Limits, Outcome, Targets
 
 # The fewest candidates that are worth a pass over the data.
 _MIN_CANDIDATES = 48
 # The most iterations of a greedy pursuit that one pass checks.
 _MAX_LOOKAHEAD = 16
-GROW=1.0
-KEEP=.5
+
 
 def _largest(scores: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
     if count < len(among):
@@ -29,16 +28,20 @@ class _WorkingSet:
     def __init__(self, X: Standardized) -> None:
         self._X = X
         self.columns = np.empty(0, np.intp)
-        self._gram = np.empty((0, 0))
+        self.gram = np.empty((0, 0))
 
-    def renew(self, point: Iterates, greedy: bool) -> np.ndarray:
-        """Take in the most correlated atoms, drop the least; return the Gram matrix."""
+    def renew(self, point: Iterates, greedy: bool) -> None:
+        """Take in the most correlated atoms, and drop the least."""
         weights, scores = point.weights[0], point.correlations[0]
         size = np.count_nonzero(weights)
         priority = np.where(weights > 0, np.inf, scores)
         outside = np.ones(len(scores), bool)
         outside[self.columns] = False
-        count = _MIN_CANDIDATES if greedy else max(_MIN_CANDIDATES, int(GROW*size))
+        count = _MIN_CANDIDATES
+        if not greedy:
+            # Up to this many, their Gram matrix costs less than the passes of a round.
+            affordable = int(np.sqrt(16 * self._X.n_stored / self._X.shape[0]))
+            count = max(count, affordable, size // 2)
         # Atoms just short of helping often do help once the others have entered.
         count = min(count, 2 * np.count_nonzero(outside & (priority > 0)))
         count = max(count, np.count_nonzero(weights[outside]))
@@ -46,19 +49,18 @@ class _WorkingSet:
         kept = _largest(
             priority[self.columns],
             np.arange(len(self.columns)),
-            size + max(_MIN_CANDIDATES, 0 if greedy else int(KEEP*size)),
+            size + max(_MIN_CANDIDATES, 0 if greedy else size // 4),
         )
         if not len(new):
-            return self._gram
+            return
         first = len(kept)
         self.columns = np.concatenate([self.columns[kept], new])
-        self._gram = self._gram.take(kept, axis=0).take(kept, axis=1)
+        self.gram = self.gram.take(kept, axis=0).take(kept, axis=1)
         rows = self._X.gram(self.columns, first)
         gram = np.empty((len(self.columns),) * 2)
-        gram[:first, :first], gram[first:] = self._gram, rows
+        gram[:first, :first], gram[first:] = self.gram, rows
         gram[:first, first:] = rows[:, :first].T
-        self._gram = gram
-        return gram
+        self.gram = gram
 
 
 class _Search:
@@ -68,16 +70,17 @@ class _Search:
         self.X, self.target, self.limits = X, target, limits
         self.shape = X.shape[0], limits.max_atoms, limits.greedy
         self.point = Iterates(X, target.vectors, target.start)
+        self.verdict = Assessment(self.point, limits, target.goals)
         self.gains: list[float] = []
         self.error = np.inf
         # Each iteration checked takes several vectors as long as a side of X.
         self.lookahead = np.clip(X.n_stored // (16 * sum(X.shape)), 1, _MAX_LOOKAHEAD)
 
     def is_over(self) -> bool:
-        errors = np.array([self.error])
-        if self.point.is_final(self.limits, self.target.goals, errors)[0]:
-            return True
-        return len(self.gains) >= self.limits.max_iter and self.error < NOISE
+        return self.is_complete() and self.verdict.is_accurate(self.error)[0]
+
+    def is_complete(self) -> bool:
+        return len(self.gains) >= self.limits.max_iter or self.verdict.is_complete()[0]
 
     def advance(
         self, pursuit: ActiveSet, columns: np.ndarray, residual: np.ndarray
@@ -109,6 +112,7 @@ class _Search:
             del gains[np.append(wrong, True).argmax() :]
             self.point.keep(slice(len(gains), len(gains) + 1))
         self.gains += gains
+        self.verdict = Assessment(self.point, self.limits, self.target.goals)
         return np.sqrt(self.point.rss[0]) < np.sqrt(rss) - NOISE
 
     def run_on_gram(self) -> None:
@@ -117,26 +121,29 @@ class _Search:
         idle = 0
         # One idle round may be a step of refinement. After two, rounding is in the way.
         while idle < 2 and not self.is_over():
-            gram = working.renew(self.point, self.limits.greedy)
+            if not (self.is_complete() and len(working.columns)):
+                working.renew(self.point, self.limits.greedy)
             residual = self.point.correlations[0, working.columns]
-            pursuit = GramActiveSet(gram, *self.shape)
+            pursuit = GramActiveSet(working.gram, *self.shape)
             idle = 0 if self.advance(pursuit, working.columns, residual) else idle + 1
 
     def run_orthogonal(self) -> None:
         """Finish with an orthogonal factor, until every suspect has had its turn."""
         untried = np.ones(self.X.shape[1], bool)
         while not self.is_over():
-            suspects = np.flatnonzero(self.point.suspects()[0] & untried)
+            scores, weights = self.point.correlations[0], self.point.weights[0]
+            suspect = (scores > self.verdict.suspect_level()) & (scores != 0)
+            suspects = np.flatnonzero(suspect & untried & (weights == 0))
             if not len(suspects) and not self.error:
                 break
-            support = np.flatnonzero(self.point.weights[0])
+            support = np.flatnonzero(weights)
             count = max(8 * _MIN_CANDIDATES, len(support))
-            new = _largest(self.point.correlations[0], suspects, count)
+            new = _largest(scores, suspects, count)
             columns = np.concatenate([support, new])
             atoms, residuals = self.X.reduce(columns, self.point.residuals)
             if self.advance(OrthogonalActiveSet(atoms, *self.shape), columns, residuals[0]):
                 untried[:] = True
-            if not self.limits.greedy or untried[columns].any():
+            else:
                 untried[columns] = False
 
 
@@ -148,7 +155,7 @@ def solve_with_working_set(X: Standardized, target: Targets, limits: Limits) -> 
     return Outcome(
         weights=search.point.weights,
         rss=search.point.rss,
-        optimality=search.point.optimality(limits, target.goals),
+        optimality=search.verdict.optimality,
         n_iter=np.array([len(search.gains)]),
         gains=np.array(search.gains) * target.sizes[0],
     )

@@ -1,1 +1,6 @@
+"""Estimators that learn ``coef_``."""
+
 from ._nnls import nnls
+from ._non_negative import NonNegativeMatchingPursuitRegressor
+
+__all__ = ["NonNegativeMatchingPursuitRegressor", "nnls"]

@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import assert_all_finite, check_array
 
-from .._matrix import Standardized, as_matrix
+from .._matrix import standardized
 from .._parallel import threads
-from .._solvers.cone import solve_cone
+from .._solvers.cone import ROUNDING, solve_cone
 from .._validation import FLOAT_DTYPES, check_count, check_n_jobs
 
 
@@ -99,17 +99,16 @@ def nnls(
     else:
         with threads(n_jobs):
             solution = solve_cone(
-                Standardized(as_matrix(A), name="A"),
-                Standardized(as_matrix(B), name="b"),
+                standardized(A, name="A"),
+                standardized(B, name="b"),
                 max_atoms=n_nonzero_coefs,
                 max_iter=maxiter,
             )
         x, rnorm = solution.coef.T, solution.residual_norm
-        unfinished = solution.optimality[solution.exhausted].max(initial=0)
-        if unfinished > 1e-14:
+        if solution.exhausted and (violation := solution.optimality.max()) > ROUNDING:
             warnings.warn(
                 f"nnls stopped after {solution.n_iter.max()} iterations with the "
-                f"optimality conditions violated by {unfinished:.1e}, relative to b. "
+                f"optimality conditions violated by {violation:.1e}, relative to b. "
                 "The result is feasible but not optimal; raise maxiter, or leave it "
                 "at None.",
                 ConvergenceWarning,
