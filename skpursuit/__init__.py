@@ -1,1 +1,20 @@
-from .linear_model import *
+"""Greedy pursuit as scikit-learn estimators."""
+
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("skpursuit._kernels.simd") is None:
+    raise ImportError(
+        f"The compiled kernels of skpursuit are not built in {__path__[0]}. To use "
+        "this checkout, run `python -m pip install -e .` in its top folder, which "
+        "needs a C compiler. To use an installed copy, start Python in another folder."
+    )
+
+from .decomposition import GreedyNMF
+from .linear_model import NonNegativeMatchingPursuitRegressor, nnls
+
+__version__ = "0.1.0"
+__all__ = ["GreedyNMF", "NonNegativeMatchingPursuitRegressor", "nnls"]
+
+# A pickle then holds the public name, and outlives a move of the private file.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

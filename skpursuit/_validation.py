@@ -6,7 +6,7 @@ from numbers import Integral, Real
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from sklearn.utils import check_array
+from sklearn.utils import check_array, check_random_state
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -56,6 +56,17 @@ def check_option(name: str, value: Any, options: Collection[str]) -> None:
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+
+
+def check_seed(value: Any) -> np.random.RandomState:
+    """Return the generator that a `random_state` parameter stands for."""
+    try:
+        return check_random_state(value)
+    except ValueError:
+        raise ValueError(
+            "random_state must be an integer from 0 to 2**32 - 1, a RandomState or "
+            f"None; got {value!r}."
+        ) from None
 
 
 def check_sample_weight(sample_weight: Any, n_samples: int) -> np.ndarray | None:

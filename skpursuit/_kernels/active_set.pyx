@@ -271,9 +271,9 @@ cdef class ActiveSet:
     ):
         """Run to the end for each row of residuals; update weights and n_iter.
 
-        A row of limits holds the residual sum of squares, its goal, and the factor by
-        which this target counts in `gains`. That has an entry for each iteration
-        allowed, and is added to. Returns each target's estimated error.
+        A row of limits holds the residual sum of squares (infinity if unknown), its
+        goal, and the factor by which this target counts in `gains`. That has an entry
+        for each iteration allowed, and is added to. Returns each estimated error.
         """
         cdef skp_int target
         errors = np.empty(weights.shape[0])
@@ -312,7 +312,8 @@ cdef class GramActiveSet(ActiveSet):
         memcpy(&self.correlation[0], residual, self.n_atoms * sizeof(double))
         memcpy(&self.anchor[0], &self.weights[0], self.n_atoms * sizeof(double))
         # The running sum of squares is a difference, good to rounding of its start.
-        self.rss_goal = max(self.rss_goal, FLOOR * self.rss)
+        if self.rss < INFINITY:
+            self.rss_goal = max(self.rss_goal, FLOOR * self.rss)
         if not self._factor_support():
             self._append_support()
 

@@ -482,6 +482,7 @@ static TARGET void FN(sparse_product)(skp_sparse X, skp_dense F, skp_dense out,
 
 /* A sweep works on blocks of 8 vectors of rows, stored transposed: a lane is a row. */
 #define BLOCK (8 * LANES)
+#define TINY ((REAL)(sizeof(REAL) == 4 ? 1e-37 : 1e-307))
 #define EACH UNROLL for (int v = 0; v < 8; v++)
 
 INLINE void FN(load_block)(vec *block, skp_dense A, skp_int row, skp_int count)
@@ -511,7 +512,7 @@ static TARGET double FN(sweep)(skp_dense W, skp_dense T, const void *gram,
     double total = 0;
     for (skp_int row = 0; row < W.rows; row += BLOCK) {
         const skp_int count = SMALLER(BLOCK, W.rows - row);
-        vec d[8], gain[2] = {0};
+        vec d[8], gain[8] = {0};
         FN(load_block)(w, W, row, count);
         FN(load_block)(slope + 8 * first, T, row, count);
         for (skp_int j = first; j < k; j++) {
@@ -529,16 +530,31 @@ static TARGET double FN(sweep)(skp_dense W, skp_dense T, const void *gram,
                     w[8 * j + v] = FN(positive_part)(old + d[v] * (1 / curvature));
                     const vec step = w[8 * j + v] - old;
                     move[8 * j + v] += step;
-                    gain[v % 2] += step * (d[v] + d[v] - curvature * step);
+                    gain[v] += step * (d[v] + d[v] - curvature * step);
                 }
             }
-        for (skp_int j = first; j < k; j++)
-            EACH gain[v % 2] -= (2 - 2 / relaxation) * slope[8 * j + v] * move[8 * j + v];
+        if (relaxation > 1) {
+            /* So far gain is 2 relaxation a - q, where a step of t times the move
+             * truly gains t (2 a - t q). Unfinished sweeps can overshoot by more than
+             * the relaxation; cut such a move back, so that every row descends. */
+            const REAL reach = (2 + 3 * relaxation) / 4;
+            EACH {
+                vec a = {0};
+                for (skp_int j = first; j < k; j++) a += slope[8 * j + v] * move[8 * j + v];
+                const vec q = FN(positive_part)(a + a - gain[v]);
+                a *= 1 / relaxation;
+                d[v] = FN(positive_part)(q - reach * FN(positive_part)(a)) / (q + TINY);
+                gain[v] = (1 - d[v]) * (a + a - (1 - d[v]) * q);
+            }
+            for (skp_int j = first; j < k; j++)
+                EACH w[8 * j + v] = FN(positive_part)(w[8 * j + v] - d[v] * move[8 * j + v]);
+        }
         for (skp_int r = 0; r < count; r++) {
             REAL *to = (REAL *)W.data + (row + r) * W.row_stride;
             for (skp_int j = first; j < k; j++) to[j] = ((REAL *)w)[j * BLOCK + r];
         }
-        for (int l = 0; l < 2 * LANES; l++) total += ((REAL *)gain)[l];
+        for (int v = 1; v < 8; v++) gain[0] += gain[v];
+        for (int l = 0; l < LANES; l++) total += ((REAL *)gain)[l];
     }
     return total;
 }

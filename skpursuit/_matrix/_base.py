@@ -24,7 +24,7 @@ class Selection(NamedTuple):
 class Matrix(ABC):
     """Data that is read in place and never changed.
 
-    `map_product` works in the precision of the data. The methods that take a shift
+    `map_product` works in the precision of its factor. The methods that take a shift
     work in float64, and hold vectors as rows.
     """
 
@@ -44,11 +44,16 @@ class Matrix(ABC):
 
     @abstractmethod
     def map_product(
-        self, factor: np.ndarray, function: Callable[[slice, np.ndarray], Result]
+        self,
+        factor: np.ndarray,
+        function: Callable[[slice, np.ndarray], Result],
+        row_work: float = 0,
     ) -> list[Result]:
         """Call ``function(rows, X[rows] @ factor)`` on blocks of rows, in parallel.
 
-        The rows of `factor` must be contiguous. The whole product is never held.
+        The whole product is never held. The rows of `factor` must be contiguous, and
+        its precision no lower than that of X. `row_work` is what `function` costs for
+        each row, in multiply-adds.
         """
 
     @abstractmethod

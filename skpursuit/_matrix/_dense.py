@@ -36,21 +36,31 @@ class DenseMatrix(Matrix):
         return DenseMatrix(self.values * self.dtype.type(factor))
 
     def map_product(
-        self, factor: np.ndarray, function: Callable[[slice, np.ndarray], Result]
+        self,
+        factor: np.ndarray,
+        function: Callable[[slice, np.ndarray], Result],
+        row_work: float = 0,
     ) -> list[Result]:
         X, (n_rows, n_columns), width = self.values, self.shape, factor.shape[1]
-        cost = width + _READ_COST
-        if X.strides[1] != X.itemsize and n_rows * width <= BLOCK_SIZE < X.size and n_rows < n_columns:
+        cost, size = width + _READ_COST, BLOCK_SIZE // width
+
+        def multiply(rows: slice) -> Result:
+            block = X[rows].astype(factor.dtype, copy=False)
+            return function(rows, dense_product(block, factor))
+
+        if X.dtype != factor.dtype:
+            size = min(size, max(2 * BLOCK_SIZE // n_columns, 8))
+        elif X.strides[1] != X.itemsize and n_rows < min(size, n_columns):
             # A few long rows that are stored by column: share out the inner sum.
-            terms = parallel_map(
+            product, *terms = parallel_map(
                 lambda inner: dense_product(X[:, inner], factor[inner]),
                 split(n_columns, n_rows * cost),
             )
-            return [function(slice(0, n_rows), sum(terms[1:], terms[0]))]
-        return parallel_map(
-            lambda rows: function(rows, dense_product(X[rows], factor)),
-            split(n_rows, (n_columns + 4 * width) * cost, 2 * BLOCK_SIZE // width),
-        )
+            product = sum(terms, product)
+            return parallel_map(
+                lambda rows: function(rows, product[rows]), split(n_rows, row_work)
+            )
+        return parallel_map(multiply, split(n_rows, n_columns * cost + row_work, size))
 
     def rows(self, index: slice | np.ndarray) -> np.ndarray:
         return self.values[index]

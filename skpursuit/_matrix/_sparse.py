@@ -1,6 +1,7 @@
 """SciPy sparse matrices and arrays."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,25 +36,33 @@ class SparseMatrix(Matrix):
             self._formats[format] = self._given.asformat(format)
         return self._formats[format]
 
-    @property
+    @cached_property
     def T(self) -> "SparseMatrix":
-        return SparseMatrix(self._given.T)
+        transpose = SparseMatrix(self._given.T)
+        transpose._formats["csr"] = self._as("csc").T
+        return transpose
 
     def scaled(self, factor: float) -> "SparseMatrix":
         return SparseMatrix(self._given * self.dtype.type(factor))
 
     def map_product(
-        self, factor: np.ndarray, function: Callable[[slice, np.ndarray], Result]
+        self,
+        factor: np.ndarray,
+        function: Callable[[slice, np.ndarray], Result],
+        row_work: float = 0,
     ) -> list[Result]:
         X, n_rows, width = self._as("csr"), self.shape[0], factor.shape[1]
 
         def multiply(rows: slice) -> Result:
             indptr = X.indptr[rows.start : rows.stop + 1]
-            return function(rows, sparse_product(X.data, X.indices, indptr, factor))
+            entries = slice(indptr[0], indptr[-1])
+            data = X.data[entries].astype(factor.dtype, copy=False)
+            product = sparse_product(data, X.indices[entries], indptr - indptr[0], factor)
+            return function(rows, product)
 
-        work = (X.nnz / n_rows * _ENTRY_COST + 4 * width) * (width + 4)
+        work = (X.nnz / n_rows + 1) * _ENTRY_COST * (width + 4) + row_work
         # Rows differ in length, so each thread gets several blocks.
-        size = min(BLOCK_SIZE // width, max(n_rows // 8, int(2e6 / work)))
+        size = min(BLOCK_SIZE // width, max(n_rows // 8, int(4e6 / work)))
         return parallel_map(multiply, split(n_rows, work, size))
 
     def rows(self, index: slice | np.ndarray) -> np.ndarray:
@@ -109,20 +118,14 @@ class SparseMatrix(Matrix):
 
     def correlate(self, selection: Selection, vectors: np.ndarray) -> np.ndarray:
         weighted = np.ascontiguousarray((vectors * selection.row_scale).T)
-        X, totals = self._as("csc"), weighted.sum(axis=0)
+        totals = weighted.sum(axis=0)
         result = np.empty((len(vectors), self.shape[1]))
 
-        def fill(columns: slice) -> None:
-            indptr = X.indptr[columns.start : columns.stop + 1]
-            entries = slice(indptr[0], indptr[-1])
-            data = X.data[entries].astype(np.float64, copy=False)
-            part = sparse_product(data, X.indices[entries], indptr - indptr[0], weighted)
+        def fill(columns: slice, part: np.ndarray) -> None:
             part -= np.outer(selection.shift[columns], totals)
             np.multiply(part.T, selection.scale[columns], out=result[:, columns])
 
-        work = (X.nnz / self.shape[1] + 1) * _ENTRY_COST * (len(vectors) + 4)
-        size = min(2 * BLOCK_SIZE // len(vectors), int(8e6 / work))
-        parallel_map(fill, split(self.shape[1], work, size))
+        self.T.map_product(weighted, fill)
         return result
 
     def combine(self, selection: Selection, weights: np.ndarray) -> np.ndarray:
