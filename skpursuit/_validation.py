@@ -1,4 +1,4 @@
-"""Checks of parameters and inputs, with errors that name the argument and the remedy."""
+"""Checks of parameters and inputs. An error names the argument and the remedy."""
 
 import functools
 from collections.abc import Callable, Collection
@@ -91,7 +91,7 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> np.ndarray | None
         raise ValueError("sample_weight has negative values; use weights of 0 or more.")
     if not weights.any():
         raise ValueError(
-            "sample_weight is zero for all samples; give at least one a positive weight."
+            "sample_weight is zero for all samples; at least one must be positive."
         )
     return weights
 

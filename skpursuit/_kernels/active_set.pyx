@@ -83,6 +83,9 @@ cdef class ActiveSet:
     cdef void _correlate(self) noexcept nogil:
         """Bring the atoms' correlations with the residual up to date."""
 
+    cdef void _release(self, skp_int atom) noexcept nogil:
+        """Return the weight of an atom that is not in the factor to the residual."""
+
     cdef void _on_append(self) noexcept nogil:
         pass
 
@@ -173,8 +176,8 @@ cdef class ActiveSet:
         cdef skp_int atom
         for atom in range(self.n_atoms):
             if self.weights[atom] > 0 and not self._append(atom, -INFINITY):
-                # It depends on the others: it keeps its weight, and cannot move.
-                self.mask[atom] = -INFINITY
+                # It depends on the others, so they can take over its share.
+                self._release(atom)
 
     cdef void _start(
         self, const double* residual, const double* weights, double rss, double goal
@@ -334,11 +337,25 @@ cdef class GramActiveSet(ActiveSet):
             if info or self.R[i, i] ** 2 < GRAM_PIVOT:
                 return False
         for i in range(k):
-            self.explained[i] = self.correlation[self.active[i]]
             self.mask[self.active[i]] = -INFINITY
-        self.simd.solve_transposed(&self.R[0, 0], stride, k, &self.explained[0])
         self.size = k
+        self._explain()
         return True
+
+    cdef void _explain(self) noexcept nogil:
+        cdef skp_int i
+        for i in range(self.size):
+            self.explained[i] = self.correlation[self.active[i]]
+        self.simd.solve_transposed(
+            &self.R[0, 0], self.stride, self.size, &self.explained[0]
+        )
+
+    cdef void _release(self, skp_int atom) noexcept nogil:
+        cdef double weight = self.weights[atom]
+        self.rss += weight * (2 * self.correlation[atom] + weight)
+        self.weights[atom] = 0
+        self._correlate()
+        self._explain()
 
     cdef double _project(self, skp_int atom) noexcept nogil:
         cdef skp_int i, k = self.size
@@ -439,16 +456,19 @@ cdef class OrthogonalActiveSet(ActiveSet):
                 &self.atoms[atom, 0], rest, self.length
             )
 
-    cdef void _shift_rest(self, double amount) noexcept nogil:
-        self.simd.subtract_rows(
-            &self.rest[0], self.length, &self.Q[self.size, 0], 0, NULL, &amount, 1
-        )
+    cdef void _subtract(self, double amount, const double* vector) noexcept nogil:
+        self.simd.subtract_rows(&self.rest[0], self.length, vector, 0, NULL, &amount, 1)
+
+    cdef void _release(self, skp_int atom) noexcept nogil:
+        self._subtract(-self.weights[atom], &self.atoms[atom, 0])
+        self.weights[atom] = 0
+        self._orthogonalize(&self.rest[0], &self.explained[0])
 
     cdef void _on_append(self) noexcept nogil:
-        self._shift_rest(self.explained[self.size])
+        self._subtract(self.explained[self.size], &self.Q[self.size, 0])
 
     cdef void _on_remove(self) noexcept nogil:
-        self._shift_rest(-self.explained[self.size])
+        self._subtract(-self.explained[self.size], &self.Q[self.size, 0])
 
     cdef void _on_rotate(self, skp_int row, double c, double s) noexcept nogil:
         self.simd.rotate(&self.Q[row, 0], &self.Q[row + 1, 0], self.length, 0, c, s)

@@ -88,7 +88,9 @@ typedef struct {
  * the tile in registers. */
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define UNROLL _Pragma("GCC unroll 16")
+#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
 #else
+#define PREFETCH(address) (void)0
 #define INLINE static inline
 #define UNROLL
 #endif
@@ -373,16 +375,20 @@ INLINE void FN(deposit)(REAL *out, vec value, skp_int count, int add)
         if (l < count) out[l] = add ? out[l] + lanes[l] : lanes[l];
 }
 
-/* `height` rows of X times a panel that is `width` vectors wide. */
+/* `height` rows of X times a panel that is `width` vectors wide. With `across` the rows
+ * are adjacent in memory, and the next stretch of the inner sum is fetched early. */
 INLINE void FN(tile)(skp_dense X, const REAL *panel, skp_dense out, skp_int row, int add,
-                     const int height, const int width)
+                     const int height, const int width, const int across)
 {
     const REAL *x = (const REAL *)X.data + row * X.row_stride;
     vec sum[12] = {0};
-    for (skp_int j = 0; j < X.columns; j++, x += X.column_stride, panel += width * LANES)
+    for (skp_int j = 0; j < X.columns; j++, x += X.column_stride) {
+        if (across) PREFETCH(x + X.columns * X.column_stride);
         UNROLL for (int r = 0; r < height; r++)
             UNROLL for (int v = 0; v < width; v++)
-                sum[r * width + v] += x[r * X.row_stride] * VEC(panel + v * LANES);
+                sum[r * width + v] +=
+                    x[across ? r : r * X.row_stride] * VEC(panel + (j * width + v) * LANES);
+    }
     UNROLL for (int r = 0; r < height; r++)
         UNROLL for (int v = 0; v < width; v++)
             FN(deposit)((REAL *)out.data + (row + r) * out.row_stride + v * LANES,
@@ -394,9 +400,10 @@ INLINE void FN(tiles)(skp_dense X, const REAL *panel, skp_dense out, int add,
 {
     skp_int row = 0;
     for (; row + height <= X.rows; row += height)
-        FN(tile)(X, panel, out, row, add, height, width);
-    for (; row + 2 <= X.rows; row += 2) FN(tile)(X, panel, out, row, add, 2, width);
-    if (row < X.rows) FN(tile)(X, panel, out, row, add, 1, width);
+        if (X.row_stride == 1) FN(tile)(X, panel, out, row, add, height, width, 1);
+        else FN(tile)(X, panel, out, row, add, height, width, 0);
+    for (; row + 2 <= X.rows; row += 2) FN(tile)(X, panel, out, row, add, 2, width, 0);
+    if (row < X.rows) FN(tile)(X, panel, out, row, add, 1, width, 0);
 }
 
 /* BLAS repacks X for each product, which costs more than the arithmetic when F has few

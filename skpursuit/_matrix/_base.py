@@ -82,7 +82,9 @@ class Matrix(ABC):
     def gram(self, selection: Selection, first: int) -> np.ndarray:
         """Return ``selection[:, first:].T @ selection``."""
 
-    def without_offset(self, offset: np.ndarray, spread: np.ndarray) -> tuple["Matrix", np.ndarray]:
+    def without_offset(
+        self, offset: np.ndarray, spread: np.ndarray
+    ) -> tuple["Matrix", np.ndarray]:
         """Prepare for a shift by `offset` of columns that vary by about `spread`.
 
         Returns a matrix and a shift with the same difference, on which the methods

@@ -65,13 +65,17 @@ class DenseMatrix(Matrix):
     def rows(self, index: slice | np.ndarray) -> np.ndarray:
         return self.values[index]
 
-    def _moments(self, shift: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
+    def _moments(
+        self, shift: np.ndarray, weights: np.ndarray, order: int
+    ) -> np.ndarray:
         def accumulate(rows: slice) -> np.ndarray:
             sums = np.zeros((order, self.shape[1]))
             add_moments(self.values[rows], shift, weights[rows], *sums)
             return sums
 
-        terms = parallel_map(accumulate, split(self.shape[0], self.shape[1] * _READ_COST))
+        terms = parallel_map(
+            accumulate, split(self.shape[0], self.shape[1] * _READ_COST)
+        )
         return sum(terms[1:], terms[0])
 
     def moments(

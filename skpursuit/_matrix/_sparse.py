@@ -57,7 +57,9 @@ class SparseMatrix(Matrix):
             indptr = X.indptr[rows.start : rows.stop + 1]
             entries = slice(indptr[0], indptr[-1])
             data = X.data[entries].astype(factor.dtype, copy=False)
-            product = sparse_product(data, X.indices[entries], indptr - indptr[0], factor)
+            product = sparse_product(
+                data, X.indices[entries], indptr - indptr[0], factor
+            )
             return function(rows, product)
 
         work = (X.nnz / n_rows + 1) * _ENTRY_COST * (width + 4) + row_work
@@ -74,7 +76,7 @@ class SparseMatrix(Matrix):
         X, (n_rows, n_columns) = self._given, self.shape
         sums, squares, stored, counts = np.zeros((4, n_columns))
         by_row = X.format == "csr"
-        n_lines, length = (n_rows, n_columns) if by_row else (n_columns, n_rows)
+        n_lines = n_rows if by_row else n_columns
         # In pieces, to keep the temporary arrays small beside X.
         size = max(BLOCK_SIZE, n_columns) * n_lines // max(X.nnz, 1)
         for lines in chunks(n_lines, size):

@@ -122,7 +122,7 @@ class Implicit(Standardized):
             if center:
                 # Measured from one of its own entries, a constant column is exactly
                 # zero and a large offset does not cancel.
-                self.offset += matrix.rows(weights.argmax(keepdims=True))[0]
+                self.offset += matrix.rows(np.array([weights.argmax()]))[0]
             sums, squares = matrix.moments(self.offset, weights)
             if not np.isfinite(sums).all():
                 _refuse_non_finite(matrix.values, name)

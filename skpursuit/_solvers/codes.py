@@ -24,7 +24,7 @@ def non_negative_codes(X: Matrix, factor: np.ndarray, out: np.ndarray) -> None:
         form, atoms = OrthogonalActiveSet, np.ascontiguousarray(triangle.T)
 
     def solve(rows: slice, targets: np.ndarray) -> None:
-        scale = np.maximum(np.abs(targets).max(axis=1, keepdims=True), 1e-300)
+        scale = np.abs(targets).max(axis=1, keepdims=True, initial=1e-300)
         targets /= scale
         codes = np.zeros((len(targets), rank))
         form(atoms, rank, rank + 1, False).solve_many(

@@ -22,7 +22,7 @@ _MAX_SMALL_WORK = 400_000
 _COLUMNS_PER_TARGET = 96
 # The widest Gram matrix that is formed whole: 512 MB.
 _MAX_GRAM_WIDTH = 8192
-# The elements that the targets, weights and residuals of one batch may each hold.
+# The most elements that the targets, weights and residuals of one batch may each hold.
 _BATCH_SIZE = 2**17
 
 
@@ -84,7 +84,7 @@ def _solve_small(
     pursuit = OrthogonalActiveSet(atoms, len(atoms), limits.max_atoms, limits.greedy)
     goal = min(limits.residual_tol / (norm or 1), 2) ** 2
     pursuit.start(residual[0], start[0], rss, goal)
-    gains = []
+    gains: list[float] = []
     while len(gains) < limits.max_iter and pursuit.step():
         gains.append(pursuit.gain)
 
@@ -119,8 +119,9 @@ def _solve_in_batches(
     gram, batch_size = None, 1
     if n_atoms <= min(_COLUMNS_PER_TARGET * n_targets, _MAX_GRAM_WIDTH):
         gram = X.gram(slice(None))
+        elements = min(max(Y.n_stored // 24, _BATCH_SIZE // 8), _BATCH_SIZE)
         # A batch takes three passes over X, so a large X gets enough targets for them.
-        batch_size = max(_BATCH_SIZE // max(X.shape), min(n_atoms // 16, 32))
+        batch_size = max(elements // max(X.shape), min(n_atoms // 16, 32))
 
     def solve(batch: slice) -> np.ndarray:
         targets = Targets(Y.take(batch), coef[batch], goals[batch], sizes[batch])

@@ -33,6 +33,8 @@ class Factors:
         self.data = X, X.T
         self.total = self.loss = squared_norm
         self.rank = 0
+        # Not the stored entries: the way X is stored must not change the result.
+        self._n_nonzero = np.count_nonzero(X.values)
         self._storage = [np.zeros((length, max_rank), X.dtype) for length in X.shape]
         self._grams = [np.zeros((0, 0), X.dtype)] * 2
 
@@ -43,7 +45,7 @@ class Factors:
         self._grams[side] = self[side].T @ self[side]
 
     def _refresh(self) -> None:
-        """Recompute the Gram matrices and the loss after a change other than a sweep."""
+        """Recompute the Gram matrices and the loss from the factors."""
         self._refresh_gram(CODES)
         self._refresh_gram(COMPONENTS)
         W = self[CODES]
@@ -57,8 +59,8 @@ class Factors:
     def _sweep(self, side: int, first: int, relaxation: float) -> float:
         X, factor, gram = self.data[side], self[side], self._grams[1 - side]
         # Sweeps share one product with X: do as many as cost a part of that product.
-        ratio = X.values.size * (1 + 4 / self.rank) / factor.size
-        n_sweeps = min(2 + int(0.3 * ratio), 12)
+        ratio = self._n_nonzero * (1 + 4 / self.rank) / factor.size
+        n_sweeps = min(2 + int(0.15 * ratio), 12)
 
         def improve(rows: slice, targets: np.ndarray) -> tuple[float, np.ndarray]:
             block = factor[rows]
@@ -100,8 +102,11 @@ class Factors:
             for rows in _row_blocks(factor):
                 factor[rows, : self.rank] = factor[rows, order]
 
-    def drop_atoms(self, count: int) -> None:
-        """Remove the atoms that the others can best stand in for."""
+    def weakest_atoms(self, count: int) -> tuple[list[int], float]:
+        """Return the atoms that the others can best stand in for.
+
+        Also returns an estimate of what the very weakest is worth in loss.
+        """
         grams = np.array(self._grams, dtype=np.float64)
         norms = np.sqrt(np.diagonal(grams, axis1=1, axis2=2))
         sizes = (norms[0] * norms[1]) ** 2
@@ -109,14 +114,20 @@ class Factors:
         cosines = grams / norms[:, :, None] / norms[:, None, :]
         ridge = 100 * np.finfo(self.data[0].dtype).eps
         inverses = np.linalg.inv(cosines + ridge * np.eye(self.rank))
-        kept = list(range(self.rank))
+        kept, weakest, worth = list(range(self.rank)), [], []
         for _ in range(count):
             # The loss rises by this much if one side is refitted without constraints.
             costs = sizes[kept] / inverses[:, kept, kept].max(axis=0)
             atom = kept.pop(costs.argmin())
+            weakest.append(atom)
+            worth.append(costs.min())
             column = inverses[:, :, atom, None]
             inverses -= column * column.transpose(0, 2, 1) / column[:, atom, None]
-        self._reorder(np.array(kept))
+        return weakest, worth[0]
+
+    def drop_atoms(self, atoms: list[int]) -> None:
+        """Remove some atoms."""
+        self._reorder(np.delete(np.arange(self.rank), atoms))
         self._refresh()
 
     def snapshot(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -159,7 +170,9 @@ class Factors:
             self.loss = 0
             for rows in chunks(len(W), 2 * _BLOCK_SIZE // len(H)):
                 residual = X.rows(rows) - W[rows] @ H.T
-                self.loss += float(np.einsum("ij,ij->", residual, residual, dtype=float))
+                self.loss += float(
+                    np.einsum("ij,ij->", residual, residual, dtype=float)
+                )
 
     def coordinate_gain(self) -> float:
         """Return what one coordinate sweep over the components would gain."""

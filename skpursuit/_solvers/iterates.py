@@ -67,7 +67,7 @@ class Assessment:
         self._cut = (size >= limits.max_atoms) | (points.rss <= goals)
         #: The largest violation of the optimality conditions. Where the cap or the
         #: goal has cut the pursuit short, only the active atoms count.
-        self.optimality = np.where(self._cut, inside, np.maximum(inside, self._outside))
+        self.optimality = np.maximum(inside, np.where(self._cut, 0.0, self._outside))
 
     def _noise(self) -> np.ndarray:
         return NOISE * (1 + np.sqrt(self._square))
@@ -82,7 +82,7 @@ class Assessment:
 
     def is_complete(self) -> np.ndarray:
         """Mark the rows that need no further atom."""
-        exact = self._rss <= self._noise() ** 2
+        exact = self._rss <= (6 * self._noise()) ** 2
         return self._cut | exact | (self._outside <= self.suspect_level())
 
     def is_accurate(self, errors: np.ndarray | float) -> np.ndarray:

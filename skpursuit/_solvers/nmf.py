@@ -17,11 +17,9 @@ from .factors import CODES, COMPONENTS, Factors
 _RELAXATION = 1.85
 # The rank is multiplied by this in each round of growth.
 _GROWTH = 4
-# A greedy start can end in a poor local minimum. An exchange replaces the weakest share
-# of the atoms by the oracle's, and is kept if the loss is lower at a rough tolerance.
-_N_EXCHANGES = 2
-_EXCHANGED_SHARE = 0.4
-_ROUGH_TOL = 1.5e-3
+# A greedy start can end in a poor local minimum. Until this many iterations are spent,
+# atoms are exchanged for the oracle's, and each exchange is kept if it lowers the loss.
+_EXCHANGE_ITERATIONS = 56
 
 
 @dataclass
@@ -30,7 +28,7 @@ class Factorization:
 
     codes: np.ndarray
     components: np.ndarray
-    #: The squared error of the best model so far, at full rank and after each iteration.
+    #: The least squared error so far, at full rank and after each iteration.
     loss_curve: np.ndarray
     #: The share of the squared error that a sweep over the components would remove.
     optimality: float
@@ -55,7 +53,7 @@ class _Pursuit:
     def converge(
         self, tol: float, relaxation: float = _RELAXATION, rival: float = math.inf
     ) -> bool:
-        """Correct until the gain is within tol, or too small to catch up with `rival`."""
+        """Correct until the gain is within tol, or too small to catch `rival`."""
         while not self.exhausted:
             gain = self.factors.correct(relaxation)
             self.losses.append(min(self.factors.loss, self.losses[-1]))
@@ -63,19 +61,24 @@ class _Pursuit:
                 return True
         return False
 
-    def exchange(self, random_state: np.random.RandomState) -> None:
+    def exchange(self, tol: float, random_state: np.random.RandomState) -> bool:
+        """Try new atoms for the weaker half; return False if that cannot help."""
         factors = self.factors
-        count = min(math.ceil(_EXCHANGED_SHARE * factors.rank), factors.rank - 1)
-        if not count or self.exhausted or factors.loss <= 100 * self._negligible:
-            return
+        if factors.rank == 1 or factors.loss <= 100 * self._negligible:
+            return False
+        weakest, worth = factors.weakest_atoms(factors.rank // 2)
+        if worth > factors.loss:
+            # No new atom can be worth more than all the loss that is left.
+            return False
         loss, snapshot = factors.loss, factors.snapshot()
-        factors.drop_atoms(count)
+        factors.drop_atoms(weakest)
         factors.correct()
-        factors.add_atoms(count, random_state)
-        self.converge(_ROUGH_TOL, rival=loss)
+        factors.add_atoms(len(weakest), random_state)
+        self.converge(tol, rival=loss)
         # A tie is the same minimum again, and must not be settled by rounding.
         if self.share(loss - factors.loss) < 1e-5:
             factors.restore(snapshot)
+        return True
 
 
 def factorize(
@@ -99,9 +102,12 @@ def factorize(
     pursuit = _Pursuit(factors, max_iter)
     # With one atom each half-step is exact and the power method converges at once.
     relaxation = _RELAXATION if rank > 1 else 1.0
-    pursuit.converge(max(tol, _ROUGH_TOL), relaxation)
-    for _ in range(_N_EXCHANGES):
-        pursuit.exchange(random_state)
+    # Rival minima differ by a part of one atom's worth, which falls with the rank.
+    rough_tol = max(tol, min(1e-3, 1e-2 / rank))
+    pursuit.converge(rough_tol, relaxation)
+    while len(pursuit.losses) <= min(_EXCHANGE_ITERATIONS, max_iter):
+        if not pursuit.exchange(rough_tol, random_state):
+            break
     while True:
         settled = pursuit.converge(tol, relaxation)
         # A plain step takes out the overshoot.

@@ -10,7 +10,7 @@ from .iterates import Assessment, Iterates, Limits, Outcome, Targets
 def solve_with_gram(
     X: Standardized, gram: np.ndarray, targets: Targets, limits: Limits
 ) -> Outcome:
-    """Solve on the Gram matrix; refine, then orthogonalize, the targets that need it."""
+    """Solve on the Gram matrix; refine, then orthogonalize, where that is needed."""
     n_targets = len(targets.vectors)
     outcome = Outcome(
         weights=targets.start,
@@ -28,7 +28,11 @@ def solve_with_gram(
         if stage == "orthogonal":
             atoms, residuals = X.reduce(np.arange(len(gram)), points.residuals)
             pursuit = OrthogonalActiveSet(atoms, *shape)
-        weights, n_iter, goals = points.weights, outcome.n_iter[todo], targets.goals[todo]
+        weights, n_iter, goals = (
+            points.weights,
+            outcome.n_iter[todo],
+            targets.goals[todo],
+        )
         bounds = np.column_stack([points.rss, goals, targets.sizes[todo]])
         errors = pursuit.solve_many(residuals, weights, bounds, n_iter, outcome.gains)
         vectors = targets.vectors if stage == "solve" else targets.vectors[todo]

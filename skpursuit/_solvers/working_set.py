@@ -14,6 +14,8 @@ from .iterates import Assessment, Iterates, Limits, Outcome, Targets
 _MIN_CANDIDATES = 48
 # The most iterations of a greedy pursuit that one pass checks.
 _MAX_LOOKAHEAD = 16
+# The orthogonal stage gives up after trying this many atoms in vain.
+_MAX_FRUITLESS = 1000
 
 
 def _largest(scores: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
@@ -33,7 +35,7 @@ class _WorkingSet:
     def renew(self, point: Iterates, greedy: bool) -> None:
         """Take in the most correlated atoms, and drop the least."""
         weights, scores = point.weights[0], point.correlations[0]
-        size = np.count_nonzero(weights)
+        size = len(np.flatnonzero(weights))
         priority = np.where(weights > 0, np.inf, scores)
         outside = np.ones(len(scores), bool)
         outside[self.columns] = False
@@ -43,8 +45,8 @@ class _WorkingSet:
             affordable = int(np.sqrt(16 * self._X.n_stored / self._X.shape[0]))
             count = max(count, affordable, size // 2)
         # Atoms just short of helping often do help once the others have entered.
-        count = min(count, 2 * np.count_nonzero(outside & (priority > 0)))
-        count = max(count, np.count_nonzero(weights[outside]))
+        count = min(count, 2 * int(np.sum(priority[outside] > 0)))
+        count = max(count, int(np.sum(weights[outside] > 0)))
         new = _largest(priority, np.flatnonzero(outside), count)
         kept = _largest(
             priority[self.columns],
@@ -104,7 +106,9 @@ class _Search:
 
         weights = np.zeros((max(len(path), 1), self.X.shape[1]))
         weights[:, columns] = path or pursuit.get_weights()
-        self.point = Iterates(self.X, self.target.vectors.repeat(len(weights), 0), weights)
+        self.point = Iterates(
+            self.X, self.target.vectors.repeat(len(weights), 0), weights
+        )
         if greedy:
             # Keep the steps up to the first that an atom outside would have won.
             rivals = np.delete(self.point.correlations[:-1], columns, axis=1)
@@ -128,9 +132,10 @@ class _Search:
             idle = 0 if self.advance(pursuit, working.columns, residual) else idle + 1
 
     def run_orthogonal(self) -> None:
-        """Finish with an orthogonal factor, until every suspect has had its turn."""
+        """Finish with an orthogonal factor, giving the likeliest suspects a turn."""
         untried = np.ones(self.X.shape[1], bool)
-        while not self.is_over():
+        # When the residual is all rounding, every atom is a suspect and none helps.
+        while not self.is_over() and np.sum(~untried) < _MAX_FRUITLESS:
             scores, weights = self.point.correlations[0], self.point.weights[0]
             suspect = (scores > self.verdict.suspect_level()) & (scores != 0)
             suspects = np.flatnonzero(suspect & untried & (weights == 0))
@@ -141,7 +146,9 @@ class _Search:
             new = _largest(scores, suspects, count)
             columns = np.concatenate([support, new])
             atoms, residuals = self.X.reduce(columns, self.point.residuals)
-            if self.advance(OrthogonalActiveSet(atoms, *self.shape), columns, residuals[0]):
+            if self.advance(
+                OrthogonalActiveSet(atoms, *self.shape), columns, residuals[0]
+            ):
                 untried[:] = True
             else:
                 untried[columns] = False

@@ -182,7 +182,9 @@ class GreedyNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         self.optimality_ = result.optimality
         self.n_iter_ = len(result.loss_curve) - 1
         with np.errstate(over="ignore"):
-            self.loss_curve_ = result.loss_curve / (2 * math.prod(X.shape)) * unit * unit
+            self.loss_curve_ = (
+                result.loss_curve / (2 * math.prod(X.shape)) * unit * unit
+            )
         if not result.converged:
             warnings.warn(
                 f"GreedyNMF stopped at max_iter={self.max_iter} before its progress "

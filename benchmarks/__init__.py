@@ -1,0 +1,1 @@
+"""Time skpursuit beside the tools it replaces: ``python -m benchmarks --help``."""

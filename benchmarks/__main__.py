@@ -1,0 +1,66 @@
+"""Run named workloads beside their peers, and print one line for each."""
+
+import argparse
+import statistics
+from collections import defaultdict
+from pathlib import Path
+
+from . import least_squares, nmf
+from .harness import Data, UnavailableError, measure, n_bytes
+
+WORKLOADS = least_squares.WORKLOADS | nmf.WORKLOADS
+HEADER = (
+    f"{'workload':26}{'peer':18}{'ours ms':>10}{'peer ms':>10}{'ratio':>8}"
+    f"{'our objective':>18}{'peer objective':>18}{'extra MB':>10}{'input MB':>10}"
+)
+
+
+def main(argv: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "names",
+        nargs="*",
+        metavar="NAME",
+        help=f"a workload, or a group (the part before /): {', '.join(WORKLOADS)}",
+    )
+    parser.add_argument("--data", type=Path, help="the folder of public data sets")
+    parser.add_argument(
+        "--seed",
+        type=int,
+        default=0,
+        help="other than 0: new random problems, and 80%% of the rows of a table",
+    )
+    parser.add_argument(
+        "--seconds", type=float, default=3, help="how long to repeat each call"
+    )
+    args = parser.parse_args(argv)
+    groups = {name: name.split("/")[0] for name in WORKLOADS}
+    if unknown := set(args.names) - {*groups, *groups.values()}:
+        parser.error(f"no workload or group is named {', '.join(sorted(unknown))}")
+
+    print(HEADER)
+    ratios = defaultdict(list)
+    for name, group in groups.items():
+        if args.names and not {name, group} & set(args.names):
+            continue
+        try:
+            contest = WORKLOADS[name](Data(args.data), args.seed)
+        except UnavailableError as reason:
+            print(f"{name:26}skipped: {reason}")
+            continue
+        result = measure(contest, args.seconds)
+        ratios[group].append(result.peer_time / result.time)
+        print(
+            f"{name:26}{contest.peer_name:18}{result.time * 1e3:10.2f}"
+            f"{result.peer_time * 1e3:10.2f}{ratios[group][-1]:8.2f}"
+            f"{result.objective:18.11g}{result.peer_objective:18.11g}"
+            f"{result.memory / 1e6:10.1f}{n_bytes(contest.inputs) / 1e6:10.1f}",
+            flush=True,
+        )
+    for group, values in ratios.items():
+        if len(values) > 1:
+            print(f"{group}: geometric mean {statistics.geometric_mean(values):.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,115 @@
+"""Run two calls on one input, and measure time, objective and memory."""
+
+import importlib
+import time
+import tracemalloc
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+
+class UnavailableError(Exception):
+    """A workload lacks a file or a peer."""
+
+
+class Data:
+    """The folder of public data sets."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+
+    def _path(self, name: str) -> Path:
+        if self.folder is None:
+            raise UnavailableError(f"needs {name}.npz; give its folder with --data")
+        path = self.folder / f"{name}.npz"
+        if not path.exists():
+            raise UnavailableError(f"{path} is absent")
+        return path
+
+    def dense(self, name: str) -> Any:
+        return np.load(self._path(name))
+
+    def sparse(self, name: str) -> Any:
+        return sp.csr_array(sp.load_npz(self._path(name)), dtype=np.float64)
+
+
+def peer_module(name: str, package: str) -> Any:
+    """Import a peer that need not be installed."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise UnavailableError(f"the peer is absent: pip install {package}") from error
+
+
+@dataclass
+class Contest:
+    """Two whole calls with default settings, whose results `objective` can score."""
+
+    peer_name: str
+    ours: Callable[[], Any]
+    peer: Callable[[], Any]
+    objective: Callable[[Any], float]
+    #: The large inputs, for comparison with the memory used.
+    inputs: Any
+
+
+#: Builds a contest from the data folder and a seed.
+Workload = Callable[[Data, int], Contest]
+
+
+def n_bytes(value: Any) -> int:
+    """The size of the arrays in a value, an estimator or a sequence of those."""
+    if isinstance(value, np.ndarray):
+        return value.nbytes
+    if isinstance(value, tuple | list):
+        return sum(map(n_bytes, value))
+    return n_bytes(list(vars(value).values())) if hasattr(value, "__dict__") else 0
+
+
+def best_time(call: Callable[[], Any], seconds: float) -> tuple[float, Any]:
+    """Repeat a call for about `seconds`; return its shortest time and its result."""
+    # BLAS threads spin for a while after a call, and would slow the next contestant.
+    time.sleep(0.3)
+    times: list[float] = []
+    while not times or sum(times) < seconds:
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def extra_memory(call: Callable[[], Any]) -> int:
+    """The peak of a call's Python and NumPy allocations, less its result."""
+    tracemalloc.start()
+    try:
+        result = call()
+        return max(tracemalloc.get_traced_memory()[1] - n_bytes(result), 0)
+    finally:
+        tracemalloc.stop()
+
+
+@dataclass
+class Measurement:
+    time: float
+    peer_time: float
+    objective: float
+    peer_objective: float
+    memory: int
+
+
+def measure(contest: Contest, seconds: float) -> Measurement:
+    our_time, result = best_time(contest.ours, seconds)
+    with warnings.catch_warnings(action="ignore"):
+        peer_time, peer_result = best_time(contest.peer, seconds)
+    return Measurement(
+        our_time,
+        peer_time,
+        contest.objective(result),
+        contest.objective(peer_result),
+        extra_memory(contest.ours),
+    )

@@ -1,0 +1,76 @@
+"""Non-negative least squares. The objective is the norm of the residual."""
+
+from functools import partial
+
+import numpy as np
+import scipy.optimize
+from sklearn.datasets import load_diabetes
+from sklearn.linear_model import LinearRegression
+
+from skpursuit import NonNegativeMatchingPursuitRegressor, nnls
+
+from .harness import Contest, Data, Workload
+
+
+def _against_scipy(A: np.ndarray, b: np.ndarray) -> Contest:
+    def peer() -> np.ndarray:
+        if b.ndim == 1:
+            return scipy.optimize.nnls(A, b)[0]
+        return np.transpose([scipy.optimize.nnls(A, column)[0] for column in b.T])
+
+    return Contest(
+        peer_name="scipy nnls",
+        ours=lambda: nnls(A, b)[0],
+        peer=peer,
+        objective=lambda x: np.linalg.norm(A @ x - b),
+        inputs=[A, b],
+    )
+
+
+def planted(n_rows: int, n_columns: int, data: Data, seed: int) -> Contest:
+    rng = np.random.default_rng(seed)
+    A = np.abs(rng.standard_normal((n_rows, n_columns)))
+    true = rng.choice(n_columns, min(-(-n_columns // 10), n_rows // 5), replace=False)
+    b = A[:, true] @ rng.uniform(0.5, 1.5, len(true))
+    return _against_scipy(A, b + 0.1 * rng.standard_normal(n_rows))
+
+
+def usgs(data: Data, seed: int) -> Contest:
+    rng = np.random.default_rng(seed)
+    spectra = data.dense("usgs")["X"].astype(float)
+    mixtures = np.array(
+        [
+            rng.dirichlet(np.ones(5)) @ rng.choice(spectra, 5, replace=False)
+            for _ in range(2000)
+        ]
+    )
+    mixtures += 0.01 * rng.standard_normal(mixtures.shape)
+    return _against_scipy(spectra.T, mixtures.T)
+
+
+def jasper(data: Data, seed: int) -> Contest:
+    scene = data.dense("jasper")
+    pixels = scene["X"] / scene["scale"]
+    return _against_scipy(scene["endmembers"].astype(float).T, pixels.T)
+
+
+def diabetes(data: Data, seed: int) -> Contest:
+    X, y = load_diabetes(return_X_y=True)
+    return Contest(
+        peer_name="LinearRegression",
+        ours=lambda: NonNegativeMatchingPursuitRegressor().fit(X, y),
+        peer=lambda: LinearRegression(positive=True).fit(X, y),
+        objective=lambda model: np.linalg.norm(model.predict(X) - y),
+        inputs=X,
+    )
+
+
+WORKLOADS: dict[str, Workload] = {
+    "nnls/20000x500": partial(planted, 20000, 500),
+    "nnls/4000x2000": partial(planted, 4000, 2000),
+    "nnls/500x5000": partial(planted, 500, 5000),
+    "unmixing/usgs": usgs,
+    "unmixing/jasper": jasper,
+    "small/diabetes": diabetes,
+    "small/200x4": partial(planted, 200, 4),
+}

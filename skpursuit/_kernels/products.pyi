@@ -1,0 +1,6 @@
+from numpy import ndarray
+
+def dense_product(X: ndarray, F: ndarray) -> ndarray: ...
+def sparse_product(
+    data: ndarray, indices: ndarray, indptr: ndarray, F: ndarray
+) -> ndarray: ...

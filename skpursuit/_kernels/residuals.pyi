@@ -1,0 +1,6 @@
+from numpy import ndarray
+
+def subtract_atoms(
+    targets: ndarray, weights: ndarray, atoms: ndarray
+) -> tuple[ndarray, ndarray]: ...
+def summarize(weights: ndarray, correlations: ndarray) -> ndarray: ...

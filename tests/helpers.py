@@ -1,0 +1,53 @@
+"""Problems and independent references that several test files use."""
+
+import tracemalloc
+
+import numpy as np
+import scipy.optimize
+import scipy.sparse as sp
+
+LAYOUTS = {
+    "c": np.ascontiguousarray,
+    "fortran": np.asfortranarray,
+    "csr": sp.csr_array,
+    "csc": sp.csc_matrix,
+}
+
+# One shape for each way that a single target is solved: directly, on the whole Gram
+# matrix, on working sets of a copy, and on working sets of the data where it lies.
+SHAPES = [(40, 12), (3000, 60), (80, 300), (500, 400)]
+
+
+def planted(shape, seed=0, noise=0.1, n_targets=None):
+    """A coherent non-negative matrix, and a noisy mix of a tenth of its columns."""
+    rng = np.random.default_rng(seed)
+    X = np.abs(rng.standard_normal(shape))
+    coef = rng.uniform(0.5, 1.5, (shape[1], n_targets or 1))
+    coef *= rng.random(coef.shape).argsort(axis=0) < max(min(shape) // 10, 3)
+    y = X @ coef + noise * rng.standard_normal((shape[0], n_targets or 1))
+    return (X, y, coef) if n_targets else (X, y[:, 0], coef[:, 0])
+
+
+def scipy_nnls(A, b):
+    return scipy.optimize.nnls(A, b, maxiter=100 * A.shape[1])
+
+
+def naive_cone_pursuit(X, y, cap):
+    """Algorithm 4 of the cone paper, line by line, on SciPy's solver."""
+    coef = np.zeros(X.shape[1])
+    while np.count_nonzero(coef) < cap:
+        scores = X.T @ (y - X @ coef) / np.linalg.norm(X, axis=0)
+        if scores.max() <= 1e-12 * np.linalg.norm(y):
+            break
+        support = np.union1d(np.flatnonzero(coef), [scores.argmax()])
+        coef[support] = scipy_nnls(X[:, support], y)[0]
+    return coef
+
+
+def peak_memory(call):
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

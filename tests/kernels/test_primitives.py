@@ -1,0 +1,120 @@
+"""Each instruction set that this machine can run, against the plain loops and NumPy."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import planted, scipy_nnls
+from numpy.testing import assert_allclose, assert_array_equal
+
+from skpursuit._kernels.active_set import GramActiveSet, OrthogonalActiveSet
+from skpursuit._kernels.columns import add_moments
+from skpursuit._kernels.products import dense_product, sparse_product
+from skpursuit._kernels.simd import instruction_sets, use_instruction_set
+from skpursuit._kernels.sweeps import sweep
+
+# Around the multiples of every vector and tile width.
+WIDTHS = [1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 16, 17, 31, 50, 53, 105, 215]
+
+
+@pytest.fixture(params=instruction_sets())
+def compare(request):
+    """Return a result on one instruction set, checked against the plain one."""
+
+    def run(compute, dtype=np.float64):
+        use_instruction_set("plain")
+        plain = compute()
+        use_instruction_set(request.param)
+        result = compute()
+        close(result, plain, dtype)
+        return result
+
+    yield run
+    use_instruction_set(instruction_sets()[-1])
+
+
+def close(actual, expected, dtype=np.float64):
+    scale = np.abs(expected).max(initial=0)
+    assert_allclose(actual, expected, rtol=0, atol=1000 * np.finfo(dtype).eps * scale)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_dense_product(compare, rng, dtype, order):
+    for width in WIDTHS:
+        n_rows, depth = rng.choice([1, 2, 11, 101, 1600]), rng.choice([1, 33, 270])
+        X = np.asarray(rng.standard_normal((n_rows, depth)), dtype, order)
+        F = rng.standard_normal((depth, width + 2)).astype(dtype)[:, 2:]
+        result = compare(lambda X=X, F=F: dense_product(X, F), dtype)
+        assert result.dtype == dtype
+        close(result, X.astype(float) @ F, dtype)
+
+
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+def test_sparse_product(compare, rng, dtype, index):
+    for width in WIDTHS:
+        depth = rng.choice([1, 5, 70])
+        dense = rng.standard_normal((30, depth)) * (rng.random((30, depth)) < 0.3)
+        X = sp.csr_array(dense.astype(dtype))
+        F = rng.standard_normal((depth, width)).astype(dtype)
+        arguments = X.data, X.indices.astype(index), X.indptr[4:].astype(index), F
+        result = compare(lambda a=arguments: sparse_product(*a), dtype)
+        close(result, dense[4:] @ F, dtype)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_moments(compare, rng, dtype, order):
+    for width in WIDTHS:
+        X = np.asarray(rng.standard_normal((rng.choice(WIDTHS), width)), dtype, order)
+        shift, weights = rng.standard_normal(width), rng.random(len(X))
+
+        def compute(X=X, shift=shift, weights=weights):
+            out = np.ones((3, len(shift)))
+            add_moments(X, shift, weights, out[0], out[1])
+            add_moments(X, shift, weights, out[2])
+            return out - 1
+
+        sums, squares = weights @ (X - shift), weights @ (X - shift) ** 2
+        close(compare(compute), [sums, squares, sums])
+
+
+@pytest.mark.parametrize(("relaxation", "first"), [(1, 0), (1.85, 0), (1, 4)])
+def test_sweep_descends_by_what_it_reports(compare, rng, dtype, relaxation, first):
+    H, X = rng.random((7, 30)), rng.random((203, 30))
+    start = rng.random((203, 7)).astype(dtype) / 4
+    targets, gram = (X @ H[first:].T).astype(dtype), (H @ H.T).astype(dtype)
+    gains = []
+
+    def compute():
+        W = start.copy()
+        gains.append(sweep(W, targets, gram, 2, relaxation))
+        return W
+
+    W = compare(compute, dtype)
+    falls = np.sum((X - start @ H) ** 2 - (X - W @ H) ** 2, axis=1)
+    assert W.min() >= 0
+    assert falls.min() > 0
+    assert_array_equal(W[:, :first], start[:, :first])
+    assert_allclose(gains, falls.sum(), rtol=1000 * np.finfo(dtype).eps)
+
+
+def test_many_sweeps_solve_each_row(rng):
+    H, X = rng.standard_normal((5, 30)), rng.standard_normal((9, 30))
+    W = np.zeros((9, 5))
+    sweep(W, X @ H.T, H @ H.T, 200, 1.0)
+    close(W, [scipy_nnls(H.T, x)[0] for x in X])
+
+
+@pytest.mark.parametrize("greedy", [True, False])
+@pytest.mark.parametrize("form", [GramActiveSet, OrthogonalActiveSet])
+def test_active_set(compare, form, greedy):
+    A, b, _ = planted((203, 331))
+    atoms, b = (A / np.linalg.norm(A, axis=0)).T.copy(), b / np.linalg.norm(b)
+    gram = form is GramActiveSet
+
+    def compute():
+        pursuit = form(atoms @ atoms.T if gram else atoms, 203, 332, greedy)
+        pursuit.start(atoms @ b if gram else b, np.zeros(331), 1, 0)
+        while pursuit.step():
+            assert pursuit.get_weights().min() >= 0
+        return pursuit.get_weights()
+
+    assert_allclose(compare(compute), scipy_nnls(atoms.T, b)[0], atol=1e-12)
