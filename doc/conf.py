@@ -10,3 +10,13 @@ default_role = "literal"
 numpydoc_show_class_members = False
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
+
+
+def _show_as_text(app, env, node, text):
+    """Inherited docstrings cite scikit-learn's manual, which is not at hand offline."""
+    inherited = "docstring of sklearn" in (node.source or node.parent.source or "")
+    return text if inherited or node["reftarget"] == "r2_score" else None
+
+
+def setup(app):
+    app.connect("missing-reference", _show_as_text)

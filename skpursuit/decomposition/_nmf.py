@@ -103,12 +103,12 @@ class GreedyNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         components would remove. The codes are exact, so zero is a stationary point.
     n_iter_ : int
         The iterations of correction at the full rank.
-    loss_curve_ : ndarray of shape (n_iter_ + 1,)
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
         Half the mean squared error over the entries of X, for the best model so far:
         on reaching the full rank, and after each iteration.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
         Their names, if X had string column names.
 
     References

@@ -70,12 +70,12 @@ class NonNegativeMatchingPursuitRegressor(LinearRegressor):
     n_iter_ : int
         The iterations of the target that took most. With a cap or `residual_tol` an
         iteration adds one feature; otherwise it may add several.
-    loss_curve_ : ndarray of shape (n_iter_ + 1,)
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
         Half the weighted mean squared error, averaged over the targets, at the start
         and after each iteration.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
         Their names, if X had string column names.
 
     See Also
