@@ -3,16 +3,28 @@
 import argparse
 import statistics
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 from . import least_squares, nmf
 from .harness import Data, UnavailableError, measure, n_bytes
 
 WORKLOADS = least_squares.WORKLOADS | nmf.WORKLOADS
-HEADER = (
-    f"{'workload':26}{'peer':18}{'ours ms':>10}{'peer ms':>10}{'ratio':>8}"
-    f"{'our objective':>18}{'peer objective':>18}{'extra MB':>10}{'input MB':>10}"
-)
+COLUMNS = {
+    "workload": "<28",
+    "peer": "<20",
+    "our ms": ">10",
+    "peer ms": ">10",
+    "ratio": ">8",
+    "our objective": ">18",
+    "peer objective": ">18",
+    "extra MB": ">10",
+    "input MB": ">10",
+}
+
+
+def show(row: Iterable[str]) -> None:
+    print("".join(map(format, row, COLUMNS.values())), flush=True)
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -33,12 +45,14 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument(
         "--seconds", type=float, default=3, help="how long to repeat each call"
     )
+    parser.add_argument("--csv", type=Path, help="also write the table to this file")
     args = parser.parse_args(argv)
     groups = {name: name.split("/")[0] for name in WORKLOADS}
     if unknown := set(args.names) - {*groups, *groups.values()}:
         parser.error(f"no workload or group is named {', '.join(sorted(unknown))}")
 
-    print(HEADER)
+    rows = [list(COLUMNS)]
+    show(COLUMNS)
     ratios = defaultdict(list)
     for name, group in groups.items():
         if args.names and not {name, group} & set(args.names):
@@ -46,17 +60,26 @@ def main(argv: list[str] | None = None) -> None:
         try:
             contest = WORKLOADS[name](Data(args.data), args.seed)
         except UnavailableError as reason:
-            print(f"{name:26}skipped: {reason}")
+            print(f"{name:28}skipped: {reason}")
             continue
         result = measure(contest, args.seconds)
         ratios[group].append(result.peer_time / result.time)
-        print(
-            f"{name:26}{contest.peer_name:18}{result.time * 1e3:10.2f}"
-            f"{result.peer_time * 1e3:10.2f}{ratios[group][-1]:8.2f}"
-            f"{result.objective:18.11g}{result.peer_objective:18.11g}"
-            f"{result.memory / 1e6:10.1f}{n_bytes(contest.inputs) / 1e6:10.1f}",
-            flush=True,
+        rows.append(
+            [
+                name,
+                contest.peer_name,
+                f"{result.time * 1e3:.2f}",
+                f"{result.peer_time * 1e3:.2f}",
+                f"{ratios[group][-1]:.1f}",
+                f"{result.objective:.11g}",
+                f"{result.peer_objective:.11g}",
+                f"{result.memory / 1e6:.1f}",
+                f"{n_bytes(contest.inputs) / 1e6:.1f}",
+            ]
         )
+        show(rows[-1])
+    if args.csv:
+        args.csv.write_text("".join(",".join(row) + "\n" for row in rows))
     for group, values in ratios.items():
         if len(values) > 1:
             print(f"{group}: geometric mean {statistics.geometric_mean(values):.2f}")

@@ -150,15 +150,26 @@ class Factors:
             np.multiply(copy, scale, out=self[side])
         self._refresh()
 
+    def _solve(self, side: int) -> None:
+        """Give the other side unit norms, and solve for this side exactly."""
+        other = self[1 - side]
+        norms = np.sqrt(np.einsum("ij,ij->j", other, other, dtype=np.float64))
+        for atom in np.flatnonzero(norms == 0):
+            # The data had no use for this atom, so any unit vector will do.
+            other[atom % len(other), atom] = norms[atom] = 1
+        other /= norms
+        non_negative_codes(self.data[side], other, out=self[side])
+
+    def correct_exactly(self) -> None:
+        """Refit both sides by exact non-negative least squares."""
+        self._solve(COMPONENTS)
+        self._solve(CODES)
+        self._refresh()
+
     def normalize(self) -> None:
         """Give the components unit norm and exact codes, and sort by contribution."""
         W, H = self[CODES], self[COMPONENTS]
-        norms = np.sqrt(np.einsum("ij,ij->j", H, H, dtype=np.float64))
-        for atom in np.flatnonzero(norms == 0):
-            # The data had no use for this atom, so any unit vector will do.
-            H[atom % len(H), atom] = norms[atom] = 1
-        H /= norms
-        non_negative_codes(self.data[CODES], H, out=W)
+        self._solve(CODES)
         contributions = np.einsum("ij,ij->j", W, W, dtype=np.float64)
         self._reorder(np.argsort(-contributions, kind="stable"))
         self._refresh()

@@ -20,6 +20,8 @@ _GROWTH = 4
 # A greedy start can end in a poor local minimum. Until this many iterations are spent,
 # atoms are exchanged for the oracle's, and each exchange is kept if it lowers the loss.
 _EXCHANGE_ITERATIONS = 56
+# Sweeps crawl when atoms are nearly parallel, so a long fit now and then solves exactly.
+_EXACT_PERIOD = 100
 
 
 @dataclass
@@ -41,7 +43,7 @@ class _Pursuit:
         self.losses = [factors.loss]
         # Against a loss that tends to zero, no relative tolerance would ever be met.
         epsilon = float(np.finfo(factors.data[0].dtype).eps)
-        self._negligible = max(epsilon, 1e-8) * factors.total
+        self._negligible = max(epsilon, 1e-6) * factors.total
 
     @property
     def exhausted(self) -> bool:
@@ -55,6 +57,8 @@ class _Pursuit:
     ) -> bool:
         """Correct until the gain is within tol, or too small to catch `rival`."""
         while not self.exhausted:
+            if len(self.losses) % _EXACT_PERIOD == 0:
+                self.factors.correct_exactly()
             gain = self.factors.correct(relaxation)
             self.losses.append(min(self.factors.loss, self.losses[-1]))
             if self.share(gain) <= tol or self.factors.loss - 6 * gain > rival:
@@ -64,7 +68,7 @@ class _Pursuit:
     def exchange(self, tol: float, random_state: np.random.RandomState) -> bool:
         """Try new atoms for the weaker half; return False if that cannot help."""
         factors = self.factors
-        if factors.rank == 1 or factors.loss <= 100 * self._negligible:
+        if factors.rank == 1 or factors.loss <= self._negligible:
             return False
         weakest, worth = factors.weakest_atoms(factors.rank // 2)
         if worth > factors.loss:
