@@ -20,7 +20,7 @@ _GROWTH = 4
 # A greedy start can end in a poor local minimum. Until this many iterations are spent,
 # atoms are exchanged for the oracle's, and each exchange is kept if it lowers the loss.
 _EXCHANGE_ITERATIONS = 56
-# Sweeps crawl when atoms are nearly parallel, so a long fit now and then solves exactly.
+# Sweeps crawl when atoms are nearly parallel, so a long fit also solves exactly.
 _EXACT_PERIOD = 100
 
 
