@@ -6,10 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from . import least_squares, nmf
+from . import frank_wolfe, least_squares, nmf
 from .harness import Data, UnavailableError, measure, n_bytes
 
-WORKLOADS = least_squares.WORKLOADS | nmf.WORKLOADS
+WORKLOADS = least_squares.WORKLOADS | nmf.WORKLOADS | frank_wolfe.WORKLOADS
 COLUMNS = {
     "workload": "<28",
     "peer": "<20",

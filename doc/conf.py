@@ -4,8 +4,19 @@ project = "skpursuit"
 copyright = "2026, the skpursuit developers"
 release = skpursuit.__version__
 
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
 exclude_patterns = ["_build", "examples"]
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "auto_examples",
+    "filename_pattern": r"\.py",
+    "download_all_examples": False,
+}
 default_role = "literal"
 numpydoc_show_class_members = False
 autodoc_typehints = "none"

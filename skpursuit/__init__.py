@@ -9,6 +9,7 @@ if _find_spec("skpursuit._kernels.simd") is None:
         "needs a C compiler. To use an installed copy, start Python in another folder."
     )
 
+from . import optimize as optimize
 from .decomposition import GreedyNMF
 from .linear_model import NonNegativeMatchingPursuitRegressor, nnls
 

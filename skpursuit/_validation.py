@@ -38,6 +38,30 @@ def check_non_negative(name: str, value: Any, *, optional: bool = False) -> None
         _check_number(name, value, Real, lambda v: 0 <= v < np.inf, wanted)
 
 
+def check_above(name: str, value: Any, bound: float, *, optional: bool = False) -> None:
+    """Require a finite number above a bound."""
+    if not (optional and value is None):
+        wanted = f"a finite number above {bound}" + ", or None" * optional
+        _check_number(name, value, Real, lambda v: bound < v < np.inf, wanted)
+
+
+def check_share(name: str, value: Any) -> None:
+    """Require a number above 0 and at most 1."""
+    _check_number(name, value, Real, lambda v: 0 < v <= 1, "above 0 and at most 1")
+
+
+def check_finite_array(name: str, value: Any, *, empty: bool = False) -> np.ndarray:
+    """Return finite real numbers, of any shape, as a float64 array."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a dense array of real numbers.")
+    if not (array.size or empty):
+        raise ValueError(f"{name} must not be empty.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but contains NaN or infinity.")
+    return array.astype(np.float64, copy=False)
+
+
 def check_n_jobs(value: Any) -> None:
     """Require a number of threads."""
     if value is not None:

@@ -1,0 +1,94 @@
+"""Least squares over an l1 ball. The objective is the gap over its first value."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skpursuit import optimize
+
+from .harness import Contest, Data, Workload, peer_module
+
+N_ITER = 500
+TOL = 1e-6
+
+
+class Lasso:
+    """One problem and one starting vertex, for both libraries."""
+
+    def __init__(self, n_rows: int, n_columns: int, seed: int) -> None:
+        rng = np.random.default_rng(seed)
+        self.A = rng.standard_normal((n_rows, n_columns))
+        true = rng.standard_normal(n_columns) * (
+            rng.permutation(n_columns) < n_rows // 20
+        )
+        self.b = self.A @ true + 0.1 * rng.standard_normal(n_rows)
+        self.radius = 0.9 * np.abs(true).sum()
+        self.x0 = self.radius * np.eye(1, n_columns)[0]
+        self.copt = peer_module("copt", "copt")
+        self.lipschitz = np.linalg.norm(self.A, 2) ** 2 / n_rows
+
+    def gap(self, x: np.ndarray) -> float:
+        gradient = self.A.T @ (self.A @ x - self.b) / len(self.b)
+        return gradient @ x + self.radius * np.abs(gradient).max()
+
+    def relative_gap(self, x: np.ndarray) -> float:
+        return self.gap(x) / self.gap(self.x0)
+
+    def ours(self, **options: Any) -> np.ndarray:
+        return optimize.minimize(
+            optimize.Composed(optimize.SquaredError(self.b), self.A),
+            optimize.L1Ball(len(self.x0), radius=self.radius),
+            domain="hull",
+            start=([0], [1]),
+            **options,
+        ).x
+
+    def peer(self, variant: str, step: str, max_iter: int, tol: float) -> np.ndarray:
+        ball = self.copt.constraint.L1Ball(self.radius)
+        return self.copt.minimize_frank_wolfe(
+            self.copt.loss.SquareLoss(self.A, self.b).f_grad,
+            self.x0,
+            ball.lmo if variant == "vanilla" else ball.lmo_pairwise,
+            x0_rep=(1.0, 0),
+            variant=variant,
+            jac=True,
+            step=step,
+            lipschitz=self.lipschitz,
+            max_iter=max_iter,
+            tol=tol,
+        ).x
+
+
+def iterations(n_rows: int, n_columns: int, data: Data, seed: int) -> Contest:
+    """A fixed number of plain steps of length 2 / (t + 2), the cheapest in copt."""
+    problem = Lasso(n_rows, n_columns, seed)
+    return Contest(
+        peer_name="copt vanilla",
+        ours=lambda: problem.ours(
+            solver="plain", step="open_loop", callback=lambda p: p.n_iter == N_ITER
+        ),
+        peer=lambda: problem.peer("vanilla", "sublinear", N_ITER, 0),
+        objective=problem.relative_gap,
+        inputs=problem.A,
+    )
+
+
+def to_tolerance(n_rows: int, n_columns: int, data: Data, seed: int) -> Contest:
+    """Of copt's variants and steps, only pairwise with backtracking is competitive."""
+    problem = Lasso(n_rows, n_columns, seed)
+    tol = TOL * problem.gap(problem.x0)
+    return Contest(
+        peer_name="copt pairwise",
+        ours=problem.ours,
+        peer=lambda: problem.peer("pairwise", "backtracking", 10**5, tol),
+        objective=problem.relative_gap,
+        inputs=problem.A,
+    )
+
+
+WORKLOADS: dict[str, Workload] = {
+    f"{group}/{n_rows}x{n_columns}": partial(workload, n_rows, n_columns)
+    for group, workload in [("fw-steps", iterations), ("fw-gap", to_tolerance)]
+    for n_rows, n_columns in [(200, 500), (1000, 4000)]
+}

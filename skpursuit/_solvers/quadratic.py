@@ -1,0 +1,94 @@
+"""Minimize a quadratic over the span, cone or hull of a few atoms."""
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+
+def feasible_step(x: np.ndarray, direction: np.ndarray) -> float:
+    """Return the longest step along a direction that keeps x non-negative."""
+    falling = direction < -1e-300 * x
+    return (x[falling] / -direction[falling]).min(initial=np.inf)
+
+
+def stepped(weights: np.ndarray, change: np.ndarray, step: float) -> np.ndarray:
+    """Return non-negative weights after a step, with true zeros where it empties one."""
+    result = weights + step * change
+    result[result <= 1e-14 * weights] = 0
+    return result
+
+
+def solve_definite(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve with a symmetric matrix, made just definite if it is not."""
+    diagonal = matrix.diagonal()
+    scale = 1 / np.sqrt(
+        np.where(diagonal > 0, diagonal, diagonal.max() * 1e-12 + 1e-150)
+    )
+    unit, ridge = matrix * scale * scale[:, None], 1e-14
+    while True:
+        unit.flat[:: len(unit) + 1] = 1 + ridge
+        _, solution, failed = dposv(unit.T, (right.T * scale).T)
+        if not failed or ridge > 1e30:
+            return (solution.T * scale).T
+        ridge *= 100
+
+
+def _newton_change(
+    hessian: np.ndarray, slopes: np.ndarray, free: np.ndarray, hull: bool
+) -> np.ndarray:
+    """The Newton step on the free weights; over the hull it keeps their sum."""
+    change = np.zeros(len(slopes))
+    if not free.all():
+        hessian, slopes = hessian.compress(free, 0).compress(free, 1), slopes[free]
+    if not hull:
+        change[free] = solve_definite(hessian, -slopes)
+    elif len(slopes) > 1:
+        # Measure the others from the first atom, which takes up the difference.
+        row = hessian[0, 1:]
+        reduced = hessian[1:, 1:] - row - row[:, None] + hessian[0, 0]
+        others = solve_definite(reduced, slopes[0] - slopes[1:])
+        change[free] = np.concatenate([[-others.sum()], others])
+    return change
+
+
+def minimize_quadratic(
+    hessian: np.ndarray, slopes: np.ndarray, start: np.ndarray, domain: str
+) -> np.ndarray:
+    """Return the change of the weights that minimizes a quadratic around `start`.
+
+    This is the primal active-set method: go toward the minimum on the free weights,
+    fix one that reaches zero, and free one whose slope says that it should grow.
+    """
+    free, hull = np.ones(len(start), bool), domain == "hull"
+    if domain == "span":
+        return _newton_change(hessian, slopes, free, hull)
+    # The change is kept apart from the weights, whose rounding would swamp a small one.
+    weights, total, current, freed = start, np.zeros(len(start)), slopes, -1
+    for _ in range(10 * len(start)):
+        change = np.zeros(len(start))
+        if free.any():
+            change = _newton_change(hessian, current, free, hull)
+        step = min(feasible_step(weights, change), 1)
+        if step == 0 and freed >= 0 and change[freed] < 0:
+            break
+        weights = stepped(weights, change, step)
+        total = np.where(weights > 0, total + step * change, -start)
+        current = slopes + hessian @ total
+        if step < 1:
+            free &= (weights > 0) | (change >= 0)
+            continue
+        level = current[free].mean() if hull else 0
+        freed = int(np.where(free, np.inf, current).argmin())
+        if free[freed] or current[freed] >= level:
+            break
+        free[freed] = True
+    return total
+
+
+def weight_gap(weights: np.ndarray, slopes: np.ndarray, domain: str) -> float:
+    """The largest violation of the optimality conditions on the weights."""
+    if domain == "span":
+        return np.abs(slopes).max()
+    inside = slopes[weights > 0]
+    if domain == "hull":
+        return inside.max() - slopes.min()
+    return max(inside.max(initial=0), -slopes.min())

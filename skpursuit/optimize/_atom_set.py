@@ -1,0 +1,102 @@
+"""The interface of an atom set, and users' sets."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+
+class AtomSet(ABC):
+    """A bounded set of atoms, known through its oracle.
+
+    A subclass defines :meth:`best`. If its atoms are compact descriptions rather than
+    arrays, it also defines :meth:`vector`.
+
+    Attributes
+    ----------
+    shape : tuple of int or None
+        The shape of an atom as an array. If None, the objective must have a shape.
+    symmetric : bool
+        Whether the negative of every atom is an atom.
+    delta : float
+        The quality of the oracle, in (0, 1]: its atom gives at least this share of the
+        steepest descent. The reported optimality is divided by it.
+    """
+
+    shape: tuple[int, ...] | None = None
+    symmetric = False
+    delta = 1.0
+    # Whether the atoms that `_best_up_to_sign` returns are mutually orthogonal.
+    _orthogonal = False
+
+    @abstractmethod
+    def best(self, gradient: np.ndarray) -> Any:
+        """Return the atom whose inner product with the gradient is least."""
+
+    def vector(self, atom: Any) -> np.ndarray:
+        """Return an atom as an array."""
+        return np.asarray(atom, dtype=np.float64)
+
+    def inner(self, atoms: Sequence[Any], gradient: np.ndarray) -> np.ndarray:
+        """Return the inner product of each of some atoms with the gradient."""
+        return np.array([np.vdot(self.vector(atom), gradient) for atom in atoms])
+
+    def combine(self, atoms: Sequence[Any], weights: np.ndarray) -> np.ndarray:
+        """Return the weighted sum of one or more atoms."""
+        total = weights[0] * self.vector(atoms[0])
+        for atom, weight in zip(atoms[1:], weights[1:], strict=True):
+            total += weight * self.vector(atom)
+        return total
+
+    def _key(self, atom: Any) -> Hashable:
+        """A value that is equal for equal atoms."""
+        if isinstance(atom, np.ndarray):
+            return atom.tobytes()
+        return tuple(map(self._key, atom)) if isinstance(atom, tuple | list) else atom
+
+    def _best_below(self, gradient: np.ndarray, level: float) -> Any:
+        """The oracle, for a descent that is measured from an inner product `level`."""
+        return self.best(gradient)
+
+    def _best_up_to_sign(self, gradient: np.ndarray) -> Any:
+        """The oracle over the atoms and their negatives."""
+        if self.symmetric:
+            return self.best(gradient)
+        pair = [self.best(gradient), self.best(-gradient)]
+        return pair[np.abs(self.inner(pair, gradient)).argmax()]
+
+    def _unknown(self, quantity: str) -> ValueError:
+        return ValueError(
+            f"The {quantity} of {type(self).__name__} cannot be found from its oracle; "
+            "list the atoms in a Dictionary, or use a built-in set."
+        )
+
+    def _radius(self) -> float:
+        raise self._unknown("radius")
+
+    def _diameter(self) -> float:
+        if not self.symmetric:
+            raise self._unknown("diameter")
+        return 2 * self._radius()
+
+    def _norm(self, x: np.ndarray) -> float:
+        raise self._unknown("atomic norm")
+
+    def _min_width(self) -> float:
+        raise self._unknown("minimal directional width")
+
+
+class Oracle(AtomSet):
+    """A user's object that has only a part of the interface."""
+
+    def __init__(self, source: Any) -> None:
+        self._source = source
+        for name in ("shape", "symmetric", "delta", "vector", "inner", "combine"):
+            if hasattr(source, name):
+                setattr(self, name, getattr(source, name))
+
+    def best(self, gradient: np.ndarray) -> Any:
+        atom = self._source.best(gradient)
+        # The oracle may reuse its buffer.
+        return atom.copy() if isinstance(atom, np.ndarray) else atom

@@ -1,0 +1,88 @@
+"""What a run reports."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A point of a run, as a callback sees it. Its arrays must not be changed.
+
+    Attributes
+    ----------
+    x : ndarray
+        The point: the weighted sum of the atoms.
+    atoms : list
+        The active atoms, in the compact form of their set, such as row indices.
+    weights : ndarray of shape (len(atoms),)
+        Their weights. None is zero.
+    fun : float
+        The objective at x.
+    optimality : float
+        The steepest feasible descent, relative as `tol` is. It is NaN in an iteration
+        of blended matching pursuit that does without the oracle.
+    n_iter : int
+        The number of iterations done.
+    """
+
+    x: np.ndarray = field(repr=False)
+    atoms: list[Any] = field(repr=False)
+    weights: np.ndarray = field(repr=False)
+    fun: float
+    optimality: float
+    n_iter: int
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """Arrays with an entry for the start, and one for each iteration.
+
+    Attributes
+    ----------
+    fun, optimality : ndarray of float
+        As in :class:`Iterate`.
+    n_atoms : ndarray of int
+        The size of the active set.
+    step : ndarray of str
+        The kind of step: "start", "toward", "shrink" (toward the origin), "away",
+        "pairwise", "corrective", or blended pursuit's "constrained", "full" and "dual".
+    n_oracle_calls : ndarray of int
+        The calls of the oracle so far.
+    time : ndarray of float
+        The seconds so far, without those spent in the callback.
+    """
+
+    fun: np.ndarray
+    optimality: np.ndarray
+    n_atoms: np.ndarray
+    step: np.ndarray
+    n_oracle_calls: np.ndarray
+    time: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Iterate):
+    """The best point of a run, with the attributes of :class:`Iterate` and these.
+
+    Attributes
+    ----------
+    gap : float
+        The steepest feasible descent, in the units of the problem. Over the hull this is
+        the duality gap, which bounds the distance of `fun` from the minimum.
+    status : str
+        Why the run stopped: "converged", "max_atoms", "max_iter", "callback", or
+        "stalled" if rounding or the edge of the domain allowed no further step.
+    history : History
+        The course of the run.
+    """
+
+    gap: float
+    status: str
+    history: History = field(repr=False)
+
+    @property
+    def success(self) -> bool:
+        """Whether the run met `tol`, or was ended by `max_atoms` or the callback."""
+        return self.status not in ("max_iter", "stalled")
