@@ -44,12 +44,23 @@ class Lasso:
             **options,
         ).x
 
+    def pairwise_oracle(self, u: np.ndarray, x: np.ndarray, active: dict) -> tuple:
+        """With copt's own, its pairwise variant stalls at a relative gap near 1e-3."""
+        best = np.abs(u).argmax()
+        toward = np.sign(u[best]), best
+        held = [vertex for vertex, weight in active.items() if weight > 0]
+        away = min(held, key=lambda vertex: vertex[0] * u[vertex[1]])
+        direction = np.zeros(len(u))
+        direction[toward[1]] += toward[0] * self.radius
+        direction[away[1]] -= away[0] * self.radius
+        return direction, toward, away, active[away]
+
     def peer(self, variant: str, step: str, max_iter: int, tol: float) -> np.ndarray:
         ball = self.copt.constraint.L1Ball(self.radius)
         return self.copt.minimize_frank_wolfe(
             self.copt.loss.SquareLoss(self.A, self.b).f_grad,
             self.x0,
-            ball.lmo if variant == "vanilla" else ball.lmo_pairwise,
+            ball.lmo if variant == "vanilla" else self.pairwise_oracle,
             x0_rep=(1.0, 0),
             variant=variant,
             jac=True,

@@ -2,13 +2,13 @@
 Blended pursuit: sparsity against time
 ======================================
 
-The comparison of Combettes and Pokutta (2019): recover 100 of 2000 coefficients from 500
-noisy measurements.
+The comparison of Combettes and Pokutta (2019): recover 100 of 2000 coefficients from
+500 noisy measurements.
 
 Plain matching pursuit takes cheap steps but collects many wrong atoms. Orthogonal
 matching pursuit refits every weight at each step, and stays sparse. Blended pursuit is
 about as sparse, with first-order steps alone. The paper solves the orthogonal step by
-gradient descent; here it is one Newton step, so it is much closer in time.
+gradient descent; here it is one Newton step, so it lags only with many atoms.
 """
 
 import matplotlib.pyplot as plt

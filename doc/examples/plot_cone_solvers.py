@@ -7,7 +7,7 @@ over the cone of 100 random unit vectors in the first orthant of 50 dimensions.
 
 The corrective solvers converge linearly. Plain pursuit can only shrink all its weights
 at once, and zigzags. Frank-Wolfe needs a guess at the size of the solution, here ten
-times the norm of the target, and is slower still.
+times the norm of the target, and zigzags as well.
 """
 
 import matplotlib.pyplot as plt
@@ -36,7 +36,7 @@ for _ in range(5):
     }
     for name, options in runs.items():
         result = minimize(
-            SquaredError(y), callback=lambda p: p.n_iter == N_ITER, **options
+            SquaredError(y), tol=1e-8, callback=lambda p: p.n_iter == N_ITER, **options
         )
         curve = np.pad(result.history.fun, (0, N_ITER - result.n_iter), mode="edge")
         errors.setdefault(name, []).append(np.maximum(curve - least, 1e-10))

@@ -1,7 +1,7 @@
 """Minimize a quadratic over the span, cone or hull of a few atoms."""
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.blas import dtrsv
 
 
 def feasible_step(x: np.ndarray, direction: np.ndarray) -> float:
@@ -11,25 +11,33 @@ def feasible_step(x: np.ndarray, direction: np.ndarray) -> float:
 
 
 def stepped(weights: np.ndarray, change: np.ndarray, step: float) -> np.ndarray:
-    """Return non-negative weights after a step, with true zeros where it empties one."""
+    """Return the weights after a step, with true zeros for those that it empties."""
     result = weights + step * change
     result[result <= 1e-14 * weights] = 0
     return result
 
 
-def solve_definite(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Solve with a symmetric matrix, made just definite if it is not."""
+def definite_factor(matrix: np.ndarray) -> np.ndarray:
+    """Return the Cholesky factor of a symmetric matrix, made definite if it is not."""
     diagonal = matrix.diagonal()
-    scale = 1 / np.sqrt(
-        np.where(diagonal > 0, diagonal, diagonal.max() * 1e-12 + 1e-150)
-    )
-    unit, ridge = matrix * scale * scale[:, None], 1e-14
+    floor = max(diagonal.max(), 0) * 1e-12 + 1e-150
+    scale = np.sqrt(np.where(diagonal > 0, diagonal, floor))
+    unit, ridge = matrix / scale / scale[:, None], 1e-14
     while True:
         unit.flat[:: len(unit) + 1] = 1 + ridge
-        _, solution, failed = dposv(unit.T, (right.T * scale).T)
-        if not failed or ridge > 1e30:
-            return (solution.T * scale).T
-        ridge *= 100
+        try:
+            # Not SciPy's: its BLAS threads would compete with NumPy's in a hot loop.
+            return np.linalg.cholesky(unit) * scale[:, None]
+        except np.linalg.LinAlgError:
+            ridge *= 100
+            if ridge > 1e30:
+                raise
+
+
+def solve_definite(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve with a symmetric matrix, made definite if it is not."""
+    upper = definite_factor(matrix).T
+    return dtrsv(upper, dtrsv(upper, right, trans=1))
 
 
 def _newton_change(

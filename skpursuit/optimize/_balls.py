@@ -124,7 +124,8 @@ class Box(AtomSet):
 class NuclearNormBall(AtomSet):
     """The rank-one matrices of a given norm.
 
-    An atom is a pair ``(u, v)`` of unit vectors, and stands for ``radius * outer(u, v)``.
+    An atom is a pair ``(u, v)`` of unit vectors, and stands for ``radius * outer(u,
+    v)``.
 
     Parameters
     ----------

@@ -16,8 +16,8 @@ from ._steps import Step
 class Blended(Solver):
     """Blended matching pursuit over the span, with its parameters.
 
-    It takes cheap gradient steps within the span of the active atoms for as long as they
-    promise about as much as a new atom would.
+    It takes cheap gradient steps within the span of the active atoms for as long as
+    they promise about as much as a new atom would.
 
     Parameters
     ----------
@@ -63,7 +63,8 @@ class Blended(Solver):
             self._phi, self._last_value = abs(state.best()[1]) / self.tau, state.value
         scores = state.scores()
         if np.abs(scores).max(initial=0) >= self._phi / self.eta:
-            # Lines 6 and 7: the weights of the gradient's projection on the active span.
+            # Lines 6 and 7: the weights of the gradient's projection on the active
+            # span.
             if not state.atom_set._orthogonal:
                 scores = solve_definite(state.gram(), scores)
             self._reweight(state, -scores)

@@ -142,6 +142,13 @@ class _Axes(FiniteSet):
         check_above("radius", radius, 0)
         self.shape, self.radius = (n_features,), float(radius)
 
+    def vector(self, atom: int) -> np.ndarray:
+        """Return an atom as an array."""
+        negative, coordinate = divmod(atom, self.shape[0])
+        vector = np.zeros(self.shape)
+        vector[coordinate] = -self.radius if negative else self.radius
+        return vector
+
     def _radius(self) -> float:
         return self.radius
 
@@ -200,6 +207,14 @@ class L1Ball(_Axes):
     def _scores(self, gradient: np.ndarray) -> np.ndarray:
         scores = self.radius * gradient
         return np.concatenate([scores, -scores])
+
+    def _best_up_to_sign(self, gradient: np.ndarray) -> int:
+        return int(np.abs(gradient).argmax())
+
+    def best(self, gradient: np.ndarray) -> int:
+        """Return the index of the atom with the least inner product."""
+        coordinate = self._best_up_to_sign(gradient)
+        return coordinate + self.shape[0] * bool(gradient[coordinate] > 0)
 
     def combine(self, atoms: Sequence[int], weights: np.ndarray) -> np.ndarray:
         """Return the weighted sum of one or more atoms."""

@@ -93,8 +93,8 @@ def cumulative_coherence(atoms: Any, m: int) -> float:
 def directional_width(atoms: Any, direction: Any) -> float:
     """Return the largest inner product of an atom with a unit direction.
 
-    This is Definition 5 of the unified paper. The cone paper's width, from side to side,
-    is the sum of this for a direction and for its negative.
+    This is Definition 5 of the unified paper. The cone paper's width, from side to
+    side, is the sum of this for a direction and for its negative.
 
     Parameters
     ----------
@@ -115,8 +115,8 @@ def minimal_directional_width(atoms: Any) -> float:
     """Return the least directional width over the span of the atoms, exactly.
 
     This is the radius of the largest ball around the origin, within the span, that the
-    hull contains. It is 0 unless the origin is in the relative interior of the hull. For
-    pursuit over the span, include the atoms' negatives.
+    hull contains. It is 0 unless the origin is in the relative interior of the hull.
+    For pursuit over the span, include the atoms' negatives.
 
     A matrix of atoms needs a convex hull, which is refused beyond about ten dimensions.
 

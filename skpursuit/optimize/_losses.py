@@ -28,7 +28,7 @@ class _Separable(Loss):
         self.weights = check_finite_array("weights", 1 if weights is None else weights)
         if self.weights.shape not in ((), self.shape) or self.weights.min() < 0:
             raise ValueError(
-                f"weights must be non-negative, and one number or of shape {self.shape}."
+                f"weights must be non-negative: one number, or of shape {self.shape}."
             )
         self._check_targets()
 

@@ -45,7 +45,7 @@ def make_solver(problem: Problem, solver: str | Solver, step: str | Step) -> Sol
     if isinstance(solver, Solver):
         if not isinstance(solver, _FAMILIES[domain]):
             raise ValueError(
-                f"A {type(solver).__name__} object is not a solver for domain={domain!r};"
+                f"A {type(solver).__name__} is not a solver for domain={domain!r};"
                 f" use one of {', '.join(map(repr, SOLVERS[domain]))}."
             )
         solver = copy.copy(solver)
@@ -152,7 +152,7 @@ def minimize(
     if not result.success:
         advice = "Raise max_iter or tol, or use a corrective solver."
         if result.status == "stalled":
-            advice = "No further step lowers the objective; raise tol, or check the gradient."
+            advice = "No step lowers the objective; raise tol, or check the gradient."
         warnings.warn(
             f"minimize stopped after {result.n_iter} iterations at optimality "
             f"{result.optimality:.1e}, above tol={tol:g}. {advice}",

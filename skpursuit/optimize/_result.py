@@ -69,8 +69,8 @@ class Result(Iterate):
     Attributes
     ----------
     gap : float
-        The steepest feasible descent, in the units of the problem. Over the hull this is
-        the duality gap, which bounds the distance of `fun` from the minimum.
+        The steepest feasible descent, in the units of the problem. Over the hull this
+        is the duality gap, which bounds the distance of `fun` from the minimum.
     status : str
         Why the run stopped: "converged", "max_atoms", "max_iter", "callback", or
         "stalled" if rounding or the edge of the domain allowed no further step.

@@ -41,7 +41,8 @@ class Solver:
         square = float(np.vdot(direction, direction))
         limit = min(limit, loss.max_step(state.image, image))
         if not signed:
-            # Cone paper, Algorithm 3, line 8: a step may empty an atom, never overdraw it.
+            # Cone paper, Algorithm 3, line 8: a step may empty an atom, never overdraw
+            # it.
             limit = min(limit, feasible_step(state.weights, change))
         if not (descent > 0 and square > 0 and limit > 0):
             raise Halt("stalled")

@@ -76,10 +76,11 @@ def begin(problem: Problem, start: Any) -> tuple[State, float]:
             "No default start is in the domain of the objective; pass "
             "start=(atoms, weights) for a point that is."
         )
-    state = State(problem, *(start or default))
+    state = State(problem, *(start or default or ()))
     scale = _reference_gap(problem, default) if start and default else 0.0
     scale = scale or state.gap()
-    # The gap at a vertex grows with the square of the radius; the loss at zero does not.
+    # The gap at a vertex grows with the square of the radius; the loss at zero does
+    # not.
     if problem.domain == "hull" and isinstance(problem.loss, Loss):
         origin = problem.image(np.zeros(problem.shape))
         if problem.loss.contains(origin):

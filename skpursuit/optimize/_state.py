@@ -1,5 +1,6 @@
 """The problem, and the iterate with its decomposition into atoms."""
 
+import math
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -95,7 +96,7 @@ class State:
         self.loss_gradient = self.problem.loss.gradient(self.image)
         # The inner product of the gradient with x.
         self.level = float(np.vdot(self.loss_gradient, self.image))
-        if not np.isfinite(self.value + self.level):
+        if not math.isfinite(self.value + self.level):
             raise ValueError(
                 f"The objective or its gradient is not finite after {self.n_iter} "
                 "iterations. Give a start inside its domain, use step='line_search', "
@@ -155,7 +156,7 @@ class State:
             score = (
                 np.vdot(vector, gradient) if vector.shape == gradient.shape else np.nan
             )
-            if not np.isfinite(score):
+            if not math.isfinite(score):
                 raise ValueError(
                     f"The oracle must return a finite atom of shape {gradient.shape}."
                 )

@@ -128,7 +128,7 @@ class ShortStep(Step):
         self.smoothness = self.smoothness or problem.objective.smoothness
         if self.smoothness is None:
             raise ValueError(
-                f"step={self.name!r} needs a smoothness constant, and the objective has "
+                f"step={self.name!r} needs a smoothness constant; the objective has "
                 f"none. Pass step={type(self).__name__}(smoothness), or use "
                 "'line_search' or 'backtracking'."
             )

@@ -179,7 +179,9 @@ def test_step_back_passes_the_point_where_naive_pursuit_stalls():
 
 
 def project_on_l1_ball(values, radius):
-    excess = lambda level: np.maximum(abs(values) - level, 0).sum() - radius  # noqa: E731
+    def excess(level):
+        return np.maximum(abs(values) - level, 0).sum() - radius
+
     level = scipy.optimize.brentq(excess, 0, abs(values).max(), xtol=1e-14)
     return np.sign(values) * np.maximum(abs(values) - level, 0)
 
@@ -270,7 +272,7 @@ def test_blended_pruning_leaves_a_basis_and_drops_crumbs(rng):
     objective = opt.Composed(opt.SquaredError(A[:, :5].sum(axis=1)), A)
     whole, pruned = (
         opt.minimize(
-            objective, opt.SignedCoordinates(80), solver=opt.Blended(prune=share)
+            objective, opt.SignedCoordinates(300), solver=opt.Blended(prune=share)
         )
         for share in [None, 0.01]
     )
