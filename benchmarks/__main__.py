@@ -6,10 +6,16 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from . import frank_wolfe, least_squares, nmf
+from . import coding, frank_wolfe, least_squares, nmf, selection
 from .harness import Data, UnavailableError, measure, n_bytes
 
-WORKLOADS = least_squares.WORKLOADS | nmf.WORKLOADS | frank_wolfe.WORKLOADS
+WORKLOADS = (
+    least_squares.WORKLOADS
+    | nmf.WORKLOADS
+    | frank_wolfe.WORKLOADS
+    | selection.WORKLOADS
+    | coding.WORKLOADS
+)
 COLUMNS = {
     "workload": "<28",
     "peer": "<20",
@@ -20,6 +26,7 @@ COLUMNS = {
     "peer objective": ">18",
     "extra MB": ">10",
     "input MB": ">10",
+    "remark": ">24",
 }
 
 
@@ -75,6 +82,7 @@ def main(argv: list[str] | None = None) -> None:
                 f"{result.peer_objective:.11g}",
                 f"{result.memory / 1e6:.1f}",
                 f"{n_bytes(contest.inputs) / 1e6:.1f}",
+                result.remark,
             ]
         )
         show(rows[-1])

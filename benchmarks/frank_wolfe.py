@@ -85,14 +85,17 @@ def iterations(n_rows: int, n_columns: int, data: Data, seed: int) -> Contest:
     )
 
 
-def to_tolerance(n_rows: int, n_columns: int, data: Data, seed: int) -> Contest:
-    """Of copt's variants and steps, only pairwise with backtracking is competitive."""
+def to_tolerance(
+    mended: bool, n_rows: int, n_columns: int, data: Data, seed: int
+) -> Contest:
+    """As shipped, copt stops short of the tolerance. Mended, it meets it."""
     problem = Lasso(n_rows, n_columns, seed)
     tol = TOL * problem.gap(problem.x0)
+    variant = "pairwise" if mended else "vanilla"
     return Contest(
-        peer_name="copt pairwise",
+        peer_name=f"copt {variant}",
         ours=problem.ours,
-        peer=lambda: problem.peer("pairwise", "backtracking", 10**5, tol),
+        peer=lambda: problem.peer(variant, "backtracking", 10**4, tol),
         objective=problem.relative_gap,
         inputs=problem.A,
     )
@@ -100,6 +103,10 @@ def to_tolerance(n_rows: int, n_columns: int, data: Data, seed: int) -> Contest:
 
 WORKLOADS: dict[str, Workload] = {
     f"{group}/{n_rows}x{n_columns}": partial(workload, n_rows, n_columns)
-    for group, workload in [("fw-steps", iterations), ("fw-gap", to_tolerance)]
+    for group, workload in [
+        ("fw-steps", iterations),
+        ("fw-gap", partial(to_tolerance, False)),
+        ("fw-mended", partial(to_tolerance, True)),
+    ]
     for n_rows, n_columns in [(200, 500), (1000, 4000)]
 }

@@ -56,6 +56,8 @@ class Contest:
     objective: Callable[[Any], float]
     #: The large inputs, for comparison with the memory used.
     inputs: Any
+    #: Describes our result, where the objective is not the whole story.
+    remark: Callable[[Any], str] = lambda result: ""
 
 
 #: Builds a contest from the data folder and a seed.
@@ -100,16 +102,21 @@ class Measurement:
     objective: float
     peer_objective: float
     memory: int
+    remark: str
 
 
 def measure(contest: Contest, seconds: float) -> Measurement:
-    our_time, result = best_time(contest.ours, seconds)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        our_time, result = best_time(contest.ours, seconds)
+    remark = contest.remark(result) + " (warned)" * bool(caught)
     with warnings.catch_warnings(action="ignore"):
+        memory = extra_memory(contest.ours)
         peer_time, peer_result = best_time(contest.peer, seconds)
     return Measurement(
         our_time,
         peer_time,
         contest.objective(result),
         contest.objective(peer_result),
-        extra_memory(contest.ours),
+        memory,
+        remark,
     )

@@ -10,11 +10,33 @@ if _find_spec("skpursuit._kernels.simd") is None:
     )
 
 from . import optimize as optimize
-from .decomposition import GreedyNMF
-from .linear_model import NonNegativeMatchingPursuitRegressor, nnls
+from .decomposition import GreedyNMF, PursuitCoder
+from .linear_model import (
+    BlendedPursuitRegressor,
+    FrankWolfeRegressor,
+    MatchingPursuitClassifier,
+    MatchingPursuitRegressor,
+    NonNegativeGarroteClassifier,
+    NonNegativeGarroteRegressor,
+    NonNegativeMatchingPursuitRegressor,
+    PursuitCV,
+    nnls,
+)
 
 __version__ = "0.1.0"
-__all__ = ["GreedyNMF", "NonNegativeMatchingPursuitRegressor", "nnls"]
+__all__ = [
+    "BlendedPursuitRegressor",
+    "FrankWolfeRegressor",
+    "GreedyNMF",
+    "MatchingPursuitClassifier",
+    "MatchingPursuitRegressor",
+    "NonNegativeGarroteClassifier",
+    "NonNegativeGarroteRegressor",
+    "NonNegativeMatchingPursuitRegressor",
+    "PursuitCV",
+    "PursuitCoder",
+    "nnls",
+]
 
 # A pickle then holds the public name, and outlives a move of the private file.
 for _name in __all__:

@@ -6,7 +6,12 @@ class ActiveSet:
     gain: float
     best: float
     def __init__(
-        self, atoms: ndarray, max_rank: int, max_atoms: int, greedy: bool
+        self,
+        atoms: ndarray,
+        max_rank: int,
+        max_atoms: int,
+        greedy: bool,
+        span: bool = False,
     ) -> None: ...
     def start(
         self, residual: ndarray, weights: ndarray, rss: float, rss_goal: float

@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""Fully corrective pursuit over the cone of a few unit-norm atoms, for squared error.
+"""Fully corrective least-squares pursuit over the cone or span of unit-norm atoms.
 
 This is Algorithm 4, Variant 1, of Locatello, Tschannen, Rätsch and Jaggi (2017), with
 the correction done as in Lawson and Hanson's NNLS. The state is a triangular factor R
@@ -13,7 +13,7 @@ import numpy as np
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memmove, memset
 from scipy.linalg.cython_lapack cimport dpotrf
 
@@ -41,12 +41,14 @@ cdef class ActiveSet:
     greedy : bool
         Add one atom in an iteration. Otherwise add more as the active set grows,
         which reaches the same optimum sooner.
+    span : bool
+        Allow negative weights, which makes this orthogonal matching pursuit.
     """
 
     cdef const skp_primitives* simd
     cdef const double[:, ::1] atoms
     cdef skp_int n_atoms, capacity, stride, max_atoms, size
-    cdef bint greedy
+    cdef bint greedy, span
     cdef double[:, ::1] R
     cdef skp_int[::1] active, tried
     # One entry for each active atom.
@@ -56,12 +58,12 @@ cdef class ActiveSet:
     cdef double threshold, rss_goal
     cdef readonly double rss, gain, best
 
-    def __init__(self, atoms, skp_int max_rank, skp_int max_atoms, bint greedy):
+    def __init__(self, atoms, skp_int max_rank, max_atoms, greedy, span=False):
         self.simd = primitives()
         self.atoms = atoms
         self.n_atoms = self.atoms.shape[0]
         self.capacity = min(max_rank, self.n_atoms)
-        self.max_atoms, self.greedy = max_atoms, greedy
+        self.max_atoms, self.greedy, self.span = max_atoms, greedy, span
         # An odd number of cache lines in a row spreads a column over the cache.
         self.stride = 8 * ((self.capacity + 8) // 8 | 1)
         self.R = np.empty((self.capacity + 1, self.stride))
@@ -99,13 +101,17 @@ cdef class ActiveSet:
         """Say whether to try the next atom after the best could not enter."""
         return False
 
+    cdef inline double _useful(self, double value) noexcept nogil:
+        """The size of a weight or correlation, negative if its sign is not allowed."""
+        return fabs(value) if self.span else value
+
     cdef bint _append(self, skp_int atom, double least) noexcept nogil:
         """Make an atom active if it explains more than `least` of the residual."""
         cdef skp_int i, k = self.size
         if k == self.capacity:
             return False
         cdef double distance = self._project(atom)
-        if distance == 0 or not self.explained[k] > least:
+        if distance == 0 or not self._useful(self.explained[k]) > least:
             return False
         for i in range(k):
             self.R[i, k] = self.direction[i]
@@ -152,7 +158,7 @@ cdef class ActiveSet:
             step, blocker = 1, -1
             for i in range(self.size):
                 weight = self.weights[self.active[i]]
-                if weight + step * direction[i] < 0:
+                if not self.span and weight + step * direction[i] < 0:
                     step, blocker = weight / -direction[i], i
             self.gain += step * (2 - step) * self.simd.dot(
                 explained, explained, self.size
@@ -164,7 +170,7 @@ cdef class ActiveSet:
                 self.weights[self.active[blocker]] = 0
             size = self.size
             for i in range(self.size - 1, -1, -1):
-                if self.weights[self.active[i]] <= FLOOR and (
+                if self._useful(self.weights[self.active[i]]) <= FLOOR and (
                     blocker < 0 or direction[i] < 0
                 ):
                     self._remove(i)
@@ -175,7 +181,7 @@ cdef class ActiveSet:
     cdef void _append_support(self) noexcept nogil:
         cdef skp_int atom
         for atom in range(self.n_atoms):
-            if self.weights[atom] > 0 and not self._append(atom, -INFINITY):
+            if self.weights[atom] != 0 and not self._append(atom, -INFINITY):
                 # It depends on the others, so they can take over its share.
                 self._release(atom)
 
@@ -190,6 +196,7 @@ cdef class ActiveSet:
 
     cdef bint _step(self) noexcept nogil:
         cdef skp_int atom, i, n_tried = 0, size = self.size
+        cdef double score
         cdef skp_int batch = 1 if self.greedy else 1 + size // 8
         if size >= self.max_atoms or size == self.capacity:
             return False
@@ -197,11 +204,14 @@ cdef class ActiveSet:
         if self.rss <= self.rss_goal:
             return False
         while self.size < size + batch and (self.size == size or n_tried < 2 * batch):
-            atom = self.simd.argmax(&self.correlation[0], &self.mask[0], self.n_atoms)
-            if not self.correlation[atom] + self.mask[atom] > self.threshold:
+            atom = self.simd.argmax(
+                &self.correlation[0], &self.mask[0], self.n_atoms, 1 - 2 * self.span
+            )
+            score = self._useful(self.correlation[atom])
+            if not score + self.mask[atom] > self.threshold:
                 break
             if self.size == size:
-                self.best = self.correlation[atom]
+                self.best = score
             if not self._append(atom, FLOOR):
                 if self.size == size and not self._on_refusal():
                     break
@@ -306,8 +316,8 @@ cdef class GramActiveSet(ActiveSet):
     # The weights at which the correlations hold, and the change since then.
     cdef double[::1] anchor, change
 
-    def __init__(self, atoms, max_rank, max_atoms, greedy):
-        super().__init__(atoms, max_rank, max_atoms, greedy)
+    def __init__(self, atoms, max_rank, max_atoms, greedy, span=False):
+        super().__init__(atoms, max_rank, max_atoms, greedy, span)
         self.anchor, self.change = np.empty((2, self.n_atoms + 1))
         self.threshold = FLOOR
 
@@ -326,7 +336,7 @@ cdef class GramActiveSet(ActiveSet):
         cdef int info, k = 0, stride = self.stride
         for i in range(self.n_atoms):
             self.active[k] = i
-            k += self.weights[i] > 0
+            k += self.weights[i] != 0
         if not 64 <= k <= self.capacity:
             return False
         for i in range(k):
@@ -403,8 +413,8 @@ cdef class OrthogonalActiveSet(ActiveSet):
     # The part of the sum of squares that lies outside the coordinates given.
     cdef double beyond
 
-    def __init__(self, atoms, max_rank, max_atoms, greedy):
-        super().__init__(atoms, min(max_rank, atoms.shape[1]), max_atoms, greedy)
+    def __init__(self, atoms, max_rank, max_atoms, greedy, span=False):
+        super().__init__(atoms, min(max_rank, atoms.shape[1]), max_atoms, greedy, span)
         self.length = self.atoms.shape[1]
         self.Q = np.empty((self.capacity + 2, self.length))
         self.rest, self.overlap = self.Q[self.capacity], self.Q[self.capacity + 1]

@@ -41,6 +41,15 @@ typedef struct {
     double relaxation;
 } skp_sweeps;
 
+/* Orthogonal matching pursuit on a Gram matrix. The basis holds the inner product of
+ * atom j with the i-th orthonormal direction at [j / run][i][j % run]. */
+typedef struct {
+    skp_int n_atoms;  /* a multiple of 64 */
+    skp_int capacity;
+    double *basis, *correlations, *scores;
+    double *distances;  /* squared, from the active span; NULL to select by gradient */
+} skp_coding;
+
 /* Workspace in doubles: for the two products, and for `sweep` on k columns. */
 #define SKP_PRODUCT_WORK (256 * 3 * 8)
 #define SKP_SWEEP_WORK(k) (3 * 8 * 8 * (k) + 8)
@@ -60,13 +69,17 @@ typedef struct {
 
 typedef struct {
     const char *name;
+    skp_int run;  /* the doubles in 8 vectors */
     skp_typed f32, f64;
     double (*dot)(const double *x, const double *y, skp_int n);
     /* y -= sum_i weights[i] A[rows[i], :n]; rows may be NULL for 0, 1, 2, ... */
     void (*subtract_rows)(double *y, skp_int n, const double *A, skp_int stride,
                           const skp_int *rows, const double *weights, skp_int count);
-    /* The first index of the largest x[i] + mask[i], for n >= 1. */
-    skp_int (*argmax)(const double *x, const double *mask, skp_int n);
+    /* The first index of the largest max(x[i], sign x[i]) + mask[i], for n >= 1. */
+    skp_int (*argmax)(const double *x, const double *mask, skp_int n, double sign);
+    /* Add row `size` to the basis, update the rest, and return the next best atom. */
+    skp_int (*extend)(skp_coding *, skp_int size, const double *gram_row,
+                      const double *overlaps, double scale, double amount);
     /* x[i], y[i] = c x[i + lag] + s y[i], c y[i] - s x[i + lag], for lag >= 0. */
     void (*rotate)(double *x, double *y, skp_int n, skp_int lag, double c, double s);
     /* Overwrite b with the solution of R'x = b, or of Rx = b; R is upper triangular. */
@@ -223,31 +236,76 @@ static TARGET void NAME(subtract_rows)(double *y, skp_int n, const double *A,
     }
 }
 
-static TARGET skp_int NAME(argmax)(const double *x, const double *mask, skp_int n)
+/* The largest element of 8 vectors, which it overwrites. */
+INLINE double NAME(largest)(dvec *top)
+{
+    double lanes[sizeof(dvec) / sizeof(double)];
+    UNROLL for (int v = 7; v > 0; v--)
+        top[(v - 1) / 2] = NAME(larger)(top[(v - 1) / 2], top[v]);
+    DVEC(lanes) = top[0];
+    double value = lanes[0];
+    UNROLL for (int l = 1; l < DLANES; l++) value = lanes[l] > value ? lanes[l] : value;
+    return value;
+}
+
+#define SCORE(i) ((x[i] > sign * x[i] ? x[i] : sign * x[i]) + mask[i])
+
+static TARGET skp_int NAME(argmax)(const double *x, const double *mask, skp_int n,
+                                   double sign)
 {
     /* Find the best run of 8 vectors, then search that run alone. */
-    const skp_int run = 8 * DLANES;
-    double best = x[0] + mask[0], lanes[sizeof(dvec) / sizeof(double)];
+    double best = SCORE(0);
     skp_int i = 0, where = 0;
-    for (; i + run <= n; i += run) {
+    for (; i + 8 * DLANES <= n; i += 8 * DLANES) {
         dvec top[8];
-        UNROLL for (int v = 0; v < 8; v++)
-            top[v] = DVEC(x + i + v * DLANES) + DVEC(mask + i + v * DLANES);
-        UNROLL for (int v = 7; v > 0; v--)
-            top[(v - 1) / 2] = NAME(larger)(top[(v - 1) / 2], top[v]);
-        DVEC(lanes) = top[0];
-        double value = lanes[0];
-        UNROLL for (int l = 1; l < DLANES; l++)
-            value = lanes[l] > value ? lanes[l] : value;
+        UNROLL for (int v = 0; v < 8; v++) {
+            const dvec value = DVEC(x + i + v * DLANES);
+            top[v] = NAME(larger)(value, sign * value) + DVEC(mask + i + v * DLANES);
+        }
+        const double value = NAME(largest)(top);
         where = value > best ? i : where;
         best = value > best ? value : best;
     }
     for (; i < n; i++) {
-        double value = x[i] + mask[i];
+        const double value = SCORE(i);
         where = value > best ? i : where;
         best = value > best ? value : best;
     }
-    while (where < n - 1 && x[where] + mask[where] < best) where++;
+    while (where < n - 1 && SCORE(where) < best) where++;
+    return where;
+}
+
+static TARGET skp_int NAME(extend)(skp_coding *state, skp_int size, const double *gram_row,
+                                   const double *overlaps, double scale, double amount)
+{
+    const skp_coding at = *state;
+    const dvec zero = {0};
+    double best = -1;
+    skp_int where = 0;
+    for (skp_int i = 0; i < at.n_atoms; i += 8 * DLANES) {
+        /* Within a run the rows lie one after another, so they are read as one stream. */
+        double *row = at.basis + i * at.capacity;
+        dvec u[8];
+        UNROLL for (int v = 0; v < 8; v++) u[v] = DVEC(gram_row + i + v * DLANES);
+        for (skp_int r = 0; r < size; r++, row += 8 * DLANES)
+            UNROLL for (int v = 0; v < 8; v++) u[v] -= overlaps[r] * DVEC(row + v * DLANES);
+        UNROLL for (int v = 0; v < 8; v++) {
+            const skp_int j = i + v * DLANES;
+            const dvec entry = scale * u[v], left = DVEC(at.correlations + j) - amount * entry;
+            DVEC(row + v * DLANES) = entry;
+            DVEC(at.correlations + j) = left;
+            u[v] = left * left;
+            if (at.distances) {
+                DVEC(at.distances + j) -= entry * entry;
+                u[v] /= NAME(larger)(DVEC(at.distances + j), zero + 1e-12);
+            }
+            DVEC(at.scores + j) = u[v];
+        }
+        const double value = NAME(largest)(u);
+        where = value > best ? i : where;
+        best = value > best ? value : best;
+    }
+    while (where < at.n_atoms - 1 && at.scores[where] < best) where++;
     return where;
 }
 
@@ -321,8 +379,8 @@ static TARGET void NAME(solve)(const double *R, skp_int stride, skp_int n, doubl
      JOIN(NAME(sweep), real), JOIN(NAME(moments), real)}
 
 static const skp_primitives NAME(table) = {
-    QUOTE(ISA), TYPED(float), TYPED(double), NAME(dot), NAME(subtract_rows),
-    NAME(argmax), NAME(rotate), NAME(solve_transposed), NAME(solve),
+    QUOTE(ISA), 8 * DLANES, TYPED(float), TYPED(double), NAME(dot), NAME(subtract_rows),
+    NAME(argmax), NAME(extend), NAME(rotate), NAME(solve_transposed), NAME(solve),
 };
 
 #undef ISA

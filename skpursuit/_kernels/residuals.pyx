@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""Residuals of sparse non-negative weights, and what they say of optimality."""
+"""Residuals of sparse weights, and what they say of optimality."""
 
 import numpy as np
 
@@ -38,11 +38,14 @@ def subtract_atoms(
     return residuals, rss
 
 
-def summarize(const double[:, ::1] weights, const double[:, ::1] correlations):
+def summarize(
+    const double[:, ::1] weights, const double[:, ::1] correlations, bint span
+):
     """Return five arrays, with an entry for each row.
 
-    Of the positive weights: their number, the smallest, their sum of squares, and the
-    largest absolute correlation. Of the others: the largest non-zero correlation.
+    Of the non-zero weights: their number, the smallest in size, their sum of squares,
+    and the largest absolute correlation. Of the others: the largest non-zero
+    correlation, in absolute value over the span.
     """
     cdef skp_int row, atom
     cdef double size, smallest, square, inside, outside, weight, correlation
@@ -52,14 +55,14 @@ def summarize(const double[:, ::1] weights, const double[:, ::1] correlations):
         for row in range(weights.shape[0]):
             size, smallest, square, inside, outside = 0, INFINITY, 0, 0, -INFINITY
             for atom in range(weights.shape[1]):
-                weight, correlation = weights[row, atom], correlations[row, atom]
+                weight, correlation = fabs(weights[row, atom]), correlations[row, atom]
                 if weight > 0:
                     size += 1
                     smallest = min(smallest, weight)
                     square += weight * weight
                     inside = max(inside, fabs(correlation))
                 elif correlation != 0:
-                    outside = max(outside, correlation)
+                    outside = max(outside, fabs(correlation) if span else correlation)
             out[0, row], out[1, row], out[2, row] = size, smallest, square
             out[3, row], out[4, row] = inside, outside
     return result

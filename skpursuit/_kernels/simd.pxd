@@ -20,6 +20,13 @@ cdef extern from "primitives.h" nogil:
         int count
         double relaxation
 
+    ctypedef struct skp_coding:
+        skp_int n_atoms, capacity
+        double* basis
+        double* correlations
+        double* scores
+        double* distances
+
     enum: SKP_PRODUCT_WORK
     size_t SKP_SWEEP_WORK(skp_int k)
 
@@ -35,13 +42,17 @@ cdef extern from "primitives.h" nogil:
 
     ctypedef struct skp_primitives:
         const char* name
+        skp_int run
         skp_typed f32, f64
         double (*dot)(const double*, const double*, skp_int) noexcept nogil
         void (*subtract_rows)(
             double*, skp_int, const double*, skp_int, const skp_int*, const double*,
             skp_int
         ) noexcept nogil
-        skp_int (*argmax)(const double*, const double*, skp_int) noexcept nogil
+        skp_int (*argmax)(const double*, const double*, skp_int, double) noexcept nogil
+        skp_int (*extend)(
+            skp_coding*, skp_int, const double*, const double*, double, double
+        ) noexcept nogil
         void (*rotate)(
             double*, double*, skp_int, skp_int, double, double
         ) noexcept nogil

@@ -1,4 +1,4 @@
-"""Points of a non-negative least-squares problem, measured against the data."""
+"""Points of a least-squares problem, measured against the data."""
 
 from dataclasses import dataclass
 
@@ -23,6 +23,35 @@ class Limits:
     residual_tol: float
     #: Whether the order in which atoms enter matters, because the pursuit may be cut.
     greedy: bool
+    #: Whether weights may be negative.
+    span: bool
+
+    @classmethod
+    def for_shape(
+        cls,
+        shape: tuple[int, int],
+        *,
+        max_atoms: int | None = None,
+        residual_tol: float | None = None,
+        max_iter: int | None = None,
+        span: bool = False,
+    ) -> "Limits":
+        """Resolve what a user may leave open, for a matrix of some shape."""
+        if max_atoms is None or max_atoms >= min(shape):
+            max_atoms = shape[1] + 1
+        # The method is finite; this bound only stops rounding from making it cycle.
+        safeguard = 30 * shape[1] + 1000
+        return cls(
+            max_atoms=max_atoms,
+            max_iter=min(max_iter or safeguard, safeguard),
+            residual_tol=residual_tol or 0.0,
+            greedy=max_atoms <= shape[1] or bool(residual_tol),
+            span=span,
+        )
+
+    def useful(self, correlations: np.ndarray) -> np.ndarray:
+        """Return correlations in the form that ranks atoms."""
+        return np.abs(correlations) if self.span else correlations
 
 
 @dataclass(frozen=True)
@@ -62,7 +91,7 @@ class Assessment:
     def __init__(self, points: Iterates, limits: Limits, goals: np.ndarray) -> None:
         self._rss = points.rss
         size, self._smallest, self._square, inside, self._outside = summarize(
-            points.weights, points.correlations
+            points.weights, points.correlations, limits.span
         )
         self._cut = (size >= limits.max_atoms) | (points.rss <= goals)
         #: The largest violation of the optimality conditions. Where the cap or the

@@ -1,4 +1,4 @@
-"""Non-negative least squares for many targets that share one Gram matrix."""
+"""Sparse least squares for many targets that share one Gram matrix."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ def solve_with_gram(
         n_iter=np.zeros(n_targets, np.intp),
         gains=np.zeros(limits.max_iter),
     )
-    shape = X.shape[0], limits.max_atoms, limits.greedy
+    shape = X.shape[0], limits.max_atoms, limits.greedy, limits.span
     pursuit: ActiveSet = GramActiveSet(gram, *shape)
     points = Iterates(X, targets.vectors, targets.start)
     todo = np.arange(n_targets)

@@ -1,14 +1,19 @@
-"""Non-negative least squares for one target, in few passes over a large matrix.
+"""Sparse least squares for one target, in few passes over a large matrix.
 
 The pursuit runs on the Gram matrix of a working set: the active atoms and the likely
 next ones. One pass over the data then checks the result and renews the working set.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from .._kernels.active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .._matrix import Standardized
 from .iterates import Assessment, Iterates, Limits, Outcome, Targets
+
+#: Sees the weights and residual sum of squares of each greedy iterate; True halts.
+Watch = Callable[[np.ndarray, float], bool]
 
 # The fewest candidates that are worth a pass over the data.
 _MIN_CANDIDATES = 48
@@ -32,11 +37,12 @@ class _WorkingSet:
         self.columns = np.empty(0, np.intp)
         self.gram = np.empty((0, 0))
 
-    def renew(self, point: Iterates, greedy: bool) -> None:
+    def renew(self, point: Iterates, limits: Limits) -> None:
         """Take in the most correlated atoms, and drop the least."""
-        weights, scores = point.weights[0], point.correlations[0]
+        weights, scores = point.weights[0], limits.useful(point.correlations[0])
+        greedy = limits.greedy
         size = len(np.flatnonzero(weights))
-        priority = np.where(weights > 0, np.inf, scores)
+        priority = np.where(weights != 0, np.inf, scores)
         outside = np.ones(len(scores), bool)
         outside[self.columns] = False
         count = _MIN_CANDIDATES
@@ -46,7 +52,7 @@ class _WorkingSet:
             count = max(count, affordable, size // 2)
         # Atoms just short of helping often do help once the others have entered.
         count = min(count, 2 * int(np.sum(priority[outside] > 0)))
-        count = max(count, int(np.sum(weights[outside] > 0)))
+        count = max(count, int(np.sum(weights[outside] != 0)))
         new = _largest(priority, np.flatnonzero(outside), count)
         kept = _largest(
             priority[self.columns],
@@ -68,9 +74,12 @@ class _WorkingSet:
 class _Search:
     """The state of the pursuit between passes."""
 
-    def __init__(self, X: Standardized, target: Targets, limits: Limits) -> None:
+    def __init__(
+        self, X: Standardized, target: Targets, limits: Limits, watch: Watch | None
+    ) -> None:
+        self.watch, self.halted = watch, False
         self.X, self.target, self.limits = X, target, limits
-        self.shape = X.shape[0], limits.max_atoms, limits.greedy
+        self.shape = X.shape[0], limits.max_atoms, limits.greedy, limits.span
         self.point = Iterates(X, target.vectors, target.start)
         self.verdict = Assessment(self.point, limits, target.goals)
         self.gains: list[float] = []
@@ -79,7 +88,8 @@ class _Search:
         self.lookahead = np.clip(X.n_stored // (16 * sum(X.shape)), 1, _MAX_LOOKAHEAD)
 
     def is_over(self) -> bool:
-        return self.is_complete() and self.verdict.is_accurate(self.error)[0]
+        accurate = self.verdict.is_accurate(self.error)[0]
+        return self.halted or (accurate and self.is_complete())
 
     def is_complete(self) -> bool:
         return len(self.gains) >= self.limits.max_iter or self.verdict.is_complete()[0]
@@ -112,8 +122,15 @@ class _Search:
         if greedy:
             # Keep the steps up to the first that an atom outside would have won.
             rivals = np.delete(self.point.correlations[:-1], columns, axis=1)
-            wrong = rivals.max(axis=1, initial=0) > np.array(chosen) + NOISE
+            wrong = (
+                self.limits.useful(rivals).max(axis=1, initial=0)
+                > np.array(chosen) + NOISE
+            )
             del gains[np.append(wrong, True).argmax() :]
+            for i in range(len(gains) + 1) if self.watch else ():
+                if self.watch and self.watch(weights[i], self.point.rss[i]):
+                    self.watch, self.halted = None, True
+                    del gains[i:]
             self.point.keep(slice(len(gains), len(gains) + 1))
         self.gains += gains
         self.verdict = Assessment(self.point, self.limits, self.target.goals)
@@ -126,7 +143,7 @@ class _Search:
         # One idle round may be a step of refinement. After two, rounding is in the way.
         while idle < 2 and not self.is_over():
             if not (self.is_complete() and len(working.columns)):
-                working.renew(self.point, self.limits.greedy)
+                working.renew(self.point, self.limits)
             residual = self.point.correlations[0, working.columns]
             pursuit = GramActiveSet(working.gram, *self.shape)
             idle = 0 if self.advance(pursuit, working.columns, residual) else idle + 1
@@ -136,7 +153,8 @@ class _Search:
         untried = np.ones(self.X.shape[1], bool)
         # When the residual is all rounding, every atom is a suspect and none helps.
         while not self.is_over() and np.sum(~untried) < _MAX_FRUITLESS:
-            scores, weights = self.point.correlations[0], self.point.weights[0]
+            scores = self.limits.useful(self.point.correlations[0])
+            weights = self.point.weights[0]
             suspect = (scores > self.verdict.suspect_level()) & (scores != 0)
             suspects = np.flatnonzero(suspect & untried & (weights == 0))
             if not len(suspects) and not self.error:
@@ -154,9 +172,11 @@ class _Search:
                 untried[columns] = False
 
 
-def solve_with_working_set(X: Standardized, target: Targets, limits: Limits) -> Outcome:
+def solve_with_working_set(
+    X: Standardized, target: Targets, limits: Limits, watch: Watch | None = None
+) -> Outcome:
     """Solve for a single target without forming the whole Gram matrix."""
-    search = _Search(X, target, limits)
+    search = _Search(X, target, limits, watch)
     search.run_on_gram()
     search.run_orthogonal()
     return Outcome(

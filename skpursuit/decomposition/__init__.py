@@ -1,5 +1,6 @@
 """Estimators that learn ``components_``."""
 
+from ._coder import PursuitCoder
 from ._nmf import GreedyNMF
 
-__all__ = ["GreedyNMF"]
+__all__ = ["GreedyNMF", "PursuitCoder"]

@@ -11,7 +11,7 @@ from sklearn.base import (
     TransformerMixin,
 )
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags, assert_all_finite, check_array
+from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._matrix import Matrix, as_matrix
@@ -26,6 +26,7 @@ from .._validation import (
     check_non_negative,
     check_seed,
 )
+from ._base import rebuild
 
 
 def _in_safe_units(X: Matrix) -> tuple[Matrix, float, float]:
@@ -266,13 +267,7 @@ class GreedyNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             ``X @ components_``.
         """
         check_is_fitted(self)
-        X = check_array(X, accept_sparse=True, dtype=FLOAT_DTYPES, input_name="X")
-        if X.shape[1] != self.n_components_:
-            raise ValueError(
-                f"X has {X.shape[1]} columns, but inverse_transform takes codes, with "
-                f"one column for each of the {self.n_components_} components."
-            )
-        return X @ self.components_
+        return rebuild(X, self.components_)
 
     @property
     def _n_features_out(self) -> int:

@@ -1,6 +1,24 @@
 """Estimators that learn ``coef_``."""
 
+from ._blended import BlendedPursuitRegressor
+from ._cv import PursuitCV
+from ._frank_wolfe import FrankWolfeRegressor
+from ._garrote import NonNegativeGarroteClassifier, NonNegativeGarroteRegressor
+from ._matching_pursuit import (
+    MatchingPursuitClassifier,
+    MatchingPursuitRegressor,
+    NonNegativeMatchingPursuitRegressor,
+)
 from ._nnls import nnls
-from ._non_negative import NonNegativeMatchingPursuitRegressor
 
-__all__ = ["NonNegativeMatchingPursuitRegressor", "nnls"]
+__all__ = [
+    "BlendedPursuitRegressor",
+    "FrankWolfeRegressor",
+    "MatchingPursuitClassifier",
+    "MatchingPursuitRegressor",
+    "NonNegativeGarroteClassifier",
+    "NonNegativeGarroteRegressor",
+    "NonNegativeMatchingPursuitRegressor",
+    "PursuitCV",
+    "nnls",
+]

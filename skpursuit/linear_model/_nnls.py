@@ -9,7 +9,8 @@ from sklearn.utils import assert_all_finite, check_array
 
 from .._matrix import standardized
 from .._parallel import threads
-from .._solvers.cone import ROUNDING, solve_cone
+from .._solvers.iterates import Limits
+from .._solvers.least_squares import ROUNDING, solve_least_squares
 from .._validation import FLOAT_DTYPES, check_count, check_n_jobs
 
 
@@ -98,11 +99,10 @@ def nnls(
         rnorm = np.hypot.reduce(B, axis=0, initial=0, dtype=np.float64)
     else:
         with threads(n_jobs):
-            solution = solve_cone(
+            solution = solve_least_squares(
                 standardized(A, name="A"),
                 standardized(B, name="b"),
-                max_atoms=n_nonzero_coefs,
-                max_iter=maxiter,
+                Limits.for_shape(A.shape, max_atoms=n_nonzero_coefs, max_iter=maxiter),
             )
         x, rnorm = solution.coef.T, solution.residual_norm
         if solution.exhausted and (violation := solution.optimality.max()) > ROUNDING:

@@ -1,4 +1,4 @@
-"""Non-negative least squares, exact or cut short, for any number of targets."""
+"""Least squares over a cone or span, exact or cut short, for any number of targets."""
 
 import math
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ _BATCH_SIZE = 2**17
 
 
 @dataclass
-class ConeSolution:
+class Solution:
     """The solution in the units of the data, with a row or entry for each target."""
 
     coef: np.ndarray
@@ -42,38 +42,26 @@ class ConeSolution:
     exhausted: bool
 
 
-def solve_cone(
-    X: Standardized,
-    Y: Standardized,
-    *,
-    max_atoms: int | None = None,
-    residual_tol: float | None = None,
-    max_iter: int | None = None,
-    start: np.ndarray | None = None,
-) -> ConeSolution:
-    """Minimize ``||y - X coef||`` over ``coef >= 0`` for each column y of Y."""
-    n_rows, n_atoms = X.shape
-    if max_atoms is None or max_atoms >= min(n_rows, n_atoms):
-        max_atoms = n_atoms + 1
-    # The method is finite; this bound only stops rounding from making it cycle.
-    safeguard = 30 * n_atoms + 1000
-    limits = Limits(
-        max_atoms=max_atoms,
-        max_iter=min(max_iter or safeguard, safeguard),
-        residual_tol=residual_tol or 0.0,
-        greedy=max_atoms <= n_atoms or bool(residual_tol),
-    )
+def gram_pays(n_atoms: int, n_targets: int) -> bool:
+    """Say whether some targets should share the whole Gram matrix."""
+    return n_atoms <= min(_COLUMNS_PER_TARGET * n_targets, _MAX_GRAM_WIDTH)
+
+
+def solve_least_squares(
+    X: Standardized, Y: Standardized, limits: Limits, start: np.ndarray | None = None
+) -> Solution:
+    """Minimize ``||y - X coef||`` by fully corrective pursuit, for each column y."""
     if start is not None:
         start = start * X.norms * Y.scale[:, None]
-        start[np.count_nonzero(start, axis=1) > max_atoms] = 0
-    if Y.shape[1] == 1 and n_rows * n_atoms * min(X.shape) <= _MAX_SMALL_WORK:
+        start[np.count_nonzero(start, axis=1) > limits.max_atoms] = 0
+    if Y.shape[1] == 1 and math.prod(X.shape) * min(X.shape) <= _MAX_SMALL_WORK:
         return _solve_small(X, Y, limits, start)
     return _solve_in_batches(X, Y, limits, start)
 
 
 def _solve_small(
     X: Standardized, Y: Standardized, limits: Limits, start: np.ndarray | None
-) -> ConeSolution:
+) -> Solution:
     """One target and a small matrix, where each NumPy call is a share of the time."""
     atoms, residual, norm = X.take(slice(None)), Y.take(slice(None)), float(Y.norms[0])
     target, rss = residual, float(norm > 0)
@@ -81,7 +69,9 @@ def _solve_small(
         start = np.zeros((1, len(atoms)))
     else:
         residual, (rss,) = X.residuals(target, start)
-    pursuit = OrthogonalActiveSet(atoms, len(atoms), limits.max_atoms, limits.greedy)
+    pursuit = OrthogonalActiveSet(
+        atoms, len(atoms), limits.max_atoms, limits.greedy, limits.span
+    )
     goal = min(limits.residual_tol / (norm or 1), 2) ** 2
     pursuit.start(residual[0], start[0], rss, goal)
     gains: list[float] = []
@@ -90,12 +80,13 @@ def _solve_small(
 
     weights = pursuit.get_weights()[None]
     residual, (rss,) = X.residuals(target, weights)
-    size, _, _, inside, outside = summarize(weights, residual @ atoms.T)[:, 0].tolist()
+    summary = summarize(weights, residual @ atoms.T, limits.span)
+    size, _, _, inside, outside = summary[:, 0].tolist()
     cut = size >= limits.max_atoms or rss <= goal
     curve = [float(rss) * norm * norm]
     for gain in reversed(gains):
         curve.append(curve[-1] + gain * norm * norm)
-    return ConeSolution(
+    return Solution(
         coef=weights * norm * X.scale,
         residual_norm=np.array([math.sqrt(rss) * norm]),
         optimality=np.array([inside if cut else max(inside, outside)]),
@@ -107,7 +98,7 @@ def _solve_small(
 
 def _solve_in_batches(
     X: Standardized, Y: Standardized, limits: Limits, start: np.ndarray | None
-) -> ConeSolution:
+) -> Solution:
     (n_rows, n_atoms), n_targets = X.shape, Y.shape[1]
     x_scale, largest = X.scale, Y.norms.max() or 1.0
     goals = np.minimum(limits.residual_tol * Y.scale, 2) ** 2
@@ -117,7 +108,7 @@ def _solve_in_batches(
     n_iter = np.empty(n_targets, np.intp)
 
     gram, batch_size = None, 1
-    if n_atoms <= min(_COLUMNS_PER_TARGET * n_targets, _MAX_GRAM_WIDTH):
+    if gram_pays(n_atoms, n_targets):
         gram = X.gram(slice(None))
         elements = min(max(Y.n_stored // 24, _BATCH_SIZE // 8), _BATCH_SIZE)
         # A batch takes three passes over X, so a large X gets enough targets for them.
@@ -143,7 +134,7 @@ def _solve_in_batches(
     gains[-1] = rss @ sizes
     with np.errstate(over="ignore"):
         rss_curve = gains[::-1].cumsum()[::-1] * largest * largest
-    return ConeSolution(
+    return Solution(
         coef=coef,
         residual_norm=np.sqrt(rss) * Y.norms,
         optimality=optimality,

@@ -1,0 +1,166 @@
+"""Sparse linear models: orthogonal and blended pursuit, best subsets, the garrote."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.linear_model import (
+    LogisticRegressionCV,
+    OrthogonalMatchingPursuit,
+    OrthogonalMatchingPursuitCV,
+)
+from sklearn.metrics import log_loss
+from sklearn.model_selection import GridSearchCV, ShuffleSplit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skpursuit import (
+    BlendedPursuitRegressor,
+    MatchingPursuitClassifier,
+    MatchingPursuitRegressor,
+    NonNegativeGarroteClassifier,
+    PursuitCV,
+)
+
+from .harness import Contest, Data, Workload, peer_module
+
+
+def _planted(shape: tuple[int, int], size: int, seed: int) -> tuple[np.ndarray, ...]:
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal(shape)
+    true = rng.standard_normal(shape[1]) * (rng.permutation(shape[1]) < size)
+    return X, X @ true + 0.05 * rng.standard_normal(shape[0])
+
+
+def _rss(X: Any, y: np.ndarray, model: Any) -> float:
+    return np.square(X @ model.coef_ + model.intercept_ - y).sum()
+
+
+def omp(shape: tuple[int, int], cap: int, data: Data, seed: int) -> Contest:
+    """The objective is the residual sum of squares."""
+    X, y = _planted(shape, cap, seed)
+    X -= X.mean(axis=0)
+    X /= np.linalg.norm(X, axis=0)
+    return Contest(
+        peer_name="sklearn OMP",
+        ours=lambda: MatchingPursuitRegressor(cap).fit(X, y),
+        peer=lambda: OrthogonalMatchingPursuit(n_nonzero_coefs=cap).fit(X, y),
+        objective=partial(_rss, X, y),
+        inputs=X,
+    )
+
+
+def blended(data: Data, seed: int) -> Contest:
+    """Nine problems with 500 rows to fit and to validate; the median test error."""
+    problems = [_planted((2000, 2000), 100, 9 * seed + i) for i in range(9)]
+
+    def error(models: list[Any]) -> float:
+        pairs = zip(problems, models, strict=True)
+        return np.median([_rss(X[1000:], y[1000:], m) / 1000 for (X, y), m in pairs])
+
+    return Contest(
+        peer_name="sklearn OMP CV",
+        ours=lambda: [
+            BlendedPursuitRegressor().fit(
+                X[:500], y[:500], X_val=X[500:1000], y_val=y[500:1000]
+            )
+            for X, y in problems
+        ],
+        peer=lambda: [
+            OrthogonalMatchingPursuitCV().fit(X[:500], y[:500]) for X, y in problems
+        ],
+        objective=error,
+        inputs=problems[0][0][:1000],
+    )
+
+
+def sizes(data: Data, seed: int) -> Contest:
+    """The objective is the size chosen among 50."""
+    X, y = _planted((1000, 2000), 25, seed)
+    model, grid = MatchingPursuitRegressor(), {"n_nonzero_coefs": range(1, 51)}
+    return Contest(
+        peer_name="GridSearchCV",
+        ours=lambda: PursuitCV(model, max_nonzero_coefs=50).fit(X, y),
+        peer=lambda: GridSearchCV(model, grid).fit(X, y),
+        objective=lambda search: search.best_estimator_.n_nonzero_coefs,
+        inputs=X,
+    )
+
+
+def reuters(logistic: bool, data: Data, seed: int) -> Contest:
+    """The objective is the mean log loss, or the residual sum of squares."""
+    abess, meta = peer_module("abess", "abess"), data.dense("reuters_meta")
+    X = sp.csr_matrix(TfidfTransformer().fit_transform(data.sparse("reuters")))
+    y = meta["Y"][:, list(meta["topics"]).index("acq")].astype(float)
+    ours = MatchingPursuitClassifier if logistic else MatchingPursuitRegressor
+    peer = abess.LogisticRegression if logistic else abess.LinearRegression
+
+    def mean_log_loss(model: Any) -> float:
+        return log_loss(
+            y, 1 / (1 + np.exp(-X @ model.coef_.ravel() - model.intercept_))
+        )
+
+    return Contest(
+        peer_name="abess",
+        ours=lambda: ours(50, selection="forward").fit(X, y),
+        peer=lambda: peer(support_size=[50]).fit(X, y),
+        objective=mean_log_loss if logistic else partial(_rss, X, y),
+        inputs=X,
+    )
+
+
+def tecator(cap: int, data: Data, seed: int) -> Contest:
+    """The objective is the residual sum of squares."""
+    abess, table = peer_module("abess", "abess"), data.dense("tecator")
+    X, y = table["X"].astype(float), table["y"][:, 1].astype(float)
+    return Contest(
+        peer_name="abess",
+        ours=lambda: MatchingPursuitRegressor(cap, selection="swap").fit(X, y),
+        peer=lambda: abess.LinearRegression(support_size=[cap]).fit(X, y),
+        objective=partial(_rss, X, y),
+        inputs=X,
+    )
+
+
+def sonar(solver: str, data: Data, seed: int) -> Contest:
+    """The objective is the median accuracy over 100 splits with 62 test rows."""
+    X, y = data.dense("sonar")["X"].astype(float), data.dense("sonar")["y"]
+    splits = [*ShuffleSplit(100, test_size=62, random_state=seed).split(X)]
+
+    def fit_all(make: Any) -> list[Any]:
+        return [make().fit(X[train], y[train]) for train, _ in splits]
+
+    def accuracy(models: list[Any]) -> float:
+        pairs = zip(models, splits, strict=True)
+        return np.median([model.score(X[test], y[test]) for model, (_, test) in pairs])
+
+    return Contest(
+        peer_name="dense logistic CV",
+        ours=partial(fit_all, partial(NonNegativeGarroteClassifier, solver=solver)),
+        peer=partial(
+            fit_all, lambda: make_pipeline(StandardScaler(), LogisticRegressionCV())
+        ),
+        objective=accuracy,
+        inputs=X,
+        remark=lambda models: (
+            f"{np.median([len(m.support_) for m in models]):g} features"
+        ),
+    )
+
+
+WORKLOADS: dict[str, Workload] = {
+    "omp/500x2000": partial(omp, (500, 2000), 100),
+    "omp/2000x20000": partial(omp, (2000, 20000), 100),
+    "omp/50000x500": partial(omp, (50000, 500), 50),
+    "blended/500x2000": blended,
+    "cv/50-sizes": sizes,
+    "subset/reuters-logistic": partial(reuters, True),
+    "subset/reuters-squared": partial(reuters, False),
+    **{f"swap/tecator-{cap}": partial(tecator, cap) for cap in [3, 5, 10]},
+    **{
+        f"garrote/{solver}": partial(sonar, solver)
+        for solver in ["fully_corrective", "pairwise", "plain"]
+    },
+}

@@ -1,0 +1,6 @@
+from numpy import ndarray
+
+def aligned_zeros(n_rows: int, n_columns: int) -> ndarray: ...
+def code_signals(
+    gram: ndarray, correlations: ndarray, limits: ndarray, max_atoms: int, forward: bool
+) -> tuple[ndarray, ndarray, ndarray]: ...

@@ -1,0 +1,88 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False
+"""Orthogonal matching pursuit for many signals that share a Gram matrix."""
+
+import numpy as np
+
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy
+
+from .simd cimport primitives, skp_coding, skp_int, skp_primitives
+
+
+def aligned_zeros(Py_ssize_t n_rows, Py_ssize_t n_columns):
+    """Return zeros in which each row starts a cache line and has 64 m entries."""
+    cdef Py_ssize_t width = (n_columns + 63) // 64 * 64
+    cdef double[::1] view = np.zeros(n_rows * width + 8)
+    cdef Py_ssize_t skip = (64 - <size_t>&view[0] % 64) % 64 // 8
+    return view.base[skip:skip + n_rows * width].reshape(n_rows, width)
+
+
+def code_signals(
+    const double[:, ::1] gram,
+    const double[:, ::1] correlations,
+    const double[:, ::1] limits,
+    skp_int max_atoms,
+    bint forward,
+):
+    """Return each signal's atoms, their weights, and the least squared pivot it met.
+
+    `gram` is that of unit-norm atoms, stored in `aligned_zeros`. A row of limits holds
+    a signal's sum of squares, and the residual sum of squares at which to stop. Unused
+    places in the result have weight zero.
+    """
+    cdef const skp_primitives* simd = primitives()
+    cdef skp_int n_signals = correlations.shape[0], p = correlations.shape[1]
+    cdef skp_int signal, size, i, atom
+    cdef double rss, floor, pivot, scale
+    cdef const double* entries
+    cdef double[:, ::1] work = aligned_zeros(max_atoms + 3, p)
+    cdef double[:, ::1] R = np.empty((max_atoms, max_atoms))
+    cdef double[::1] overlaps = np.empty(max_atoms)
+    result = (
+        np.zeros((n_signals, max_atoms), np.intp),
+        np.zeros((n_signals, max_atoms)),
+        np.ones(n_signals),
+    )
+    cdef skp_int[:, ::1] atoms = result[0]
+    cdef double[:, ::1] weights = result[1]
+    cdef double[::1] pivots = result[2], no_mask = np.zeros(p)
+    cdef skp_coding state
+    state.n_atoms, state.capacity = work.shape[1], max_atoms
+    state.correlations, state.scores = &work[0, 0], &work[1, 0]
+    state.distances, state.basis = &work[2, 0] if forward else NULL, &work[3, 0]
+    with nogil:
+        for signal in range(n_signals):
+            rss, size = limits[signal, 0], 0
+            floor = 1e-14 * sqrt(rss)
+            memcpy(state.correlations, &correlations[signal, 0], p * sizeof(double))
+            for i in range(state.n_atoms if forward else 0):
+                state.distances[i] = 1
+            atom = simd.argmax(state.correlations, &no_mask[0], p, -1)
+            while rss > limits[signal, 1] and fabs(state.correlations[atom]) > floor:
+                entries = state.basis + (atom & -simd.run) * max_atoms
+                entries += atom & (simd.run - 1)
+                pivot = gram[atom, atom]
+                for i in range(size):
+                    R[i, size] = overlaps[i] = entries[i * simd.run]
+                    pivot -= overlaps[i] * overlaps[i]
+                pivots[signal] = min(pivots[signal], pivot)
+                if not pivot > 1e-11:
+                    break
+                R[size, size] = sqrt(pivot)
+                scale = 1 / R[size, size]
+                atoms[signal, size] = atom
+                weights[signal, size] = state.correlations[atom] * scale
+                rss -= weights[signal, size] * weights[signal, size]
+                size += 1
+                if size == max_atoms:
+                    break
+                atom = simd.extend(
+                    &state, size - 1, &gram[atom, 0], &overlaps[0], scale,
+                    weights[signal, size - 1],
+                )
+            simd.solve(&R[0, 0], max_atoms, size, &weights[signal, 0])
+            for i in range(size):
+                if fabs(weights[signal, i]) * sqrt(fabs(pivots[signal])) <= floor:
+                    weights[signal, i] = 0
+    return result

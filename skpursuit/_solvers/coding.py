@@ -1,0 +1,83 @@
+"""Codes of many signals over the span or the hull of a fixed dictionary."""
+
+import numpy as np
+
+from .._kernels.active_set import OrthogonalActiveSet
+from .._kernels.coding import aligned_zeros, code_signals
+from .._matrix import Standardized
+from .._parallel import parallel_map, split
+from .iterates import Limits
+
+# With a smaller squared pivot than this, a code has fewer than ten digits.
+_MIN_PIVOT = 1e-6
+
+
+def code_over_span(
+    dictionary: Standardized, signals: np.ndarray, limits: Limits, forward: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Run orthogonal matching pursuit on the rows of `signals`.
+
+    Returns atoms and weights, with a row for each signal and zero weights in unused
+    places, and a mask of the signals for which the Gram matrix was too inaccurate.
+    """
+    length, n_atoms = dictionary.shape
+    size, scale = min(limits.max_atoms, length, n_atoms), dictionary.scale
+    gram = aligned_zeros(n_atoms, n_atoms)
+    gram[:, :n_atoms] = dictionary.gram(slice(None))
+    columns = dictionary.take(slice(None)).T
+    atoms = np.empty((len(signals), size), np.intp)
+    weights, doubtful = np.empty(atoms.shape), np.empty(len(signals), bool)
+
+    def solve(rows: slice) -> None:
+        block = signals[rows].astype(np.float64, copy=False)
+        with np.errstate(all="ignore"):
+            squares = np.einsum("ij,ij->i", block, block)
+            # The running residual cannot resolve less; the pursuit then ends by itself.
+            goal = np.float64(limits.residual_tol) ** 2
+            goals = np.where(goal > 1e-13 * squares, goal, -np.inf)
+            bounds = np.column_stack([squares, goals])
+            found = code_signals(gram, block @ columns, bounds, size, forward)
+        atoms[rows], weights[rows] = found[0], found[1] * scale[found[0]]
+        doubtful[rows] = found[2] < _MIN_PIVOT
+        extreme = np.flatnonzero(~((squares > 1e-200) & (squares < 1e200)))
+        weights[rows][extreme] = 0
+        doubtful[rows][extreme] = block[extreme].any(axis=1)
+
+    work = n_atoms * (length + size**2)
+    parallel_map(solve, split(len(signals), work, max(2**17 // n_atoms, 128)))
+    return atoms, weights, doubtful
+
+
+def code_over_hull(
+    atoms: np.ndarray, signals: np.ndarray, limits: Limits
+) -> np.ndarray:
+    """Return the weights on the simplex that best rebuild each row of `signals`.
+
+    With the signal as the origin and a coordinate of 1 appended to the atoms, the point
+    of their cone nearest to (0, 1) is a multiple of the point of their hull nearest to
+    the signal. Pursuit over that cone is fully corrective Frank-Wolfe.
+    """
+    n_atoms, length = atoms.shape
+    codes = np.zeros((len(signals), n_atoms))
+
+    def solve(rows: slice) -> None:
+        lifted = np.ones((n_atoms, length + 1))
+        pursuit = OrthogonalActiveSet(lifted, n_atoms, limits.max_atoms, limits.greedy)
+        gaps, gains = lifted[:, :-1], np.zeros(limits.max_iter)
+        for signal, code in zip(signals[rows], codes[rows], strict=True):
+            np.subtract(atoms, signal, out=gaps)
+            unit = float(np.abs(gaps).max()) * length**0.5 or 1.0
+            gaps /= unit
+            nearest = np.einsum("ij,ij->i", gaps, gaps).argmin()
+            code[nearest], residual = 1, -lifted[nearest : nearest + 1]
+            residual[0, -1] = 0
+            goal = min(limits.residual_tol / unit, 2) ** 2
+            bounds = np.array([[np.vdot(residual, residual), goal / (1 + goal), 0]])
+            pursuit.solve_many(
+                residual, code[None], bounds, np.zeros(1, np.intp), gains
+            )
+            code /= code.sum()
+
+    # Small problems are all interpreter time, which threads cannot share.
+    parallel_map(solve, split(len(signals), 50 * atoms.size * (atoms.size > 5000), 256))
+    return codes

@@ -1,0 +1,195 @@
+"""Sparse coding against a fixed dictionary."""
+
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.utils import Tags, check_array
+from sklearn.utils.validation import validate_data
+
+from .._parallel import threads
+from .._solvers.coder import Coder
+from .._validation import (
+    FLOAT_DTYPES,
+    all_or_nothing,
+    check_count,
+    check_flag,
+    check_n_jobs,
+    check_non_negative,
+    check_option,
+)
+from ._base import rebuild
+
+
+class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Write each signal as a sparse combination of the atoms of a dictionary.
+
+    Over the cone or the hull this is spectral unmixing. NaN entries are left out of a
+    signal's fit. There is nothing to learn, so :meth:`transform` needs no :meth:`fit`.
+
+    Read more in the :ref:`user guide <coding>`.
+
+    Parameters
+    ----------
+    dictionary : array-like of shape (n_atoms, n_features)
+        One atom in each row. They need not have unit norm.
+    n_nonzero_coefs : int, default=None
+        The most atoms in a code. None, or a number above what exists, is no cap.
+    domain : {"span", "cone", "hull"}, default="span"
+        Any weights, non-negative weights, or non-negative weights that sum to 1.
+    selection : {"gradient", "forward", "swap"}, default="gradient"
+        Add the atom most correlated with the residual; or the one that lowers the error
+        most; or do that, then exchange atoms until no single exchange helps. The hull
+        takes only the default.
+    residual_tol : float, default=None
+        Stop once the norm of a signal's residual is at most this, if that comes before
+        the cap.
+    sparse_output : bool, default=False
+        Whether to return the codes as a CSR array.
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Attributes
+    ----------
+    components_ : ndarray of shape (n_atoms, n_features)
+        The dictionary.
+    n_components_ : int
+        The number of atoms.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skpursuit import PursuitCoder
+    >>> endmembers = [[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 1, 2]]
+    >>> PursuitCoder(endmembers, domain="hull").transform([[0.25, np.nan, 0.75, 1.5]])
+    array([[0.25, 0.  , 0.75]])
+    """
+
+    def __init__(
+        self,
+        dictionary: Any,
+        *,
+        n_nonzero_coefs: int | None = None,
+        domain: str = "span",
+        selection: str = "gradient",
+        residual_tol: float | None = None,
+        sparse_output: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.dictionary = dictionary
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.domain = domain
+        self.selection = selection
+        self.residual_tol = residual_tol
+        self.sparse_output = sparse_output
+        self.n_jobs = n_jobs
+
+    def _atoms(self) -> np.ndarray:
+        atoms = check_array(
+            self.dictionary,
+            accept_sparse=True,
+            dtype=FLOAT_DTYPES,
+            input_name="dictionary",
+        )
+        return atoms.toarray() if sp.issparse(atoms) else atoms
+
+    def _validate(self, X: Any, reset: bool) -> tuple[Any, np.ndarray]:
+        check_count("n_nonzero_coefs", self.n_nonzero_coefs, optional=True)
+        check_option("domain", self.domain, ["span", "cone", "hull"])
+        selections = ["gradient"] + ["forward", "swap"] * (self.domain != "hull")
+        check_option(
+            f"With domain={self.domain!r}, selection", self.selection, selections
+        )
+        check_non_negative("residual_tol", self.residual_tol, optional=True)
+        check_flag("sparse_output", self.sparse_output)
+        check_n_jobs(self.n_jobs)
+        X = validate_data(
+            self,
+            X,
+            accept_sparse="csr",
+            dtype=FLOAT_DTYPES,
+            ensure_all_finite="allow-nan",
+            reset=reset,
+        )
+        atoms = self._atoms()
+        if atoms.shape[1] != X.shape[1]:
+            raise ValueError(
+                f"dictionary has {atoms.shape[1]} columns and X has {X.shape[1]}. Each "
+                "row of dictionary must be an atom as long as a row of X."
+            )
+        return X, atoms
+
+    @all_or_nothing
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters against the signals.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The signals.
+        y : Ignored
+            Present for use in pipelines.
+
+        Returns
+        -------
+        self : object
+            The estimator.
+        """
+        _, self.components_ = self._validate(X, reset=True)
+        self.n_components_ = len(self.components_)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Code the signals.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The signals. NaN marks an entry that is missing.
+
+        Returns
+        -------
+        codes : {ndarray, sparse array} of shape (n_samples, n_atoms)
+            The weights of the atoms, in the precision of X.
+        """
+        X, atoms = self._validate(X, reset=False)
+        coder = Coder(
+            self.domain, self.selection, self.n_nonzero_coefs, self.residual_tol
+        )
+        with threads(self.n_jobs):
+            return coder.code(atoms, X, self.sparse_output)
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Rebuild signals from their codes.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_atoms)
+            The codes.
+
+        Returns
+        -------
+        X_original : ndarray of shape (n_samples, n_features)
+            ``X @ dictionary``.
+        """
+        return rebuild(X, self._atoms())
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self._atoms())
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = False
+        tags.input_tags.sparse = tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

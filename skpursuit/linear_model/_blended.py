@@ -1,0 +1,204 @@
+"""Blended matching pursuit as a regressor."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import assert_all_finite
+from sklearn.utils.validation import validate_data
+
+from .._solvers.task import Model, Task
+from .._validation import FLOAT_DTYPES, all_or_nothing
+from ..optimize import Blended, Huber, Objective, Poisson, SquaredError
+from ._general import Variables
+from ._path import SizeRule
+from ._pursuit import Plan
+from ._regressor import GreedyRegressor
+from ._tasks import Samples
+
+
+class BlendedPursuitRegressor(GreedyRegressor):
+    """Sparse linear regression by blended matching pursuit.
+
+    It takes gradient steps on the features in use for as long as they promise about as
+    much as a new feature would, and solves no linear system. This is Algorithm 3 of
+    Combettes and Pokutta, "Blended matching pursuit", 2019.
+
+    Read more in the :ref:`user guide <linear_models>`.
+
+    Parameters
+    ----------
+    n_nonzero_coefs : int, "auto" or None, default="auto"
+        The most features in use, for each target. "auto" picks the number along the
+        greedy path by an information criterion. None, or a number above what the data
+        allows, is no cap.
+    eta : float, default=5.0
+        Larger values prefer steps on the features in use, and give sparser iterates.
+    kappa : float, default=2.0
+        How much weaker than the estimate of the gap a new feature may be; at least 1.
+    tau : float, default=2.0
+        The factor by which that estimate shrinks when no feature qualifies; above 1.
+    prune : float, default=0.01
+        At those times, drop the features whose standardized coefficient is below this
+        share of the largest, if the loss allows. None never prunes.
+    loss : {"squared_error", "huber", "poisson"}, default="squared_error"
+        The loss. The Poisson loss has a log link.
+    epsilon : float, default=1.35
+        The Huber loss turns linear at this many robust standard deviations of the
+        noise.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept. It is never constrained.
+    always_include : list of int or str, default=None
+        Features, by index or column name, that are in the model from the start and
+        count toward the cap. One that must be non-negative can still get a zero
+        coefficient.
+    residual_tol : float, default=None
+        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
+        of this and the cap is met first stops the fit; it takes the place of "auto".
+    tol : float, default=1e-6
+        The largest `optimality_` that counts as converged.
+    max_iter : int, default=None
+        The most iterations for each target. None is 10000.
+    warm_start : bool, default=False
+        Start from the previous `coef_`, if it has the right shape and fits the cap. It
+        has no effect with "auto".
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the precision of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without `fit_intercept`.
+    huber_threshold_ : float or ndarray of shape (n_targets,)
+        With the Huber loss, the residual at which it turns linear.
+    support_ : ndarray of int
+        The sorted indices of the features in use.
+    optimality_ : float
+        The largest relative violation of the optimality conditions; see
+        :ref:`linear_stopping`.
+    n_iter_ : int
+        The iterations up to the model, for the target that took most.
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
+        The weighted mean loss plus any penalty, averaged over the targets, at the start
+        and after each iteration.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skpursuit import BlendedPursuitRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = BlendedPursuitRegressor()
+    >>> model.fit(X[:300], y[:300], X_val=X[300:], y_val=y[300:]).score(X, y) > 0.5
+    True
+    """
+
+    def __init__(
+        self,
+        n_nonzero_coefs: int | str | None = "auto",
+        *,
+        eta: float = 5.0,
+        kappa: float = 2.0,
+        tau: float = 2.0,
+        prune: float | None = 0.01,
+        loss: str = "squared_error",
+        epsilon: float = 1.35,
+        fit_intercept: bool = True,
+        always_include: Any = None,
+        residual_tol: float | None = None,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.eta = eta
+        self.kappa = kappa
+        self.tau = tau
+        self.prune = prune
+        self.loss = loss
+        self.epsilon = epsilon
+        self.fit_intercept = fit_intercept
+        self.always_include = always_include
+        self.residual_tol = residual_tol
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+
+    def _variables(self) -> Variables:
+        return Variables("span")
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Samples, Plan]:
+        solver = Blended(self.eta, kappa=self.kappa, tau=self.tau, prune=self.prune)
+        samples, plan = super()._prepare(X, y, sample_weight)
+        return samples, replace(plan, solver=solver)
+
+    def _validation_rule(
+        self, X: Any, y: np.ndarray, index: int, task: Task
+    ) -> SizeRule:
+        loss: Objective = Poisson(y) if self.loss == "poisson" else SquaredError(y)
+        if self.loss == "huber":
+            loss = Huber(y, threshold=np.atleast_1d(self.huber_threshold_)[index])
+
+        def score(model: Model) -> float:
+            coef, intercept = task.user_model(model)
+            predictions = X[:, model.columns] @ coef[0, model.columns] + intercept
+            return loss.value(predictions) if loss.contains(predictions) else np.inf
+
+        return SizeRule(score, patience=20)
+
+    @all_or_nothing
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        X_val: Any = None,
+        y_val: Any = None,
+    ) -> Self:
+        """Fit the model, and stop early if there is a validation set.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The training samples.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets. Each gets its own features.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights of the samples.
+        X_val, y_val : array-like, default=None
+            Validation samples and their targets. The fit stops when 20 more features
+            have not lowered the loss on them, and keeps the best model within the cap.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        if (X_val is None) != (y_val is None):
+            raise ValueError("X_val and y_val must be given together.")
+        samples, plan = self._prepare(X, y, sample_weight)
+        if X_val is None:
+            return self._fit(samples, plan)
+        X_val = validate_data(
+            self, X_val, accept_sparse="csc", dtype=FLOAT_DTYPES, reset=False
+        )
+        y_val = np.asarray(y_val, dtype=np.float64)
+        assert_all_finite(y_val, input_name="y_val")
+        if y_val.shape != (shape := (X_val.shape[0], *samples.y.shape[1:])):
+            raise ValueError(
+                f"y_val must have shape {shape}, to match X_val; got {y_val.shape}."
+            )
+        targets = y_val.reshape(len(y_val), -1).T
+        return self._fit(
+            samples,
+            plan,
+            lambda i, task: self._validation_rule(X_val, targets[i], i, task),
+        )

@@ -1,0 +1,117 @@
+"""The base of the linear classifiers: labels, class weights and probabilities."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import log_expit, log_softmax
+from sklearn.base import ClassifierMixin
+from sklearn.utils import assert_all_finite, column_or_1d
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._validation import check_finite_array
+from ._base import GreedyLinearModel, check_length
+
+
+class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
+    """A sparse linear classifier with the logistic loss."""
+
+    _known_scale = True
+    class_weight: Any
+
+    def _class_weights(self, y: np.ndarray, totals: np.ndarray) -> np.ndarray:
+        if self.class_weight is None:
+            return np.ones(len(totals))
+        if isinstance(self.class_weight, dict):
+            given = compute_class_weight(self.class_weight, classes=self.classes_, y=y)
+            if check_finite_array("class_weight", given).min() >= 0:
+                return given
+        elif self.class_weight == "balanced":
+            return totals.mean() / np.where(totals > 0, totals, 1)
+        raise ValueError(
+            "class_weight must be None, 'balanced' or a dict of non-negative weights; "
+            f"got {self.class_weight!r}."
+        )
+
+    def _check_targets(self, y: Any, weights: Any) -> tuple[np.ndarray, Any]:
+        y = column_or_1d(y, warn=True)
+        check_length(y, len(weights))
+        assert_all_finite(y, input_name="y")
+        check_classification_targets(y)
+        self.classes_, indices = np.unique(y, return_inverse=True)
+        weights = (
+            weights * self._class_weights(y, np.bincount(indices, weights))[indices]
+        )
+        if np.count_nonzero(np.bincount(indices, weights)) < 2:
+            raise ValueError(
+                f"{type(self).__name__} needs samples of at least 2 classes with "
+                "positive weight, but y has no more than one class."
+            )
+        return indices, weights
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Compute the class scores.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        scores : ndarray of shape (n_samples,) or (n_samples, n_classes)
+            For two classes, the log-odds of the second.
+        """
+        scores = self._raw_predictions(X)
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the most probable class.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,)
+            The labels.
+        """
+        scores = self.decision_function(X)
+        return self.classes_[
+            scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0) * 1
+        ]
+
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """Compute the logarithms of the class probabilities.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        log_probabilities : ndarray of shape (n_samples, n_classes)
+            In the order of ``classes_``.
+        """
+        scores = self.decision_function(X)
+        if scores.ndim > 1:
+            return log_softmax(scores, axis=1)
+        return log_expit(np.column_stack([-scores, scores]))
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Compute the class probabilities.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_samples, n_classes)
+            In the order of ``classes_``.
+        """
+        return np.exp(self.predict_log_proba(X))

@@ -1,0 +1,149 @@
+"""Regression within an l1 ball or on a simplex."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._solvers.task import Task
+from .._validation import check_above, check_option
+from ._general import Variables
+from ._pursuit import Outcome, Plan
+from ._regressor import GreedyRegressor
+from ._tasks import Samples
+
+
+class FrankWolfeRegressor(GreedyRegressor):
+    """Linear regression with coefficients in an l1 ball or on a simplex.
+
+    On the simplex the coefficients are weights that blend the features, as in model
+    averaging, synthetic control and unmixing. The constraint is on the coefficients of
+    X as it is given, so the units of the features matter.
+
+    Read more in the :ref:`user guide <linear_models>`.
+
+    Parameters
+    ----------
+    radius : float, default=1.0
+        The largest sum of absolute coefficients; on the simplex, their exact sum.
+    constraint : {"l1_ball", "simplex"}, default="l1_ball"
+        On the simplex the coefficients are also non-negative.
+    solver : str, default="fully_corrective"
+        How the coefficients are corrected when a feature enters. The default refits
+        them all. The others are "plain", "away", "pairwise", "blended" and
+        "norm_corrective", as in :func:`skpursuit.optimize.minimize`.
+    n_nonzero_coefs : int, "auto" or None, default=None
+        The most features in use, for each target. "auto" picks the number along the
+        greedy path by an information criterion. None, or a number above what the data
+        allows, is no cap.
+    loss : {"squared_error", "huber", "poisson"}, default="squared_error"
+        The loss. The Poisson loss has a log link.
+    epsilon : float, default=1.35
+        The Huber loss turns linear at this many robust standard deviations of the
+        noise.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept. It is never constrained.
+    residual_tol : float, default=None
+        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
+        of this and the cap is met first stops the fit; it takes the place of "auto".
+    tol : float, default=1e-8
+        The largest `optimality_` that counts as converged.
+    max_iter : int, default=None
+        The most iterations for each target. None is 10000.
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the precision of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without `fit_intercept`.
+    huber_threshold_ : float or ndarray of shape (n_targets,)
+        With the Huber loss, the residual at which it turns linear.
+    dual_gap_ : float or ndarray of shape (n_targets,)
+        The duality gap: no feasible model has a mean loss that is lower by more.
+    support_ : ndarray of int
+        The sorted indices of the features in use.
+    optimality_ : float
+        The largest relative violation of the optimality conditions; see
+        :ref:`linear_stopping`.
+    n_iter_ : int
+        The iterations up to the model, for the target that took most.
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
+        The weighted mean loss plus any penalty, averaged over the targets, at the start
+        and after each iteration.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skpursuit import FrankWolfeRegressor
+    >>> forecasts = np.random.default_rng(0).standard_normal((50, 3))
+    >>> y = forecasts @ [0.25, 0, 0.75]
+    >>> FrankWolfeRegressor(constraint="simplex").fit(forecasts, y).coef_.round(6)
+    array([0.25, 0.  , 0.75])
+    """
+
+    def __init__(
+        self,
+        radius: float = 1.0,
+        *,
+        constraint: str = "l1_ball",
+        solver: str = "fully_corrective",
+        n_nonzero_coefs: int | str | None = None,
+        loss: str = "squared_error",
+        epsilon: float = 1.35,
+        fit_intercept: bool = True,
+        residual_tol: float | None = None,
+        tol: float = 1e-8,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.radius = radius
+        self.constraint = constraint
+        self.solver = solver
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.loss = loss
+        self.epsilon = epsilon
+        self.fit_intercept = fit_intercept
+        self.residual_tol = residual_tol
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+
+    def _check_parameters(self) -> None:
+        check_above("radius", self.radius, 0)
+        check_option("constraint", self.constraint, ["l1_ball", "simplex"])
+        super()._check_parameters()
+
+    def _variables(self) -> Variables:
+        return Variables("hull", self.radius, signed=self.constraint == "l1_ball")
+
+    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
+        tasks = []
+        for task, _ in super()._tasks(samples, plan):
+            # The constraint can put weight where the data has no say: on a constant
+            # column, or for a constant target. Any unit then keeps that weight.
+            norms = samples.features.norms
+            unit = task.coef_unit or self.radius * float(norms.max()) or 1.0
+            if not task.coef_unit:
+                task.coef_unit, task.loss_unit = unit, unit * unit / samples.total
+            task.column_scale = 1 / np.where(norms > 0, norms, 1)
+            factors = 1 / (task.column_scale[None] * unit)
+            tasks.append(
+                (
+                    task,
+                    replace(plan, variables=replace(plan.variables, factors=factors)),
+                )
+            )
+        return tasks
+
+    def _store_outcomes(
+        self, samples: Samples, results: list[tuple[Task, Outcome]]
+    ) -> None:
+        super()._store_outcomes(samples, results)
+        gaps = [outcome.model.gap * task.loss_unit for task, outcome in results]
+        self.dual_gap_ = gaps[0] if self._is_flat(samples) else np.array(gaps)

@@ -1,0 +1,329 @@
+"""The non-negative garrote."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
+
+from .._solvers.newton import fit_intercept
+from .._solvers.ridge import ridge_coefficients
+from .._solvers.task import Task
+from .._validation import check_non_negative
+from ._base import GreedyLinearModel
+from ._classifier import GreedyClassifier
+from ._general import GeneralPursuit, Variables
+from ._path import Path
+from ._pursuit import Outcome, Plan
+from ._regressor import GreedyRegressor
+from ._tasks import Samples, logistic_task
+
+
+def _choose_penalty(
+    task: Task, factors: np.ndarray, n_samples: float, known_scale: bool
+) -> float:
+    """Go down a warm-started path of penalties; return the best by its criterion."""
+    null = fit_intercept(task)
+    slopes = task.backward(task.loss.gradient(null.predictions))
+    largest = float(np.max(-(slopes * factors).sum(axis=0), initial=0))
+    model, best, rises = null.model, (np.inf, largest), 0
+    for penalty in largest * np.geomspace(1, 1e-6, 31) if largest else ():
+        path = Path(task, max(n_samples // 2, 1), None, None)
+        general = GeneralPursuit(task, Variables("cone", factors=factors, l1=penalty))
+        general.trace(path, "fully_corrective", 1e-7, 1000, model)
+        if path.cut:
+            break
+        model = path.models[-1]
+        fit = 2 * model.loss if known_scale else math.log(max(model.loss, 1e-26))
+        freedom = len(model.columns) * max(task.n_outputs - 1, 1)
+        score = n_samples * fit + freedom * math.log(max(n_samples, 2))
+        rises = 0 if score < best[0] else rises + 1
+        best = min(best, (score, penalty))
+        if rises == 6:
+            break
+    return best[1]
+
+
+class _Garrote(GreedyLinearModel):
+    alpha: float | str
+    initial_estimator: Any
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if isinstance(self.alpha, str) and self.alpha != "auto":
+            raise ValueError(f"alpha must be a number or 'auto'; got {self.alpha!r}.")
+        check_non_negative("alpha", 0 if self.alpha == "auto" else self.alpha)
+
+    def _variables(self) -> Variables:
+        return Variables("cone")
+
+    def _initial_factors(
+        self, samples: Samples, task: Task, y: np.ndarray
+    ) -> np.ndarray:
+        """The coefficients of the start, in the task's units."""
+        if self.initial_estimator is None:
+            return ridge_coefficients(task, samples.size)
+        estimator, options = clone(self.initial_estimator), {}
+        if samples.weights is not None:
+            if not has_fit_parameter(estimator, "sample_weight"):
+                raise ValueError(
+                    "initial_estimator must accept sample_weight, to take weights."
+                )
+            options["sample_weight"] = samples.weights
+        coef = np.atleast_2d(
+            getattr(estimator.fit(samples.X, y, **options), "coef_", [])
+        )
+        if coef.shape != (shape := (task.n_outputs, samples.X.shape[1])):
+            raise ValueError(
+                f"initial_estimator must be a linear model with coef_ of shape {shape}."
+            )
+        return coef * task.features.norms / (task.coef_unit or np.inf)
+
+    def _shrink(
+        self, samples: Samples, plan: Plan, tasks: list[Task], targets: Any
+    ) -> list[tuple[Task, Plan]]:
+        """Fit the start and settle the penalty for each task."""
+        planned, starts, alphas = [], [], []
+        for task, y in zip(tasks, targets, strict=True):
+            factors = self._initial_factors(samples, task, y)
+            if isinstance(self.alpha, str):
+                penalty = _choose_penalty(
+                    task, factors, samples.size, self._known_scale
+                )
+                alphas.append(penalty * task.loss_unit)
+            else:
+                penalty = self.alpha / (task.loss_unit or 1)
+                alphas.append(float(self.alpha))
+            starts.append(factors * task.coef_unit * task.features.scale)
+            variables = Variables("cone", factors=factors, l1=penalty)
+            planned.append((task, replace(plan, variables=variables)))
+        initial = np.concatenate(starts).astype(samples.X.dtype)
+        self.initial_coef_ = initial[0] if self._is_flat(samples) else initial
+        self.alpha_ = alphas[0] if samples.y.ndim == 1 else np.array(alphas)
+        return planned
+
+    def _store_outcomes(
+        self, samples: Samples, results: list[tuple[Task, Outcome]]
+    ) -> None:
+        super()._store_outcomes(samples, results)
+        shrinkage = np.zeros((len(results), self.n_features_in_), samples.X.dtype)
+        for row, (_, outcome) in zip(shrinkage, results, strict=True):
+            row[outcome.model.columns] = outcome.model.variables
+        self.shrinkage_ = shrinkage[0] if samples.y.ndim == 1 else shrinkage
+
+
+class NonNegativeGarroteRegressor(_Garrote, GreedyRegressor):
+    """Sparse linear regression by the non-negative garrote.
+
+    A dense fit gives a start. Cone pursuit then learns one non-negative factor for each
+    feature, under a penalty on their sum, so that weak features drop out and strong
+    ones keep their size.
+
+    Read more in the :ref:`user guide <linear_models>`.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        The weight of the penalty on the sum of the shrinkage factors. "auto" picks it
+        along a path by an information criterion.
+    initial_estimator : estimator, default=None
+        A linear model with ``coef_``, a clone of which is fitted to give the start.
+        None is a ridge fit on standardized features, with its strength chosen by
+        generalized cross-validation.
+    solver : str, default="fully_corrective"
+        How the coefficients are corrected when a feature enters. The default refits
+        them all. The others are "plain", "away", "pairwise" and "norm_corrective", as
+        in :func:`skpursuit.optimize.minimize`.
+    n_nonzero_coefs : int, "auto" or None, default=None
+        The most features in use, for each target. "auto" picks the number along the
+        greedy path by an information criterion. None, or a number above what the data
+        allows, is no cap.
+    loss : {"squared_error", "huber", "poisson"}, default="squared_error"
+        The loss. The Poisson loss has a log link.
+    epsilon : float, default=1.35
+        The Huber loss turns linear at this many robust standard deviations of the
+        noise.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept. It is never constrained.
+    tol : float, default=1e-6
+        The largest `optimality_` that counts as converged.
+    max_iter : int, default=None
+        The most iterations for each target. None is 10000.
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the precision of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without `fit_intercept`.
+    shrinkage_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The non-negative factor of each feature: ``coef_ = shrinkage_ * initial_coef_``.
+    initial_coef_ : ndarray with the shape of `coef_`
+        The coefficients of the start.
+    alpha_ : float or ndarray of shape (n_targets,)
+        The weight of the penalty that was used.
+    huber_threshold_ : float or ndarray of shape (n_targets,)
+        With the Huber loss, the residual at which it turns linear.
+    support_ : ndarray of int
+        The sorted indices of the features in use.
+    optimality_ : float
+        The largest relative violation of the optimality conditions; see
+        :ref:`linear_stopping`.
+    n_iter_ : int
+        The iterations up to the model, for the target that took most.
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
+        The weighted mean loss plus any penalty, averaged over the targets, at the start
+        and after each iteration.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skpursuit import NonNegativeGarroteRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = NonNegativeGarroteRegressor().fit(X, y)
+    >>> len(model.support_) < 10, round(model.score(X, y), 1)
+    (True, 0.5)
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        initial_estimator: Any = None,
+        solver: str = "fully_corrective",
+        n_nonzero_coefs: int | str | None = None,
+        loss: str = "squared_error",
+        epsilon: float = 1.35,
+        fit_intercept: bool = True,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.initial_estimator = initial_estimator
+        self.solver = solver
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.loss = loss
+        self.epsilon = epsilon
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+
+    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
+        tasks = [task for task, _ in super()._tasks(samples, Plan(Variables("span")))]
+        return self._shrink(
+            samples, plan, tasks, samples.y.reshape(len(samples.y), -1).T
+        )
+
+
+class NonNegativeGarroteClassifier(_Garrote, GreedyClassifier):
+    """Sparse logistic regression by the non-negative garrote.
+
+    A dense fit gives a start. Cone pursuit then learns one non-negative factor for each
+    feature, under a penalty on their sum, so that weak features drop out and strong
+    ones keep their size. With many classes, one factor serves a feature in all of them.
+
+    Read more in the :ref:`user guide <linear_models>`.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        The weight of the penalty on the sum of the shrinkage factors. "auto" picks it
+        along a path by an information criterion.
+    initial_estimator : estimator, default=None
+        A linear model with ``coef_``, a clone of which is fitted to give the start.
+        None is a ridge fit on standardized features, with its strength chosen by
+        generalized cross-validation.
+    solver : str, default="fully_corrective"
+        How the coefficients are corrected when a feature enters. The default refits
+        them all. The others are "plain", "away", "pairwise" and "norm_corrective", as
+        in :func:`skpursuit.optimize.minimize`.
+    n_nonzero_coefs : int, "auto" or None, default=None
+        The most features in use, for each target. "auto" picks the number along the
+        greedy path by an information criterion. None, or a number above what the data
+        allows, is no cap.
+    class_weight : dict or "balanced", default=None
+        Weights of the classes, which multiply the sample weights.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept. It is never constrained.
+    tol : float, default=1e-6
+        The largest `optimality_` that counts as converged.
+    max_iter : int, default=None
+        The most iterations for each target. None is 10000.
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in the precision of X; one row for two classes.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts; zeros without `fit_intercept`.
+    shrinkage_ : ndarray of shape (n_features,)
+        The non-negative factor of each feature: ``coef_ = shrinkage_ * initial_coef_``.
+    initial_coef_ : ndarray with the shape of `coef_`
+        The coefficients of the start.
+    alpha_ : float
+        The weight of the penalty that was used.
+    support_ : ndarray of int
+        The sorted indices of the features in use.
+    optimality_ : float
+        The largest relative violation of the optimality conditions; see
+        :ref:`linear_stopping`.
+    n_iter_ : int
+        The iterations up to the model, for the target that took most.
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
+        The weighted mean loss plus any penalty, averaged over the targets, at the start
+        and after each iteration.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from skpursuit import NonNegativeGarroteClassifier
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> model = NonNegativeGarroteClassifier().fit(X, y)
+    >>> len(model.support_) < 12, model.score(X, y) > 0.96
+    (True, True)
+    """
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        initial_estimator: Any = None,
+        solver: str = "fully_corrective",
+        n_nonzero_coefs: int | str | None = None,
+        class_weight: Any = None,
+        fit_intercept: bool = True,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.alpha = alpha
+        self.initial_estimator = initial_estimator
+        self.solver = solver
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.class_weight = class_weight
+        self.fit_intercept = fit_intercept
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+
+    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
+        task = logistic_task(samples, len(self.classes_), ridge=0.0)
+        return self._shrink(samples, plan, [task], [self.classes_[samples.y]])

@@ -1,0 +1,370 @@
+"""Matching pursuit over the span or the cone of the features."""
+
+from typing import Any
+
+from sklearn.utils import Tags
+
+from .._solvers.task import Task
+from .._validation import check_flag, check_non_negative
+from ._classifier import GreedyClassifier
+from ._general import Variables
+from ._pursuit import Plan
+from ._regressor import GreedyRegressor
+from ._tasks import Samples, logistic_task
+
+
+class MatchingPursuitRegressor(GreedyRegressor):
+    """Sparse linear regression by greedy pursuit.
+
+    With the defaults for solver, selection and loss this is orthogonal matching
+    pursuit. Features need no scaling: each is judged by its correlation with the
+    residual.
+
+    Read more in the :ref:`user guide <linear_models>`.
+
+    Parameters
+    ----------
+    n_nonzero_coefs : int, "auto" or None, default="auto"
+        The most features in use, for each target. "auto" picks the number along the
+        greedy path by an information criterion. None, or a number above what the data
+        allows, is no cap.
+    solver : str, default="fully_corrective"
+        How the coefficients are corrected when a feature enters. The default refits
+        them all. The others are "plain", "blended" and "norm_corrective", as in
+        :func:`skpursuit.optimize.minimize`.
+    selection : {"gradient", "forward", "swap"}, default="gradient"
+        Add the feature most correlated with the residual; or the one that lowers the
+        loss most; or do that, then exchange features until no single exchange helps.
+    loss : {"squared_error", "huber", "poisson"}, default="squared_error"
+        The loss. The Poisson loss has a log link.
+    epsilon : float, default=1.35
+        The Huber loss turns linear at this many robust standard deviations of the
+        noise.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept. It is never constrained.
+    always_include : list of int or str, default=None
+        Features, by index or column name, that are in the model from the start and
+        count toward the cap. One that must be non-negative can still get a zero
+        coefficient.
+    residual_tol : float, default=None
+        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
+        of this and the cap is met first stops the fit; it takes the place of "auto".
+    tol : float, default=1e-6
+        The largest `optimality_` that counts as converged. Fully corrective least
+        squares is finite, and runs to rounding error whatever this is.
+    max_iter : int, default=None
+        The most iterations for each target. None is 10000, or no limit for
+        fully corrective least squares.
+    warm_start : bool, default=False
+        Start from the previous `coef_`, if it has the right shape and fits the cap. It
+        has no effect with "auto".
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the precision of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without `fit_intercept`.
+    huber_threshold_ : float or ndarray of shape (n_targets,)
+        With the Huber loss, the residual at which it turns linear.
+    support_ : ndarray of int
+        The sorted indices of the features in use.
+    optimality_ : float
+        The largest relative violation of the optimality conditions; see
+        :ref:`linear_stopping`.
+    n_iter_ : int
+        The iterations up to the model, for the target that took most.
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
+        The weighted mean loss plus any penalty, averaged over the targets, at the start
+        and after each iteration.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skpursuit import MatchingPursuitRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> MatchingPursuitRegressor(4).fit(X, y).support_
+    array([2, 3, 6, 8])
+    """
+
+    _compiled = True
+
+    def __init__(
+        self,
+        n_nonzero_coefs: int | str | None = "auto",
+        *,
+        solver: str = "fully_corrective",
+        selection: str = "gradient",
+        loss: str = "squared_error",
+        epsilon: float = 1.35,
+        fit_intercept: bool = True,
+        always_include: Any = None,
+        residual_tol: float | None = None,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.solver = solver
+        self.selection = selection
+        self.loss = loss
+        self.epsilon = epsilon
+        self.fit_intercept = fit_intercept
+        self.always_include = always_include
+        self.residual_tol = residual_tol
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+
+    def _variables(self) -> Variables:
+        return Variables("span")
+
+
+class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
+    """Linear regression with non-negative coefficients, by greedy pursuit.
+
+    With the defaults this is exact non-negative least squares. With a cap it is
+    non-negative orthogonal matching pursuit. Features need no scaling: each is judged
+    by its correlation with the residual.
+
+    Read more in the :ref:`user guide <linear_models>`.
+
+    Parameters
+    ----------
+    n_nonzero_coefs : int, "auto" or None, default=None
+        The most features in use, for each target. "auto" picks the number along the
+        greedy path by an information criterion. None, or a number above what the data
+        allows, is no cap.
+    solver : str, default="fully_corrective"
+        How the coefficients are corrected when a feature enters. The default refits
+        them all. The others are "plain", "away", "pairwise" and "norm_corrective", as
+        in :func:`skpursuit.optimize.minimize`.
+    selection : {"gradient", "forward", "swap"}, default="gradient"
+        Add the feature most correlated with the residual; or the one that lowers the
+        loss most; or do that, then exchange features until no single exchange helps.
+    loss : {"squared_error", "huber", "poisson"}, default="squared_error"
+        The loss. The Poisson loss has a log link.
+    epsilon : float, default=1.35
+        The Huber loss turns linear at this many robust standard deviations of the
+        noise.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept. It is never constrained.
+    always_include : list of int or str, default=None
+        Features, by index or column name, that are in the model from the start and
+        count toward the cap. One that must be non-negative can still get a zero
+        coefficient.
+    residual_tol : float, default=None
+        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
+        of this and the cap is met first stops the fit; it takes the place of "auto".
+    tol : float, default=1e-6
+        The largest `optimality_` that counts as converged. Fully corrective least
+        squares is finite, and runs to rounding error whatever this is.
+    max_iter : int, default=None
+        The most iterations for each target. None is 10000, or no limit for
+        fully corrective least squares.
+    warm_start : bool, default=False
+        Start from the previous `coef_`, if it has the right shape and fits the cap. It
+        has no effect with "auto".
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients, in the precision of X.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept; zero without `fit_intercept`.
+    huber_threshold_ : float or ndarray of shape (n_targets,)
+        With the Huber loss, the residual at which it turns linear.
+    support_ : ndarray of int
+        The sorted indices of the features in use.
+    optimality_ : float
+        The largest relative violation of the optimality conditions; see
+        :ref:`linear_stopping`.
+    n_iter_ : int
+        The iterations up to the model, for the target that took most.
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
+        The weighted mean loss plus any penalty, averaged over the targets, at the start
+        and after each iteration.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skpursuit import NonNegativeMatchingPursuitRegressor
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = NonNegativeMatchingPursuitRegressor(3).fit(X, y)
+    >>> model.support_
+    array([2, 3, 8])
+    >>> round(model.score(X, y), 2)
+    0.48
+    """
+
+    _compiled = True
+
+    def __init__(
+        self,
+        n_nonzero_coefs: int | str | None = None,
+        *,
+        solver: str = "fully_corrective",
+        selection: str = "gradient",
+        loss: str = "squared_error",
+        epsilon: float = 1.35,
+        fit_intercept: bool = True,
+        always_include: Any = None,
+        residual_tol: float | None = None,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.solver = solver
+        self.selection = selection
+        self.loss = loss
+        self.epsilon = epsilon
+        self.fit_intercept = fit_intercept
+        self.always_include = always_include
+        self.residual_tol = residual_tol
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+
+    def _variables(self) -> Variables:
+        return Variables("cone")
+
+
+class MatchingPursuitClassifier(GreedyClassifier):
+    """Sparse logistic regression by greedy pursuit.
+
+    With more than two classes the loss is multinomial, and a feature enters for all
+    classes at once. Features need no scaling.
+
+    Read more in the :ref:`user guide <linear_models>`.
+
+    Parameters
+    ----------
+    n_nonzero_coefs : int, "auto" or None, default="auto"
+        The most features in use, for each target. "auto" picks the number along the
+        greedy path by an information criterion. None, or a number above what the data
+        allows, is no cap.
+    positive : bool, default=False
+        Whether the coefficients must be non-negative.
+    solver : str, default="fully_corrective"
+        How the coefficients are corrected when a feature enters. The default refits
+        them all. The others are "plain", "norm_corrective", and "blended" or, with
+        `positive`, "away" and "pairwise", as in :func:`skpursuit.optimize.minimize`.
+    class_weight : dict or "balanced", default=None
+        Weights of the classes, which multiply the sample weights.
+    selection : {"gradient", "forward", "swap"}, default="gradient"
+        Add the feature most correlated with the residual; or the one that lowers the
+        loss most; or do that, then exchange features until no single exchange helps.
+    alpha : float, default=1e-6
+        The weight of half the sum of the squared coefficients of the standardized
+        features. It keeps them finite when the classes are separable.
+    fit_intercept : bool, default=True
+        Whether to fit an intercept. It is never constrained.
+    always_include : list of int or str, default=None
+        Features, by index or column name, that are in the model from the start and
+        count toward the cap. One that must be non-negative can still get a zero
+        coefficient.
+    tol : float, default=1e-6
+        The largest `optimality_` that counts as converged.
+    max_iter : int, default=None
+        The most iterations for each target. None is 10000.
+    warm_start : bool, default=False
+        Start from the previous `coef_`, if it has the right shape and fits the cap. It
+        has no effect with "auto".
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+        The coefficients, in the precision of X; one row for two classes.
+    intercept_ : ndarray of shape (1,) or (n_classes,)
+        The intercepts; zeros without `fit_intercept`.
+    support_ : ndarray of int
+        The sorted indices of the features in use.
+    optimality_ : float
+        The largest relative violation of the optimality conditions; see
+        :ref:`linear_stopping`.
+    n_iter_ : int
+        The iterations up to the model, for the target that took most.
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
+        The weighted mean loss plus any penalty, averaged over the targets, at the start
+        and after each iteration.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from skpursuit import MatchingPursuitClassifier
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> model = MatchingPursuitClassifier().fit(X, y)
+    >>> len(model.support_) < 12, model.score(X, y) > 0.96
+    (True, True)
+    """
+
+    def __init__(
+        self,
+        n_nonzero_coefs: int | str | None = "auto",
+        *,
+        positive: bool = False,
+        solver: str = "fully_corrective",
+        class_weight: Any = None,
+        selection: str = "gradient",
+        alpha: float = 1e-6,
+        fit_intercept: bool = True,
+        always_include: Any = None,
+        tol: float = 1e-6,
+        max_iter: int | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.positive = positive
+        self.solver = solver
+        self.class_weight = class_weight
+        self.selection = selection
+        self.alpha = alpha
+        self.fit_intercept = fit_intercept
+        self.always_include = always_include
+        self.tol = tol
+        self.max_iter = max_iter
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+
+    def _check_parameters(self) -> None:
+        check_flag("positive", self.positive)
+        check_non_negative("alpha", self.alpha)
+        super()._check_parameters()
+
+    def _variables(self) -> Variables:
+        return Variables("cone" if self.positive else "span")
+
+    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
+        return [(logistic_task(samples, len(self.classes_), self.alpha), plan)]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # The second of two classes may lie in the negative direction.
+        tags.classifier_tags.poor_score = bool(self.positive)
+        return tags

@@ -1,0 +1,145 @@
+"""The base of the linear regressors: targets, losses and predictions."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags, assert_all_finite, check_array
+
+from .._matrix import standardized
+from .._solvers.least_squares import solve_least_squares
+from .._solvers.task import Task
+from .._validation import FLOAT_DTYPES, check_above, check_option
+from ._base import GreedyLinearModel, check_length
+from ._general import Variables
+from ._path import information_criterion
+from ._pursuit import Plan, Pursuit
+from ._tasks import (
+    Samples,
+    huber_task,
+    least_squares_task,
+    poisson_task,
+    weighted_median,
+)
+
+
+def _spread(residuals: np.ndarray, shares: np.ndarray) -> float:
+    """A robust estimate of the standard deviation, which is zero only if all agree."""
+    sizes = np.abs(residuals - weighted_median(residuals, shares))
+    return weighted_median(sizes, shares) / 0.6745 or float(shares @ sizes)
+
+
+class GreedyRegressor(RegressorMixin, GreedyLinearModel):
+    """A sparse linear regressor with squared, Huber or Poisson loss."""
+
+    # Whether least squares for this estimator can be the compiled pursuit.
+    _compiled = False
+    loss: str
+    epsilon: float
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        check_option("loss", self.loss, ["squared_error", "huber", "poisson"])
+        check_above("epsilon", self.epsilon, 0)
+
+    def _check_targets(self, y: Any, weights: Any) -> tuple[np.ndarray, Any]:
+        y = check_array(
+            y,
+            dtype=FLOAT_DTYPES,
+            ensure_2d=False,
+            ensure_all_finite=False,
+            input_name="y",
+            estimator=self,
+        )
+        check_length(y, len(weights))
+        return y, weights
+
+    def _is_flat(self, samples: Samples) -> bool:
+        return samples.y.ndim == 1
+
+    def _huber_threshold(self, samples: Samples, y: np.ndarray, plan: Plan) -> float:
+        """Alternate between a pilot fit and the spread of its residuals.
+
+        The pilot picks its own size, so the threshold is the same for every cap.
+        """
+        domain = "cone" if plan.variables.domain == "cone" else "span"
+        pilot = Plan(Variables(domain), forced=plan.forced)
+        spread = first = _spread(y, samples.shares) or float(np.abs(y).max()) or 1.0
+        for _ in range(5):
+            task = huber_task(samples, y, self.epsilon * spread)
+            path = Pursuit(
+                task, pilot, information_criterion(task, samples.size, False)
+            ).path
+            residuals = y - task.forward(task.full(path.models[path.best()]))[0]
+            # The floor keeps the loss smooth when most of the data fits exactly.
+            before, spread = (
+                spread,
+                max(_spread(residuals, samples.shares), first / 1000),
+            )
+            if spread > 0.9 * before:
+                break
+        return self.epsilon * spread
+
+    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
+        assert_all_finite(samples.y, input_name="y")
+        targets = samples.y.reshape(len(samples.y), -1).T.astype(np.float64)
+        vars(self).pop("huber_threshold_", None)
+        if self.loss == "huber":
+            thresholds = [self._huber_threshold(samples, y, plan) for y in targets]
+            self.huber_threshold_ = (
+                thresholds[0] if samples.y.ndim == 1 else np.array(thresholds)
+            )
+            return [
+                (huber_task(samples, *pair), plan)
+                for pair in zip(targets, thresholds, strict=True)
+            ]
+        make = poisson_task if self.loss == "poisson" else least_squares_task
+        return [(make(samples, y), plan) for y in targets]
+
+    def _solve(self, samples: Samples, plan: Plan, rules: Any = None) -> bool:
+        sized = self.n_nonzero_coefs != "auto" or plan.residual_tol is not None
+        if not (
+            self._compiled
+            and self.loss == "squared_error"
+            and plan.is_plain_greedy
+            and sized
+        ):
+            return super()._solve(samples, plan, rules)
+        # No path is needed, so all targets go to the compiled solver at once.
+        features, Y = samples.features, samples.y.reshape(len(samples.y), -1)
+        targets = standardized(Y, samples.weights, samples.center, name="y")
+        solution = solve_least_squares(
+            features,
+            targets,
+            plan.limits(features.shape),
+            self._previous_coef(Y.shape[1]),
+        )
+        coef = solution.coef.astype(samples.X.dtype, copy=False)
+        self._store(samples, coef, targets.offset - coef @ features.offset)
+        self.optimality_ = float(solution.optimality.max())
+        self.n_iter_ = int(solution.n_iter.max())
+        self.loss_curve_ = solution.rss_curve / (2 * samples.total * Y.shape[1])
+        vars(self).pop("huber_threshold_", None)
+        return True
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the targets. With the Poisson loss these are the means.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions.
+        """
+        raw = self._raw_predictions(X)
+        return np.exp(raw) if self.loss == "poisson" else raw
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        tags.target_tags.positive_only = self.loss == "poisson"
+        return tags
