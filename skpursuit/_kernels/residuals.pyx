@@ -11,13 +11,14 @@ from .simd cimport primitives, skp_int
 
 
 def subtract_atoms(
-    const double[:, ::1] targets,
+    const double[:, :] targets,
     const double[:, ::1] weights,
     const double[:, ::1] atoms,
 ):
     """Return ``targets - weights @ atoms`` and the sum of squares of each row.
 
-    The cost follows the number of non-zero weights.
+    The rows of targets must be contiguous. The cost follows the number of non-zero
+    weights.
     """
     cdef skp_int n = targets.shape[1], p = atoms.shape[0], row, atom, count
     residuals, rss = np.empty((targets.shape[0], n)), np.empty(targets.shape[0])

@@ -20,6 +20,13 @@ def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return left @ right
 
 
+def _product(X: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    # Against the storage order, BLAS's repacking pays once the factor is wide.
+    if factor.shape[1] > 16 and X.strides[1] != X.itemsize:
+        return X @ factor
+    return dense_product(X, factor)
+
+
 class DenseMatrix(Matrix):
     """A dense array. It is copied only if neither rows nor columns are contiguous."""
 
@@ -46,14 +53,14 @@ class DenseMatrix(Matrix):
 
         def multiply(rows: slice) -> Result:
             block = X[rows].astype(factor.dtype, copy=False)
-            return function(rows, dense_product(block, factor))
+            return function(rows, _product(block, factor))
 
         if X.dtype != factor.dtype:
             size = min(size, max(2 * BLOCK_SIZE // n_columns, 8))
         elif X.strides[1] != X.itemsize and n_rows < min(size, n_columns):
             # A few long rows that are stored by column: share out the inner sum.
             product, *terms = parallel_map(
-                lambda inner: dense_product(X[:, inner], factor[inner]),
+                lambda inner: _product(X[:, inner], factor[inner]),
                 split(n_columns, n_rows * cost),
             )
             product = sum(terms, product)
@@ -116,6 +123,13 @@ class DenseMatrix(Matrix):
         if len(vectors) == 1:
             weights = vectors[0] * selection.row_scale
             return self._moments(selection.shift, weights, 1) * selection.scale
+
+        spread = np.abs(selection.shift * selection.scale).max() * np.linalg.norm(
+            selection.row_scale
+        )
+        if self.dtype == np.float64 and len(vectors) <= 64 and spread < 10:
+            # The offsets are too small to cancel anything, so X can be read as it is.
+            return self._correlate_by_product(selection, vectors)
 
         def add(total: np.ndarray, rows: slice, block: np.ndarray) -> None:
             total += matmul(vectors[:, rows], block.T)

@@ -119,16 +119,7 @@ class SparseMatrix(Matrix):
         return ((block - shift) * scale).T * row_scale[rows]
 
     def correlate(self, selection: Selection, vectors: np.ndarray) -> np.ndarray:
-        weighted = np.ascontiguousarray((vectors * selection.row_scale).T)
-        totals = weighted.sum(axis=0)
-        result = np.empty((len(vectors), self.shape[1]))
-
-        def fill(columns: slice, part: np.ndarray) -> None:
-            part -= np.outer(selection.shift[columns], totals)
-            np.multiply(part.T, selection.scale[columns], out=result[:, columns])
-
-        self.T.map_product(weighted, fill)
-        return result
+        return self._correlate_by_product(selection, vectors)
 
     def combine(self, selection: Selection, weights: np.ndarray) -> np.ndarray:
         part, shift = self._select(selection)

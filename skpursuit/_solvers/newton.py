@@ -25,6 +25,10 @@ def cross_hessian(
 ) -> np.ndarray:
     """The Hessian between two blocks, ordered by column and then by output."""
     n_outputs = len(curvature)
+    if n_outputs == 1 and left is right:
+        # NumPy recognizes this form, and computes one triangle.
+        left = left * np.sqrt(curvature[0, 0])
+        return left @ left.T
     result = np.empty((len(left), n_outputs, len(right), n_outputs))
     for a in range(n_outputs):
         for b in range(a + 1):
@@ -100,16 +104,20 @@ def refit(
         change = change.reshape(values.shape)
         descent, direction = -np.vdot(slopes, change), change.T @ rows
         # This close to the minimum, the value can no longer judge a step.
-        last = descent <= 1e-12 * abs(value) + 1e-30
+        last = descent <= (1e-10 if size else 1e-14) * abs(value) + 1e-30
         step = min(1, loss.max_step(predictions, direction))
-        while step > 1e-30:
+        if descent > 10 * value > 0:
+            # No loss is negative, so this is a promise from a vanishing curvature.
+            step = min(step, 10 * value / descent)
+        shortest = 1e-20 * step
+        while step > shortest:
             trial = values + step * change, predictions + step * direction
             reached = objective(*trial)
             if reached <= value - 1e-4 * step * descent + last * 1e-12 * abs(value):
                 (values, predictions), value = trial, reached
                 break
             step = 0 if last else step / 4
-        if last or step <= 1e-30:
+        if last or step <= shortest:
             break
     coef = np.maximum(values[:size].T, 0) if positive else values[:size].T
     intercept = values[size] if len(rows) > size else np.zeros(task.n_outputs)

@@ -68,22 +68,32 @@ def ridge_coefficients(task: Task, n_samples: float) -> np.ndarray:
     def hessian(flat: np.ndarray) -> np.ndarray:
         move = flat.reshape(values.shape)
         product = loss.hessian_product(predictions, forward(move).reshape(1, -1))
-        return backward(product.reshape(predictions.shape), move)
+        result = backward(product.reshape(predictions.shape), move).reshape(move.shape)
+        if task.n_outputs > 1:
+            # The same shift of all intercepts changes nothing, so pin it.
+            result[:, -1] += curvature * move[:, -1].mean()
+        return result.ravel()
 
     def objective(values: np.ndarray, predictions: np.ndarray) -> float:
         return loss.value(predictions) + ridge / 2 * np.square(values[:, :-1]).sum()
 
     operator, first = LinearOperator((values.size,) * 2, hessian, dtype=float), 0.0
+    previous = np.inf
     for _ in range(50):
         gradient = backward(loss.gradient(predictions), values)
         norm = float(np.linalg.norm(gradient))
         first = first or norm
-        if norm <= 1e-12 * first + 1e-15:
+        # A weak ridge magnifies the gradient's error, so go on until it is rounding.
+        if norm <= 1e-16 or previous / 2 < norm < 1e-10 * first:
             break
+        previous = norm
         change = cg(operator, -gradient, rtol=1e-3, maxiter=200)[0].reshape(
             values.shape
         )
-        direction, bar = forward(change), objective(values, predictions) * (1 + 1e-12)
+        direction, bar = (
+            forward(change),
+            objective(values, predictions) + 1e-12 * null.model.loss,
+        )
         while objective(values + change, predictions + direction) > bar:
             change, direction = change / 2, direction / 2
         values, predictions = values + change, predictions + direction

@@ -17,9 +17,9 @@ from .quadratic import definite_factor
 from .task import Model, Task
 
 # For a loss that is not quadratic, gains are estimated for this many columns, chosen by
-# their gradient, and a few of the best moves are tried. With no more columns, all are.
+# their gradient, and the best move is tried (8 exchanges). With no more, all are tried.
 _SHORTLIST = 32
-_TRIALS = 2
+_TRIALS = 1
 
 
 def _solve_blocks(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -160,7 +160,7 @@ class SubsetSearch:
             pivot = np.linalg.inv(inverse[:, part])
             shares = np.einsum("ia,ijb->jab", root[:, part], whitened)
             others = model.coef.T.ravel() - (coef @ pivot @ inverse)[: model.coef.size]
-            table[position] = (
+            table[int(position)] = (
                 gains(
                     slopes - np.einsum("a,jab->jb", pivot @ coef, shares),
                     curvatures + np.einsum("jab,ac,jcd->jbd", shares, pivot, shares),
@@ -194,7 +194,7 @@ class SubsetSearch:
             return found if found.model.objective < fit.model.objective else None
         best, value = None, fit.model.objective
         gain = swap * (1e-9 * value + 1e-24 * self._null.model.objective)
-        trials = _TRIALS * (1 + 3 * swap) if len(scores) > _SHORTLIST else np.inf
+        trials = _TRIALS * (1 + 7 * swap) if len(scores) > _SHORTLIST else np.inf
         for count, (estimate, position, column) in enumerate(
             self._moves(fit, scores, swap)
         ):

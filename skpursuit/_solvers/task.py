@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -130,14 +131,21 @@ class Task:
         product = self.loss.hessian_product(predictions, rows)
         return product.reshape(n_outputs, n_outputs, n_samples)
 
+    @cached_property
+    def _scale(self) -> np.ndarray:
+        return self.features.scale if self.column_scale is None else self.column_scale
+
     def full(self, model: Model) -> np.ndarray:
         """Return a model's coefficients for all columns."""
         coef = np.zeros((self.n_outputs, self.features.shape[1]))
         coef[:, model.columns] = model.coef
         return coef
 
+    def predictions(self, model: Model) -> np.ndarray:
+        """Return a model's predictions."""
+        return self.forward(self.full(model)) + model.intercept[:, None]
+
     def user_model(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
         """Return a model's coefficients and intercepts in the user's units."""
-        scale = self.features.scale if self.column_scale is None else self.column_scale
-        coef = self.full(model) * self.coef_unit * scale
+        coef = self.full(model) * self.coef_unit * self._scale
         return coef, self.baseline + model.intercept - coef @ self.features.offset

@@ -17,8 +17,8 @@ Watch = Callable[[np.ndarray, float], bool]
 
 # The fewest candidates that are worth a pass over the data.
 _MIN_CANDIDATES = 48
-# The most iterations of a greedy pursuit that one pass checks.
-_MAX_LOOKAHEAD = 16
+# The range of the number of greedy iterations that one pass checks.
+_LOOKAHEAD = 24, 64
 # The orthogonal stage gives up after trying this many atoms in vain.
 _MAX_FRUITLESS = 1000
 
@@ -45,11 +45,14 @@ class _WorkingSet:
         priority = np.where(weights != 0, np.inf, scores)
         outside = np.ones(len(scores), bool)
         outside[self.columns] = False
-        count = _MIN_CANDIDATES
-        if not greedy:
-            # Up to this many, their Gram matrix costs less than the passes of a round.
-            affordable = int(np.sqrt(16 * self._X.n_stored / self._X.shape[0]))
-            count = max(count, affordable, size // 2)
+        # Up to this many, their Gram matrix costs less than the passes of a round.
+        affordable = int(np.sqrt(16 * self._X.n_stored / self._X.shape[0]))
+        wanted = (
+            min(affordable, 2 * (limits.max_atoms - size))
+            if greedy
+            else max(affordable, size // 2)
+        )
+        count = max(_MIN_CANDIDATES, wanted)
         # Atoms just short of helping often do help once the others have entered.
         count = min(count, 2 * int(np.sum(priority[outside] > 0)))
         count = max(count, int(np.sum(weights[outside] != 0)))
@@ -84,8 +87,10 @@ class _Search:
         self.verdict = Assessment(self.point, limits, target.goals)
         self.gains: list[float] = []
         self.error = np.inf
-        # Each iteration checked takes several vectors as long as a side of X.
-        self.lookahead = np.clip(X.n_stored // (16 * sum(X.shape)), 1, _MAX_LOOKAHEAD)
+        # More rows make the guesses safer, but each iteration checked takes several
+        # vectors as long as a side of X.
+        safe = np.clip(X.shape[0] // 40, *_LOOKAHEAD)
+        self.lookahead = np.clip(X.n_stored // (9 * sum(X.shape)), 1, safe)
 
     def is_over(self) -> bool:
         accurate = self.verdict.is_accurate(self.error)[0]
@@ -117,15 +122,19 @@ class _Search:
         weights = np.zeros((max(len(path), 1), self.X.shape[1]))
         weights[:, columns] = path or pursuit.get_weights()
         self.point = Iterates(
-            self.X, self.target.vectors.repeat(len(weights), 0), weights
+            self.X,
+            np.broadcast_to(self.target.vectors, (len(weights), self.X.shape[0])),
+            weights,
         )
         if greedy:
             # Keep the steps up to the first that an atom outside would have won.
-            rivals = np.delete(self.point.correlations[:-1], columns, axis=1)
-            wrong = (
-                self.limits.useful(rivals).max(axis=1, initial=0)
-                > np.array(chosen) + NOISE
+            scores = self.point.correlations[:-1]
+            inside, scores[:, columns] = scores[:, columns], 0
+            rivals = np.maximum(
+                scores.max(axis=1), -scores.min(axis=1) * self.limits.span
             )
+            scores[:, columns] = inside
+            wrong = rivals > np.array(chosen) + NOISE
             del gains[np.append(wrong, True).argmax() :]
             for i in range(len(gains) + 1) if self.watch else ():
                 if self.watch and self.watch(weights[i], self.point.rss[i]):

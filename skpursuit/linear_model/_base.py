@@ -29,7 +29,7 @@ from ..optimize._minimize import SOLVERS
 from ._general import Variables
 from ._path import SizeRule, information_criterion
 from ._pursuit import Outcome, Plan, Pursuit
-from ._tasks import Samples
+from ._tasks import Samples, sample_size
 
 SELECTIONS = "gradient", "forward", "swap"
 
@@ -137,9 +137,7 @@ class GreedyLinearModel(BaseEstimator):
             ensure_all_finite=False,
         )
         weights = check_sample_weight(sample_weight, X.shape[0])
-        size = (
-            X.shape[0] if weights is None else max(weights.sum(), np.sum(weights > 0))
-        )
+        size = sample_size(weights, X.shape[0])
         y, weights = self._check_targets(
             y, np.ones(X.shape[0]) if weights is None else weights
         )

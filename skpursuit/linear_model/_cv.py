@@ -27,6 +27,7 @@ from .._validation import (
     check_sample_weight,
 )
 from ._base import GreedyLinearModel
+from ._tasks import sample_size
 
 
 def _rows(data: Any, index: np.ndarray) -> Any:
@@ -106,7 +107,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
     >>> X, y = load_diabetes(return_X_y=True)
     >>> search = PursuitCV(MatchingPursuitRegressor(), one_standard_error=True)
     >>> search.fit(X, y).n_nonzero_coefs_
-    4
+    5
     """
 
     def __init__(
@@ -222,11 +223,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         )
         weights = [check_sample_weight(w, len(y)) for w in weights]
         splitter = check_cv(self.cv, y, classifier=is_classifier(probe))
-        count = (
-            len(y)
-            if weights[0] is None
-            else max(weights[0].sum(), np.sum(weights[0] > 0))
-        )
+        count = sample_size(weights[0], len(y))
         smallest = max(len(plan.forced), 1)
         largest = self.max_nonzero_coefs or max(min(200, int(count) // 2), smallest)
         template = clone(self.estimator).set_params(n_nonzero_coefs=largest)

@@ -28,6 +28,9 @@ def _choose_penalty(
     null = fit_intercept(task)
     slopes = task.backward(task.loss.gradient(null.predictions))
     largest = float(np.max(-(slopes * factors).sum(axis=0), initial=0))
+    # Akaike's cost of a feature, which grows where there are many to choose from.
+    n_features = int(factors.any(axis=0).sum())
+    cost = 2 + 2 * math.log1p(n_features / n_samples)
     model, best, rises = null.model, (np.inf, largest), 0
     for penalty in largest * np.geomspace(1, 1e-6, 31) if largest else ():
         path = Path(task, max(n_samples // 2, 1), None, None)
@@ -37,11 +40,12 @@ def _choose_penalty(
             break
         model = path.models[-1]
         fit = 2 * model.loss if known_scale else math.log(max(model.loss, 1e-26))
-        freedom = len(model.columns) * max(task.n_outputs - 1, 1)
-        score = n_samples * fit + freedom * math.log(max(n_samples, 2))
+        score = n_samples * fit + len(model.columns) * cost
         rises = 0 if score < best[0] else rises + 1
         best = min(best, (score, penalty))
-        if rises == 6:
+        # Breiman's path ends where the factors average 1. Beyond it, the likelihood of
+        # classes that become separable would outweigh any count of features.
+        if rises == 8 or (known_scale and np.sum(model.variables) > n_features):
             break
     return best[1]
 
@@ -297,7 +301,7 @@ class NonNegativeGarroteClassifier(_Garrote, GreedyClassifier):
     >>> from skpursuit import NonNegativeGarroteClassifier
     >>> X, y = load_breast_cancer(return_X_y=True)
     >>> model = NonNegativeGarroteClassifier().fit(X, y)
-    >>> len(model.support_) < 12, model.score(X, y) > 0.96
+    >>> len(model.support_) < 20, model.score(X, y) > 0.96
     (True, True)
     """
 

@@ -14,7 +14,7 @@ from .._solvers.task import Model, Task
 from ..optimize import AtomSet, Composed, Iterate, L1Ball, Objective, Simplex
 from ..optimize._minimize import make_solver
 from ..optimize._run import Monitor, run
-from ..optimize._start import begin
+from ..optimize._start import begin, is_inside
 from ..optimize._state import Problem, State
 from ._path import Path
 
@@ -120,15 +120,17 @@ class GeneralPursuit:
         n_samples, n_columns = task.features.shape
         self._grouped = task.n_outputs > 1 and variables.factors is None
         self._factors = 1.0 if variables.factors is None else variables.factors
+        # An l1 ball gets a spare variable with no effect, whose vertex stands for zero.
+        self._spare = int(variables.signed)
         atoms: AtomSet
         if self._grouped:
             atoms = _Columns((task.n_outputs, n_columns), variables.domain == "cone")
         else:
             atoms = (L1Ball if variables.signed else Simplex)(
-                n_columns, radius=variables.radius
+                n_columns + self._spare, radius=variables.radius
             )
         self._size = task.n_outputs * n_samples
-        width = n_columns * (task.n_outputs if self._grouped else 1)
+        width = n_columns * (task.n_outputs if self._grouped else 1) + self._spare
         extra = width if task.ridge else int(variables.l1 > 0)
         operator = LinearOperator(
             (self._size + extra, width), self._forward, self._backward, dtype=float
@@ -139,6 +141,7 @@ class GeneralPursuit:
         )
 
     def _coef(self, x: np.ndarray) -> np.ndarray:
+        x = x[: len(x) - self._spare]
         return x.reshape(-1, self.task.features.shape[1]) * self._factors
 
     def _forward(self, x: np.ndarray) -> np.ndarray:
@@ -149,11 +152,15 @@ class GeneralPursuit:
         outputs = slopes[: self._size].reshape(self.task.n_outputs, -1)
         gradient = self.task.backward(outputs) * self._factors
         gradient = gradient.ravel() if self._grouped else gradient.sum(axis=0)
+        if self._spare:
+            return np.append(gradient, 0)
         return gradient + slopes[self._size :] if len(slopes) > self._size else gradient
 
     def _columns(self, atoms: Sequence[Any]) -> np.ndarray:
         indices = [atom[0] for atom in atoms] if self._grouped else atoms
-        return np.unique(np.array(indices, np.intp) % self.task.features.shape[1])
+        n_columns = self.task.features.shape[1]
+        columns = np.unique(np.array(indices, np.intp) % (n_columns + self._spare))
+        return columns[columns < n_columns]
 
     def _atoms(self, model: Model) -> tuple[list[Any], Any]:
         """Write a model as a combination of atoms."""
@@ -196,9 +203,12 @@ class GeneralPursuit:
     ) -> float:
         """Fill a path; return the optimality of the last iterate over all atoms."""
         first = self._atoms(start) if start is not None and len(start.columns) else None
-        if first is None and self.variables.domain == "hull":
-            origin = State(self._problem, [], np.empty(0))
-            first = [origin.best()[0]], np.ones(1)
+        if self._spare:
+            first = [self.task.features.shape[1]], np.ones(1)
+        elif self.variables.domain == "hull":
+            first = [State(self._problem, [], np.empty(0)).best()[0]], np.ones(1)
+        if first is not None and not is_inside(self._problem, first):
+            first = None
         state, scale = begin(self._problem, first)
 
         def watch(point: Iterate | State, value: float, settled: bool) -> bool:

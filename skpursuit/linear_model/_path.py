@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._solvers.task import Model, Task
+from ..optimize import Huber
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,16 @@ def information_criterion(task: Task, n_samples: float, known_scale: bool) -> Si
     Where the scale of the noise is unknown, ``n log(loss)`` stands for the deviance.
     """
     per_column = max(task.n_outputs - 1, 1) * math.log(max(n_samples, 2))
-    search = 2 * math.log(max(np.count_nonzero(task.features.norms), 1))
+    search = 2 * math.log(max(int(np.count_nonzero(task.features.norms)), 1))
 
     def score(model: Model) -> float:
+        loss = model.loss
+        if isinstance(task.loss, Huber):
+            # Outliers would swamp the loss itself, but not the clipped residuals.
+            slopes = task.loss.gradient(task.predictions(model))
+            loss = np.square(slopes * task.row_factors).sum()
         # A loss this small beside that of a unit-norm target is rounding.
-        loss = max(model.loss, 1e-26 if task.target is not None else 1e-300)
+        loss = max(loss, 1e-26 if task.target is not None else 1e-300)
         fit = 2 * loss if known_scale else math.log(loss)
         return n_samples * fit + len(model.columns) * (per_column + search)
 
@@ -96,11 +102,8 @@ class Path:
         self._columns, self._build = names, build
         self.curve.append(objective)
         if self.residual_tol is not None:
-            model = build()
-            predictions = (
-                self.task.forward(self.task.full(model)) + model.intercept[:, None]
-            )
-            self.cut = self.task.residual_norm(predictions) <= self.residual_tol
+            norm = self.task.residual_norm(self.task.predictions(build()))
+            self.cut = norm <= self.residual_tol
         if self.cut or (settled and len(names) >= len(self.models)):
             self._close()
         return self.cut

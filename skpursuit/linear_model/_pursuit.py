@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from .._solvers.blended import BlendedPursuit
 from .._solvers.iterates import Limits, Targets
 from .._solvers.subsets import SubsetSearch
 from .._solvers.task import Model, Task
 from .._solvers.working_set import solve_with_working_set
+from ..optimize import Blended
 from ._general import GeneralPursuit, Variables
 from ._path import Path, SizeRule
 
@@ -86,6 +88,8 @@ class Pursuit:
             self._trace_compiled()
         elif plan.searches_subsets:
             self._trace_subsets(start)
+        elif isinstance(plan.solver, Blended):
+            self._trace_blended(start)
         else:
             start = self._search.begin(start).model if len(plan.forced) else start
             general = GeneralPursuit(task, plan.variables)
@@ -136,6 +140,19 @@ class Pursuit:
                 break
             fit = better
         self.path.finish()
+
+    def _trace_blended(self, start: Model | None) -> None:
+        pursuit = BlendedPursuit(
+            self.task, self._search.begin(start).model, self.plan.forced
+        )
+        steps = islice(pursuit.steps(self.plan.solver, self.plan.tol), self._max_iter)
+        for _ in chain([None], steps):
+            if self.path.offer(
+                pursuit.columns, pursuit.value, pursuit.snapshot(), False
+            ):
+                break
+        self.path.finish()
+        self._optimality = pursuit.optimality()
 
     def outcome(self, entry: int, measure: bool = True) -> Outcome:
         """Finish an entry of the path. Without `measure` its optimality may be NaN."""

@@ -64,26 +64,29 @@ class GreedyRegressor(RegressorMixin, GreedyLinearModel):
         """
         domain = "cone" if plan.variables.domain == "cone" else "span"
         pilot = Plan(Variables(domain), forced=plan.forced)
-        spread = first = _spread(y, samples.shares) or float(np.abs(y).max()) or 1.0
-        for _ in range(5):
-            task = huber_task(samples, y, self.epsilon * spread)
+        trial = safe = _spread(y, samples.shares) or float(np.abs(y).max()) or 1.0
+        least = np.inf
+        # Six rounds also keep the loss smooth when most of the data fits exactly.
+        for _ in range(6):
+            task = huber_task(samples, y, self.epsilon * trial)
             path = Pursuit(
                 task, pilot, information_criterion(task, samples.size, False)
             ).path
-            residuals = y - task.forward(task.full(path.models[path.best()]))[0]
-            # The floor keeps the loss smooth when most of the data fits exactly.
-            before, spread = (
-                spread,
-                max(_spread(residuals, samples.shares), first / 1000),
+            spread = _spread(
+                y - task.predictions(path.models[path.best()])[0], samples.shares
             )
-            if spread > 0.9 * before:
+            if spread > 1.5 * least:
+                # So low a threshold clips the signal too, and selection loses its way.
                 break
-        return self.epsilon * spread
+            if spread > 0.9 * trial:
+                return self.epsilon * spread
+            safe, trial, least = trial, max(spread, trial / 4), min(spread, least)
+        return self.epsilon * safe
 
     def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
         assert_all_finite(samples.y, input_name="y")
         targets = samples.y.reshape(len(samples.y), -1).T.astype(np.float64)
-        vars(self).pop("huber_threshold_", None)
+        self.__dict__.pop("huber_threshold_", None)
         if self.loss == "huber":
             thresholds = [self._huber_threshold(samples, y, plan) for y in targets]
             self.huber_threshold_ = (
@@ -119,7 +122,7 @@ class GreedyRegressor(RegressorMixin, GreedyLinearModel):
         self.optimality_ = float(solution.optimality.max())
         self.n_iter_ = int(solution.n_iter.max())
         self.loss_curve_ = solution.rss_curve / (2 * samples.total * Y.shape[1])
-        vars(self).pop("huber_threshold_", None)
+        self.__dict__.pop("huber_threshold_", None)
         return True
 
     def predict(self, X: Any) -> np.ndarray:

@@ -7,11 +7,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from .._matrix import Standardized, standardized
 from .._solvers.task import Task
 from ..optimize import Huber, Logistic, Objective, Poisson
+
+
+def sample_size(weights: np.ndarray | None, n_samples: int) -> float:
+    """The number of samples, where a weight above 1 counts as repeats."""
+    return (
+        n_samples if weights is None else float(max(weights.sum(), np.sum(weights > 0)))
+    )
 
 
 @dataclass
@@ -22,7 +29,7 @@ class Samples:
     y: np.ndarray
     weights: np.ndarray | None
     center: bool
-    #: The sample size for an information criterion. Integer weights count as repeats.
+    #: The sample size for an information criterion.
     size: float
 
     @cached_property
@@ -48,8 +55,9 @@ class Multinomial(Objective):
         self.indicators, self.weights = indicators, weights
 
     def value(self, x: np.ndarray) -> float:
-        margins = x - np.einsum("ki,ki->i", x, self.indicators)
-        return float(self.weights @ logsumexp(margins, axis=0))
+        top = x.max(axis=0)
+        margins = top - np.einsum("ki,ki->i", x, self.indicators)
+        return float(self.weights @ (margins + np.log(np.exp(x - top).sum(axis=0))))
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         return self.weights * (softmax(x, axis=0) - self.indicators)

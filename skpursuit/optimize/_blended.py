@@ -29,8 +29,9 @@ class Blended(Solver):
         The factor by which a dual step shrinks that estimate; above 1.
     prune : float, default=None
         At each dual step, reduce the active atoms to a basis of their span, and drop
-        those whose weight is below this share of the largest. Atoms are dropped only if
-        that keeps half the progress since the last dual step. None never prunes.
+        those whose weight is below this share of the largest. So that the run
+        still converges, no atom is dropped twice, and a drop must keep half the
+        progress since the last. None never prunes.
     """
 
     name = "blended"
@@ -56,6 +57,7 @@ class Blended(Solver):
         super()._prepare(step)
         # The paper's estimate of the gap, with its sign reversed.
         self._phi: float | None = None
+        self._pruned: set[Hashable] = set()
         self._cache: dict[Hashable, Any] = {}
 
     def _update(self, state: State) -> str:
@@ -111,12 +113,16 @@ class Blended(Solver):
                     gram[np.ix_(basis, basis)], gram[basis] @ state.weights
                 )
         small = np.abs(weights) < share * np.abs(weights).max()
+        small &= [key not in self._pruned for key in state.keys]
         if small.any():
             problem, fewer = state.problem, np.where(small, 0, weights)
             image = problem.image(problem.point(state.atoms, fewer))
             allowed = (state.value + self._last_value) / 2
-            if problem.loss.contains(image) and problem.loss.value(image) <= allowed:
-                weights = fewer
+            value = (
+                problem.loss.value(image) if problem.loss.contains(image) else np.inf
+            )
+            if value <= allowed:
+                weights, self._last_value = fewer, value
+                self._pruned.update(state.keys[i] for i in np.flatnonzero(small))
         if weights is not state.weights:
             state.set_weights(weights)
-        self._last_value = state.value

@@ -4,10 +4,11 @@ from collections.abc import Collection
 
 import numpy as np
 
+from .._solvers.line import Line
 from .._solvers.quadratic import feasible_step, minimize_quadratic, stepped, weight_gap
 from ._solver import Solver
 from ._state import Halt, State
-from ._steps import Line, LineSearch
+from ._steps import LineSearch
 from ._tables import PairTable
 
 _MAX_NEWTON_STEPS = 200
@@ -69,7 +70,7 @@ class FullyCorrective(Solver):
         hessian = self._hessian.get(state.keys, lambda i: self._hessian_row(state, i))
         weights, image = state.weights, state.image
         slopes = images @ state.loss_gradient.ravel()
-        goal, gap = 1e-9 * weight_gap(weights, slopes, domain), np.inf
+        goal, gap = 1e-11 * weight_gap(weights, slopes, domain), np.inf
         for _ in range(_MAX_NEWTON_STEPS):
             exact = None if loss.is_quadratic else loss.hessian_product(image, images)
             if exact is not None:
@@ -81,7 +82,9 @@ class FullyCorrective(Solver):
             descent = -float(slopes @ change)
             if not (descent > 0 and limit > 0):
                 break
-            step = Line(loss, image, direction, descent, limit).minimize(guess=1)
+            step = Line(loss, image, direction, descent, limit, state.value).minimize(
+                guess=1, tol=0.01
+            )
             if limit <= 1 and step > limit * (1 - 1e-6):
                 # Rounding must not leave a crumb on an atom that the step empties.
                 step = limit

@@ -138,13 +138,14 @@ class Logistic(_Separable):
             raise ValueError("y must lie in [0, 1]; code the two classes as 0 and 1.")
 
     def _loss(self, x: np.ndarray) -> np.ndarray:
-        return self.y * np.logaddexp(0, -x) + (1 - self.y) * np.logaddexp(0, x)
+        return np.log1p(np.exp(-np.abs(x))) + (np.maximum(x, 0) - self.y * x)
 
     def _slope(self, x: np.ndarray) -> np.ndarray:
         return expit(x) - self.y
 
     def _curvature(self, x: np.ndarray) -> np.ndarray:
-        return expit(x) * expit(-x)
+        odds = np.exp(-np.abs(x))
+        return odds / np.square(1 + odds)
 
 
 class _Counts(_Separable):

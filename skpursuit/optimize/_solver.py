@@ -4,9 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
+from .._solvers.line import Line
 from .._solvers.quadratic import feasible_step, stepped
 from ._state import Halt, State
-from ._steps import Line, Step
+from ._steps import Step
 
 
 class Solver:

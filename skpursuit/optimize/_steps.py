@@ -1,75 +1,9 @@
 """Rules for the length of a step along a direction."""
 
-from dataclasses import dataclass
-
-import numpy as np
-from scipy.optimize import brentq
-
+from .._solvers.line import Line
 from .._validation import check_above
 from ._finite_sets import Dictionary, FiniteSet, exact_atom_set
-from ._objective import Objective
 from ._state import Problem
-
-
-@dataclass
-class Line:
-    """The loss along ``start + step * direction``, in the space of images."""
-
-    loss: Objective
-    start: np.ndarray
-    direction: np.ndarray
-    #: The rate of descent at the start: positive.
-    descent: float
-    #: The longest step that is feasible and stays in the domain of the loss.
-    limit: float
-    value: float = np.nan
-    #: The squared length of the direction in the space of x.
-    square: float = np.nan
-    n_iter: int = 0
-
-    def slope(self, step: float) -> float:
-        gradient = self.loss.gradient(self.start + step * self.direction)
-        return float(np.vdot(gradient, self.direction))
-
-    def curvature(self) -> float:
-        """The second derivative at the start, or 0 if it is unknown."""
-        product = self.loss.hessian_product(self.start, self.direction.reshape(1, -1))
-        return 0.0 if product is None else float(np.vdot(product, self.direction))
-
-    def minimize(self, guess: float) -> float:
-        """Return the best step: in closed form, or by a safeguarded secant method."""
-        curvature = self.curvature()
-        step = min(self.descent / curvature if curvature > 0 else guess, self.limit)
-        if curvature > 0 and self.loss.is_quadratic:
-            return step
-        known = {0.0: -self.descent}
-
-        def slope(step: float) -> float:
-            if step not in known:
-                value = self.slope(step)
-                known[step] = 0.0 if abs(value) <= 1e-9 * self.descent else value
-            return known[step]
-
-        low, ceiling = 0.0, np.inf
-        furthest = 1e100 / np.abs(self.direction).max()
-        for _ in range(300):
-            if step > furthest:
-                break
-            if not np.isfinite(slope(step)):
-                # A user's function has a domain that it did not declare.
-                ceiling, step = step, (low + step) / 2
-            elif slope(step) > 0:
-                return brentq(slope, low, step, xtol=1e-300, rtol=1e-12, disp=False)
-            elif slope(step) == 0 or step in (low, self.limit):
-                return step
-            else:
-                low, step = step, min(4 * step, self.limit, (step + ceiling) / 2)
-        if ceiling < np.inf:
-            return low
-        raise ValueError(
-            "The objective falls without bound along an atom; bound it below, or use "
-            "domain='hull'."
-        )
 
 
 class Step:

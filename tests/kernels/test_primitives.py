@@ -7,6 +7,7 @@ from helpers import planted, scipy_nnls
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skpursuit._kernels.active_set import GramActiveSet, OrthogonalActiveSet
+from skpursuit._kernels.coding import aligned_zeros, code_signals
 from skpursuit._kernels.columns import add_moments
 from skpursuit._kernels.products import dense_product, sparse_product
 from skpursuit._kernels.simd import instruction_sets, use_instruction_set
@@ -118,3 +119,17 @@ def test_active_set(compare, form, greedy):
         return pursuit.get_weights()
 
     assert_allclose(compare(compute), scipy_nnls(atoms.T, b)[0], atol=1e-12)
+
+
+@pytest.mark.parametrize("forward", [False, True])
+def test_batch_coding(compare, rng, forward):
+    atoms, signals = rng.standard_normal((150, 20)), rng.standard_normal((9, 20))
+    atoms /= np.linalg.norm(atoms, axis=1, keepdims=True)
+    gram = aligned_zeros(150, 150)
+    gram[:, :150] = atoms @ atoms.T
+    limits = np.column_stack([np.square(signals).sum(axis=1), np.zeros(9)])
+    chosen, weights = compare(
+        lambda: np.array(code_signals(gram, signals @ atoms.T, limits, 6, forward)[:2])
+    )
+    for signal, support, code in zip(signals, chosen.astype(int), weights, strict=True):
+        close(code, np.linalg.lstsq(atoms[support].T, signal, rcond=None)[0])

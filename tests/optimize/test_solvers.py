@@ -268,7 +268,8 @@ def test_blended_pruning_leaves_a_basis_and_drops_crumbs(rng):
         for solver in [opt.Blended(0.1), opt.Blended(0.1, prune=0)]
     ]
     assert sizes[0] > 12 >= sizes[1]
-    A = rng.standard_normal((40, 300))
+    A = rng.standard_normal((150, 300))
+    A[:, -1] += A[:, :5].sum(axis=1)
     objective = opt.Composed(opt.SquaredError(A[:, :5].sum(axis=1)), A)
     whole, pruned = (
         opt.minimize(

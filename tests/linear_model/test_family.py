@@ -1,0 +1,153 @@
+"""What holds for every linear estimator, and the cross-validation of paths."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import sklearn
+from numpy.testing import assert_allclose
+from sklearn.base import clone, is_classifier
+from sklearn.feature_selection import SelectFromModel
+from sklearn.metrics import make_scorer, mean_absolute_error
+from sklearn.model_selection import GridSearchCV, GroupKFold
+
+import skpursuit as sk
+
+REGRESSORS = [
+    sk.MatchingPursuitRegressor(),
+    sk.MatchingPursuitRegressor(selection="swap"),
+    sk.MatchingPursuitRegressor(solver="plain"),
+    sk.MatchingPursuitRegressor(loss="huber", selection="forward"),
+    sk.NonNegativeMatchingPursuitRegressor(),
+    sk.NonNegativeMatchingPursuitRegressor(solver="pairwise"),
+    sk.BlendedPursuitRegressor(),
+    sk.NonNegativeGarroteRegressor(),
+]
+UNITLESS = [
+    *REGRESSORS,
+    sk.MatchingPursuitClassifier(),
+    sk.NonNegativeGarroteClassifier(),
+]
+ALL = [*UNITLESS, sk.FrankWolfeRegressor(5.0)]
+
+
+def problem(estimator, n_rows=120):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n_rows, 9)) + rng.standard_normal((n_rows, 1))
+    y = X[:, :4] @ [3, 2, -2, 1] + rng.standard_normal(n_rows)
+    return X, np.digitize(y, [-2, 2]) if is_classifier(estimator) else y
+
+
+@pytest.mark.parametrize("estimator", ALL, ids=repr)
+def test_path_entry_equals_the_fit_with_that_cap(estimator):
+    X, y = problem(estimator)
+    weights = np.resize([1, 2, 0, 3], len(y))
+    path = clone(estimator).set_params(n_nonzero_coefs=6).path(X, y, weights)
+    assert 4 <= len(path.coef) <= 7
+    for cap in [1, 2, 4, 6]:
+        model = clone(estimator).set_params(n_nonzero_coefs=cap).fit(X, y, weights)
+        entry = min(cap, len(path.coef) - 1)
+        assert len(model.support_) <= cap
+        assert_allclose(path.coef[entry], model.coef_, atol=1e-7)
+        assert_allclose(path.intercept[entry], model.intercept_, atol=1e-7)
+
+
+@pytest.mark.parametrize("estimator", UNITLESS, ids=repr)
+def test_units_and_storage_do_not_matter(estimator):
+    X, y = problem(estimator)
+    units, unit = (
+        np.resize([1e-12, 1, 1e12], 9),
+        1 if is_classifier(estimator) else 1e-9,
+    )
+    plain = clone(estimator).fit(X, y)
+    scaled = clone(estimator).fit(sp.csr_array(X * units), y * unit)
+    assert_allclose(scaled.coef_ * units / unit, plain.coef_, atol=1e-5)
+    assert plain.score(X, y) > 0.7
+
+
+@pytest.mark.parametrize("estimator", ALL, ids=repr)
+def test_constant_and_zero_columns_get_no_weight(estimator):
+    X, y = problem(estimator)
+    padded = np.column_stack([X, np.full(len(X), 0.1), np.zeros(len(X))])
+    model = clone(estimator).fit(padded, y)
+    assert_allclose(model.coef_[..., :9], clone(estimator).fit(X, y).coef_, atol=1e-5)
+    assert model.support_.max() < 9
+
+
+@pytest.mark.parametrize("estimator", [*REGRESSORS, sk.FrankWolfeRegressor()], ids=repr)
+def test_constant_target(estimator):
+    model = clone(estimator).fit(problem(estimator)[0], np.ones(120))
+    assert not model.coef_.any()
+    assert model.intercept_ == 1
+
+
+@pytest.mark.parametrize("estimator", ALL, ids=repr)
+def test_selects_features_and_keeps_float32(estimator):
+    X, y = problem(estimator)
+    selector = SelectFromModel(
+        clone(estimator).set_params(n_nonzero_coefs=2), threshold=1e-9
+    )
+    assert selector.fit_transform(X.astype(np.float32), y).shape == (120, 2)
+    assert selector.estimator_.coef_.dtype == np.float32
+
+
+@pytest.mark.parametrize(
+    ("estimator", "scoring"),
+    [
+        (sk.MatchingPursuitRegressor(), None),
+        (sk.NonNegativeMatchingPursuitRegressor(), "neg_mean_absolute_error"),
+        (sk.MatchingPursuitClassifier(), "neg_log_loss"),
+    ],
+)
+def test_cross_validation_agrees_with_a_grid_search(estimator, scoring):
+    X, y = problem(estimator)
+    options, groups = {"cv": GroupKFold(3), "scoring": scoring}, np.arange(120) % 7
+    grid = GridSearchCV(estimator, {"n_nonzero_coefs": range(1, 10)}, **options)
+    grid.fit(X, y, groups=groups)
+    search = sk.PursuitCV(estimator, **options).fit(X, y, groups=groups)
+    scores = search.cv_results_["mean_test_score"]
+    assert_allclose(
+        scores, grid.cv_results_["mean_test_score"][: len(scores)], rtol=1e-6
+    )
+    assert search.n_nonzero_coefs_ == grid.best_params_["n_nonzero_coefs"]
+    assert search.score(X, y) == pytest.approx(grid.score(X, y))
+
+
+def test_one_standard_error_takes_the_smallest_size_near_the_best():
+    estimator = sk.MatchingPursuitRegressor()
+    search = sk.PursuitCV(estimator, one_standard_error=True).fit(
+        *problem(estimator, 30)
+    )
+    scores = np.array([search.cv_results_[f"split{i}_test_score"] for i in range(5)])
+    means = scores.mean(axis=0)
+    bar = means.max() - scores[:, means.argmax()].std(ddof=1) / 5**0.5
+    assert (
+        means[search.n_nonzero_coefs_ - 1]
+        >= bar
+        > means[: search.n_nonzero_coefs_ - 1].max()
+    )
+
+
+def test_weights_and_groups_are_routed(rng):
+    estimator = sk.MatchingPursuitRegressor()
+    (X, y), weights, groups = problem(estimator), rng.random(120), np.arange(120) % 7
+    scorer = make_scorer(mean_absolute_error, greater_is_better=False)
+    options = {"cv": GroupKFold(3), "scoring": scorer}
+    direct = sk.PursuitCV(estimator, **options).fit(X, y, weights, groups=groups)
+    with sklearn.config_context(enable_metadata_routing=True):
+        estimator.set_fit_request(sample_weight="importance")
+        scorer.set_score_request(sample_weight="importance")
+        routed = sk.PursuitCV(estimator, **options).fit(
+            X, y, groups=groups, importance=weights
+        )
+        grid = GridSearchCV(estimator, {"n_nonzero_coefs": range(1, 10)}, **options)
+        grid.fit(X, y, groups=groups, importance=weights)
+    for search in (direct, routed):
+        assert_allclose(
+            search.cv_results_["mean_test_score"], grid.cv_results_["mean_test_score"]
+        )
+        assert_allclose(search.coef_, grid.best_estimator_.coef_)
+
+
+def test_cross_validation_refuses_other_estimators():
+    with pytest.raises(TypeError, match="make PursuitCV its last step"):
+        sk.PursuitCV(sk.GreedyNMF()).fit(np.eye(6), np.ones(6))

@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.datasets import load_diabetes
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import Lasso
+
+from skpursuit import FrankWolfeRegressor, MatchingPursuitRegressor
+
+X, Y = load_diabetes(return_X_y=True)
+
+
+@pytest.mark.parametrize(
+    "solver", ["away", "pairwise", "blended", "norm_corrective", "fully_corrective"]
+)
+def test_l1_ball_is_the_lasso(solver, layout):
+    data = X * np.linspace(1, 2, 10) + 1
+    lasso = Lasso(0.5, tol=1e-12).fit(data, Y)
+    radius = np.abs(lasso.coef_).sum()
+    model = FrankWolfeRegressor(radius, solver=solver).fit(layout(data), Y)
+    assert_allclose(model.coef_, lasso.coef_, atol=1e-3)
+    assert np.abs(model.coef_).sum() <= radius * (1 + 1e-15)
+    assert list(model.support_) == list(np.flatnonzero(lasso.coef_))
+
+
+@pytest.mark.parametrize("loss", ["squared_error", "huber", "poisson"])
+def test_large_radius_is_no_constraint(loss):
+    model = FrankWolfeRegressor(1e4, loss=loss).fit(X[:, :4], Y)
+    free = MatchingPursuitRegressor(None, loss=loss).fit(X[:, :4], Y)
+    assert_allclose(model.coef_, free.coef_, rtol=1e-4, atol=1e-6)
+
+
+def test_gap_bounds_the_distance_from_the_optimum():
+    with pytest.warns(ConvergenceWarning):
+        rough = FrankWolfeRegressor(1500, solver="plain", max_iter=10).fit(X, Y)
+    slopes = X.T @ (rough.predict(X) - Y) / len(Y)
+    assert rough.dual_gap_ == pytest.approx(
+        slopes @ rough.coef_ + 1500 * abs(slopes).max()
+    )
+    best = FrankWolfeRegressor(1500).fit(X, Y).loss_curve_[-1]
+    assert 0 < rough.loss_curve_[-1] - best <= rough.dual_gap_
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_simplex_is_exact_on_near_collinear_columns(rng, fit_intercept):
+    trend = rng.standard_normal((30, 1)).cumsum(axis=0) + 100
+    data = trend + 1e-3 * rng.standard_normal((30, 39))
+    y = 2 * data[:, :4].mean(axis=1)
+    model = FrankWolfeRegressor(2, constraint="simplex", fit_intercept=fit_intercept)
+    coef = model.fit(data, y).coef_
+    assert coef.min() == 0
+    assert abs(coef.sum() - 2) < 1e-12
+    assert_allclose(coef[:4], 0.5, atol=1e-3)
+
+
+def test_simplex_keeps_weight_on_a_zero_column_and_for_a_zero_target():
+    data = np.array([[1.0, 0], [2, 0], [4, 0]])
+    model = FrankWolfeRegressor(constraint="simplex")
+    assert_allclose(model.fit(data, data[:, 0] / 4).coef_, [0.25, 0.75])
+    assert_allclose(model.fit(data, np.zeros(3)).coef_, [0, 1])
