@@ -86,8 +86,8 @@ def main(argv: list[str] | None = None) -> None:
             ]
         )
         show(rows[-1])
-    if args.csv:
-        args.csv.write_text("".join(",".join(row) + "\n" for row in rows))
+        if args.csv:
+            args.csv.write_text("".join(",".join(row) + "\n" for row in rows))
     for group, values in ratios.items():
         if len(values) > 1:
             print(f"{group}: geometric mean {statistics.geometric_mean(values):.2f}")

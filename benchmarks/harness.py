@@ -101,7 +101,7 @@ class Measurement:
     peer_time: float
     objective: float
     peer_objective: float
-    memory: int
+    memory: float
     remark: str
 
 
@@ -110,7 +110,8 @@ def measure(contest: Contest, seconds: float) -> Measurement:
         our_time, result = best_time(contest.ours, seconds)
     remark = contest.remark(result) + " (warned)" * bool(caught)
     with warnings.catch_warnings(action="ignore"):
-        memory = extra_memory(contest.ours)
+        # Tracing is slow, and a call this long is many small fits.
+        memory = extra_memory(contest.ours) if our_time < 10 else np.nan
         peer_time, peer_result = best_time(contest.peer, seconds)
     return Measurement(
         our_time,

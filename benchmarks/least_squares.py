@@ -1,5 +1,6 @@
 """Non-negative least squares. The objective is the norm of the residual."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ import scipy.optimize
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import LinearRegression
 
-from skpursuit import NonNegativeMatchingPursuitRegressor, nnls
+from skpursuit import NonNegativeMatchingPursuitRegressor, PursuitCoder, nnls
 
 from .harness import Contest, Data, Workload
 
@@ -35,7 +36,7 @@ def planted(n_rows: int, n_columns: int, data: Data, seed: int) -> Contest:
     return _against_scipy(A, b + 0.1 * rng.standard_normal(n_rows))
 
 
-def usgs(data: Data, seed: int) -> Contest:
+def usgs(data: Data, seed: int) -> tuple[np.ndarray, np.ndarray]:
     rng = np.random.default_rng(seed)
     spectra = data.dense("usgs")["X"].astype(float)
     mixtures = np.array(
@@ -44,14 +45,38 @@ def usgs(data: Data, seed: int) -> Contest:
             for _ in range(2000)
         ]
     )
-    mixtures += 0.01 * rng.standard_normal(mixtures.shape)
-    return _against_scipy(spectra.T, mixtures.T)
+    return spectra, mixtures + 0.01 * rng.standard_normal(mixtures.shape)
 
 
-def jasper(data: Data, seed: int) -> Contest:
+def jasper(data: Data, seed: int) -> tuple[np.ndarray, np.ndarray]:
     scene = data.dense("jasper")
-    pixels = scene["X"] / scene["scale"]
-    return _against_scipy(scene["endmembers"].astype(float).T, pixels.T)
+    return scene["endmembers"].astype(float), scene["X"] / scene["scale"]
+
+
+def unmixing(
+    load: Callable[..., tuple[np.ndarray, ...]], data: Data, seed: int
+) -> Contest:
+    spectra, pixels = load(data, seed)
+    return _against_scipy(spectra.T, pixels.T)
+
+
+def abundances(
+    load: Callable[..., tuple[np.ndarray, ...]], data: Data, seed: int
+) -> Contest:
+    """Weights that sum to 1. SciPy gets the usual heavy row of ones for that."""
+    spectra, pixels = load(data, seed)
+    padded = (
+        np.pad(rows, ((0, 0), (0, 1)), constant_values=1e5)
+        for rows in (spectra, pixels)
+    )
+    peer = _against_scipy(*(rows.T for rows in padded)).peer
+    return Contest(
+        peer_name="scipy nnls",
+        ours=lambda: PursuitCoder(spectra, domain="hull").transform(pixels),
+        peer=lambda: peer().T,
+        objective=lambda codes: np.linalg.norm(codes @ spectra - pixels),
+        inputs=[spectra, pixels],
+    )
 
 
 def diabetes(data: Data, seed: int) -> Contest:
@@ -69,8 +94,10 @@ WORKLOADS: dict[str, Workload] = {
     "nnls/20000x500": partial(planted, 20000, 500),
     "nnls/4000x2000": partial(planted, 4000, 2000),
     "nnls/500x5000": partial(planted, 500, 5000),
-    "unmixing/usgs": usgs,
-    "unmixing/jasper": jasper,
+    "unmixing/usgs": partial(unmixing, usgs),
+    "unmixing/jasper": partial(unmixing, jasper),
+    "abundances/usgs": partial(abundances, usgs),
+    "abundances/jasper": partial(abundances, jasper),
     "small/diabetes": diabetes,
     "small/200x4": partial(planted, 200, 4),
 }

@@ -38,8 +38,7 @@ class BlendedPursuit:
         self._move_to(np.concatenate([start.intercept[: self._first], start.coef[0]]))
         self._cached, self._cached_rows = np.empty(0, np.intp), self._buffer[:0]
         self._pruned_value = self.value
-        null = task.loss.gradient(fit_intercept(task).predictions)
-        self._unit = float(np.linalg.norm(null * task.row_factors)) or 1.0
+        self._unit = task.slope_norm(fit_intercept(task).predictions)
 
     def _rows(self) -> np.ndarray:
         return self._buffer[: self._first + len(self.columns)]

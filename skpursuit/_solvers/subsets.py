@@ -56,9 +56,7 @@ class SubsetSearch:
         self.task, self.positive, self.forced = task, positive, forced
         self._exact = task.target is not None
         self._null = fit_intercept(task)
-        slopes = task.loss.gradient(self._null.predictions) * task.row_factors
-        # In this unit a column's score is at most 1 at the start.
-        self._unit = float(np.linalg.norm(slopes)) or 1.0
+        self._unit = task.slope_norm(self._null.predictions)
         self._floor = 1e-13 if self._exact else max(tol, 1e-13)
         self._gram_rows: dict[int, np.ndarray] = {}
         self._slopes: tuple[Fit | None, np.ndarray] = None, np.empty(0)
@@ -208,7 +206,8 @@ class SubsetSearch:
             found = self._apply(fit, position, column)
             if value - found.model.objective > gain:
                 best, gain = found, value - found.model.objective
-        return best
+        # The estimates can miss a column that depends on a forced one with no weight.
+        return best or (None if swap else self.improve(fit, "gradient"))
 
     def exchange(self, model: Model) -> Iterator[Fit]:
         """Yield ever better models of no more columns, until no exchange helps."""

@@ -124,6 +124,13 @@ class Task:
         """Return the inner products of each row with all columns."""
         return self.features.correlate(gradient * self.row_factors)
 
+    def slope_norm(self, predictions: np.ndarray) -> float:
+        """Bound the loss's slope along any column; 1 stands in for 0."""
+        return (
+            float(np.linalg.norm(self.loss.gradient(predictions) * self.row_factors))
+            or 1.0
+        )
+
     def curvature(self, predictions: np.ndarray) -> np.ndarray:
         """Return the loss's Hessian for each sample: (outputs, outputs, samples)."""
         n_outputs, n_samples = predictions.shape

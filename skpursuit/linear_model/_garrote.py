@@ -28,9 +28,9 @@ def _choose_penalty(
     null = fit_intercept(task)
     slopes = task.backward(task.loss.gradient(null.predictions))
     largest = float(np.max(-(slopes * factors).sum(axis=0), initial=0))
-    # Akaike's cost of a feature, which grows where there are many to choose from.
+    # A feature costs Akaike's 2, and up to Schwarz's log n where there are many.
     n_features = int(factors.any(axis=0).sum())
-    cost = 2 + 2 * math.log1p(n_features / n_samples)
+    cost = min(2 + 2 * math.log1p(n_features / n_samples), math.log(max(n_samples, 8)))
     model, best, rises = null.model, (np.inf, largest), 0
     for penalty in largest * np.geomspace(1, 1e-6, 31) if largest else ():
         path = Path(task, max(n_samples // 2, 1), None, None)
@@ -45,7 +45,10 @@ def _choose_penalty(
         best = min(best, (score, penalty))
         # Breiman's path ends where the factors average 1. Beyond it, the likelihood of
         # classes that become separable would outweigh any count of features.
-        if rises == 8 or (known_scale and np.sum(model.variables) > n_features):
+        # With more features than samples, the start is shrunk too far for that end.
+        if rises == 8 or (
+            known_scale and n_features < min(np.sum(model.variables), n_samples)
+        ):
             break
     return best[1]
 

@@ -185,7 +185,7 @@ class GeneralPursuit:
         rest = self._objective.settle(state.image).model
         coef = self._coef(state.x)[:, columns]
         model = Model(
-            columns, coef, rest.intercept, rest.loss, state.value, gap / (scale or 1)
+            columns, coef, rest.intercept, rest.loss, state.value, gap / scale
         )
         return replace(
             model,
@@ -209,14 +209,20 @@ class GeneralPursuit:
             first = [State(self._problem, [], np.empty(0)).best()[0]], np.ones(1)
         if first is not None and not is_inside(self._problem, first):
             first = None
-        state, scale = begin(self._problem, first)
+        state, _ = begin(self._problem, first)
+        # The gap is relative to the best constant: to its loss where the variables are
+        # pure numbers, otherwise to its residual.
+        null = fit_intercept(self.task)
+        scale = self.task.slope_norm(null.predictions)
+        if self.variables.factors is not None:
+            scale = max(null.model.loss, 1e-6 * state.value) or 1.0
 
         def watch(point: Iterate | State, value: float, settled: bool) -> bool:
             build = partial(self._model, point.atoms, point.weights, scale)
             return path.offer(self._columns(point.atoms), value, build, settled)
 
         settled = solver == "fully_corrective" and not self._grouped
-        optimality = state.gap() / (scale or 1)
+        optimality = state.gap() / scale
         if not watch(state, state.value, False):
             monitor = Monitor(
                 tol, max_iter, scale, lambda point: watch(point, point.fun, settled)

@@ -33,8 +33,8 @@ def information_criterion(task: Task, n_samples: float, known_scale: bool) -> Si
         loss = model.loss
         if isinstance(task.loss, Huber):
             # Outliers would swamp the loss itself, but not the clipped residuals.
-            slopes = task.loss.gradient(task.predictions(model))
-            loss = np.square(slopes * task.row_factors).sum()
+            slopes = task.loss.gradient(task.predictions(model)) * task.row_factors
+            loss = np.square(slopes).sum()
         # A loss this small beside that of a unit-norm target is rounding.
         loss = max(loss, 1e-26 if task.target is not None else 1e-300)
         fit = 2 * loss if known_scale else math.log(loss)

@@ -75,7 +75,7 @@ class GreedyRegressor(RegressorMixin, GreedyLinearModel):
             spread = _spread(
                 y - task.predictions(path.models[path.best()])[0], samples.shares
             )
-            if spread > 1.5 * least:
+            if spread > max(1.5 * least, trial):
                 # So low a threshold clips the signal too, and selection loses its way.
                 break
             if spread > 0.9 * trial:
