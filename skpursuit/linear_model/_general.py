@@ -193,6 +193,16 @@ class GeneralPursuit:
             variables=np.nan if self._grouped else state.x[columns],
         )
 
+    def _gap_unit(self, first_loss: float) -> float:
+        """What the gap is measured against: it comes from the best constant model."""
+        null = fit_intercept(self.task)
+        if self.variables.factors is None:
+            return self.task.slope_norm(null.predictions)
+        # The variables are pure numbers, so the gap is a loss. On a simplex the first
+        # vertex can be far better than any constant, or far worse.
+        low, high = sorted([null.model.loss, first_loss])
+        return max(low, 1e-10 * high) or 1.0
+
     def trace(
         self,
         path: Path,
@@ -210,12 +220,7 @@ class GeneralPursuit:
         if first is not None and not is_inside(self._problem, first):
             first = None
         state, _ = begin(self._problem, first)
-        # The gap is relative to the best constant: to its loss where the variables are
-        # pure numbers, otherwise to its residual.
-        null = fit_intercept(self.task)
-        scale = self.task.slope_norm(null.predictions)
-        if self.variables.factors is not None:
-            scale = max(null.model.loss, 1e-6 * state.value) or 1.0
+        scale = self._gap_unit(state.value)
 
         def watch(point: Iterate | State, value: float, settled: bool) -> bool:
             build = partial(self._model, point.atoms, point.weights, scale)

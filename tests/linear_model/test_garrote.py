@@ -19,7 +19,7 @@ def test_is_a_non_negative_lasso_on_the_scaled_columns(solver):
     model = NonNegativeGarroteRegressor(
         20.0, initial_estimator=LinearRegression(), solver=solver
     )
-    model.fit(X[:, :5], Y)
+    model.set_params(tol=1e-8).fit(X[:, :5], Y)
     expected = Lasso(20, positive=True, tol=1e-12).fit(X[:, :5] * start, Y).coef_
     assert_allclose(model.initial_coef_, start)
     assert_allclose(model.shrinkage_, expected, atol=1e-4)
