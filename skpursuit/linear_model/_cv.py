@@ -1,7 +1,7 @@
 """Cross-validation of the model size along whole paths."""
 
 import copy
-import inspect
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -34,6 +34,20 @@ def _rows(data: Any, index: np.ndarray) -> Any:
     return data.iloc[index] if hasattr(data, "iloc") else data[index]
 
 
+def _score(scorer: Any, model: Any, X: Any, y: Any, weights: Any) -> float:
+    if weights is not None:
+        try:
+            return scorer(model, X, y, sample_weight=weights)
+        except TypeError as error:
+            if "sample_weight" not in str(error):
+                raise
+            warnings.warn(
+                "scoring takes no sample_weight, so the scores are unweighted.",
+                stacklevel=2,
+            )
+    return scorer(model, X, y)
+
+
 def _fold_scores(
     estimator: GreedyLinearModel,
     scorer: Any,
@@ -46,10 +60,9 @@ def _fold_scores(
     fitting, scoring = (
         None if w is None else w[rows] for w, rows in zip(weights, split, strict=True)
     )
-    options = {} if scoring is None else {"sample_weight": scoring}
     held_out = _rows(X, test), y[test]
     models = estimator._along_path(_rows(X, train), y[train], fitting)
-    return [scorer(model, *held_out, **options) for model in models]
+    return [_score(scorer, model, *held_out, scoring) for model in models]
 
 
 def _delegated(name: str) -> Any:
@@ -145,7 +158,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
                 f"scoring must be one name or callable; got {self.scoring!r}."
             )
 
-    def _route(self, scorer: Any, **params: Any) -> tuple[Any, Any, dict[str, Any]]:
+    def _route(self, **params: Any) -> tuple[Any, Any, dict[str, Any]]:
         """Return the weights to fit and to score with, and the splitter's arguments."""
         params = {name: value for name, value in params.items() if value is not None}
         if get_config()["enable_metadata_routing"]:
@@ -157,10 +170,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
                 f"fit got {sorted(unknown)}; enable metadata routing to pass it."
             )
         given = params.pop("sample_weight", None)
-        # A bare function scores with weights only if it says that it takes them.
-        names = inspect.signature(scorer).parameters.values()
-        takes = any(p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in names)
-        return given, given if takes else None, params
+        return given, given, params
 
     def _choose(self, sizes: np.ndarray, scores: np.ndarray) -> None:
         means = scores.mean(axis=0)
@@ -219,7 +229,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         y = probe.classes_[samples.y] if is_classifier(probe) else samples.y
         scorer = check_scoring(self.estimator, self.scoring)
         *weights, options = self._route(
-            scorer, sample_weight=sample_weight, groups=groups, **params
+            sample_weight=sample_weight, groups=groups, **params
         )
         weights = [check_sample_weight(w, len(y)) for w in weights]
         splitter = check_cv(self.cv, y, classifier=is_classifier(probe))
@@ -271,8 +281,9 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         """Return the score of `best_estimator_` on X and y, by `scoring`."""
         if self.scoring is None:
             return self._best().score(X, y, sample_weight=sample_weight)
-        options = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return check_scoring(self._best(), self.scoring)(self._best(), X, y, **options)
+        return _score(
+            check_scoring(self._best(), self.scoring), self._best(), X, y, sample_weight
+        )
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return the routes from ``fit`` to the estimator, scorer and splitter."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,9 +53,16 @@ class Path:
     """
 
     def __init__(
-        self, task: Task, cap: float, residual_tol: float | None, rule: SizeRule | None
+        self,
+        task: Task,
+        cap: float,
+        residual_tol: float | None,
+        rule: SizeRule | None,
+        forced: Any = (),
     ) -> None:
         self.task, self.residual_tol, self.rule = task, residual_tol, rule
+        # These count toward the cap even while their coefficients are zero.
+        self._forced = set(map(int, forced))
         self.cap = min(cap, rule.max_size) if rule else cap
         self.models: list[Model] = []
         #: The objective at the start and after each iteration, and the length that this
@@ -94,7 +102,7 @@ class Path:
 
         `settled` says that it is the best on its columns, so a new one must come next.
         """
-        names = set(columns.tolist())
+        names = self._forced.union(columns.tolist())
         if len(self._columns) >= len(self.models) and not names <= self._columns:
             self._close()
         if self.cut:

@@ -75,8 +75,11 @@ class Pursuit:
         self, task: Task, plan: Plan, rule: SizeRule | None, start: Model | None = None
     ) -> None:
         self.task, self.plan = task, plan
-        cap = plan.cap if plan.cap and plan.cap < min(task.features.shape) else np.inf
-        self.path = Path(task, cap, plan.residual_tol, rule)
+        # Only a least-squares fit on its columns cannot use more of them than rows.
+        independent = task.target is not None and plan.searches_subsets
+        most = min(task.features.shape) if independent else task.features.shape[1]
+        cap = plan.cap if plan.cap and plan.cap < most else np.inf
+        self.path = Path(task, cap, plan.residual_tol, rule, plan.forced)
         self._max_iter = plan.max_iter or _MAX_ITER
         self._compiled = plan.is_plain_greedy and task.target is not None
         self._search = SubsetSearch(

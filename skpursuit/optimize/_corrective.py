@@ -59,7 +59,9 @@ class FullyCorrective(Solver):
             atom = images[position].reshape(state.image.shape)
             sizes = np.linalg.norm(state.image), np.linalg.norm(atom)
             step = 1e-5 * (sizes[0] / sizes[1] if all(sizes) else 1)
-            step = min(step, loss.max_step(state.image, atom) / 2) or step
+            step = min(step, loss.max_step(state.image, atom) / 2)
+            if step <= 0:
+                return images @ images[position]
             product = loss.gradient(state.image + step * atom) - state.loss_gradient
             product = np.where(np.isfinite(product), product / step, atom)
         return images @ product.ravel()

@@ -122,7 +122,7 @@ class Dictionary(FiniteSet):
         points = self._span()
         count, dimension = points.shape
         if dimension <= 1:
-            return float(min(points.max(), -points.min())) if dimension else 0.0
+            return float(max(min(points.max(), -points.min()), 0)) if dimension else 0.0
         if math.comb(count - (dimension + 1) // 2, dimension // 2) > _MAX_FACETS:
             raise ValueError(
                 f"The exact width of {count} atoms in {dimension} dimensions needs too "

@@ -1,5 +1,6 @@
 """The loop that every solver runs in."""
 
+import copy
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -91,7 +92,7 @@ class Monitor:
 
 def _correct(state: State, correct_atoms: Callable[..., Any]) -> None:
     """Unified paper, Algorithms 3 and 4, line 7."""
-    proposal = correct_atoms(list(state.atoms), state.weights.copy())
+    proposal = correct_atoms(copy.deepcopy(list(state.atoms)), state.weights.copy())
     if proposal is None:
         return
     problem = state.problem

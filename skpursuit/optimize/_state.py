@@ -174,6 +174,7 @@ class State:
         if self.problem.domain == "span":
             return abs(score) / delta
         if self.problem.domain == "hull":
-            return max(self.level - score, 0) / delta
+            gap = self.level - score
+            return gap / delta if gap > 1e-14 * abs(score) else 0.0
         # Cone paper, Lemma 1: no atom descends, and nor does the way to the origin.
         return max(-score / delta, self.level / (self.weights.sum() or 1), 0)

@@ -151,3 +151,31 @@ def test_weights_and_groups_are_routed(rng):
 def test_cross_validation_refuses_other_estimators():
     with pytest.raises(TypeError, match="make PursuitCV its last step"):
         sk.PursuitCV(sk.GreedyNMF()).fit(np.eye(6), np.ones(6))
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        sk.MatchingPursuitClassifier(10, alpha=0.1),
+        sk.MatchingPursuitRegressor(10, solver="plain"),
+    ],
+    ids=repr,
+)
+def test_cap_holds_when_it_is_not_below_the_number_of_samples(estimator, rng):
+    assert len(estimator.fit(rng.random((10, 80)), np.arange(10) % 2).support_) == 10
+
+
+@pytest.mark.parametrize("solver", ["fully_corrective", "pairwise"])
+def test_forced_feature_with_no_weight_counts_toward_the_cap(solver, rng):
+    X = rng.standard_normal((50, 4))
+    model = sk.NonNegativeMatchingPursuitRegressor(2, solver=solver, always_include=[0])
+    assert list(model.fit(X, X @ [-1, 3, 2, 1]).support_) == [1]
+
+
+def test_scorer_without_weights_warns(rng):
+    search = sk.PursuitCV(
+        sk.MatchingPursuitRegressor(), scoring=lambda m, X, y: m.score(X, y)
+    )
+    with pytest.warns(UserWarning, match="unweighted"):
+        search.fit(*problem(search.estimator), rng.random(120))
+    assert search.n_nonzero_coefs_ >= 4

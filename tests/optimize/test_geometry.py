@@ -64,6 +64,7 @@ def test_width_is_intrinsic_to_the_span(rng):
     assert width == pytest.approx((CIRCLE @ flat.T).max(axis=1).min(), rel=5e-3)
     assert opt.estimate_minimal_directional_width(embedded) == pytest.approx(width)
     assert opt.minimal_directional_width([[1, 1], [-2, -2]]) == pytest.approx(2**0.5)
+    assert opt.minimal_directional_width([[1, 0], [2, 0]]) == 0
     assert opt.estimate_minimal_directional_width(EYE) == 0
 
 

@@ -194,3 +194,21 @@ def test_atom_correction_is_kept_only_if_it_helps(rng):
 def test_bad_request_is_refused_by_name(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         opt.minimize(**{"objective": Quartic(), "atoms": Permutations(), **options})
+
+
+def test_optimal_first_vertex_is_convergence(rng):
+    for X in rng.random((10, 50, 5)):
+        objective = opt.Composed(
+            opt.SquaredError(100 * X[:, X.sum(axis=0).argmax()]), X
+        )
+        result = opt.minimize(objective, opt.Simplex(5), domain="hull")
+        assert (result.status, result.n_iter) == ("converged", 0)
+
+
+def test_rejected_correction_cannot_change_the_atoms():
+    def spoil(atoms, weights):
+        atoms[-1] *= -1
+        return atoms, weights
+
+    result = opt.minimize(opt.SquaredError(Y), opt.L2Ball(4), correct_atoms=spoil)
+    assert_allclose(result.x, Y)
