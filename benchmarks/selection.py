@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.special import expit
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.linear_model import (
     LogisticRegressionCV,
@@ -98,9 +99,7 @@ def reuters(logistic: bool, data: Data, seed: int) -> Contest:
     peer = abess.LogisticRegression if logistic else abess.LinearRegression
 
     def mean_log_loss(model: Any) -> float:
-        return log_loss(
-            y, 1 / (1 + np.exp(-X @ model.coef_.ravel() - model.intercept_))
-        )
+        return log_loss(y, expit(X @ model.coef_.ravel() + model.intercept_))
 
     return Contest(
         peer_name="abess",
