@@ -10,7 +10,14 @@ if _find_spec("skpursuit._kernels.simd") is None:
     )
 
 from . import optimize as optimize
-from .decomposition import GreedyNMF, PursuitCoder
+from .decomposition import (
+    GreedyNMF,
+    GreedyNTF,
+    GreedySparsePCA,
+    MatrixPursuit,
+    MatrixPursuitImputer,
+    PursuitCoder,
+)
 from .linear_model import (
     BlendedPursuitRegressor,
     FrankWolfeRegressor,
@@ -28,8 +35,12 @@ __all__ = [
     "BlendedPursuitRegressor",
     "FrankWolfeRegressor",
     "GreedyNMF",
+    "GreedyNTF",
+    "GreedySparsePCA",
     "MatchingPursuitClassifier",
     "MatchingPursuitRegressor",
+    "MatrixPursuit",
+    "MatrixPursuitImputer",
     "NonNegativeGarroteClassifier",
     "NonNegativeGarroteRegressor",
     "NonNegativeMatchingPursuitRegressor",

@@ -6,12 +6,12 @@ from numbers import Integral, Real
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from sklearn.utils import check_array, check_random_state
+from sklearn.utils import check_random_state
+
+from ._input import FLOAT_DTYPES as FLOAT_DTYPES
+from ._input import as_numbers, check_values
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-
-# Other types are converted to the first.
-FLOAT_DTYPES = [np.float64, np.float32]
 
 
 def _check_number(
@@ -29,6 +29,28 @@ def check_count(name: str, value: Any, *, optional: bool = False) -> None:
     if not (optional and value is None):
         wanted = "an integer of at least 1" + ", or None" * optional
         _check_number(name, value, Integral, lambda v: v >= 1, wanted)
+
+
+def is_auto(name: str, value: Any) -> bool:
+    """Say whether a parameter is "auto", and refuse any other string."""
+    if isinstance(value, str) and value != "auto":
+        raise ValueError(
+            f"The only string that {name} can be is 'auto'; got {value!r}."
+        )
+    return isinstance(value, str)
+
+
+def check_size(name: str, value: Any) -> None:
+    """Require an integer of at least 1, or "auto"."""
+    if not (isinstance(value, str) and value == "auto"):
+        wanted = "an integer of at least 1, or 'auto'"
+        _check_number(name, value, Integral, lambda v: v >= 1, wanted)
+
+
+def check_verbose(value: Any) -> None:
+    """Require a level of verbosity."""
+    if not isinstance(value, bool | np.bool_):
+        _check_number("verbose", value, Integral, lambda v: v >= 0, "0, 1 or a flag")
 
 
 def check_non_negative(name: str, value: Any, *, optional: bool = False) -> None:
@@ -52,7 +74,7 @@ def check_share(name: str, value: Any) -> None:
 
 def check_finite_array(name: str, value: Any, *, empty: bool = False) -> np.ndarray:
     """Return finite real numbers, of any shape, as a float64 array."""
-    array = np.asarray(value)
+    array = np.asarray(as_numbers(value, name))
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers.")
     if not (array.size or empty):
@@ -99,12 +121,8 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> np.ndarray | None
         return None
     if isinstance(sample_weight, Real):
         sample_weight = np.full(n_samples, sample_weight)
-    weights = check_array(
-        sample_weight,
-        dtype=np.float64,
-        order="C",
-        ensure_2d=False,
-        input_name="sample_weight",
+    weights = check_values(
+        sample_weight, "sample_weight", dtype=np.float64, order="C", ensure_2d=False
     )
     if weights.shape != (n_samples,):
         raise ValueError(

@@ -402,6 +402,45 @@ cdef class GramActiveSet(ActiveSet):
         return DBL_EPSILON * self._condition() * sqrt(moved)
 
 
+def solve_each(
+    const double[:, :, :] grams,
+    const double[:, :] targets,
+    double[:, ::1] weights,
+    skp_int max_atoms,
+    bint span,
+):
+    """Minimize ``w @ G @ w - 2 * t @ w`` for each Gram matrix and target, in place.
+
+    The atoms need not have unit norm. One of norm zero gets weight zero.
+    """
+    cdef skp_int k = weights.shape[1], row, i, j
+    cdef double[:, ::1] gram = np.empty((k, k)), work = np.empty((3, k))
+    cdef double[::1] scale = work[0], residual = work[1], start = work[2]
+    cdef GramActiveSet pursuit = GramActiveSet(gram, k, max_atoms, max_atoms < k, span)
+    cdef double unit
+    with nogil:
+        for row in range(weights.shape[0]):
+            unit = 1e-300
+            for i in range(k):
+                scale[i] = 1 / sqrt(grams[row, i, i]) if grams[row, i, i] > 0 else 0
+                unit = max(unit, fabs(targets[row, i] * scale[i]))
+            for i in range(k):
+                start[i] = weights[row, i] / scale[i] / unit if scale[i] else 0
+                # A start that dwarfs the target would leave only rounding error.
+                start[i] = start[i] if fabs(start[i]) < 1e4 else 0
+                for j in range(k):
+                    gram[i, j] = grams[row, i, j] * scale[i] * scale[j]
+            for i in range(k):
+                residual[i] = targets[row, i] * scale[i] / unit
+                residual[i] -= pursuit.simd.dot(&gram[i, 0], &start[0], k)
+            pursuit._start(&residual[0], &start[0], INFINITY, 0)
+            for i in range(30 * k + 100):
+                if not pursuit._step():
+                    break
+            for i in range(k):
+                weights[row, i] = pursuit.weights[i] * scale[i] * unit
+
+
 @cython.final
 cdef class OrthogonalActiveSet(ActiveSet):
     """The accurate form: it keeps Q, so the condition number is never squared."""

@@ -50,6 +50,15 @@ typedef struct {
     double *distances;  /* squared, from the active span; NULL to select by gradient */
 } skp_coding;
 
+/* The non-zero counts of one row, and the atoms at their positions, padded with zeros. */
+typedef struct {
+    skp_int length;  /* a multiple of 8 */
+    skp_int rank, first;  /* weights before `first` stay fixed */
+    double *counts, *atoms, *model, *inverse;
+    double relaxation, floor;
+    int keep_zeros;
+} skp_counts;
+
 /* Workspace in doubles: for the two products, and for `sweep` on k columns. */
 #define SKP_PRODUCT_WORK (256 * 3 * 8)
 #define SKP_SWEEP_WORK(k) (3 * 8 * 8 * (k) + 8)
@@ -80,6 +89,9 @@ typedef struct {
     /* Add row `size` to the basis, update the rest, and return the next best atom. */
     skp_int (*extend)(skp_coding *, skp_int size, const double *gram_row,
                       const double *overlaps, double scale, double amount);
+    /* A coordinate sweep for min s'w - c'log(A'w + floor c), w >= 0, where s covers the
+     * weights that move. `fresh` computes the model first. Returns about the decrease. */
+    double (*sweep_counts)(const skp_counts *, double *w, const double *s, int fresh);
     /* x[i], y[i] = c x[i + lag] + s y[i], c y[i] - s x[i + lag], for lag >= 0. */
     void (*rotate)(double *x, double *y, skp_int n, skp_int lag, double c, double s);
     /* Overwrite b with the solution of R'x = b, or of Rx = b; R is upper triangular. */
@@ -173,10 +185,10 @@ typedef double dvec;
 
 INLINE double NAME(total)(dvec v)
 {
-    double lanes[sizeof(dvec) / sizeof(double)], total = 0;
+    double lanes[sizeof(dvec) / sizeof(double)];
     DVEC(lanes) = v;
-    UNROLL for (int i = 0; i < DLANES; i++) total += lanes[i];
-    return total;
+    UNROLL for (int l = DLANES - 1; l > 0; l--) lanes[(l - 1) / 2] += lanes[l];
+    return lanes[0];
 }
 
 INLINE dvec NAME(larger)(dvec a, dvec b)
@@ -236,16 +248,21 @@ static TARGET void NAME(subtract_rows)(double *y, skp_int n, const double *A,
     }
 }
 
+INLINE double NAME(greatest)(dvec v)
+{
+    double lanes[sizeof(dvec) / sizeof(double)];
+    DVEC(lanes) = v;
+    UNROLL for (int l = DLANES - 1; l > 0; l--)
+        lanes[(l - 1) / 2] = lanes[l] > lanes[(l - 1) / 2] ? lanes[l] : lanes[(l - 1) / 2];
+    return lanes[0];
+}
+
 /* The largest element of 8 vectors, which it overwrites. */
 INLINE double NAME(largest)(dvec *top)
 {
-    double lanes[sizeof(dvec) / sizeof(double)];
     UNROLL for (int v = 7; v > 0; v--)
         top[(v - 1) / 2] = NAME(larger)(top[(v - 1) / 2], top[v]);
-    DVEC(lanes) = top[0];
-    double value = lanes[0];
-    UNROLL for (int l = 1; l < DLANES; l++) value = lanes[l] > value ? lanes[l] : value;
-    return value;
+    return NAME(greatest)(top[0]);
 }
 
 #define SCORE(i) ((x[i] > sign * x[i] ? x[i] : sign * x[i]) + mask[i])
@@ -307,6 +324,56 @@ static TARGET skp_int NAME(extend)(skp_coding *state, skp_int size, const double
     }
     while (where < at.n_atoms - 1 && at.scores[where] < best) where++;
     return where;
+}
+
+INLINE void NAME(shift_model)(skp_counts at, skp_int i, dvec model)
+{
+    /* Rounding must not take the model below its floor, nor padding to zero. */
+    model = NAME(larger)(model, at.floor * DVEC(at.counts + i) + 1e-300);
+    DVEC(at.model + i) = model;
+    DVEC(at.inverse + i) = 1 / model;
+}
+
+static TARGET double NAME(sweep_counts)(const skp_counts *row, double *w, const double *s,
+                                        int fresh)
+{
+    const skp_counts at = *row;
+    double gain = 0;
+    for (skp_int i = 0; fresh && i < at.length; i += DLANES) {
+        dvec model = at.floor * DVEC(at.counts + i);
+        for (skp_int j = 0; j < at.rank; j++) model += w[j] * DVEC(at.atoms + j * at.length + i);
+        NAME(shift_model)(at, i, model);
+    }
+    for (skp_int j = at.first; j < at.rank; j++) {
+        const double *atom = at.atoms + j * at.length, sum = s[j - at.first];
+        if (at.keep_zeros && w[j] == 0) continue;
+        dvec first = {0}, second = {0}, top = {0};
+        for (skp_int i = 0; i < at.length; i += DLANES) {
+            const dvec share = DVEC(atom + i) * DVEC(at.inverse + i);
+            const dvec term = share * DVEC(at.counts + i);
+            first += term;
+            second += term * share;
+            top = NAME(larger)(top, share);
+        }
+        const double pull = NAME(total)(first), slope = sum - pull;
+        if (w[j] == 0 && slope >= 0) continue;
+        const double curvature = NAME(total)(second), most = NAME(greatest)(top);
+        /* Newton's step can overshoot when it shrinks a weight and crawls when it grows
+         * one. These minimize upper bounds that agree with it to second order. */
+        double step = slope > 0 ? -slope / (curvature + slope * most)
+                                : -slope * pull / (sum * curvature);
+        if (!(sum > 0 && curvature > 0)) step = -w[j];
+        /* Only where the loss is nearly quadratic is it safe to overshoot. */
+        const double bend = 1 + 4 * most * (step > 0 ? step : -step);
+        step *= 1 + (at.relaxation - 1) / bend;
+        if (!(step > -w[j])) step = -w[j];
+        if (step == 0) continue;
+        w[j] += step;
+        gain -= slope * step / 2;
+        for (skp_int i = 0; i < at.length; i += DLANES)
+            NAME(shift_model)(at, i, DVEC(at.model + i) + step * DVEC(atom + i));
+    }
+    return gain;
 }
 
 static TARGET void NAME(rotate)(double *x, double *y, skp_int n, skp_int lag, double c,
@@ -380,7 +447,8 @@ static TARGET void NAME(solve)(const double *R, skp_int stride, skp_int n, doubl
 
 static const skp_primitives NAME(table) = {
     QUOTE(ISA), 8 * DLANES, TYPED(float), TYPED(double), NAME(dot), NAME(subtract_rows),
-    NAME(argmax), NAME(extend), NAME(rotate), NAME(solve_transposed), NAME(solve),
+    NAME(argmax), NAME(extend), NAME(sweep_counts), NAME(rotate), NAME(solve_transposed),
+    NAME(solve),
 };
 
 #undef ISA

@@ -27,6 +27,15 @@ cdef extern from "primitives.h" nogil:
         double* scores
         double* distances
 
+    ctypedef struct skp_counts:
+        skp_int length, rank, first
+        double* counts
+        double* atoms
+        double* model
+        double* inverse
+        double relaxation, floor
+        int keep_zeros
+
     enum: SKP_PRODUCT_WORK
     size_t SKP_SWEEP_WORK(skp_int k)
 
@@ -52,6 +61,9 @@ cdef extern from "primitives.h" nogil:
         skp_int (*argmax)(const double*, const double*, skp_int, double) noexcept nogil
         skp_int (*extend)(
             skp_coding*, skp_int, const double*, const double*, double, double
+        ) noexcept nogil
+        double (*sweep_counts)(
+            const skp_counts*, double*, const double*, int
         ) noexcept nogil
         void (*rotate)(
             double*, double*, skp_int, skp_int, double, double

@@ -7,10 +7,24 @@ import scipy.sparse as sp
 
 from ._base import Matrix
 from ._dense import DenseMatrix
+from ._observe import observe, stored_entries
+from ._observed import Observed, entry_rows, sum_over_entries, with_data
 from ._sparse import SparseMatrix
 from ._standardized import Explicit, Implicit, Standardized
 
-__all__ = ["Matrix", "Standardized", "as_matrix", "standardized"]
+__all__ = [
+    "Matrix",
+    "Observed",
+    "SparseMatrix",
+    "Standardized",
+    "as_matrix",
+    "entry_rows",
+    "observe",
+    "standardized",
+    "stored_entries",
+    "sum_over_entries",
+    "with_data",
+]
 
 # A matrix of at most this many elements (1 MB) is copied rather than wrapped.
 _MAX_EXPLICIT = 2**17

@@ -36,6 +36,11 @@ class SparseMatrix(Matrix):
             self._formats[format] = self._given.asformat(format)
         return self._formats[format]
 
+    @property
+    def csr(self) -> Any:
+        """The matrix as a canonical CSR array, which must not be written to."""
+        return self._as("csr")
+
     @cached_property
     def T(self) -> "SparseMatrix":
         transpose = SparseMatrix(self._given.T)

@@ -2,54 +2,34 @@
 
 import math
 import warnings
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from sklearn.base import (
-    BaseEstimator,
-    ClassNamePrefixFeaturesOutMixin,
-    TransformerMixin,
-)
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags, assert_all_finite
-from sklearn.utils.validation import check_is_fitted, validate_data
+import scipy.sparse as sp
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from .._matrix import Matrix, as_matrix
+from .._input import check_values
+from .._matrix import Observed, observe
 from .._parallel import chunks, threads
-from .._solvers.codes import non_negative_codes
-from .._solvers.nmf import factorize
-from .._validation import (
-    FLOAT_DTYPES,
-    all_or_nothing,
-    check_count,
-    check_n_jobs,
-    check_non_negative,
-    check_seed,
-)
-from ._base import rebuild
+from .._solvers.low_rank.divergence import Divergence
+from .._solvers.low_rank.factors import CODES, COMPONENTS
+from .._solvers.low_rank.non_negative import NonNegativeModel
+from .._solvers.low_rank.pursuit import Plan
+from .._solvers.low_rank.ranks import N_FOLDS, held_out_loss, rank_path, validate
+from .._solvers.low_rank.side import Loss, Side
+from .._solvers.low_rank.squared import SquaredError
+from .._validation import check_count, check_flag, check_option, check_size
+from ..optimize._vectors import UnitVectors, as_vector_set
+from ._pursuit import WeightedFactorization, check_entry_weight, weight_solver
+
+_KL = "kullback-leibler"
 
 
-def _in_safe_units(X: Matrix) -> tuple[Matrix, float, float]:
-    """Return X, or a scaled copy if its squares could overflow or underflow.
-
-    Also returns the unit of that matrix and its squared norm. Refuses NaN and infinity.
-    """
-    with np.errstate(all="ignore"):
-        squares = X.moments(np.zeros(X.shape[1]), np.ones(X.shape[0]))[1].sum()
-    limit = float(np.finfo(X.dtype).max) ** 0.5
-    if 1 / limit < squares < limit:
-        return X, 1.0, float(squares)
-    assert_all_finite(X.values, input_name="X", estimator_name="GreedyNMF")
-    largest = float(max(X.values.max(initial=0), -X.values.min(initial=0)))
-    if largest < np.finfo(X.dtype).tiny:
-        return X, 1.0, 0.0
-    unit = 2.0 ** (math.frexp(largest)[1] - 1)
-    X, _, squares = _in_safe_units(X.scaled(1 / unit))
-    return X, unit, squares
-
-
-def _warn_if_largely_negative(X: Matrix) -> None:
-    values = X.values
+def warn_if_largely_negative(data: Observed) -> None:
+    """Name the likely cause of data that non-negative factors cannot fit."""
+    values = data.values.values
     if values.min(initial=0) >= 0:
         return
     negative = sum(
@@ -67,46 +47,76 @@ def _warn_if_largely_negative(X: Matrix) -> None:
         )
 
 
-class GreedyNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class GreedyNMF(WeightedFactorization):
     """Non-negative matrix factorization by greedy pursuit.
 
-    Finds non-negative codes ``W`` and components ``H`` that minimize the Frobenius norm
-    of ``X - W @ H``. Rank-one atoms come from a non-negative power method on the
-    residual, and earlier atoms are corrected as new ones arrive [1]_. There is no
-    initialization to choose, and the units of X do not matter.
+    Finds non-negative codes ``W`` and components ``H`` for which ``W @ H`` is close to
+    X on its observed entries. Rank-one atoms come from a non-negative power method on
+    the residual, and earlier atoms are corrected as new ones arrive [1]_ [2]_. There is
+    no initialization to choose, and the units of X do not matter.
 
     Read more in the :ref:`user guide <nmf>`.
 
     Parameters
     ----------
-    n_components : int, default=2
-        The rank.
+    n_components : int or "auto", default="auto"
+        The rank, with any fixed components. "auto" grows it on nine tenths of the
+        entries until the loss on the others stops falling, then fits all entries.
+    solver : str, default="fully_corrective"
+        How the weights of the atoms change as each new atom arrives: "plain", "away",
+        "pairwise" or "fully_corrective". Only the last adds atoms in blocks.
+    beta_loss : {"frobenius", "kullback-leibler"}, default="frobenius"
+        The squared error, which accepts small negative entries, or the generalized
+        Kullback-Leibler divergence, which suits counts.
+    n_nonzero_coefs : int, default=None
+        The most non-zeros in a learnt component. None is no cap.
+    n_nonzero_codes : int, default=None
+        The most non-zeros in a sample's code. None is no cap.
+    fixed_components : array-like of shape (n_fixed, n_features), default=None
+        Non-negative components that stay as given, and come first.
+    correct_atoms : bool, default=True
+        Whether to refit earlier components as new ones arrive.
+    max_components : int, default=100
+        The largest rank that "auto" tries.
+    warm_start : bool, default=False
+        Whether to start from the components of the last fit, and add to them or drop
+        the weakest.
     tol : float, default=1e-4
-        Stop once an iteration lowers the squared error by no more than this share of
-        it, and `optimality_` is no larger.
+        Stop once an iteration lowers the loss by no more than this share of it, and
+        `optimality_` is no larger.
     max_iter : int, default=1000
         The most iterations of correction at the full rank.
     random_state : int, RandomState instance or None, default=0
-        Seeds the starts of the power method.
+        Seeds the starts of the power method, and the choice of held-out entries.
+    verbose : int, default=0
+        Above 0, show a progress bar.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_features)
-        Rows of unit norm, ordered by the norm of their codes on the training data.
+        The fixed components, then rows of unit norm, ordered by the norm of their codes
+        on the training data.
     n_components_ : int
         The rank.
     reconstruction_err_ : float
-        The Frobenius norm of ``X - transform(X) @ components_`` on the training data.
+        The root of the weighted sum of squared errors on the training data, or of twice
+        the divergence.
+    validation_ranks_ : ndarray of int
+        With "auto", the ranks tried.
+    validation_loss_ : ndarray of float
+        With "auto", their losses on the held-out entries, in the units of
+        `loss_curve_`.
     optimality_ : float
-        The share of the squared error that one more coordinate sweep over the
-        components would remove. The codes are exact, so zero is a stationary point.
+        The share of the loss that one more update of the components would remove. The
+        codes are exact, so zero is a stationary point.
     n_iter_ : int
         The iterations of correction at the full rank.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
-        Half the mean squared error over the entries of X, for the best model so far:
-        on reaching the full rank, and after each iteration.
+        The weighted mean over the entries of half the squared error, or of the
+        divergence, for the best model so far: on reaching the full rank, and after each
+        iteration.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (``n_features_in_``,)
@@ -116,165 +126,194 @@ class GreedyNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     ----------
     .. [1] R. Khanna, M. Tschannen and M. Jaggi, "Pursuits in structured non-convex
        matrix factorizations", 2016.
+    .. [2] F. Locatello, M. Tschannen, G. Rätsch and M. Jaggi, "Greedy algorithms for
+       cone constrained optimization with convergence guarantees", 2017.
 
     Examples
     --------
     >>> import numpy as np
-    >>> from sklearn.datasets import load_iris
     >>> from skpursuit import GreedyNMF
-    >>> X = load_iris().data
-    >>> model = GreedyNMF(3)
-    >>> model.fit_transform(X).shape
-    (150, 3)
-    >>> print(f"{model.reconstruction_err_ / np.linalg.norm(X):.3f}")
-    0.019
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.exponential(size=(200, 4)) @ rng.exponential(size=(4, 30))
+    >>> X += rng.normal(scale=0.1, size=X.shape)
+    >>> X[rng.random(X.shape) < 0.2] = np.nan
+    >>> GreedyNMF().fit_transform(X).shape
+    (200, 4)
     """
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | str = "auto",
         *,
+        solver: str = "fully_corrective",
+        beta_loss: str = "frobenius",
+        n_nonzero_coefs: int | None = None,
+        n_nonzero_codes: int | None = None,
+        fixed_components: Any = None,
+        correct_atoms: bool = True,
+        max_components: int = 100,
+        warm_start: bool = False,
         tol: float = 1e-4,
         max_iter: int = 1000,
         random_state: int | np.random.RandomState | None = 0,
+        verbose: int = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.n_components = n_components
+        self.solver = solver
+        self.beta_loss = beta_loss
+        self.n_nonzero_coefs = n_nonzero_coefs
+        self.n_nonzero_codes = n_nonzero_codes
+        self.fixed_components = fixed_components
+        self.correct_atoms = correct_atoms
+        self.max_components = max_components
+        self.warm_start = warm_start
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _validate(self, X: Any, reset: bool) -> Matrix:
-        check_n_jobs(self.n_jobs)
-        return as_matrix(
-            validate_data(
-                self,
-                X,
-                accept_sparse=["csr", "csc"],
-                dtype=FLOAT_DTYPES,
-                ensure_all_finite=not reset,
-                reset=reset,
-            )
+    def _check_parameters(self) -> Plan:
+        check_size("n_components", self.n_components)
+        check_option(
+            "solver", self.solver, ["plain", "away", "pairwise", "fully_corrective"]
         )
+        check_option("beta_loss", self.beta_loss, ["frobenius", _KL])
+        check_count("n_nonzero_coefs", self.n_nonzero_coefs, optional=True)
+        check_count("n_nonzero_codes", self.n_nonzero_codes, optional=True)
+        check_count("max_components", self.max_components)
+        check_flag("warm_start", self.warm_start)
+        plan = self._plan(correct_atoms=self.correct_atoms)
+        if self.correct_atoms and self.solver == "fully_corrective":
+            return plan
+        return replace(plan, n_restarts=3, reweigh=weight_solver("cone", self.solver))
 
-    @all_or_nothing
-    def _fit(self, X: Any) -> np.ndarray:
-        check_count("n_components", self.n_components)
-        check_non_negative("tol", self.tol)
-        check_count("max_iter", self.max_iter)
-        random_state = check_seed(self.random_state)
-        X = self._validate(X, reset=True)
-        with threads(self.n_jobs):
-            X, unit, squared_norm = _in_safe_units(X)
-            _warn_if_largely_negative(X)
-            result = factorize(
-                X,
-                squared_norm,
-                int(self.n_components),
-                tol=self.tol,
-                max_iter=self.max_iter,
-                random_state=random_state,
+    def _fixed(self) -> np.ndarray:
+        if self.fixed_components is None:
+            return np.empty((0, self.n_features_in_))
+        fixed = check_values(
+            self.fixed_components, "fixed_components", dtype=np.float64
+        )
+        if fixed.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"fixed_components has {fixed.shape[1]} columns and X has "
+                f"{self.n_features_in_}; each row must be as long as a row of X."
             )
+        if fixed.min() < 0 or not fixed.any(axis=1).all():
+            raise ValueError(
+                "fixed_components must be non-negative, with no row of zeros."
+            )
+        if not isinstance(self.n_components, str) and len(fixed) > self.n_components:
+            raise ValueError(
+                f"fixed_components has {len(fixed)} rows, and they count toward "
+                f"n_components={self.n_components}; raise that."
+            )
+        return fixed
 
-        self.components_ = result.components
-        self.n_components_ = len(result.components)
-        self.reconstruction_err_ = math.sqrt(result.loss_curve[-1]) * unit
-        self.optimality_ = result.optimality
-        self.n_iter_ = len(result.loss_curve) - 1
-        with np.errstate(over="ignore"):
-            self.loss_curve_ = (
-                result.loss_curve / (2 * math.prod(X.shape)) * unit * unit
+    def _observe(self, X: Any, weights: Any) -> Observed:
+        if self.beta_loss != _KL:
+            return observe(X, weights)
+        data = observe(sp.csr_array(X, dtype=np.float64), weights)
+        if data.values.values.min(initial=0) < 0:
+            raise ValueError(
+                f"Negative values in data passed to GreedyNMF: beta_loss={_KL!r} needs "
+                "a non-negative X. Clip it at zero, or use beta_loss='frobenius'."
             )
-        if not result.converged:
-            warnings.warn(
-                f"GreedyNMF stopped at max_iter={self.max_iter} before its progress "
-                f"fell to tol={self.tol:g}. The relative error is "
-                f"{math.sqrt(result.loss_curve[-1] / (squared_norm or 1)):.3g} and the "
-                f"optimality {self.optimality_:.1e}; raise max_iter or tol.",
-                ConvergenceWarning,
-                stacklevel=4,
-            )
-        result.codes *= unit
-        return result.codes
+        return data
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn the components.
+    def _objective(self) -> Loss:
+        return Divergence() if self.beta_loss == _KL else SquaredError()
+
+    def _loss_unit(self, data: Observed) -> float:
+        return data.unit if self.beta_loss == _KL else data.unit * data.unit / 2
+
+    def _code_side(self) -> Side:
+        cap = self.n_nonzero_codes
+        return Side(cap=cap if cap and cap < self.n_components_ else None)
+
+    def _choose_rank(self, data: Observed, model: NonNegativeModel, plan: Plan) -> int:
+        first = max(len(model.fixed), 1)
+        last = max(min(self.max_components, min(data.shape) + len(model.fixed)), first)
+        factors = model.factors(data.hold_out(N_FOLDS, plan.random_state), last)
+        path = validate(data, factors, rank_path(first, last), model.adapt(plan))
+        self.validation_ranks_ = path.ranks
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.validation_loss_ = path.losses * self._loss_unit(data)
+        return int(path.ranks[path.best])
+
+    def _factorize(self, X: Any, weights: Any) -> np.ndarray | None:
+        plan, fixed = self._check_parameters(), self._fixed()
+        data = self._observe(X, weights)
+        unit = self._begin(data, self._loss_unit(data))
+        warn_if_largely_negative(data)
+        atoms = UnitVectors(self.n_nonzero_coefs, positive=True)
+        norms = np.hypot.reduce(fixed, axis=1)
+        model = NonNegativeModel(
+            self._objective(),
+            codes=Side(cap=self.n_nonzero_codes),
+            components=as_vector_set(atoms, X.shape[1], "").side,
+            fixed=fixed / norms[:, None],
+        )
+        for name in "validation_ranks_", "validation_loss_":
+            self.__dict__.pop(name, None)
+        rank = self.n_components
+        rank = (
+            self._choose_rank(data, model, plan) if isinstance(rank, str) else int(rank)
+        )
+        previous = getattr(self, "components_", None) if self.warm_start else None
+        if previous is not None and previous.shape[1] == X.shape[1]:
+            previous = [
+                h for h in previous if not (h == fixed.astype(h.dtype)).all(1).any()
+            ]
+            model = replace(model, start=np.reshape(previous, (-1, X.shape[1])))
+        factors, report = model.fit(data, rank, plan)
+
+        self.components_, self.n_components_ = factors[COMPONENTS].T, rank
+        if len(fixed) or self.components_.base.size > self.components_.size:
+            self.components_ = np.concatenate([fixed, self.components_[len(fixed) :]])
+        error = report.loss_curve[-1] * data.weight_unit
+        self.reconstruction_err_ = (
+            math.sqrt(2 * error * data.unit)
+            if self.beta_loss == _KL
+            else math.sqrt(error) * data.unit
+        )
+        self._store_report(report, unit)
+        codes = factors[CODES]
+        codes[:, : len(fixed)] /= norms
+        codes *= data.unit
+        return codes
+
+    def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
+        """Say how well the components predict entries that the codes have not seen.
+
+        The columns are split into ten folds, and each is predicted from codes that are
+        fitted to the other nine. Unlike the reconstruction error this gets worse when
+        the rank is too large, so a grid search can choose the rank.
 
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The training data. Small negative entries, such as noise, are accepted.
+            The samples. NaN marks an entry that is missing.
         y : Ignored
             Present for use in pipelines.
+        entry_weight : {array-like, sparse matrix} of the shape of X, default=None
+            A non-negative weight on the loss of each entry.
 
         Returns
         -------
-        self : object
-            The fitted estimator.
-        """
-        self._fit(X)
-        return self
-
-    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
-        """Learn the components, and return the codes that :meth:`transform` would.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The training data. Small negative entries, such as noise, are accepted.
-        y : Ignored
-            Present for use in pipelines.
-
-        Returns
-        -------
-        codes : ndarray of shape (n_samples, n_components)
-            The non-negative codes.
-        """
-        return self._fit(X)
-
-    def transform(self, X: Any) -> np.ndarray:
-        """Find each row's codes by exact non-negative least squares.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
-
-        Returns
-        -------
-        codes : ndarray of shape (n_samples, n_components)
-            The non-negative codes, in the precision of X.
+        score : float
+            Minus the loss of those predictions, in the units of `loss_curve_`.
         """
         check_is_fitted(self)
         X = self._validate(X, reset=False)
-        codes = np.empty((X.shape[0], self.n_components_), X.dtype)
         with threads(self.n_jobs):
-            non_negative_codes(X, self.components_.T, out=codes)
-        return codes
-
-    def inverse_transform(self, X: Any) -> np.ndarray:
-        """Rebuild samples from their codes.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_components)
-            The codes.
-
-        Returns
-        -------
-        X_original : ndarray of shape (n_samples, n_features)
-            ``X @ components_``.
-        """
-        check_is_fitted(self)
-        return rebuild(X, self.components_)
-
-    @property
-    def _n_features_out(self) -> int:
-        return self.n_components_
+            data = self._observe(X, check_entry_weight(entry_weight, X.shape))
+            H, side = self.components_.T, self._code_side()
+            loss = held_out_loss(data, H, side, self._objective())
+        return -loss * self._loss_unit(data)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.input_tags.positive_only = self.beta_loss == _KL
         return tags

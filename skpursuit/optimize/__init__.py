@@ -24,6 +24,7 @@ from ._losses import (
 )
 from ._minimize import minimize
 from ._objective import Composed, Objective
+from ._rank_one import RankOneMatrices, SymmetricRankOneMatrices
 from ._rates import (
     cone_pursuit_rate,
     frank_wolfe_bound,
@@ -33,6 +34,7 @@ from ._rates import (
 )
 from ._result import History, Iterate, Result
 from ._steps import CurvatureStep, DiameterStep, ShortStep
+from ._vectors import UnitVectors
 
 __all__ = [
     "Approximate",
@@ -55,12 +57,15 @@ __all__ = [
     "NuclearNormBall",
     "Objective",
     "Poisson",
+    "RankOneMatrices",
     "Result",
     "ShortStep",
     "SignedCoordinates",
     "Simplex",
     "SquaredDistance",
     "SquaredError",
+    "SymmetricRankOneMatrices",
+    "UnitVectors",
     "atomic_norm",
     "cone_pursuit_rate",
     "cumulative_coherence",
@@ -75,3 +80,7 @@ __all__ = [
     "minimize",
     "radius",
 ]
+
+# A pickle then holds the public name, and outlives a move of the private file.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

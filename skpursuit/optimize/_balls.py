@@ -121,22 +121,10 @@ class Box(AtomSet):
         return max(float(widths.min()), 0.0) if used.any() else 0.0
 
 
-class NuclearNormBall(AtomSet):
-    """The rank-one matrices of a given norm.
-
-    An atom is a pair ``(u, v)`` of unit vectors, and stands for ``radius * outer(u,
-    v)``.
-
-    Parameters
-    ----------
-    shape : pair of int
-        The shape of the matrices.
-    radius : float, default=1.0
-        The nuclear norm of an atom.
-    """
+class OuterProducts(AtomSet):
+    """Matrices ``radius * outer(u, v)``, kept as pairs of vectors."""
 
     shape: tuple[int, int]
-    symmetric = True
 
     def __init__(self, shape: tuple[int, int], *, radius: float = 1.0) -> None:
         if np.shape(shape) != (2,):
@@ -145,16 +133,6 @@ class NuclearNormBall(AtomSet):
             check_count("Each entry of shape", length)
         check_above("radius", radius, 0)
         self.shape, self.radius = (shape[0], shape[1]), radius
-
-    def best(self, gradient: np.ndarray) -> RankOne:
-        """Return the leading singular vectors of the negative gradient."""
-        largest = np.abs(gradient).max()
-        if min(self.shape) <= 60 or largest == 0:
-            left, _, right = np.linalg.svd(gradient, full_matrices=False)
-        else:
-            start = np.random.default_rng(0).standard_normal(min(self.shape))
-            left, _, right = svds(gradient / largest, 1, v0=start, tol=1e-6)
-        return -left[:, 0], right[0].copy()
 
     def vector(self, atom: RankOne) -> np.ndarray:
         """Return an atom as a matrix."""
@@ -169,6 +147,33 @@ class NuclearNormBall(AtomSet):
         """Return the weighted sum of one or more atoms."""
         left, right = map(np.array, zip(*atoms, strict=True))
         return left.T * (self.radius * weights) @ right
+
+
+class NuclearNormBall(OuterProducts):
+    """The rank-one matrices of a given norm.
+
+    An atom is a pair ``(u, v)`` of unit vectors, and stands for ``radius * outer(u,
+    v)``.
+
+    Parameters
+    ----------
+    shape : pair of int
+        The shape of the matrices.
+    radius : float, default=1.0
+        The nuclear norm of an atom.
+    """
+
+    symmetric = True
+
+    def best(self, gradient: np.ndarray) -> RankOne:
+        """Return the leading singular vectors of the negative gradient."""
+        largest = np.abs(gradient).max()
+        if min(self.shape) <= 60 or largest == 0:
+            left, _, right = np.linalg.svd(gradient, full_matrices=False)
+        else:
+            start = np.random.default_rng(0).standard_normal(min(self.shape))
+            left, _, right = svds(gradient / largest, 1, v0=start, tol=1e-6)
+        return -left[:, 0], right[0].copy()
 
     def _radius(self) -> float:
         return self.radius

@@ -1,0 +1,149 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False
+"""Work on low-rank factors whose cost follows the stored entries of CSR rows.
+
+An indptr may be a slice of a longer one, and points into the whole of the other arrays.
+Factors are float64 with contiguous rows.
+"""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t
+
+from .simd cimport (
+    SKP_PRODUCT_WORK,
+    dense,
+    primitives,
+    skp_counts,
+    skp_dense,
+    skp_int,
+    skp_primitives,
+)
+
+ctypedef fused index:
+    int32_t
+    int64_t
+
+cdef enum:
+    # The entries whose rows of a factor are gathered at a time.
+    GATHER = 128
+
+
+def sample(
+    const index[::1] indices,
+    const index[::1] indptr,
+    const double[:, :] W,
+    const double[:, :] H,
+):
+    """Return the listed entries of ``W @ H.T``."""
+    cdef const skp_primitives* simd = primitives()
+    cdef skp_int i, e, start = indptr[0]
+    result = np.zeros(indptr[indptr.shape[0] - 1] - start)
+    cdef double[::1] out = result
+    with nogil:
+        for i in range(W.shape[0] if W.shape[1] else 0):
+            for e in range(indptr[i], indptr[i + 1]):
+                out[e - start] = simd.dot(&W[i, 0], &H[indices[e], 0], W.shape[1])
+    return result
+
+
+def add_row_grams(
+    const double[::1] weights,
+    const index[::1] indices,
+    const index[::1] indptr,
+    const double[:, :] H,
+    const Py_ssize_t[::1] free,
+    double[:, :, ::1] grams,
+):
+    """Add ``(H[:, free].T * row) @ H`` to the Gram matrix of each row of weights.
+
+    Negative weights take entries out. What is then left of an atom may be only rounding
+    error, in which case its row becomes zero.
+    """
+    cdef skp_int k = H.shape[1], m = free.shape[0], i, e, a, b, start, count
+    cdef double work[SKP_PRODUCT_WORK]
+    cdef double[:, ::1] left = np.empty((GATHER, m)), right = np.empty((GATHER, k))
+    cdef double[:, ::1] part = np.empty((m, k))
+    cdef double[::1] before = np.empty(m)
+    cdef const double[:, :] transposed = left.T, plain = right, target = part
+    cdef skp_dense X = dense(transposed), F = dense(plain), out = dense(target)
+    cdef const double* row
+    with nogil:
+        for i in range(grams.shape[0]):
+            for a in range(m):
+                before[a] = grams[i, a, free[a]]
+            start = indptr[i]
+            while start < indptr[i + 1]:
+                count = min(indptr[i + 1] - start, GATHER)
+                for e in range(count):
+                    row = &H[indices[start + e], 0]
+                    for b in range(k):
+                        right[e, b] = row[b]
+                    for a in range(m):
+                        left[e, a] = weights[start + e] * row[free[a]]
+                X.columns = F.rows = count
+                primitives().f64.product(X, F, out, work)
+                for b in range(m * k):
+                    (&grams[i, 0, 0])[b] += (&part[0, 0])[b]
+                start += count
+            for a in range(m):
+                if grams[i, a, free[a]] <= 1e-13 * before[a]:
+                    grams[i, a, :] = 0
+
+
+def sweep_counts(
+    rows,
+    const index[::1] indptr,
+    double[:, :] W,
+    const double[:, :] H,
+    const double[:, ::1] sums,
+    settings,
+):
+    """Lower ``s @ w - c @ log(H @ w + floor * c)`` over ``w >= 0`` for each row.
+
+    Here c is a row of the CSR matrix `rows`, and s a row of `sums`, whose width is the
+    number of trailing columns of W that move. `settings` has the attributes n_sweeps,
+    relaxation, floor, keep_zeros and tol; a row stops when a sweep gains less than tol
+    times its total. Returns an estimate of the whole decrease.
+    """
+    cdef const double[::1] counts = rows.data
+    cdef const index[::1] indices = rows.indices
+    cdef skp_int k = W.shape[1], longest = 0, i, j, e, length
+    for i in range(W.shape[0]):
+        longest = max(longest, indptr[i + 1] - indptr[i])
+    cdef double[::1] work = np.empty((k + 3) * (longest + 8) + 8)
+    cdef int n_sweeps = settings.n_sweeps, sweep
+    cdef double tol = settings.tol, total, gain = 0, last
+    cdef const double* source
+    cdef skp_counts row
+    row.rank, row.first = k, k - sums.shape[1]
+    row.relaxation, row.floor = settings.relaxation, settings.floor
+    row.keep_zeros = settings.keep_zeros
+    row.counts = <double*>((<size_t>&work[0] + 63) // 64 * 64)
+    with nogil:
+        for i in range(W.shape[0]):
+            length, total = 0, 0
+            for e in range(indptr[i], indptr[i + 1]):
+                length += counts[e] > 0
+            row.length = (length + 7) // 8 * 8
+            row.model = row.counts + row.length
+            row.inverse = row.model + row.length
+            row.atoms = row.inverse + row.length
+            length = 0
+            for e in range(indptr[i], indptr[i + 1]):
+                if counts[e] > 0:
+                    source, row.counts[length] = &H[indices[e], 0], counts[e]
+                    for j in range(k):
+                        row.atoms[j * row.length + length] = source[j]
+                    total += counts[e]
+                    length += 1
+            for e in range(length, row.length):
+                row.counts[e] = 0
+                for j in range(k):
+                    row.atoms[j * row.length + e] = 0
+            for sweep in range(n_sweeps):
+                last = primitives().sweep_counts(&row, &W[i, 0], &sums[i, 0], sweep == 0)
+                gain += last
+                if last <= tol * total:
+                    break
+    return gain

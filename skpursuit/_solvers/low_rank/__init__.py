@@ -1,0 +1,1 @@
+"""Pursuit over structured rank-one atoms: one engine for every factorization."""

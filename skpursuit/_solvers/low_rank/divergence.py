@@ -1,0 +1,89 @@
+"""The generalized Kullback-Leibler divergence, at a cost that follows the non-zeros."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._kernels.entries import sweep_counts
+from ..._matrix import Observed, SparseMatrix, entry_rows, sum_over_entries
+from ..._parallel import parallel_map, split
+from .side import Function, Subproblem, keep_largest
+
+
+def _counts(data: Observed) -> SparseMatrix:
+    assert isinstance(data.values, SparseMatrix)
+    return data.values
+
+
+@dataclass(frozen=True)
+class Divergence:
+    """``x log(x / m) - x + m`` for a model m, on sparse float64 data."""
+
+    #: Inside the logarithm, m is raised by this share of the weighted x. So an entry
+    #: that no atom covers costs much, but not everything.
+    floor: float = 1e-12
+    #: Whether a zero in a factor stays zero.
+    keep_zeros: bool = False
+    n_sweeps: int = 1
+    relaxation: float = 1.0
+    tol: float = 0.0
+
+    exact_gains = False
+
+    def scale(self, data: Observed) -> float:
+        return float(data.values.values.sum())
+
+    def value(self, data: Observed, W: np.ndarray, H: np.ndarray) -> float:
+        def log_ratios(counts: np.ndarray, model: np.ndarray) -> float:
+            model += self.floor * counts + 1e-300
+            return counts @ np.log(model, out=model)
+
+        mass = np.einsum("ij,ij->", W, data.weight_product(H)) if W.size else 0
+        fit = sum_over_entries(_counts(data).csr, W, H, log_ratios)
+        return max(data.entropy - fit + float(mass), 0)
+
+    def _sweep(self, problem: Subproblem, sums: np.ndarray) -> float:
+        X, W, H = _counts(problem.data).csr, problem.factor, problem.partner
+
+        def run(rows: slice) -> float:
+            indptr = X.indptr[rows.start : rows.stop + 1]
+            return sweep_counts(X, indptr, W[rows], H, sums[rows], self)
+
+        work = (X.nnz / len(W) + 16) * W.shape[1] * 20 * min(self.n_sweeps, 30)
+        size = min(max(len(W) // 8, int(4e6 / work)), int(1e9 / work))
+        return sum(parallel_map(run, split(len(W), work, size)))
+
+    def improve(
+        self, problem: Subproblem, first: int, relaxation: float
+    ) -> tuple[float, np.ndarray]:
+        data, factor, partner, _, side = problem
+        free, gain = side.free(first, factor.shape[1]), 0.0
+        if len(free):
+            sums = data.weight_product(partner[:, free[0] :])
+            gain = replace(self, relaxation=relaxation)._sweep(problem, sums)
+        return gain, factor.T @ factor
+
+    def solve(self, problem: Subproblem) -> None:
+        data, factor, partner, _, side = problem
+        sums = data.weight_product(partner)
+        totals = data.product(np.ones((len(partner), 1)))
+        factor[:] = (sums > 0) * totals / np.maximum(sums * sums.shape[1], 1e-300)
+        thorough = replace(
+            self, keep_zeros=False, n_sweeps=1000, relaxation=1.3, tol=1e-11
+        )
+        thorough._sweep(problem, sums)
+        if side.cap is not None:
+            factor *= keep_largest(factor * sums, side.cap)
+            replace(thorough, keep_zeros=True)._sweep(problem, sums)
+
+    def of_weights(self, data: Observed, W: np.ndarray, H: np.ndarray) -> Function:
+        X = _counts(data).csr
+        atoms = W[entry_rows(X)] * H[X.indices]
+        masses = np.einsum("ij,ij->j", W, data.weight_product(H))
+
+        def function(weights: np.ndarray) -> tuple[float, np.ndarray]:
+            model = np.maximum(atoms @ weights, 0) + (self.floor * X.data + 1e-300)
+            value = masses @ weights - X.data @ np.log(model)
+            return float(value), masses - (X.data / model) @ atoms
+
+        return function

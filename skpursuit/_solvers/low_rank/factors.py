@@ -1,0 +1,346 @@
+"""The factors of a low-rank model, and the moves that a pursuit makes on them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+from scipy.linalg import khatri_rao
+
+from ..._matrix import Observed
+from ..._memory import require_memory
+from ..._parallel import chunks
+from .side import Function, Loss, Side, Subproblem
+
+CODES, COMPONENTS = 0, 1
+_BLOCK_SIZE = 2**15
+
+Snapshot = list[tuple[np.ndarray, np.ndarray]]
+#: Takes the loss as a function of the atoms' weights, and those; returns better ones.
+Reweigh = Callable[[Function, np.ndarray], np.ndarray]
+
+
+def _row_blocks(factor: np.ndarray) -> list[slice]:
+    return chunks(len(factor), _BLOCK_SIZE // max(factor.shape[1], 1))
+
+
+def column_norms(factor: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("ij,ij->j", factor, factor, dtype=np.float64))
+
+
+class Factors:
+    """A sum of atoms, each the outer product of one column from every factor.
+
+    A matrix has the factors CODES and COMPONENTS, and a tensor has more. All are
+    treated alike and updated in place, and the residual is never formed.
+
+    Parameters
+    ----------
+    data : sequence of Observed
+        For each factor, the data with that factor's axis as the rows.
+    sides : sequence of Side
+    objective : Loss
+    max_rank : int
+
+    Attributes
+    ----------
+    rank : int
+        The number of leading columns in use.
+    loss : float
+        The objective, with the ridge penalties.
+    weight_side : int
+        The factor that takes a change of an atom's weight, or of its sign.
+    """
+
+    def __init__(
+        self,
+        data: Sequence[Observed],
+        sides: Sequence[Side],
+        objective: Loss,
+        max_rank: int,
+    ) -> None:
+        self.data, self.sides, self.objective = data, list(sides), objective
+        self.axes, self.dtype = range(len(data)), data[CODES].dtype
+        self.n_given, self.weight_side = sides[CODES].n_given, CODES
+        self.total = objective.scale(data[CODES])
+        # Beside the factors there are a few Gram matrices, which matter at a huge rank.
+        size = sum(X.shape[0] for X in data) + 4 * max_rank, max_rank
+        require_memory(size, "The factors", "Lower n_components.", self.dtype.itemsize)
+        self._storage = [np.zeros((X.shape[0], max_rank), self.dtype) for X in data]
+        self.rank = 0
+        self.refresh()
+
+    def __getitem__(self, axis: int) -> np.ndarray:
+        return self._storage[axis][:, : self.rank]
+
+    def partner(self, axis: int) -> np.ndarray:
+        """Return the matrix that a factor is multiplied by, to model its data."""
+        first, *others = (self[other] for other in self.axes if other != axis)
+        if not (others and self.rank):
+            return first
+        return np.ascontiguousarray(reduce(khatri_rao, others, first))
+
+    def _partner_gram(self, axis: int) -> np.ndarray:
+        return reduce(np.multiply, self._grams[:axis] + self._grams[axis + 1 :])
+
+    def _subproblem(self, axis: int) -> Subproblem:
+        rest = self.partner(axis), self._partner_gram(axis), self.sides[axis]
+        return Subproblem(self.data[axis], self[axis], *rest)
+
+    def _refresh_grams(self) -> None:
+        self._grams = [self[axis].T @ self[axis] for axis in self.axes]
+
+    def error(self, data: Observed, objective: Loss | None = None) -> float:
+        """Return the loss on some data, without the penalties."""
+        return (objective or self.objective).value(
+            data, self[CODES], self.partner(CODES)
+        )
+
+    def refresh(self) -> None:
+        """Recompute the Gram matrices and the loss from the factors."""
+        self._refresh_grams()
+        self.loss = self.error(self.data[CODES])
+        for side, gram in zip(self.sides, self._grams, strict=True):
+            self.loss += side.ridge * float(
+                gram.diagonal()[side.free(0, self.rank)].sum()
+            )
+
+    def assign(self, factors: Sequence[np.ndarray]) -> None:
+        """Replace all atoms."""
+        self.rank = factors[CODES].shape[1]
+        for axis, factor in enumerate(factors):
+            self[axis][:] = factor
+        self.refresh()
+
+    def set_ridge(self, ridge: float) -> None:
+        self.sides = [replace(side, ridge=ridge) for side in self.sides]
+        self.refresh()
+
+    @property
+    def is_unconstrained(self) -> bool:
+        return not any(side.positive or side.project for side in self.sides)
+
+    def balance(self) -> None:
+        """Split each atom of a matrix evenly between its two factors.
+
+        Atoms without constraints also become orthogonal. The model stays the same, and
+        the ridge penalty falls to the least that this model allows.
+        """
+        W, H = (self[axis][:, self.n_given :] for axis in self.axes)
+        if self.is_unconstrained and 0 < W.shape[1] <= min(len(W), len(H)):
+            (Q, R), (P, S) = np.linalg.qr(W), np.linalg.qr(H)
+            left, values, right = np.linalg.svd(R @ S.T)
+            W[:], H[:] = Q @ (left * np.sqrt(values)), P @ (right.T * np.sqrt(values))
+        else:
+            sizes = np.sqrt([column_norms(W), column_norms(H)])
+            W *= sizes[1] / np.maximum(sizes[0], 1e-150)
+            H *= sizes[0] / np.maximum(sizes[1], 1e-150)
+        before = sum(gram.trace() for gram in self._grams)
+        self._refresh_grams()
+        fall = before - sum(gram.trace() for gram in self._grams)
+        self.loss = max(self.loss - self.sides[CODES].ridge * float(fall), 0)
+
+    def correct(self, relaxation: float = 1.0, first: int = 0) -> float:
+        """Refit each factor of the atoms from `first` on; return the fall in the loss.
+
+        On a single atom this is one step of the alternating atomic power method on the
+        residual of the others; on several it is the block form of that method.
+        """
+        before, gain = self.loss, 0.0
+        for axis in self.axes:
+            fall, self._grams[axis] = self.objective.improve(
+                self._subproblem(axis), first, relaxation
+            )
+            gain += fall
+        if not self.objective.exact_gains:
+            self.loss = self.error(self.data[CODES])
+            return before - self.loss
+        self.loss = max(self.loss - gain, 0)
+        if self.sides[CODES].ridge and first <= self.n_given:
+            self.balance()
+        return gain
+
+    def _draw(self, axis: int, first: int, random_state: np.random.RandomState) -> None:
+        """Fill the columns from `first` on with starts for the power method."""
+        new, side = self[axis][:, first:], self.sides[axis]
+        for rows in _row_blocks(new):
+            if side.positive:
+                # Uneven entries make the starts differ; the first atom needs no luck.
+                draw = random_state.random_sample(new[rows].shape) if first else 1.0
+                new[rows] = np.square(np.square(draw))
+            else:
+                new[rows] = random_state.standard_normal(new[rows].shape)
+        if self.sides[CODES].cap is not None and first:
+            # A random atom would win no place in any code, but a sample does.
+            X = self.data[CODES].values
+            samples = X.rows(random_state.randint(X.shape[0], size=new.shape[1])).T
+            new[:] = 1e-3 * new + samples.clip(0) / np.abs(samples).max(0).clip(1e-30)
+        if side.project is not None:
+            for column in new.T:
+                start = side.project(column, np.ones(1), 0 * column)
+                if not start.any():
+                    start = side.project(column.max() - column, np.ones(1), 0 * column)
+                column[:] = start
+        # Beside a ridge penalty, a start that is too short would shrink to nothing.
+        new *= max(math.sqrt(4 * side.ridge), 1) / math.sqrt(len(new))
+
+    def add_atoms(self, count: int, random_state: np.random.RandomState) -> None:
+        """Add atoms by one step of the power method from random starts."""
+        first, self.rank = self.rank, self.rank + count
+        self[CODES][:, first:] = 0
+        for axis in self.axes[1:]:
+            self._draw(axis, first, random_state)
+            ridge = self.sides[axis].ridge
+            self.loss += ridge and ridge * float(np.square(self[axis][:, first:]).sum())
+        self._refresh_grams()
+        self.correct(first=first)
+
+    def add_best_atom(
+        self, n_restarts: int, random_state: np.random.RandomState
+    ) -> bool:
+        """The oracle: add the best atom of several runs of the power method.
+
+        Returns whether that atom is of any use.
+        """
+        first, before, runs = self.rank, self.loss, []
+        old = self[CODES].copy() if self.sides[CODES].cap else None
+        for _ in range(n_restarts):
+            self.rank, self.loss = first, before
+            if old is not None:
+                self[CODES][:] = old
+            self.add_atoms(1, random_state)
+            for _ in range(100):
+                if self.correct(first=first) <= self.oracle_tol * (before - self.loss):
+                    break
+            moved = [0 if old is not None else first] + [first] * (len(self.axes) - 1)
+            atom = [self[axis][:, start:].copy() for axis, start in enumerate(moved)]
+            # A tie is the same atom again, and must not be settled by rounding.
+            if not runs or self.loss < runs[-1][0] - 1e-6 * (before - self.loss):
+                runs.append((self.loss, atom))
+        self.loss, atom = runs[-1]
+        for axis, columns in enumerate(atom):
+            self[axis][:, -columns.shape[1] :] = columns
+        self._refresh_grams()
+        return before - self.loss > 100 * np.finfo(self.dtype).eps ** 1.5 * self.total
+
+    oracle_tol = 1e-3
+
+    def sizes(self) -> np.ndarray:
+        """Return the Frobenius norm of each atom."""
+        return np.prod([column_norms(self[axis]) for axis in self.axes], axis=0)
+
+    def _scale(self, ratios: np.ndarray) -> None:
+        self[self.weight_side][:] *= ratios
+
+    def reweigh(self, solver: Reweigh) -> None:
+        """Let a solver set the weights, from none on the newest atom. Zeros leave."""
+        sizes = self.sizes()
+        scale = (sizes > 0) / np.maximum(sizes, 1e-300)
+        W, H = self[CODES] * scale, self.partner(CODES).astype(np.float64, copy=False)
+        weights = solver(
+            self.objective.of_weights(self.data[CODES], W, H), np.append(sizes[:-1], 0)
+        )
+        self._scale(weights * scale)
+        self.drop_atoms([j for j in range(self.n_given, self.rank) if not weights[j]])
+
+    def reorder(self, order: np.ndarray) -> None:
+        """Keep some atoms, in a new order."""
+        self.rank = len(order)
+        for factor in self._storage:
+            for rows in _row_blocks(factor):
+                factor[rows, : self.rank] = factor[rows, order]
+        self.refresh()
+
+    def weakest_atoms(self, count: int) -> tuple[list[int], float]:
+        """Return the atoms that the others can best stand in for.
+
+        Also returns an estimate of what the very weakest is worth in squared error.
+        """
+        grams = np.array([self._partner_gram(axis) for axis in self.axes], dtype=float)
+        norms, sizes = np.sqrt(np.diagonal(grams, axis1=1, axis2=2)), self.sizes() ** 2
+        norms[norms == 0] = 1
+        cosines = grams / norms[:, :, None] / norms[:, None, :]
+        ridge = 100 * np.finfo(self.dtype).eps
+        inverses = np.linalg.inv(cosines + ridge * np.eye(self.rank))
+        kept, weakest, worth = list(range(self.n_given, self.rank)), [], []
+        for _ in range(count):
+            # The loss rises by this much if one factor is refitted without constraints.
+            costs = sizes[kept] / inverses[:, kept, kept].max(axis=0)
+            atom = kept.pop(costs.argmin())
+            weakest.append(atom)
+            worth.append(costs.min())
+            column = inverses[:, :, atom, None]
+            inverses -= column * column.transpose(0, 2, 1) / column[:, atom, None]
+        return weakest, worth[0]
+
+    def drop_atoms(self, atoms: list[int]) -> None:
+        """Remove some atoms."""
+        self.reorder(np.delete(np.arange(self.rank), atoms))
+
+    def pad(self, rank: int) -> None:
+        """Fill up to a rank with atoms of zero."""
+        for factor in self._storage:
+            factor[:, self.rank : rank] = 0
+        self.rank = rank
+        self._refresh_grams()
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is complete data under no constraint but non-negativity."""
+        plain = self.objective.exact_gains and self.data[CODES].is_complete
+        return plain and all(side == Side() for side in self.sides)
+
+    def snapshot(self) -> Snapshot:
+        """Return a copy. A plain one has half precision, so a trial costs little memory.
+
+        Restoring that adds about 1e-7 of the data's squared norm to the loss, which the
+        next corrections take off again.
+        """
+        if not self.is_plain:
+            return [(self[axis].copy(), np.ones(1, self.dtype)) for axis in self.axes]
+        copies = []
+        for axis in self.axes:
+            scale = np.sqrt(np.diagonal(self._grams[axis])) / 2**15
+            scale[scale == 0] = 1
+            copy = np.empty(self[axis].shape, np.float16)
+            copies.append((np.divide(self[axis], scale, out=copy), scale))
+        return copies
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Return to a snapshot."""
+        self.rank = snapshot[CODES][0].shape[1]
+        for axis, (copy, scale) in enumerate(snapshot):
+            np.multiply(copy, scale, out=self[axis])
+        self.refresh()
+
+    def normalize(self, free_axis: int = CODES) -> None:
+        """Give the columns of all factors but one unit norm."""
+        for axis in set(self.axes) - {free_axis}:
+            factor, project = self[axis], self.sides[axis].project
+            norms = column_norms(factor)
+            self[free_axis][:] *= norms
+            for atom in np.flatnonzero(norms == 0):
+                # The data had no use for this atom, so any unit vector will do.
+                column = factor[:, atom]
+                column[atom % len(column)] = 1
+                if project is not None:
+                    column[:] = project(column + 1e-3, np.ones(1), 0 * column)
+                norms[atom] = np.linalg.norm(column) or 1
+            factor /= norms
+        self._refresh_grams()
+
+    def solve(self, axis: int = CODES) -> None:
+        """Find one factor exactly, as for new rows. The loss is left out of date."""
+        if not self.sides[axis].ridge:
+            self.normalize(axis)
+        self.objective.solve(self._subproblem(axis))
+
+    def coordinate_gain(self) -> float:
+        """Return what one more update of the factors other than the codes would gain."""
+        gain = 0.0
+        for axis in self.axes[1:]:
+            problem = self._subproblem(axis)
+            trial = problem._replace(factor=problem.factor.copy())
+            gain += self.objective.improve(trial, 0, 1.0)[0]
+        return gain

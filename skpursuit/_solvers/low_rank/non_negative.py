@@ -1,0 +1,78 @@
+"""Set up the engine for a non-negative matrix factorization."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._matrix import Observed
+from .divergence import Divergence
+from .factors import CODES, COMPONENTS, Factors
+from .pursuit import Plan, Report, factorize
+from .side import Loss, Side
+
+
+def _truncate(H: np.ndarray, side: Side) -> None:
+    for column in H.T[side.n_given :] if side.project else ():
+        column[:] = side.project(column, np.ones(1), column)
+
+
+@dataclass(frozen=True)
+class NonNegativeModel:
+    """A loss, the constraints on both factors, and components to begin with."""
+
+    objective: Loss
+    codes: Side
+    components: Side
+    #: Rows of unit norm that never move.
+    fixed: np.ndarray
+    #: Further rows, which do.
+    start: np.ndarray | None = None
+
+    def _sides(self, rank: int) -> list[Side]:
+        count, cap = len(self.fixed), self.codes.cap
+        return [
+            Side(cap=cap if cap and cap < rank else None, n_given=count),
+            replace(self.components, frozen=tuple(range(count)), n_given=count),
+        ]
+
+    def adapt(self, plan: Plan) -> Plan:
+        """Return the settings that suit the loss."""
+        if isinstance(self.objective, Divergence):
+            return replace(plan, relaxation=1.7, exchange=False)
+        return plan
+
+    def factors(self, data: Observed, rank: int) -> Factors:
+        """Return factors that hold the given components, with room for a rank.
+
+        Under the divergence they have no caps yet.
+        """
+        H = self.fixed if self.start is None else np.vstack([self.fixed, self.start])
+        sides = self._sides(rank)
+        if isinstance(self.objective, Divergence):
+            sides = [replace(side, cap=None, project=None) for side in sides]
+        factors = Factors([data, data.T], sides, self.objective, max(rank, len(H)))
+        if len(H):
+            factors.assign([np.zeros((data.shape[0], len(H))), H.T])
+            _truncate(factors[COMPONENTS], sides[COMPONENTS])
+            factors.solve()
+            factors.refresh()
+        return factors
+
+    def fit(self, data: Observed, rank: int, plan: Plan) -> tuple[Factors, Report]:
+        """Fit the model at a rank."""
+        factors, plan, sides = (
+            self.factors(data, rank),
+            self.adapt(plan),
+            self._sides(rank),
+        )
+        if factors.sides == sides:
+            return factors, factorize(factors, rank, plan)
+        # The divergence is not quadratic, so no projection finds the best support. Fit
+        # without the caps, keep the largest entries, and fit those.
+        factorize(factors, rank, replace(plan, tol=max(plan.tol, 1e-3)))
+        _truncate(factors[COMPONENTS], sides[COMPONENTS])
+        factors.sides[CODES] = sides[CODES]
+        factors.objective = Divergence(keep_zeros=True)
+        factors.solve()
+        factors.refresh()
+        return factors, factorize(factors, rank, plan)

@@ -1,0 +1,208 @@
+"""Pursuit over structured rank-one atoms.
+
+This is Algorithm 2 of Khanna, Tschannen and Jaggi (2016): the atomic power method on
+the residual is the oracle, and alternating sweeps correct weights and atoms at once.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._parallel import chunks
+from ..._progress import report
+from .factors import CODES, Factors, Reweigh
+
+# Each half-step aims this many times as far as its minimum. Like momentum, that cuts
+# the iterations several-fold; unlike it, it needs no earlier iterate and no restarts.
+_RELAXATION = 1.85
+# The rank is multiplied by this in each round of growth.
+_GROWTH = 4
+# A greedy start can end in a poor local minimum. Until this many iterations are spent,
+# atoms are exchanged for the oracle's, and each exchange is kept if it lowers the loss.
+_EXCHANGE_ITERATIONS = 56
+# Sweeps crawl when atoms are nearly parallel, so a long fit also solves exactly.
+_EXACT_PERIOD = 100
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a pursuit runs."""
+
+    tol: float
+    max_iter: int
+    random_state: np.random.RandomState
+    correct_atoms: bool = True
+    #: The runs of the power method for each atom. None adds atoms in blocks.
+    n_restarts: int | None = None
+    #: Sets the weights after each new atom. Atom correction can do without it.
+    reweigh: Reweigh | None = None
+    exchange: bool = True
+    #: Whether to end with the codes that `transform` would find.
+    exact_codes: bool = True
+    relaxation: float = _RELAXATION
+
+
+@dataclass
+class Report:
+    """How a pursuit ended."""
+
+    #: The least loss so far, at full rank and after each iteration.
+    loss_curve: np.ndarray
+    #: The share of the loss that one more update of the components would remove.
+    optimality: float
+    converged: bool
+
+
+class Pursuit:
+    """Grows and corrects factors in place."""
+
+    def __init__(self, factors: Factors, plan: Plan) -> None:
+        self.factors, self.plan = factors, plan
+        self.losses = [factors.loss]
+        # Against a loss that tends to zero, no relative tolerance would ever be met.
+        self._negligible = max(float(np.finfo(factors.dtype).eps), 1e-6) * factors.total
+
+    @property
+    def _exhausted(self) -> bool:
+        return len(self.losses) > self.plan.max_iter
+
+    @property
+    def _relaxation(self) -> float:
+        # With one atom each half-step is exact and the power method converges at once.
+        return self.plan.relaxation if self.factors.rank > 1 else 1.0
+
+    def _share(self, gain: float) -> float:
+        return gain / (self.factors.loss + self._negligible or 1)
+
+    def _add(self, count: int) -> None:
+        """Raise the rank by `count`."""
+        factors, plan, goal = self.factors, self.plan, self.factors.rank + count
+        if plan.n_restarts is None:
+            factors.add_atoms(count, plan.random_state)
+            return
+        # A step of the cone solvers may move weight among the old atoms, or drop one.
+        for _ in range(20 * count):
+            if not factors.add_best_atom(plan.n_restarts, plan.random_state):
+                break
+            if plan.reweigh is not None and factors.rank > 1:
+                factors.reweigh(plan.reweigh)
+            if plan.correct_atoms:
+                factors.correct()
+            if factors.rank == goal:
+                break
+        factors.pad(goal)
+
+    def grow(self, rank: int) -> None:
+        """Add atoms up to a rank, and start counting iterations."""
+        factors = self.factors
+        while factors.rank < rank:
+            if factors.rank > 1 and self.plan.correct_atoms:
+                factors.correct(self._relaxation)
+            learnt = factors.rank - factors.n_given
+            self._add(min(max((_GROWTH - 1) * learnt, 1), rank - factors.rank))
+            report(factors.loss, factors.rank)
+        self.losses = [factors.loss]
+
+    def converge(
+        self, tol: float, rival: float = math.inf, plain: bool = False
+    ) -> bool:
+        """Correct until the gain is within tol, or too small to catch `rival`."""
+        factors = self.factors
+        while not self._exhausted:
+            if len(self.losses) % _EXACT_PERIOD == 0 and factors.is_plain:
+                for axis in reversed(factors.axes):
+                    factors.solve(axis)
+                factors.refresh()
+            gain = factors.correct(1.0 if plain else self._relaxation)
+            self.losses.append(min(factors.loss, self.losses[-1]))
+            report(self.losses[-1], factors.rank)
+            if self._share(gain) <= tol or factors.loss - 6 * gain > rival:
+                return True
+        return False
+
+    def _exchange(self, tol: float) -> bool:
+        """Try new atoms for the weaker half; return False if that cannot help."""
+        factors = self.factors
+        count = (factors.rank - factors.n_given) // 2
+        if not count or factors.loss <= self._negligible:
+            return False
+        weakest, worth = factors.weakest_atoms(count)
+        if worth > factors.loss and factors.is_plain:
+            # No new atom can be worth more than all the loss that is left.
+            return False
+        loss, snapshot = factors.loss, factors.snapshot()
+        factors.drop_atoms(weakest)
+        factors.correct()
+        self._add(count)
+        self.converge(tol, rival=loss)
+        # A tie is the same minimum again, and must not be settled by rounding.
+        if self._share(loss - factors.loss) < 1e-5:
+            factors.restore(snapshot)
+        return True
+
+    def _measure_close_fit(self) -> None:
+        """The loss is a difference of large terms, with few digits left in a close fit.
+
+        Then form the residual, unless that dwarfs the cost of the fit.
+        """
+        factors, data = self.factors, self.factors.data[CODES]
+        X, eps = data.values, np.finfo(factors.dtype).eps
+        if (
+            factors.loss < 1e5 * eps * factors.total
+            and factors.objective.exact_gains
+            and data.is_complete
+            and not (data.shift or factors.sides[CODES].ridge)
+            and math.prod(X.shape) < 100 * X.values.size + 1e7
+        ):
+            W, H, factors.loss = factors[CODES], factors.partner(CODES), 0
+            for rows in chunks(len(W), 2**16 // len(H)):
+                residual = X.rows(rows) - W[rows] @ H.T
+                factors.loss += np.einsum("ij,ij->", residual, residual, dtype=float)
+
+    def _conclude(self) -> float:
+        """Solve for the codes, sort the atoms by size, and return the optimality."""
+        factors, given = self.factors, self.factors.n_given
+        if self.plan.exact_codes:
+            factors.solve()
+        order = given + np.argsort(-factors.sizes()[given:], kind="stable")
+        factors.reorder(np.concatenate([np.arange(given), order]))
+        optimality = self._share(factors.coordinate_gain())
+        self._measure_close_fit()
+        return optimality
+
+    def finish(self) -> Report:
+        """Correct the atoms that have been grown, to the end."""
+        factors, plan = self.factors, self.plan
+        if not plan.correct_atoms:
+            optimality = self._conclude()
+            return Report(np.array([self.losses[0], factors.loss]), optimality, True)
+        # Rival minima differ by a part of one atom's worth, which falls with the rank.
+        rough_tol = max(plan.tol, min(1e-3, 1e-2 / factors.rank))
+        if plan.exchange:
+            self.converge(rough_tol)
+            while len(self.losses) <= min(_EXCHANGE_ITERATIONS, plan.max_iter):
+                if not self._exchange(rough_tol):
+                    break
+        last = math.inf
+        while True:
+            settled = self.converge(plan.tol)
+            # A plain step takes out the overshoot.
+            self.converge(math.inf, plain=True)
+            optimality = self._conclude()
+            # Greedy codes under a cap can undo what the corrections have gained.
+            done = optimality <= plan.tol or factors.loss >= last
+            if done or self._exhausted:
+                break
+            last = factors.loss
+        curve = np.maximum([*self.losses[:-1], factors.loss], factors.loss)
+        return Report(curve, optimality, settled and done)
+
+
+def factorize(factors: Factors, rank: int, plan: Plan) -> Report:
+    """Take factors from the rank that they have to a fit of the given rank."""
+    if factors.rank > rank:
+        factors.drop_atoms(factors.weakest_atoms(factors.rank - rank)[0])
+    pursuit = Pursuit(factors, plan)
+    pursuit.grow(rank)
+    return pursuit.finish()

@@ -1,0 +1,86 @@
+"""One factor of a model, and the subproblem of refitting it while the rest is held."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..._matrix import Observed
+
+#: Takes (target, curvature, current). Returns the multiple of a vector atom that is
+#: nearest to the target in the norm that the curvature weighs, or one nearer than the
+#: current vector.
+Projection = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+#: Returns a value and a gradient.
+Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Side:
+    """What a factor must look like. Its columns are the vector atoms."""
+
+    positive: bool = True
+    #: The most non-zeros in a row.
+    cap: int | None = None
+    #: The structure of a column, which then includes its sign.
+    project: Projection | None = None
+    #: Columns that never move.
+    frozen: tuple[int, ...] = ()
+    #: The number of leading atoms that are given: they keep their place, and have no
+    #: structure.
+    n_given: int = 0
+    #: The loss includes this times the sum of squares of the columns that move.
+    ridge: float = 0.0
+
+    def free(self, first: int, rank: int) -> np.ndarray:
+        """Return the columns from `first` on that move."""
+        return np.array(
+            [j for j in range(first, rank) if j not in self.frozen], np.intp
+        )
+
+
+class Subproblem(NamedTuple):
+    """``data ~ factor @ partner.T``, in which `factor` changes in place."""
+
+    data: Observed
+    factor: np.ndarray
+    partner: np.ndarray
+    #: ``partner.T @ partner``.
+    gram: np.ndarray
+    side: Side
+
+
+class Loss(Protocol):
+    """A weighted sum over the entries."""
+
+    #: Whether the gains that `improve` returns are exact.
+    exact_gains: bool
+
+    def scale(self, data: Observed) -> float:
+        """Return a size beside which a loss can be called negligible."""
+
+    def value(self, data: Observed, W: np.ndarray, H: np.ndarray) -> float:
+        """Return the loss of ``W @ H.T``."""
+
+    def improve(
+        self, problem: Subproblem, first: int, relaxation: float
+    ) -> tuple[float, np.ndarray]:
+        """Move the columns from `first` on, aiming `relaxation` times as far as best.
+
+        Returns the fall in the loss, and the new Gram matrix of the factor.
+        """
+
+    def solve(self, problem: Subproblem) -> None:
+        """Find each row of a factor from its own data alone, with no start."""
+
+    def of_weights(self, data: Observed, W: np.ndarray, H: np.ndarray) -> Function:
+        """Return the loss of ``W * weights @ H.T`` as a function of the weights."""
+
+
+def keep_largest(sizes: np.ndarray, count: int) -> np.ndarray:
+    """Mark the `count` largest entries along the last axis."""
+    kept = np.zeros(sizes.shape, bool)
+    order = np.argpartition(-sizes, min(count, sizes.shape[-1]) - 1)
+    np.put_along_axis(kept, order[..., :count], True, axis=-1)
+    return kept

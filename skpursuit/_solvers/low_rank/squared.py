@@ -1,0 +1,217 @@
+"""The weighted squared error of a low-rank model, and how each kind of factor fits it."""
+
+import numpy as np
+
+from ..._kernels.active_set import solve_each
+from ..._kernels.sweeps import sweep
+from ..._matrix import Observed
+from ..._parallel import chunks, parallel_map, split
+from .codes import least_squares_codes, non_negative_codes
+from .side import Function, Subproblem, keep_largest
+
+# The most elements of the rows' own Gram matrices that are held at a time.
+_BLOCK_SIZE = 2**16
+
+
+def _times(grams: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("ijk,ik->ij", grams, vectors)
+
+
+def _capped(grams: np.ndarray, targets: np.ndarray, cap: int, span: bool) -> np.ndarray:
+    """Take the better of greedy selection and of pruning the unrestricted solution.
+
+    On coherent atoms, such as non-negative ones, either can be far from the best.
+    """
+    rank = targets.shape[1]
+    greedy, pruned = np.zeros((2, *targets.shape))
+    solve_each(grams, targets, greedy, cap, span)
+    solve_each(grams, targets, pruned, rank, span)
+    kept = keep_largest(pruned**2 * np.diagonal(grams, axis1=1, axis2=2), cap)
+    solve_each(grams * kept[:, :, None], targets, pruned, rank, span)
+    ahead = np.einsum("ij,ij->i", pruned - greedy, targets) > 0
+    return np.where(ahead[:, None], pruned, greedy)
+
+
+class _Update:
+    """One refit of some columns of a factor."""
+
+    def __init__(
+        self, problem: Subproblem, free: np.ndarray, relaxation: float
+    ) -> None:
+        self.data, self.factor, self.partner, gram, self.side = problem
+        self.free, self.relaxation, self.rank = free, relaxation, len(gram)
+        self.grams = self.data.base_grams(self.partner, gram)
+        if self.side.ridge:
+            self.grams = self.grams + self.side.ridge * np.eye(
+                self.rank, dtype=gram.dtype
+            )
+        trailing = free[0] + len(free) == self.rank
+        self.moving = (
+            self.partner[:, free[0] :] if trailing else self.partner.take(free, axis=1)
+        )
+        # Sweeps share one product with X: do as many as cost a part of that product.
+        ratio = self.data.n_nonzero * (1 + 4 / self.rank) / self.factor.size
+        self.n_sweeps = min(2 + int(0.15 * ratio), 12)
+
+    def _share_gram(self, block: np.ndarray, targets: np.ndarray, group: int) -> float:
+        gram = self.grams[group]
+        if self.side.positive:
+            return sweep(block, targets, gram, self.n_sweeps, self.relaxation)
+        slope = targets - block @ gram[:, self.free]
+        step = slope @ self._inverses[group]
+        block[:, self.free] += self.relaxation * step
+        gain = np.einsum("ij,ij->", step, slope, dtype=np.float64)
+        return self.relaxation * (2 - self.relaxation) * float(gain)
+
+    def _shared(self, rows: slice, targets: np.ndarray) -> float:
+        """Rows of one group have the same Gram matrix."""
+        block = self.factor[rows]
+        if self.data.groups is None:
+            return self._share_gram(block, targets, 0)
+        gain, groups = 0.0, self.data.row_groups(rows)
+        for group in range(len(self.grams)):
+            members = np.flatnonzero(groups == group)
+            part = block[members]
+            gain += self._share_gram(part, targets[members], group)
+            block[members] = part
+        return gain
+
+    def _separate(self, rows: slice, targets: np.ndarray) -> float:
+        """Each row has its own Gram matrix, and is solved exactly."""
+        free, cap, span, gain = self.free, self.side.cap, not self.side.positive, 0.0
+        size = _BLOCK_SIZE // (self.rank * len(free))
+        for part in chunks(rows.stop, size, rows.start):
+            block = self.factor[part]
+            grams = self.data.row_grams(part, self.partner, self.grams, free)
+            slope = targets[part.start - rows.start : part.stop - rows.start]
+            slope = slope - _times(grams, block)
+            grams = grams if len(free) == self.rank else grams.take(free, axis=2)
+            old = block.take(free, axis=1).astype(np.float64)
+            if cap is None:
+                new, aim = old.copy(), _times(grams, old) + self.relaxation * slope
+                solve_each(grams, aim, new, len(free), span)
+            else:
+                new = _capped(grams, _times(grams, old) + slope, cap, span)
+            gains = np.einsum(
+                "ij,ij->i", new - old, 2 * slope - _times(grams, new - old)
+            )
+            block[:, free] = np.where(gains[:, None] >= 0, new, old)
+            gain += gains.clip(0).sum()
+        return gain
+
+    def by_rows(self) -> tuple[float, np.ndarray]:
+        """Without structure in the columns, each row is a problem of its own."""
+        data, rank = self.data, self.rank
+        update, row_work = self._shared, (self.n_sweeps + 2) * rank * (rank + 12)
+        if data.extra is not None or self.side.cap is not None:
+            listed = data.extra.values.size / data.shape[0] if data.extra else 0
+            update, row_work = self._separate, int(4000 + (listed + 40) * rank**2)
+        elif not self.side.positive:
+            square = self.grams[:, self.free][:, :, self.free]
+            scale = np.diagonal(square, axis1=1, axis2=2)
+            scale = np.divide(1, np.sqrt(scale), out=0 * scale, where=scale > 0)
+            scale = scale[:, :, None] * scale[:, None, :]
+            cutoff = 100 * np.finfo(square.dtype).eps
+            self._inverses = np.linalg.pinv(square * scale, cutoff, True) * scale
+
+        def improve(rows: slice, targets: np.ndarray) -> tuple[float, np.ndarray]:
+            block = self.factor[rows]
+            return update(rows, targets), block.T @ block
+
+        gains, grams = zip(
+            *data.map_product(self.moving, improve, row_work), strict=True
+        )
+        return sum(gains), sum(grams[1:], grams[0])
+
+    def _move(
+        self, vector: np.ndarray, j: int, slope: np.ndarray, d: np.ndarray
+    ) -> float:
+        """Replace one column, whose entries have the curvatures `d`."""
+        assert self.side.project is not None
+        safe = np.maximum(d, 1e-12 * d.max())
+        for reach in dict.fromkeys([self.relaxation, 1.0]):
+            new = (vector + reach * slope / safe) * (d > 0)
+            if j >= self.side.n_given:
+                new = self.side.project(new, safe, vector)
+            step = new - vector
+            gain = float(step @ (2 * slope - d * step))
+            if gain >= 0:
+                vector[:] = new
+                return gain
+        return 0.0
+
+    def by_columns(self) -> tuple[float, np.ndarray]:
+        """Atomic power iterations on each atom, against the residual of the others."""
+        data, free, gain = self.data, self.free, 0.0
+        targets, F = data.product(self.moving), np.array(self.factor, float, order="F")
+        grams = self.grams[:, free]
+        if not data.is_complete:
+            grams = np.concatenate(
+                parallel_map(
+                    lambda rows: data.row_grams(rows, self.partner, self.grams, free),
+                    split(len(F), 100 * self.rank**2, _BLOCK_SIZE),
+                )
+            )
+        for _ in range(min(self.n_sweeps // 2, len(free), 3)):
+            for place, j in enumerate(free):
+                g = grams[:, place]
+                if g[:, j].max() > 0:
+                    model = F @ g[0] if len(g) == 1 else np.einsum("ij,ij->i", F, g)
+                    gain += self._move(F[:, j], j, targets[:, place] - model, g[:, j])
+        self.factor[:] = F
+        return gain, self.factor.T @ self.factor
+
+
+class SquaredError:
+    """The weighted sum of squared errors."""
+
+    exact_gains = True
+
+    def scale(self, data: Observed) -> float:
+        return data.total
+
+    def value(self, data: Observed, W: np.ndarray, H: np.ndarray) -> float:
+        if not W.shape[1]:
+            return data.total
+        overlaps = data.map_product(
+            H, lambda rows, XH: np.einsum("ij,ij->", XH, W[rows], dtype=np.float64)
+        )
+        return max(float(data.total - 2 * sum(overlaps) + data.energy(W, H)), 0)
+
+    def improve(
+        self, problem: Subproblem, first: int, relaxation: float
+    ) -> tuple[float, np.ndarray]:
+        side, factor = problem.side, problem.factor
+        # Under a cap, a new atom can enter a row only in place of an old one.
+        free = side.free(first if side.cap is None else 0, factor.shape[1])
+        if not len(free):
+            return 0.0, factor.T @ factor
+        update = _Update(problem, free, relaxation)
+        return update.by_rows() if side.project is None else update.by_columns()
+
+    def solve(self, problem: Subproblem) -> None:
+        data, factor, partner, _, side = problem
+        if data.is_complete and not (side.cap or side.ridge or side.frozen):
+            solver = non_negative_codes if side.positive else least_squares_codes
+            solver(data, partner, factor)
+        else:
+            factor[:, side.free(0, factor.shape[1])] = 0
+            exact = _Update(problem, side.free(0, factor.shape[1]), 1.0)
+            data.map_product(exact.moving, exact._separate, 100 * exact.rank**2 + 4000)
+
+    def of_weights(self, data: Observed, W: np.ndarray, H: np.ndarray) -> Function:
+        overlaps = np.einsum("ij,ij->j", data.product(H), W)
+        base, free = data.base_grams(H, H.T @ H), np.arange(H.shape[1])
+        if data.is_complete:
+            gram = base[0] * (W.T @ W)
+        else:
+            gram = sum(
+                np.einsum("ia,ib,iab->ab", W[r], W[r], data.row_grams(r, H, base, free))
+                for r in chunks(len(W), _BLOCK_SIZE // len(free) ** 2)
+            )
+
+        def function(weights: np.ndarray) -> tuple[float, np.ndarray]:
+            slope = gram @ weights - overlaps
+            return float(weights @ (slope - overlaps)), 2 * slope
+
+        return function

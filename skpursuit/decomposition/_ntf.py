@@ -1,0 +1,150 @@
+"""Non-negative tensor factorization."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+
+from .._input import check_samples
+from .._matrix import Observed, observe
+from .._solvers.low_rank.factors import CODES, Factors
+from .._solvers.low_rank.pursuit import factorize
+from .._solvers.low_rank.side import Side
+from .._validation import check_count, check_n_jobs
+from ._nmf import warn_if_largely_negative
+from ._pursuit import WeightedFactorization, weight_solver
+
+
+def _unfold(tensor: Any, axis: int) -> Any:
+    """Return the matrix whose rows are the slices along an axis."""
+    if tensor is None:
+        return None
+    if tensor.ndim == 2:
+        return tensor.T if axis else tensor
+    return np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
+
+
+class GreedyNTF(WeightedFactorization):
+    """Non-negative CP factorization of a tensor, by greedy pursuit.
+
+    Writes a tensor of any order as a sum of outer products of non-negative vectors, in
+    the squared error over the observed entries. The first axis is the samples, so each
+    sample gets a code, such as the concentrations behind a fluorescence landscape.
+
+    Read more in the :ref:`user guide <ntf>`.
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The number of outer products.
+    correct_atoms : bool, default=True
+        Whether to refit earlier components as new ones arrive.
+    tol : float, default=1e-5
+        Stop once an iteration lowers the squared error by no more than this share of
+        it, and `optimality_` is no larger.
+    max_iter : int, default=1000
+        The most iterations of correction at the full rank.
+    random_state : int, RandomState instance or None, default=0
+        Seeds the starts of the power method.
+    verbose : int, default=0
+        Above 0, show a progress bar.
+    n_jobs : int, default=None
+        The number of threads. None is as many as BLAS may use, -1 all cores.
+
+    Attributes
+    ----------
+    factors_ : list of ndarray of shape (X.shape[axis], n_components)
+        One factor for each axis. The first holds the codes of the training samples,
+        and carries the units; the columns of the others have unit norm.
+    components_ : ndarray of shape (n_components, n_features, ...)
+        The outer products over all axes but the first, each shaped like a sample. They
+        are ordered by the norm of their codes.
+    n_components_ : int
+        The rank.
+    reconstruction_err_ : float
+        The root of the weighted sum of squared errors on the training data.
+    optimality_ : float
+        The share of the squared error that one more update of the components would
+        remove.
+    n_iter_ : int
+        The iterations of correction at the full rank.
+    loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
+        Half the weighted mean squared error, for the best model so far.
+    n_features_in_ : int
+        The length of the second axis seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        The column names, if X was a table that had them.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from skpursuit import GreedyNTF
+    >>> images = load_digits().images
+    >>> model = GreedyNTF(6).fit(images)
+    >>> [factor.shape for factor in model.factors_]
+    [(1797, 6), (8, 6), (8, 6)]
+    >>> model.inverse_transform(model.transform(images[:3])).shape
+    (3, 8, 8)
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        correct_atoms: bool = True,
+        tol: float = 1e-5,
+        max_iter: int = 1000,
+        random_state: int | np.random.RandomState | None = 0,
+        verbose: int = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.correct_atoms = correct_atoms
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+        self.n_jobs = n_jobs
+
+    def _validate(self, X: Any, reset: bool) -> Any:
+        check_n_jobs(self.n_jobs)
+        X = check_samples(self, X, allow_nd=True, ensure_all_finite=False, reset=reset)
+        if 0 in X.shape:
+            raise ValueError(f"X has shape {X.shape}; no axis may be empty.")
+        if not reset and X.shape[1:] != self.components_.shape[1:]:
+            raise ValueError(
+                f"The samples of X have shape {X.shape[1:]}, but GreedyNTF was fitted "
+                f"to samples of shape {self.components_.shape[1:]}."
+            )
+        return X
+
+    def _observe(self, X: Any, weights: Any) -> Observed:
+        return observe(_unfold(X, 0), _unfold(weights, 0))
+
+    def _code_side(self) -> Side:
+        return Side()
+
+    def _factorize(self, X: Any, weights: Any) -> np.ndarray:
+        check_count("n_components", self.n_components)
+        settings = {"n_restarts": 3, "reweigh": weight_solver("cone")}
+        plan = self._plan(
+            correct_atoms=self.correct_atoms, **({} if self.correct_atoms else settings)
+        )
+        data, rank = self._observe(X, weights), int(self.n_components)
+        self._begin(data, data.unit * data.unit / 2)
+        warn_if_largely_negative(data)
+        unfoldings = [data, data.T]
+        if X.ndim > 2:
+            axes = range(1, X.ndim)
+            unfoldings[1:] = [observe(_unfold(X, a), _unfold(weights, a)) for a in axes]
+        factors = Factors(unfoldings, [Side()] * X.ndim, self._objective(), rank)
+        report = factorize(factors, rank, plan)
+        self._store(factors.partner(CODES).T.reshape(rank, *X.shape[1:]), report, data)
+        factors[CODES][:] *= data.unit
+        self.factors_ = [factors[axis].astype(X.dtype) for axis in factors.axes]
+        return factors[CODES]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
