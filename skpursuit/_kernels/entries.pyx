@@ -104,46 +104,35 @@ def sweep_counts(
     Here c is a row of the CSR matrix `rows`, and s a row of `sums`, whose width is the
     number of trailing columns of W that move. `settings` has the attributes n_sweeps,
     relaxation, floor, keep_zeros and tol; a row stops when a sweep gains less than tol
-    times its total. Returns an estimate of the whole decrease.
+    times its total. Returns the decrease, summed over the rows.
     """
     cdef const double[::1] counts = rows.data
     cdef const index[::1] indices = rows.indices
-    cdef skp_int k = W.shape[1], longest = 0, i, j, e, length
+    cdef skp_int k = W.shape[1], longest = 0, i, e, length
     for i in range(W.shape[0]):
         longest = max(longest, indptr[i + 1] - indptr[i])
-    cdef double[::1] work = np.empty((k + 3) * (longest + 8) + 8)
-    cdef int n_sweeps = settings.n_sweeps, sweep
-    cdef double tol = settings.tol, total, gain = 0, last
-    cdef const double* source
+    cdef double[::1] work = np.empty((k + 4) * (longest + 8) + 8), zeros = np.zeros(k)
+    cdef Py_ssize_t[::1] sources = np.empty(longest + 8, np.intp)
+    cdef double tol = settings.tol, total, gain = 0
     cdef skp_counts row
     row.rank, row.first = k, k - sums.shape[1]
     row.relaxation, row.floor = settings.relaxation, settings.floor
-    row.keep_zeros = settings.keep_zeros
+    row.n_sweeps, row.keep_zeros = settings.n_sweeps, settings.keep_zeros
+    row.sources = <const double**>&sources[0]
     row.counts = <double*>((<size_t>&work[0] + 63) // 64 * 64)
     with nogil:
         for i in range(W.shape[0]):
             length, total = 0, 0
             for e in range(indptr[i], indptr[i + 1]):
+                row.sources[length], row.counts[length] = &H[indices[e], 0], counts[e]
+                total += counts[e]
                 length += counts[e] > 0
-            row.length = (length + 7) // 8 * 8
+            row.length, row.enough = (length + 7) // 8 * 8, tol * total
+            for e in range(length, row.length):
+                row.sources[e], row.counts[e] = &zeros[0], 0
             row.model = row.counts + row.length
             row.inverse = row.model + row.length
-            row.atoms = row.inverse + row.length
-            length = 0
-            for e in range(indptr[i], indptr[i + 1]):
-                if counts[e] > 0:
-                    source, row.counts[length] = &H[indices[e], 0], counts[e]
-                    for j in range(k):
-                        row.atoms[j * row.length + length] = source[j]
-                    total += counts[e]
-                    length += 1
-            for e in range(length, row.length):
-                row.counts[e] = 0
-                for j in range(k):
-                    row.atoms[j * row.length + e] = 0
-            for sweep in range(n_sweeps):
-                last = primitives().sweep_counts(&row, &W[i, 0], &sums[i, 0], sweep == 0)
-                gain += last
-                if last <= tol * total:
-                    break
+            row.start = row.inverse + row.length
+            row.atoms = row.start + row.length
+            gain += primitives().fit_counts(&row, &W[i, 0], &sums[i, 0])
     return gain

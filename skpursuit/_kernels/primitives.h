@@ -17,6 +17,7 @@
 #ifndef SKP_PRIMITIVES_H
 #define SKP_PRIMITIVES_H
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -50,13 +51,16 @@ typedef struct {
     double *distances;  /* squared, from the active span; NULL to select by gradient */
 } skp_coding;
 
-/* The non-zero counts of one row, and the atoms at their positions, padded with zeros. */
+/* The non-zero counts of one row, padded with zeros. */
 typedef struct {
     skp_int length;  /* a multiple of 8 */
     skp_int rank, first;  /* weights before `first` stay fixed */
-    double *counts, *atoms, *model, *inverse;
+    const double **sources;  /* for each count, the atoms at its position */
+    double *counts;
+    double *atoms, *model, *inverse, *start;  /* workspace */
     double relaxation, floor;
-    int keep_zeros;
+    double enough;  /* a sweep that gains no more is the last */
+    int n_sweeps, keep_zeros;
 } skp_counts;
 
 /* Workspace in doubles: for the two products, and for `sweep` on k columns. */
@@ -89,9 +93,9 @@ typedef struct {
     /* Add row `size` to the basis, update the rest, and return the next best atom. */
     skp_int (*extend)(skp_coding *, skp_int size, const double *gram_row,
                       const double *overlaps, double scale, double amount);
-    /* A coordinate sweep for min s'w - c'log(A'w + floor c), w >= 0, where s covers the
-     * weights that move. `fresh` computes the model first. Returns about the decrease. */
-    double (*sweep_counts)(const skp_counts *, double *w, const double *s, int fresh);
+    /* Coordinate descent for min s'w - c'log(A'w + floor c), w >= 0, where s covers the
+     * weights that move. Returns the decrease. */
+    double (*fit_counts)(const skp_counts *, double *w, const double *s);
     /* x[i], y[i] = c x[i + lag] + s y[i], c y[i] - s x[i + lag], for lag >= 0. */
     void (*rotate)(double *x, double *y, skp_int n, skp_int lag, double c, double s);
     /* Overwrite b with the solution of R'x = b, or of Rx = b; R is upper triangular. */
@@ -187,7 +191,8 @@ INLINE double NAME(total)(dvec v)
 {
     double lanes[sizeof(dvec) / sizeof(double)];
     DVEC(lanes) = v;
-    UNROLL for (int l = DLANES - 1; l > 0; l--) lanes[(l - 1) / 2] += lanes[l];
+    UNROLL for (int half = DLANES / 2; half; half /= 2)
+        UNROLL for (int l = 0; l < half; l++) lanes[l] += lanes[l + half];
     return lanes[0];
 }
 
@@ -252,8 +257,9 @@ INLINE double NAME(greatest)(dvec v)
 {
     double lanes[sizeof(dvec) / sizeof(double)];
     DVEC(lanes) = v;
-    UNROLL for (int l = DLANES - 1; l > 0; l--)
-        lanes[(l - 1) / 2] = lanes[l] > lanes[(l - 1) / 2] ? lanes[l] : lanes[(l - 1) / 2];
+    UNROLL for (int half = DLANES / 2; half; half /= 2)
+        UNROLL for (int l = 0; l < half; l++)
+            lanes[l] = lanes[l + half] > lanes[l] ? lanes[l + half] : lanes[l];
     return lanes[0];
 }
 
@@ -326,54 +332,86 @@ static TARGET skp_int NAME(extend)(skp_coding *state, skp_int size, const double
     return where;
 }
 
-INLINE void NAME(shift_model)(skp_counts at, skp_int i, dvec model)
+/* The natural logarithm of positive, normal numbers. */
+INLINE dvec NAME(logarithm)(dvec x)
+{
+#if BYTES
+    /* x = 2^e m with m within a factor sqrt(2) of 1, and log m = 2 artanh z. */
+    typedef uint64_t bits __attribute__((vector_size(BYTES)));
+    const bits raised = (bits)x + (0x3ff0000000000000 - 0x3fe6a09e667f3bcd);
+    const dvec e = (dvec)(raised >> 52 | 0x4330000000000000) - (0x1p52 + 1023);
+    const dvec m = (dvec)((raised & 0x000fffffffffffff) + 0x3fe6a09e667f3bcd);
+    const dvec z = (m - 1) / (m + 1);
+    dvec series = {0};
+    UNROLL for (int n = 19; n > 0; n -= 2) series = series * (z * z) + 2.0 / n;
+    return e * 0.6931471805599453 + z * series;
+#else
+    return log(x);
+#endif
+}
+
+INLINE void NAME(set_model)(skp_counts at, skp_int i, dvec model)
 {
     /* Rounding must not take the model below its floor, nor padding to zero. */
-    model = NAME(larger)(model, at.floor * DVEC(at.counts + i) + 1e-300);
+    model = NAME(larger)(model, at.floor * DVEC(at.counts + i) + 1e-150);
     DVEC(at.model + i) = model;
     DVEC(at.inverse + i) = 1 / model;
 }
 
-static TARGET double NAME(sweep_counts)(const skp_counts *row, double *w, const double *s,
-                                        int fresh)
+/* Move one weight, and return about what that gains. */
+INLINE double NAME(move_weight)(skp_counts at, const double *atom, double *w, double sum)
+{
+    dvec first = {0}, second = {0}, top = {0};
+    for (skp_int i = 0; i < at.length; i += DLANES) {
+        const dvec share = DVEC(atom + i) * DVEC(at.inverse + i);
+        const dvec term = share * DVEC(at.counts + i);
+        first += term;
+        second += term * share;
+        top = NAME(larger)(top, share);
+    }
+    const double pull = NAME(total)(first), slope = sum - pull;
+    if (*w == 0 && slope >= 0) return 0;
+    const double curvature = NAME(total)(second), most = NAME(greatest)(top);
+    /* Newton's step can overshoot when it shrinks a weight, and crawls when it grows
+     * one. These minimize bounds that agree with the loss to second order. */
+    const double above = slope > 0 ? -slope : -slope * pull;
+    const double below = slope > 0 ? curvature + slope * most : sum * curvature;
+    /* Only as far as the loss is quadratic is it safe to aim beyond the minimum. */
+    const double trust = below / (below + 4 * most * fabs(above));
+    double step = above / below * (1 + (at.relaxation - 1) * trust);
+    if (!(sum > 0 && curvature > 0 && step > -*w)) step = -*w;
+    *w += step;
+    for (skp_int i = 0; i < at.length; i += DLANES)
+        NAME(set_model)(at, i, DVEC(at.model + i) + step * DVEC(atom + i));
+    return -slope * step / 2;
+}
+
+static TARGET double NAME(fit_counts)(const skp_counts *row, double *w, const double *s)
 {
     const skp_counts at = *row;
-    double gain = 0;
-    for (skp_int i = 0; fresh && i < at.length; i += DLANES) {
+    for (skp_int i = 0; i < at.length; i += DLANES) {
         dvec model = at.floor * DVEC(at.counts + i);
-        for (skp_int j = 0; j < at.rank; j++) model += w[j] * DVEC(at.atoms + j * at.length + i);
-        NAME(shift_model)(at, i, model);
-    }
-    for (skp_int j = at.first; j < at.rank; j++) {
-        const double *atom = at.atoms + j * at.length, sum = s[j - at.first];
-        if (at.keep_zeros && w[j] == 0) continue;
-        dvec first = {0}, second = {0}, top = {0};
-        for (skp_int i = 0; i < at.length; i += DLANES) {
-            const dvec share = DVEC(atom + i) * DVEC(at.inverse + i);
-            const dvec term = share * DVEC(at.counts + i);
-            first += term;
-            second += term * share;
-            top = NAME(larger)(top, share);
+        for (skp_int j = 0; j < at.rank; j++) {
+            double lanes[sizeof(dvec) / sizeof(double)];
+            UNROLL for (int l = 0; l < DLANES; l++) lanes[l] = at.sources[i + l][j];
+            DVEC(at.atoms + j * at.length + i) = DVEC(lanes);
+            model += w[j] * DVEC(lanes);
         }
-        const double pull = NAME(total)(first), slope = sum - pull;
-        if (w[j] == 0 && slope >= 0) continue;
-        const double curvature = NAME(total)(second), most = NAME(greatest)(top);
-        /* Newton's step can overshoot when it shrinks a weight and crawls when it grows
-         * one. These minimize upper bounds that agree with it to second order. */
-        double step = slope > 0 ? -slope / (curvature + slope * most)
-                                : -slope * pull / (sum * curvature);
-        if (!(sum > 0 && curvature > 0)) step = -w[j];
-        /* Only where the loss is nearly quadratic is it safe to overshoot. */
-        const double bend = 1 + 4 * most * (step > 0 ? step : -step);
-        step *= 1 + (at.relaxation - 1) / bend;
-        if (!(step > -w[j])) step = -w[j];
-        if (step == 0) continue;
-        w[j] += step;
-        gain -= slope * step / 2;
-        for (skp_int i = 0; i < at.length; i += DLANES)
-            NAME(shift_model)(at, i, DVEC(at.model + i) + step * DVEC(atom + i));
+        NAME(set_model)(at, i, model);
+        DVEC(at.start + i) = DVEC(at.inverse + i);
     }
-    return gain;
+    double gain = NAME(dot)(s, w + at.first, at.rank - at.first);
+    for (int sweep = 0; sweep < at.n_sweeps; sweep++) {
+        double last = 0;
+        for (skp_int j = at.first; j < at.rank; j++)
+            if (w[j] != 0 || !at.keep_zeros)
+                last += NAME(move_weight)(at, at.atoms + j * at.length, w + j, s[j - at.first]);
+        if (last <= at.enough) break;
+    }
+    dvec fit = {0};
+    for (skp_int i = 0; i < at.length; i += DLANES)
+        fit += DVEC(at.counts + i) * NAME(logarithm)(DVEC(at.model + i) * DVEC(at.start + i));
+    return gain - NAME(dot)(s, w + at.first, at.rank - at.first) + NAME(total)(fit);
 }
 
 static TARGET void NAME(rotate)(double *x, double *y, skp_int n, skp_int lag, double c,
@@ -447,7 +485,7 @@ static TARGET void NAME(solve)(const double *R, skp_int stride, skp_int n, doubl
 
 static const skp_primitives NAME(table) = {
     QUOTE(ISA), 8 * DLANES, TYPED(float), TYPED(double), NAME(dot), NAME(subtract_rows),
-    NAME(argmax), NAME(extend), NAME(sweep_counts), NAME(rotate), NAME(solve_transposed),
+    NAME(argmax), NAME(extend), NAME(fit_counts), NAME(rotate), NAME(solve_transposed),
     NAME(solve),
 };
 

@@ -33,8 +33,10 @@ cdef extern from "primitives.h" nogil:
         double* atoms
         double* model
         double* inverse
-        double relaxation, floor
-        int keep_zeros
+        double* start
+        const double** sources
+        double relaxation, floor, enough
+        int n_sweeps, keep_zeros
 
     enum: SKP_PRODUCT_WORK
     size_t SKP_SWEEP_WORK(skp_int k)
@@ -62,9 +64,7 @@ cdef extern from "primitives.h" nogil:
         skp_int (*extend)(
             skp_coding*, skp_int, const double*, const double*, double, double
         ) noexcept nogil
-        double (*sweep_counts)(
-            const skp_counts*, double*, const double*, int
-        ) noexcept nogil
+        double (*fit_counts)(const skp_counts*, double*, const double*) noexcept nogil
         void (*rotate)(
             double*, double*, skp_int, skp_int, double, double
         ) noexcept nogil

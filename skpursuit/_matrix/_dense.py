@@ -21,8 +21,9 @@ def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _product(X: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    # Against the storage order, BLAS's repacking pays once the factor is wide.
-    if factor.shape[1] > 16 and X.strides[1] != X.itemsize:
+    # BLAS repacks nothing for one column. Against the storage order, its repacking
+    # pays once the factor is wide.
+    if factor.shape[1] == 1 or (factor.shape[1] > 16 and X.strides[1] != X.itemsize):
         return X @ factor
     return dense_product(X, factor)
 

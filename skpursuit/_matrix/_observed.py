@@ -141,14 +141,14 @@ class Observed:
     def _by_column_group(
         self, factor: np.ndarray, reduce: Callable[[np.ndarray], np.ndarray]
     ) -> np.ndarray:
-        parts = [factor]
-        if self.groups is not None:
-            parts = [factor[self.groups[1] == g] for g in range(len(self.base))]
+        if self.groups is None:
+            return self.base[0, 0] * reduce(factor)[None]
+        parts = [factor[self.groups[1] == g] for g in range(len(self.base))]
         return np.tensordot(self.base, np.array([reduce(part) for part in parts]), 1)
 
     def weight_product(self, factor: np.ndarray) -> np.ndarray:
         """Return the weights times a float64 factor."""
-        sums = self._by_column_group(factor, lambda part: part.sum(axis=0))
+        sums = self._by_column_group(factor, lambda part: np.ones(len(part)) @ part)
         result = sums[self.row_groups(slice(0, self.shape[0]))]
         if self.extra is not None:
             before = np.abs(result)

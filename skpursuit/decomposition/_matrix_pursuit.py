@@ -26,7 +26,7 @@ def _run(factors: Factors, rank: int, plan: Plan, domain: str) -> Report:
     elif symmetric or not plan.correct_atoms:
         plan = replace(plan, reweigh=weight_solver(domain))
     elif not any(side.project for side in factors.sides):
-        plan = replace(plan, n_restarts=None)
+        plan = replace(plan, n_restarts=1)
     return factorize(factors, rank, plan)
 
 

@@ -19,8 +19,8 @@ def _counts(data: Observed) -> SparseMatrix:
 class Divergence:
     """``x log(x / m) - x + m`` for a model m, on sparse float64 data."""
 
-    #: Inside the logarithm, m is raised by this share of the weighted x. So an entry
-    #: that no atom covers costs much, but not everything.
+    #: The model is mixed with this share of the weighted x. So an entry that no atom
+    #: covers costs much, but not everything.
     floor: float = 1e-12
     #: Whether a zero in a factor stays zero.
     keep_zeros: bool = False
@@ -28,18 +28,19 @@ class Divergence:
     relaxation: float = 1.0
     tol: float = 0.0
 
-    exact_gains = False
+    is_quadratic = False
 
     def scale(self, data: Observed) -> float:
         return float(data.values.values.sum())
 
     def value(self, data: Observed, W: np.ndarray, H: np.ndarray) -> float:
         def log_ratios(counts: np.ndarray, model: np.ndarray) -> float:
-            model += self.floor * counts + 1e-300
+            model += self.floor * (counts - model) + 1e-300
             return counts @ np.log(model, out=model)
 
         mass = np.einsum("ij,ij->", W, data.weight_product(H)) if W.size else 0
         fit = sum_over_entries(_counts(data).csr, W, H, log_ratios)
+        mass += self.floor * (self.scale(data) - mass)
         return max(data.entropy - fit + float(mass), 0)
 
     def _sweep(self, problem: Subproblem, sums: np.ndarray) -> float:

@@ -15,6 +15,8 @@ from .side import Function, Loss, Side, Subproblem
 
 CODES, COMPONENTS = 0, 1
 _BLOCK_SIZE = 2**15
+# The power method ends when a step adds no more than this share to its atom's worth.
+_ORACLE_TOL = 2e-3
 
 Snapshot = list[tuple[np.ndarray, np.ndarray]]
 #: Takes the loss as a function of the atoms' weights, and those; returns better ones.
@@ -147,15 +149,12 @@ class Factors:
         On a single atom this is one step of the alternating atomic power method on the
         residual of the others; on several it is the block form of that method.
         """
-        before, gain = self.loss, 0.0
+        gain = 0.0
         for axis in self.axes:
             fall, self._grams[axis] = self.objective.improve(
                 self._subproblem(axis), first, relaxation
             )
             gain += fall
-        if not self.objective.exact_gains:
-            self.loss = self.error(self.data[CODES])
-            return before - self.loss
         self.loss = max(self.loss - gain, 0)
         if self.sides[CODES].ridge and first <= self.n_given:
             self.balance()
@@ -176,12 +175,6 @@ class Factors:
             X = self.data[CODES].values
             samples = X.rows(random_state.randint(X.shape[0], size=new.shape[1])).T
             new[:] = 1e-3 * new + samples.clip(0) / np.abs(samples).max(0).clip(1e-30)
-        if side.project is not None:
-            for column in new.T:
-                start = side.project(column, np.ones(1), 0 * column)
-                if not start.any():
-                    start = side.project(column.max() - column, np.ones(1), 0 * column)
-                column[:] = start
         # Beside a ridge penalty, a start that is too short would shrink to nothing.
         new *= max(math.sqrt(4 * side.ridge), 1) / math.sqrt(len(new))
 
@@ -194,7 +187,23 @@ class Factors:
             ridge = self.sides[axis].ridge
             self.loss += ridge and ridge * float(np.square(self[axis][:, first:]).sum())
         self._refresh_grams()
+        sides = self.sides
+        if any(side.project for side in sides):
+            # A random support would miss a small pattern, so look everywhere first.
+            self.sides = [replace(side, project=None) for side in sides]
+            self.correct(first=first)
+            self.sides = sides
+            self.impose_structure(first)
+            self.refresh()
         self.correct(first=first)
+
+    def impose_structure(self, first: int) -> None:
+        """Move the vectors of the atoms from `first` on into their sets."""
+        for axis, side in enumerate(self.sides):
+            for column in self[axis].T[first:] if side.project else ():
+                options = [side.project(v, np.ones(1), v) for v in (column, -column)]
+                flip = np.linalg.norm(options[1]) > 1.01 * np.linalg.norm(options[0])
+                column[:] = options[int(flip)]
 
     def add_best_atom(
         self, n_restarts: int, random_state: np.random.RandomState
@@ -211,7 +220,7 @@ class Factors:
                 self[CODES][:] = old
             self.add_atoms(1, random_state)
             for _ in range(100):
-                if self.correct(first=first) <= self.oracle_tol * (before - self.loss):
+                if self.correct(first=first) <= _ORACLE_TOL * (before - self.loss):
                     break
             moved = [0 if old is not None else first] + [first] * (len(self.axes) - 1)
             atom = [self[axis][:, start:].copy() for axis, start in enumerate(moved)]
@@ -223,8 +232,6 @@ class Factors:
             self[axis][:, -columns.shape[1] :] = columns
         self._refresh_grams()
         return before - self.loss > 100 * np.finfo(self.dtype).eps ** 1.5 * self.total
-
-    oracle_tol = 1e-3
 
     def sizes(self) -> np.ndarray:
         """Return the Frobenius norm of each atom."""
@@ -288,7 +295,7 @@ class Factors:
     @property
     def is_plain(self) -> bool:
         """Whether this is complete data under no constraint but non-negativity."""
-        plain = self.objective.exact_gains and self.data[CODES].is_complete
+        plain = self.objective.is_quadratic and self.data[CODES].is_complete
         return plain and all(side == Side() for side in self.sides)
 
     def snapshot(self) -> Snapshot:

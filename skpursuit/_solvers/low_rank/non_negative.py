@@ -11,11 +11,6 @@ from .pursuit import Plan, Report, factorize
 from .side import Loss, Side
 
 
-def _truncate(H: np.ndarray, side: Side) -> None:
-    for column in H.T[side.n_given :] if side.project else ():
-        column[:] = side.project(column, np.ones(1), column)
-
-
 @dataclass(frozen=True)
 class NonNegativeModel:
     """A loss, the constraints on both factors, and components to begin with."""
@@ -38,7 +33,7 @@ class NonNegativeModel:
     def adapt(self, plan: Plan) -> Plan:
         """Return the settings that suit the loss."""
         if isinstance(self.objective, Divergence):
-            return replace(plan, relaxation=1.7, exchange=False)
+            return replace(plan, exchange=False)
         return plan
 
     def factors(self, data: Observed, rank: int) -> Factors:
@@ -53,7 +48,7 @@ class NonNegativeModel:
         factors = Factors([data, data.T], sides, self.objective, max(rank, len(H)))
         if len(H):
             factors.assign([np.zeros((data.shape[0], len(H))), H.T])
-            _truncate(factors[COMPONENTS], sides[COMPONENTS])
+            factors.impose_structure(factors.n_given)
             factors.solve()
             factors.refresh()
         return factors
@@ -70,8 +65,8 @@ class NonNegativeModel:
         # The divergence is not quadratic, so no projection finds the best support. Fit
         # without the caps, keep the largest entries, and fit those.
         factorize(factors, rank, replace(plan, tol=max(plan.tol, 1e-3)))
-        _truncate(factors[COMPONENTS], sides[COMPONENTS])
-        factors.sides[CODES] = sides[CODES]
+        factors.sides = sides
+        factors.impose_structure(factors.n_given)
         factors.objective = Divergence(keep_zeros=True)
         factors.solve()
         factors.refresh()

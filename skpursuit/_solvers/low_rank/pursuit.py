@@ -33,9 +33,10 @@ class Plan:
     max_iter: int
     random_state: np.random.RandomState
     correct_atoms: bool = True
-    #: The runs of the power method for each atom. None adds atoms in blocks.
-    n_restarts: int | None = None
-    #: Sets the weights after each new atom. Atom correction can do without it.
+    #: The runs of the power method for an atom that is added alone.
+    n_restarts: int = 1
+    #: Sets the weights after each new atom. Without it atoms come in blocks, and atom
+    #: correction sets the weights.
     reweigh: Reweigh | None = None
     exchange: bool = True
     #: Whether to end with the codes that `transform` would find.
@@ -78,7 +79,7 @@ class Pursuit:
     def _add(self, count: int) -> None:
         """Raise the rank by `count`."""
         factors, plan, goal = self.factors, self.plan, self.factors.rank + count
-        if plan.n_restarts is None:
+        if plan.reweigh is None and (count > 1 or plan.n_restarts == 1):
             factors.add_atoms(count, plan.random_state)
             return
         # A step of the cone solvers may move weight among the old atoms, or drop one.
@@ -150,7 +151,7 @@ class Pursuit:
         X, eps = data.values, np.finfo(factors.dtype).eps
         if (
             factors.loss < 1e5 * eps * factors.total
-            and factors.objective.exact_gains
+            and factors.objective.is_quadratic
             and data.is_complete
             and not (data.shift or factors.sides[CODES].ridge)
             and math.prod(X.shape) < 100 * X.values.size + 1e7

@@ -49,7 +49,7 @@ class _Search:
     def __init__(self, data: Observed, factors: Factors, plan: Plan) -> None:
         self.data, self.factors, self.train = data, factors, factors.data[CODES]
         rough = replace(plan, max_iter=40, correct_atoms=True, reweigh=None)
-        self.pursuit = Pursuit(factors, replace(rough, n_restarts=None))
+        self.pursuit = Pursuit(factors, replace(rough, n_restarts=1))
         self.objective, self.first = _for_validation(factors.objective), 0.0
 
     def fit(self, rank: int) -> float:

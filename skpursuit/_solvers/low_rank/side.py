@@ -54,8 +54,7 @@ class Subproblem(NamedTuple):
 class Loss(Protocol):
     """A weighted sum over the entries."""
 
-    #: Whether the gains that `improve` returns are exact.
-    exact_gains: bool
+    is_quadratic: bool
 
     def scale(self, data: Observed) -> float:
         """Return a size beside which a loss can be called negligible."""

@@ -165,7 +165,7 @@ class _Update:
 class SquaredError:
     """The weighted sum of squared errors."""
 
-    exact_gains = True
+    is_quadratic = True
 
     def scale(self, data: Observed) -> float:
         return data.total
