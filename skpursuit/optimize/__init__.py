@@ -1,8 +1,9 @@
-"""Matching pursuit and Frank-Wolfe methods for any smooth objective and atom set."""
+"""Matching pursuit and Frank-Wolfe methods for any objective and atom set."""
 
 from ._atom_set import AtomSet
 from ._balls import Box, L2Ball, LpBall, NuclearNormBall
 from ._blended import Blended
+from ._descent import Armijo, Model
 from ._finite_sets import Approximate, Dictionary, L1Ball, SignedCoordinates, Simplex
 from ._geometry import (
     atomic_norm,
@@ -23,7 +24,11 @@ from ._losses import (
     SquaredError,
 )
 from ._minimize import minimize
+from ._minimize_model import minimize_model
+from ._models import GaussNewtonModel, HybridModel, LinearModel, NewtonModel
 from ._objective import Composed, Objective
+from ._penalties import GroupNorm, L1Norm
+from ._product import Product
 from ._rank_one import RankOneMatrices, SymmetricRankOneMatrices
 from ._rates import (
     cone_pursuit_rate,
@@ -38,6 +43,7 @@ from ._vectors import UnitVectors
 
 __all__ = [
     "Approximate",
+    "Armijo",
     "AtomSet",
     "Blended",
     "Box",
@@ -45,18 +51,26 @@ __all__ = [
     "CurvatureStep",
     "DiameterStep",
     "Dictionary",
+    "GaussNewtonModel",
+    "GroupNorm",
     "History",
     "Huber",
+    "HybridModel",
     "Iterate",
     "KullbackLeibler",
     "L1Ball",
+    "L1Norm",
     "L2Ball",
+    "LinearModel",
     "Logistic",
     "LpBall",
+    "Model",
+    "NewtonModel",
     "NormPower",
     "NuclearNormBall",
     "Objective",
     "Poisson",
+    "Product",
     "RankOneMatrices",
     "Result",
     "ShortStep",
@@ -78,6 +92,7 @@ __all__ = [
     "matching_pursuit_rate",
     "minimal_directional_width",
     "minimize",
+    "minimize_model",
     "radius",
 ]
 

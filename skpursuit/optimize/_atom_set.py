@@ -11,7 +11,8 @@ class AtomSet(ABC):
     """A bounded set of atoms, known through its oracle.
 
     A subclass defines :meth:`best`. If its atoms are compact descriptions rather than
-    arrays, it also defines :meth:`vector`.
+    arrays, it also defines :meth:`vector`. A method ``project(x)``, which returns the
+    nearest point of the hull, speeds up :func:`minimize_model`.
 
     Attributes
     ----------
@@ -92,7 +93,8 @@ class Oracle(AtomSet):
 
     def __init__(self, source: Any) -> None:
         self._source = source
-        for name in ("shape", "symmetric", "delta", "vector", "inner", "combine"):
+        attributes = "shape", "symmetric", "delta"
+        for name in (*attributes, "vector", "inner", "combine", "project"):
             if hasattr(source, name):
                 setattr(self, name, getattr(source, name))
 

@@ -16,6 +16,7 @@ class Iterate:
         The point: the weighted sum of the atoms.
     atoms : list
         The active atoms, in the compact form of their set, such as row indices.
+        :func:`minimize_model` keeps none.
     weights : ndarray of shape (len(atoms),)
         Their weights. None is zero.
     fun : float
@@ -48,6 +49,7 @@ class History:
     step : ndarray of str
         The kind of step: "start", "toward", "shrink" (toward the origin), "away",
         "pairwise", "corrective", or blended pursuit's "constrained", "full" and "dual".
+        In :func:`minimize_model`, "full" or "damped" (by the line search).
     n_oracle_calls : ndarray of int
         The calls of the oracle so far.
     time : ndarray of float
@@ -70,7 +72,8 @@ class Result(Iterate):
     ----------
     gap : float
         The steepest feasible descent, in the units of the problem. Over the hull this
-        is the duality gap, which bounds the distance of `fun` from the minimum.
+        is the duality gap, which bounds the distance of `fun` from the minimum. From
+        :func:`minimize_model` it is the model improvement.
     status : str
         Why the run stopped: "converged", "max_atoms", "max_iter", "callback", or
         "stalled" if rounding or the edge of the domain allowed no further step.

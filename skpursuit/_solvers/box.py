@@ -1,0 +1,197 @@
+"""Exact regression within a box, with an l1 penalty: absolute or squared error.
+
+Both solvers minimize ``loss(residual + matrix @ (y - x)) + penalty @ abs(y)`` over
+``lower <= y <= upper``. They work on the change ``y - x``, so a small one keeps its
+digits, and on scaled columns, so the units of the variables do not matter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class PenalizedBox(NamedTuple):
+    """Finite bounds on each variable, and the weight of its absolute value."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    penalty: np.ndarray
+
+
+def _scaled(
+    matrix: np.ndarray, x: np.ndarray, box: PenalizedBox
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's size, and the scaled changes that reach lower, upper and zero."""
+    sizes = np.abs(matrix).max(axis=0)
+    # A column that cannot matter beside the others must not be blown up.
+    widths = np.where(box.upper > box.lower, box.upper - box.lower, 1)
+    sizes = np.maximum(sizes, 1e-30 * ((sizes * widths).max() or 1) / widths)
+    return sizes, np.array([box.lower - x, box.upper - x, -x]) * sizes
+
+
+def _arrive(
+    x: np.ndarray, change: np.ndarray, at: np.ndarray, box: PenalizedBox
+) -> np.ndarray:
+    """The new point, exactly on the bounds and zeros that `at` marks."""
+    y = np.where(at[2], 0, x + change)
+    y = np.where(at[0], box.lower, np.where(at[1], box.upper, y))
+    return np.minimum(np.maximum(y, box.lower), box.upper)
+
+
+def _crossed(steps: np.ndarray, gains: np.ndarray, needed: float) -> np.ndarray:
+    """The first kinks along a line, up to the one where the slope turns upward."""
+    if len(steps) > 256:
+        near = np.argpartition(steps, 32)[:32]
+        if gains[near].sum() >= needed:
+            return near[_crossed(steps[near], gains[near], needed)]
+    order = steps.argsort()
+    return order[: gains[order].cumsum().searchsorted(needed) + 1]
+
+
+class AbsoluteRegression:
+    """The simplex method with long steps, started from its last vertex.
+
+    Every term is a kink: a row of the data, the penalty on a variable, or a bound,
+    which has a slope too steep to cross. A vertex lies on as many kinks as there are
+    variables. A pivot leaves one, and goes to the lowest point along that edge.
+    """
+
+    def __init__(self) -> None:
+        self._basis = np.empty(0, np.intp)
+        #: A subgradient of the loss that proves the last solution optimal.
+        self.slopes = np.empty(0)
+        #: Whether the last call reached the minimum within its limit on pivots.
+        self.is_exact = True
+
+    def _first_vertex(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        count, size = rows.shape
+        if len(self._basis) == size and self._basis.max() < count:
+            try:
+                inverse = np.linalg.inv(rows[self._basis])
+                if np.abs(inverse).max() < 1e8:
+                    return self._basis, inverse
+            except np.linalg.LinAlgError:
+                pass
+        return np.arange(count - size, count), np.eye(size)
+
+    def solve(
+        self, matrix: np.ndarray, residual: np.ndarray, x: np.ndarray, box: PenalizedBox
+    ) -> np.ndarray:
+        """Return the minimizer, for the sum of absolute values as the loss."""
+        count, size = matrix.shape
+        sizes, marks = _scaled(matrix, x, box)
+        # The last block of kinks has no slopes; it makes x itself a vertex.
+        rows = np.asfortranarray(np.vstack([matrix / sizes, *[np.eye(size)] * 4]))
+        ones, zeros, penalty = np.ones(count), np.zeros(size), box.penalty / sizes
+        force = np.abs(rows).sum(axis=0) + penalty
+        left = np.concatenate([-ones, -2 * force, zeros, -penalty, zeros])
+        right = np.concatenate([ones, zeros, 2 * force, penalty, zeros])
+        offsets, jumps = np.concatenate([residual, -marks.ravel(), zeros]), right - left
+
+        basis, inverse = self._first_vertex(rows)
+        values = offsets - rows @ (inverse @ offsets[basis])
+        sides = np.where((values > 0) | ((values == 0) & (right == 0)), 1.0, -1.0)
+        self.is_exact = False
+        for pivot in range(1, 50 * size + 200):
+            slopes = np.where(sides > 0, right, left)
+            slopes[basis] = 0
+            slopes[basis] = held = -(slopes @ rows) @ inverse
+            excess = np.maximum(held - right[basis], left[basis] - held)
+            rounding = 1e-14 * force @ np.abs(inverse)
+            leaving = (excess / rounding).argmax()
+            if excess[leaving] <= rounding[leaving]:
+                self.is_exact = True
+                break
+            side = 1.0 if held[leaving] > right[basis[leaving]] else -1.0
+            edge = side * inverse[:, leaving]
+            speeds = rows @ edge
+            speeds[basis] = 0
+            ahead = np.flatnonzero(sides * speeds < -1e-13 * np.abs(edge).max())
+            if not len(ahead):
+                break
+            steps = -values[ahead] / speeds[ahead]
+            gains = jumps[ahead] * np.abs(speeds[ahead])
+            crossed = _crossed(steps, gains, excess[leaving])
+            step, entering = max(steps[crossed[-1]], 0), ahead[crossed[-1]]
+            values += step * speeds
+            sides[ahead[crossed]] *= -1
+            values[basis[leaving]], sides[basis[leaving]] = step * side, side
+            basis[leaving] = entering
+            row = rows[entering] @ inverse
+            column = inverse[:, leaving] / row[leaving]
+            inverse -= column[:, None] * row
+            inverse[:, leaving] = column
+            if pivot % 32 == 0:
+                inverse = np.linalg.inv(rows[basis])
+
+        self._basis, self.slopes = basis, slopes[:count]
+        at = np.zeros(len(rows), bool)
+        at[basis] = True
+        change = np.linalg.solve(rows[basis], -offsets[basis]) / sizes
+        return _arrive(x, change, at[count:].reshape(4, size), box)
+
+
+def _newton_step(
+    matrix: np.ndarray, residual: np.ndarray, slopes: np.ndarray
+) -> np.ndarray:
+    """By singular values, which keep the digits that normal equations would lose."""
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    values[values < 1e-13] = 0
+    # Where there is a slope and no curvature, the step is long and a bound ends it.
+    return -(values * (residual @ left) + right @ slopes) / (values**2 + 1e-26) @ right
+
+
+def squared_regression(
+    matrix: np.ndarray,
+    residual: np.ndarray,
+    x: np.ndarray,
+    box: PenalizedBox,
+    slopes: np.ndarray | float = 0.0,
+) -> np.ndarray:
+    """Return the minimizer, for half the sum of squares plus ``slopes @ y``.
+
+    This is the primal active-set method, in which a penalized variable is held at zero
+    as it is at a bound.
+    """
+    size = len(x)
+    sizes, marks = _scaled(matrix, x, box)
+    lower, upper, zero = marks
+    nearest_zero = zero.clip(lower, upper)
+    padded = np.zeros((max(len(matrix), size), size + 1), order="F")
+    padded[: len(matrix), :size], padded[: len(matrix), size] = matrix / sizes, residual
+    triangle = np.asarray(np.linalg.qr(padded, mode="r"))[:size]
+    matrix, residual = triangle[:, :size], triangle[:, size]
+    slopes, penalty = slopes / sizes, box.penalty / sizes
+
+    change, signs, freed, heading = np.zeros(size), np.sign(x), -1, 0
+    free = (lower < 0) & (upper > 0) & ((x != 0) | (penalty == 0))
+    for _ in range(20 * size + 50):
+        if free.any():
+            step = np.zeros(size)
+            step[free] = _newton_step(
+                matrix[:, free],
+                residual + matrix @ change,
+                (slopes + signs * penalty)[free],
+            )
+            if freed >= 0 and step[freed] * heading <= 0:
+                break
+            to_zero = (penalty > 0) & (signs * step < 0)
+            stops = np.where(to_zero, nearest_zero, np.where(step > 0, upper, lower))
+            blocked = np.flatnonzero(np.abs(step) > np.abs(stops - change))
+            if len(blocked):
+                shares = (stops - change)[blocked] / step[blocked]
+                first, freed = blocked[shares.argmin()], -1
+                change += shares.min() * step
+                change[first], free[first] = stops[first], False
+                continue
+            change += step
+        gradient = (residual + matrix @ change) @ matrix + slopes
+        up = -gradient - np.where(change >= zero, penalty, -penalty)
+        down = gradient - np.where(change <= zero, penalty, -penalty)
+        descents = np.array([up * (change < upper), down * (change > lower)]) * ~free
+        if descents.max() <= 0:
+            break
+        way, freed = divmod(int(descents.argmax()), size)
+        heading = 1 - 2 * way
+        free[freed], signs[freed] = True, np.sign(change - zero)[freed] or heading
+    return _arrive(x, change / sizes, marks == change, box)
