@@ -1,0 +1,5 @@
+"""Curve fitting."""
+
+from ._exponential_sum import ExponentialSumRegressor
+
+__all__ = ["ExponentialSumRegressor"]
