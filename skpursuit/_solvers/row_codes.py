@@ -105,20 +105,24 @@ class RowCoder:
             return _lasso(grams, targets, self._l1, codes)
         return _solve(grams, targets)
 
-    def _robust(self, rows: np.ndarray, codes: np.ndarray, scale: float) -> np.ndarray:
-        """Reweighted least squares, from a scale at which the loss is convex."""
-        scales = np.abs(rows - codes @ self._atoms).max(axis=1, keepdims=True)
+    def _reweight(
+        self,
+        rows: np.ndarray,
+        codes: np.ndarray,
+        scale: float,
+        power: float,
+        tol: float,
+    ) -> None:
+        """Improve codes in place by least squares with a power of Student's weights."""
         pending = np.arange(len(rows))
-        for _ in range(300):
+        for _ in range(200):
             part, before = rows[pending], codes[pending]
-            scales[pending] = current = np.maximum(scales[pending] / 2, scale)
-            weights = student_weights(part - before @ self._atoms, current)
+            weights = student_weights(part - before @ self._atoms, scale) ** power
             codes[pending] = after = self._weighted(part, weights, before)
             moves = np.abs((after - before) @ self._atoms).max(axis=1)
-            pending = pending[(moves > 1e-8 * scale) | (current[:, 0] > scale)]
+            pending = pending[moves > tol * scale]
             if not len(pending):
                 break
-        return codes
 
     def code(self, X: np.ndarray, unit: float = 1.0) -> np.ndarray:
         """Return the float64 codes of ``X / unit``."""
@@ -129,5 +133,8 @@ class RowCoder:
             rows = np.divide(X[part], unit, dtype=np.float64)
             codes[part] = self._weighted(rows, None, codes[part])
             if self._scale is not None:
-                codes[part] = self._robust(rows, codes[part], self._scale)
+                # The square roots of the weights belong to a smooth absolute error.
+                # That is convex, so outliers cannot trap it, and it makes a safe start.
+                self._reweight(rows, codes[part], self._scale, 0.5, 1e-2)
+                self._reweight(rows, codes[part], self._scale, 1, 1e-8)
         return codes @ self._back

@@ -38,19 +38,29 @@ def robust_rows(
 ) -> tuple[np.ndarray, float]:
     """Return such rows for X without its outliers, and a scale for the other errors.
 
-    Entries far from a low-rank fit are pulled toward it, and the fit is repeated.
+    Entries far from a low-rank fit are pulled toward it, and the fit is repeated. The
+    rank grows in stages: a weak component shows only once the outliers are pulled in to
+    the size of what the stronger ones leave.
     """
-    fit, basis, previous = np.median(X, axis=0), None, np.inf
-    for _ in range(50):
-        errors = X - fit
-        scale = error_scale(errors)
-        if basis is None:
-            floor = max(1e-3 * scale, 1e-7 * error_scale(X))
-        elif not floor < scale < 0.99 * previous:
+    fit = np.median(X, axis=0)
+    limit = scale = error_scale(X - fit)
+    floor = max(1e-3 * limit, 1e-7 * error_scale(X))
+    basis, full = np.empty((0, X.shape[1])), min(rank, *X.shape)
+    for _ in range(100):
+        is_full = len(basis) == full
+        if not is_full:
+            cleaned = fit + (X - fit).clip(-limit, limit)
+            count = min(len(basis) // 2 or 1, full - len(basis))
+            rest = cleaned - cleaned @ basis.T @ basis
+            basis = np.vstack([basis, leading_rows(rest, count, random_state)])
+        for _ in range(3):
+            cleaned = fit + (X - fit).clip(-limit, limit)
+            basis = np.linalg.qr(cleaned.T @ np.linalg.qr(cleaned @ basis.T)[0])[0].T
+            fit = cleaned @ basis.T @ basis
+        previous, scale = scale, max(error_scale(X - fit), floor)
+        if is_full and limit <= 1.05 * scale and scale >= 0.99 * previous:
             break
-        cleaned, previous = fit + errors.clip(-scale, scale), scale
-        if basis is None:
-            basis = leading_rows(cleaned, rank, random_state)
-        basis = np.linalg.qr(cleaned.T @ np.linalg.qr(cleaned @ basis.T)[0])[0].T
-        fit = cleaned @ basis.T @ basis
-    return leading_rows(fit, rank, random_state), max(scale, floor) or 1.0
+        # A step is no longer than the limit, so rows and columns that are still far
+        # off would be left behind if it fell quickly.
+        limit = max(scale, 0.6 * limit)
+    return leading_rows(fit, rank, random_state), scale or 1.0

@@ -100,6 +100,16 @@ def test_student_t_sees_through_outliers_in_old_and_new_rows(rng):
     assert np.all(errors["student_t"] < errors["squared_error"] / 2)
 
 
+@pytest.mark.parametrize("share", [0, 0.05])
+@pytest.mark.parametrize("draw", ["standard_normal", "random"])
+def test_student_t_recovers_uneven_rows_and_weak_components(draw, share, rng):
+    clean = getattr(rng, draw)((100, 4)) @ getattr(rng, draw)((4, 40))
+    data = clean + 20 * (rng.random(clean.shape) < share)
+    model = Factorization(4, loss="student_t")
+    rebuilt = model.inverse_transform(model.fit_transform(data))
+    np.testing.assert_allclose(rebuilt, clean, atol=1e-3)
+
+
 @pytest.mark.parametrize("components_set", ["l2_ball", "zero_mean_ball", "simplex"])
 def test_group_penalty_leaves_out_features_of_noise(components_set, rng):
     data = np.hstack([IRIS[::3], 0.05 * rng.standard_normal((50, 3))])
