@@ -6,7 +6,15 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from . import coding, frank_wolfe, least_squares, nmf, selection
+from . import (
+    coding,
+    frank_wolfe,
+    least_squares,
+    low_rank,
+    model_functions,
+    nmf,
+    selection,
+)
 from .harness import Data, UnavailableError, measure, n_bytes
 
 WORKLOADS = (
@@ -15,6 +23,8 @@ WORKLOADS = (
     | frank_wolfe.WORKLOADS
     | selection.WORKLOADS
     | coding.WORKLOADS
+    | low_rank.WORKLOADS
+    | model_functions.WORKLOADS
 )
 COLUMNS = {
     "workload": "<28",

@@ -1,4 +1,4 @@
-"""Non-negative matrix factorization. The objective is the relative Frobenius error."""
+"""Non-negative matrix factorization. The objective is the relative error, or the loss."""
 
 from collections.abc import Callable
 from functools import partial
@@ -34,11 +34,33 @@ def relative_error(X: Any, factors: tuple[np.ndarray, np.ndarray]) -> float:
     return np.sqrt((total - 2 * np.vdot(X @ H.T, W) + model) / total)
 
 
-def frobenius(table: str, rank: int, data: Data, seed: int) -> Contest:
+def divergence(X: Any, factors: tuple[np.ndarray, np.ndarray]) -> float:
+    (W, H), X = factors, sp.coo_array(X)
+    model = np.einsum("ij,ij->i", W[X.row], H.T[X.col])
+    # scikit-learn's own floor for the model.
+    logs = np.log(X.data / np.maximum(model, np.finfo(np.float32).eps))
+    return X.data @ (logs - 1) + W.sum(axis=0) @ H.sum(axis=1)
+
+
+def _load(table: str, data: Data, seed: int) -> Any:
     X = TABLES[table](data)
-    if seed:
-        kept = np.random.default_rng(seed).random(X.shape[0]) < 0.8
-        X = X[np.flatnonzero(kept)]
+    kept = np.random.default_rng(seed).random(X.shape[0]) < 0.8
+    return X[np.flatnonzero(kept)] if seed else X
+
+
+def counts(table: str, rank: int, data: Data, seed: int) -> Contest:
+    X, loss = _load(table, data, seed), {"beta_loss": "kullback-leibler"}
+    return Contest(
+        peer_name="sklearn NMF mu",
+        ours=lambda: factor(GreedyNMF(rank, **loss), X),
+        peer=lambda: factor(NMF(rank, solver="mu", random_state=0, **loss), X),
+        objective=partial(divergence, X),
+        inputs=X,
+    )
+
+
+def frobenius(table: str, rank: int, data: Data, seed: int) -> Contest:
+    X = _load(table, data, seed)
     return Contest(
         peer_name="sklearn NMF",
         ours=lambda: factor(GreedyNMF(rank), X),
@@ -60,4 +82,7 @@ WORKLOADS: dict[str, Workload] = {
         ("nmf-units", "cbcl255", 10),
         ("nmf-units", "cbcl255", 50),
     ]
+} | {
+    "nmf-kl/digits-16": partial(counts, "digits", 16),
+    "nmf-kl/reuters-10": partial(counts, "reuters", 10),
 }

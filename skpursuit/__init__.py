@@ -11,6 +11,7 @@ if _find_spec("skpursuit._kernels.simd") is None:
 
 from . import optimize as optimize
 from .decomposition import (
+    ConditionalGradientFactorization,
     GreedyNMF,
     GreedyNTF,
     GreedySparsePCA,
@@ -29,10 +30,13 @@ from .linear_model import (
     PursuitCV,
     nnls,
 )
+from .nonlinear import ExponentialSumRegressor
 
 __version__ = "0.1.0"
 __all__ = [
     "BlendedPursuitRegressor",
+    "ConditionalGradientFactorization",
+    "ExponentialSumRegressor",
     "FrankWolfeRegressor",
     "GreedyNMF",
     "GreedyNTF",

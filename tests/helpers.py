@@ -51,3 +51,14 @@ def peak_memory(call):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def low_rank(shape, rank, seed=0, noise=0.0, missing=0.0):
+    """Sparse non-negative factors, their product, and a noisy copy with gaps."""
+    rng = np.random.default_rng(seed)
+    W, H = (
+        rng.exponential(size=size) * (rng.random(size) < 0.5)
+        for size in [(shape[0], rank), (rank, shape[1])]
+    )
+    X = W @ H + noise * rng.standard_normal(shape)
+    return np.where(rng.random(shape) < missing, np.nan, X), W @ H, H

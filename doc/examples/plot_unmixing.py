@@ -2,8 +2,8 @@
 Unmixing a scene
 ================
 
-Each pixel of a simulated scene mixes three of the twelve spectra in a library. Coding it
-over the hull gives abundances that are non-negative and sum to 1. Ten dead bands are
+Each pixel of a simulated scene mixes three of the twelve spectra in a library. Coding
+it over the hull gives abundances that are non-negative and sum to 1. Ten dead bands are
 marked as NaN and left out.
 """
 

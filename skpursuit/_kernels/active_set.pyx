@@ -413,7 +413,7 @@ def solve_each(
 
     The atoms need not have unit norm. One of norm zero gets weight zero.
     """
-    cdef skp_int k = weights.shape[1], row, i, j
+    cdef skp_int k = weights.shape[1], row, i, j, _
     cdef double[:, ::1] gram = np.empty((k, k)), work = np.empty((3, k))
     cdef double[::1] scale = work[0], residual = work[1], start = work[2]
     cdef GramActiveSet pursuit = GramActiveSet(gram, k, max_atoms, max_atoms < k, span)
@@ -434,7 +434,7 @@ def solve_each(
                 residual[i] = targets[row, i] * scale[i] / unit
                 residual[i] -= pursuit.simd.dot(&gram[i, 0], &start[0], k)
             pursuit._start(&residual[0], &start[0], INFINITY, 0)
-            for i in range(30 * k + 100):
+            for _ in range(30 * k + 100):
                 if not pursuit._step():
                     break
             for i in range(k):

@@ -270,7 +270,7 @@ class GreedyNMF(WeightedFactorization):
         factors, report = model.fit(data, rank, plan)
 
         self.components_, self.n_components_ = factors[COMPONENTS].T, rank
-        if len(fixed) or self.components_.base.size > self.components_.size:
+        if len(fixed) or not self.components_.flags.forc:
             self.components_ = np.concatenate([fixed, self.components_[len(fixed) :]])
         error = report.loss_curve[-1] * data.weight_unit
         self.reconstruction_err_ = (

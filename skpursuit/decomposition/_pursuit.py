@@ -232,8 +232,8 @@ class WeightedFactorization(Factorization):
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features, ...)
-            The training data. NaN marks an entry that is missing. An entry that a sparse
-            matrix does not store is an observed zero.
+            The training data. NaN marks an entry that is missing. An entry that a
+            sparse matrix does not store is an observed zero.
         y : Ignored
             Present for use in pipelines.
         entry_weight : {array-like, sparse matrix} of the shape of X, default=None

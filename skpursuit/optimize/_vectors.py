@@ -197,7 +197,8 @@ def as_vector_set(atoms: Any, length: int, name: str) -> VectorSet:
         return _UnitCone(atoms, length)
     if isinstance(atoms, str) or not (hasattr(atoms, "best") or np.ndim(atoms) == 2):
         raise TypeError(
-            f"{name} must be None, a skpursuit.optimize.UnitVectors, a matrix whose rows "
-            f"are the atoms, or an object with a method best(gradient); got {atoms!r}."
+            f"{name} must be None, a skpursuit.optimize.UnitVectors, a matrix whose "
+            "rows are the atoms, or an object with a method best(gradient); got "
+            f"{atoms!r}."
         )
     return VectorSet(atoms, length, name)

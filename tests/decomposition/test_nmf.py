@@ -37,13 +37,14 @@ def test_attributes_describe_the_returned_factors(layout, dtype):
     assert model.loss_curve_[-1] == pytest.approx(error**2 / DIGITS.size / 2, rel=1e-4)
 
 
-def test_optimality_is_what_a_sweep_would_gain():
+def test_optimality_is_between_the_gains_of_a_sweep_and_of_an_exact_solve():
     model = GreedyNMF(5)
     W, H = model.fit_transform(DIGITS), model.components_.copy()
     for j, w in enumerate(W.T):
         H[j] = np.maximum(H[j] + w @ (DIGITS - W @ H) / (w @ w), 0)
     gain = 1 - (norm(DIGITS - W @ H) / model.reconstruction_err_) ** 2
-    assert model.optimality_ == pytest.approx(gain, rel=1e-4)
+    least = norm([scipy_nnls(W, column)[1] for column in DIGITS.T])
+    assert gain <= model.optimality_ <= 1 - (least / model.reconstruction_err_) ** 2
     assert model.optimality_ <= model.tol
 
 

@@ -1,17 +1,22 @@
 """Each instruction set that this machine can run, against the plain loops and NumPy."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 from helpers import planted, scipy_nnls
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import kl_div
 
-from skpursuit._kernels.active_set import GramActiveSet, OrthogonalActiveSet
+from skpursuit._kernels.active_set import GramActiveSet, OrthogonalActiveSet, solve_each
 from skpursuit._kernels.coding import aligned_zeros, code_signals
 from skpursuit._kernels.columns import add_moments
+from skpursuit._kernels.entries import add_row_grams, sample, sweep_counts
 from skpursuit._kernels.products import dense_product, sparse_product
 from skpursuit._kernels.simd import instruction_sets, use_instruction_set
 from skpursuit._kernels.sweeps import sweep
+from skpursuit._solvers.low_rank.divergence import Divergence
 
 # Around the multiples of every vector and tile width.
 WIDTHS = [1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 16, 17, 31, 50, 53, 105, 215]
@@ -133,3 +138,51 @@ def test_batch_coding(compare, rng, forward):
     )
     for signal, support, code in zip(signals, chosen.astype(int), weights, strict=True):
         close(code, np.linalg.lstsq(atoms[support].T, signal, rcond=None)[0])
+
+
+@pytest.mark.parametrize("index", [np.int32, np.int64])
+def test_sampled_products_and_row_grams(compare, rng, index):
+    for rank in WIDTHS[:12]:
+        weights = rng.random((6, 300)) * (rng.random((6, 300)) < rng.random((6, 1)))
+        X = sp.csr_array(weights)
+        lists = X.indices.astype(index), X.indptr.astype(index)
+        W, H = rng.standard_normal((6, rank)), rng.standard_normal((300, rank))
+        close(compare(partial(sample, *lists, W, H)), (W @ H.T)[weights > 0])
+
+        def compute(X=X, lists=lists, H=H):
+            grams = np.zeros((6, H.shape[1], H.shape[1]))
+            add_row_grams(X.data, *lists, H, np.arange(H.shape[1]), grams)
+            return grams
+
+        close(compare(compute), np.einsum("ij,ja,jb->iab", weights, H, H))
+
+
+@pytest.mark.parametrize("relaxation", [1.0, 1.85])
+@pytest.mark.parametrize("rank", [1, 3, 8, 17])
+def test_count_sweep_descends_by_what_it_reports(compare, rng, rank, relaxation):
+    counts = rng.poisson(4 * rng.random((20, 1)) ** 2, (20, 70)).astype(float)
+    X, H, start = sp.csr_array(counts), rng.random((70, rank)), rng.random((20, rank))
+    settings, gains = Divergence(floor=0, n_sweeps=2, relaxation=relaxation), []
+
+    def compute():
+        W, sums = start.copy(), np.tile(H.sum(axis=0), (20, 1))
+        gains.append(sweep_counts(X, X.indptr, W, H, sums, settings))
+        return W
+
+    W = compare(compute, np.float32)
+    falls = (kl_div(counts, start @ H.T) - kl_div(counts, W @ H.T)).sum(axis=1)
+    assert W.min() >= 0
+    assert falls.min() > 0
+    assert_allclose(gains, falls.sum(), rtol=1e-6)
+
+
+def test_each_gram_matrix_is_solved(compare, rng):
+    A, b = rng.standard_normal((9, 20, 6)) * 10.0 ** np.arange(6), rng.random((9, 20))
+
+    def compute():
+        weights = np.zeros((9, 6))
+        grams, targets = A.transpose(0, 2, 1) @ A, np.einsum("nij,ni->nj", A, b)
+        solve_each(grams, targets, weights, 6, False)
+        return weights
+
+    close(compare(compute), [scipy_nnls(*pair)[0] for pair in zip(A, b, strict=True)])

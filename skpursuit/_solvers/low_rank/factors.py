@@ -173,13 +173,19 @@ class Factors:
         if self.sides[CODES].cap is not None and first:
             # A random atom would win no place in any code, but a sample does.
             X = self.data[CODES].values
-            samples = X.rows(random_state.randint(X.shape[0], size=new.shape[1])).T
+            drawn = np.asarray(random_state.randint(X.shape[0], size=new.shape[1]))
+            samples = X.rows(drawn).T
             new[:] = 1e-3 * new + samples.clip(0) / np.abs(samples).max(0).clip(1e-30)
         # Beside a ridge penalty, a start that is too short would shrink to nothing.
         new *= max(math.sqrt(4 * side.ridge), 1) / math.sqrt(len(new))
 
-    def add_atoms(self, count: int, random_state: np.random.RandomState) -> None:
-        """Add atoms by one step of the power method from random starts."""
+    def add_atoms(
+        self, count: int, random_state: np.random.RandomState, warm_up: int = 1
+    ) -> None:
+        """Add atoms by one step of the power method from random starts.
+
+        Atoms with a structure take `warm_up` steps without it first.
+        """
         first, self.rank = self.rank, self.rank + count
         self[CODES][:, first:] = 0
         for axis in self.axes[1:]:
@@ -191,7 +197,8 @@ class Factors:
         if any(side.project for side in sides):
             # A random support would miss a small pattern, so look everywhere first.
             self.sides = [replace(side, project=None) for side in sides]
-            self.correct(first=first)
+            for _ in range(warm_up):
+                self.correct(first=first)
             self.sides = sides
             self.impose_structure(first)
             self.refresh()
@@ -200,7 +207,9 @@ class Factors:
     def impose_structure(self, first: int) -> None:
         """Move the vectors of the atoms from `first` on into their sets."""
         for axis, side in enumerate(self.sides):
-            for column in self[axis].T[first:] if side.project else ():
+            if side.project is None:
+                continue
+            for column in self[axis].T[first:]:
                 options = [side.project(v, np.ones(1), v) for v in (column, -column)]
                 flip = np.linalg.norm(options[1]) > 1.01 * np.linalg.norm(options[0])
                 column[:] = options[int(flip)]
@@ -212,13 +221,15 @@ class Factors:
 
         Returns whether that atom is of any use.
         """
-        first, before, runs = self.rank, self.loss, []
+        first, before = self.rank, self.loss
+        runs: list[tuple[float, list[np.ndarray]]] = []
         old = self[CODES].copy() if self.sides[CODES].cap else None
-        for _ in range(n_restarts):
+        for run in range(n_restarts):
             self.rank, self.loss = first, before
             if old is not None:
                 self[CODES][:] = old
-            self.add_atoms(1, random_state)
+            # One run starts near the best atom without structure, and the others roam.
+            self.add_atoms(1, random_state, 1 if run else 6)
             for _ in range(100):
                 if self.correct(first=first) <= _ORACLE_TOL * (before - self.loss):
                     break
@@ -299,7 +310,7 @@ class Factors:
         return plain and all(side == Side() for side in self.sides)
 
     def snapshot(self) -> Snapshot:
-        """Return a copy. A plain one has half precision, so a trial costs little memory.
+        """Return a copy. A plain one has half precision, to spare memory in a trial.
 
         Restoring that adds about 1e-7 of the data's squared norm to the loss, which the
         next corrections take off again.
@@ -344,7 +355,7 @@ class Factors:
         self.objective.solve(self._subproblem(axis))
 
     def coordinate_gain(self) -> float:
-        """Return what one more update of the factors other than the codes would gain."""
+        """Return what one more update of all factors but the codes would gain."""
         gain = 0.0
         for axis in self.axes[1:]:
             problem = self._subproblem(axis)

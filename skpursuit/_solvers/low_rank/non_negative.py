@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._matrix import Observed
 from .divergence import Divergence
-from .factors import CODES, COMPONENTS, Factors
+from .factors import Factors
 from .pursuit import Plan, Report, factorize
 from .side import Loss, Side
 
@@ -55,11 +55,8 @@ class NonNegativeModel:
 
     def fit(self, data: Observed, rank: int, plan: Plan) -> tuple[Factors, Report]:
         """Fit the model at a rank."""
-        factors, plan, sides = (
-            self.factors(data, rank),
-            self.adapt(plan),
-            self._sides(rank),
-        )
+        factors, sides = self.factors(data, rank), self._sides(rank)
+        plan = self.adapt(plan)
         if factors.sides == sides:
             return factors, factorize(factors, rank, plan)
         # The divergence is not quadratic, so no projection finds the best support. Fit

@@ -67,7 +67,7 @@ class _Search:
         return _MIN_GAIN * (loss + self.first / 10) + 1e-10 * self.factors.total
 
     def tune(self, rank: int) -> float:
-        """Return the held-out loss at a rank, and at the best ridge near the present."""
+        """Return the held-out loss at a rank, under the best ridge near the last."""
         factors = self.factors
         # A new atom may survive only under a smaller penalty.
         factors.set_ridge(factors.sides[CODES].ridge / _RIDGE_STEP)

@@ -1,4 +1,4 @@
-"""The weighted squared error of a low-rank model, and how each kind of factor fits it."""
+"""The weighted squared error of a low-rank model, and the updates that lower it."""
 
 import numpy as np
 

@@ -68,7 +68,9 @@ class SymmetricFactors(Factors):
         self._refresh_grams()
         return gain
 
-    def add_atoms(self, count: int, random_state: np.random.RandomState) -> None:
+    def add_atoms(
+        self, count: int, random_state: np.random.RandomState, warm_up: int = 1
+    ) -> None:
         def apply(sign: float, v: np.ndarray) -> np.ndarray:
             return sign * self._images(self.rank - 1, v)[0]
 

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import low_rank, peak_memory
+from numpy.linalg import norm
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import load_breast_cancer
+from sklearn.impute import KNNImputer
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skpursuit import MatrixPursuitImputer
+from skpursuit.optimize import UnitVectors
+
+X, CLEAN, _ = low_rank((120, 30), 3, noise=0.1, missing=0.3)
+SEEN = ~np.isnan(X)
+
+
+def test_unseen_rows_of_a_raw_table_beat_nearest_neighbours(rng):
+    table, y = load_breast_cancer(return_X_y=True)
+    gappy = np.where(rng.random(table.shape) < 0.2, np.nan, table)
+    steps = MatrixPursuitImputer(), StandardScaler(), LogisticRegression()
+    pipeline = make_pipeline(*steps).fit(gappy[:400], y[:400])
+    assert pipeline.score(gappy[400:], y[400:]) > 0.93
+    filled, seen = pipeline[0].transform(gappy[400:]), ~np.isnan(gappy[400:])
+    assert_array_equal(filled[seen], table[400:][seen])
+    spread = table.std(axis=0)
+    peer = KNNImputer().fit(gappy[:400] / spread).transform(gappy[400:] / spread)
+    assert norm((filled - table[400:]) / spread) < norm(peer - table[400:] / spread)
+
+
+@pytest.mark.parametrize("rank", [1, 3, 6])
+def test_auto_finds_a_planted_rank(rng, rank):
+    table = rng.standard_normal((200, rank)) @ rng.standard_normal((rank, 50))
+    table += 0.3 * rng.standard_normal(table.shape)
+    table[rng.random(table.shape) < 0.3] = np.nan
+    assert abs(MatrixPursuitImputer().fit(table).n_components_ - rank) <= 1
+
+
+def test_penalty_is_the_nuclear_norm(rng):
+    """With nothing missing, the optimum shrinks the singular values."""
+    table = low_rank((40, 12), 4, noise=0.3)[0]
+    model = MatrixPursuitImputer(10, alpha=0.1, tol=1e-12).fit(table)
+    Z = (table - table.mean(axis=0)) / table.std(axis=0)
+    Z -= model.row_offsets_[:, None] + model.column_offsets_
+    left, values, right = np.linalg.svd(Z, full_matrices=False)
+    expected = left * (values - 0.1 * np.sqrt(Z.size)).clip(0) @ right
+    assert_allclose(model.codes_ @ model.components_, expected, atol=1e-4)
+
+
+def test_units_and_offsets_of_columns_do_not_matter():
+    units = np.geomspace(1e-12, 1e12, 30)
+    expected = MatrixPursuitImputer().fit_transform(X)
+    found = MatrixPursuitImputer().fit_transform((X + 100) * units)
+    assert_allclose(found / units - 100, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("form", [sp.coo_array, sp.csr_matrix, sp.csc_array])
+def test_stored_entries_are_the_observations(form):
+    table = X.round()
+    stored = form(sp.coo_array((table[SEEN], SEEN.nonzero()), X.shape))
+    assert not stored.data.all()
+    model = MatrixPursuitImputer(3, alpha=0.01)
+    assert_allclose(model.fit_transform(stored), model.fit_transform(table))
+
+
+def test_predict_entries_agrees_with_the_filled_table():
+    model = MatrixPursuitImputer()
+    filled = model.fit_transform(X)
+    assert_allclose(model.predict_entries(*(~SEEN).nonzero()), filled[~SEEN], atol=1e-8)
+    assert norm(filled - CLEAN) < 0.15 * norm(CLEAN)
+    assert model.predict_entries([[0], [-1]], [1, 2, 3]).shape == (2, 3)
+    with pytest.raises(ValueError, match="columns must be integer positions below 30"):
+        model.predict_entries([0], [30])
+
+
+def test_empty_and_constant_rows_and_columns_get_sensible_values():
+    table = X.copy()
+    table[:, 0], table[SEEN[:, 1], 1], table[5] = np.nan, 7, np.nan
+    filled = MatrixPursuitImputer().fit_transform(table)
+    means = np.nanmean(table[:, 1:], axis=0)
+    assert_array_equal(filled[:, 1], 7)
+    assert_allclose(filled[:, 0], np.median(means))
+    assert_allclose(filled[5, 1:], means, atol=0.5)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"right_atoms": UnitVectors(20)},
+        {"left_atoms": UnitVectors(positive=True)},
+        {"left_atoms": UnitVectors(80), "right_atoms": UnitVectors(positive=True)},
+    ],
+    ids=str,
+)
+def test_structured_atoms(options):
+    model = MatrixPursuitImputer(3, **options)
+    assert norm(model.fit_transform(X) - CLEAN) < 0.25 * norm(CLEAN)
+    for name, rows in ("left_atoms", model.codes_.T), ("right_atoms", model.components_):
+        for row in rows / norm(rows, axis=1, keepdims=True):
+            assert_allclose(options.get(name, UnitVectors()).best(-row), row)
+
+
+def test_a_matrix_too_large_to_fill_is_still_fitted(rng):
+    rows, columns = rng.integers(0, 300_000, (2, 20000))
+    ratings = sp.coo_array((rng.normal(3, 1, 20000), (rows, columns)), (300_000,) * 2)
+    model = MatrixPursuitImputer(1, alpha=1.0, tol=0.01)
+    assert peak_memory(lambda: model.fit(ratings)) < 2e8
+    assert 2 < model.predict_entries(0, 0) < 4
+    with pytest.raises(ValueError, match="720.0 GB.*predict_entries"):
+        model.transform(ratings)
+
+
+def test_nothing_observed_is_refused():
+    with pytest.raises(ValueError, match="no observed entry"):
+        MatrixPursuitImputer().fit(np.full((3, 3), np.nan))
