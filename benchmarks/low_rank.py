@@ -52,11 +52,15 @@ def jester(given: bool, data: Data, seed: int) -> Contest:
     trainset = surprise.Dataset.load_from_df(frame, reader).build_full_trainset()
     model = MatrixPursuitImputer()
     if given:
-        model.fit(train).set_params(n_components=model.n_components_, alpha=model.alpha_)
+        model.fit(train).set_params(
+            n_components=model.n_components_, alpha=model.alpha_
+        )
 
     def error(fitted: Any) -> float:
         if fitted is model:
-            return _rms(model.predict_entries(rows[test], columns[test]) - ratings[test])
+            return _rms(
+                model.predict_entries(rows[test], columns[test]) - ratings[test]
+            )
         pairs = zip(rows[test].tolist(), columns[test].tolist(), strict=True)
         return _rms([fitted.predict(*pair).est for pair in pairs] - ratings[test])
 

@@ -1,4 +1,4 @@
-"""Non-negative matrix factorization. The objective is the relative error, or the loss."""
+"""Non-negative matrix factorization. The objective is the relative error or loss."""
 
 from collections.abc import Callable
 from functools import partial

@@ -21,6 +21,28 @@ def is_instance(value: Any, module: str, *names: str) -> bool:
     return any(isinstance(value, getattr(found, name, ())) for name in names)
 
 
+def is_dask(value: Any) -> bool:
+    """Test for a Dask collection, without importing Dask."""
+    return hasattr(type(value), "__dask_graph__")
+
+
+def no_dask_path(what: str, remedy: str) -> ValueError:
+    """Return the error for an option that cannot work on parts of the data."""
+    return ValueError(
+        f"{what} has no Dask path. {remedy}, or pass X.compute() if it fits in memory."
+    )
+
+
+def refuse_dask(**inputs: Any) -> None:
+    """Raise where going on would gather a Dask collection in this process."""
+    for name, value in inputs.items():
+        if is_dask(value):
+            raise TypeError(
+                f"{name} is a Dask collection, and this call has no Dask path for it. "
+                f"If it fits in memory, pass {name}.compute()."
+            )
+
+
 def _refuse(name: str, column: Any, dtype: Any) -> ValueError:
     where = name if column is None else f"Column {column!r} of {name}"
     return ValueError(
@@ -78,11 +100,7 @@ def as_numbers(X: Any, name: str = "X") -> Any:
 
     A frame stays a frame. The input is never changed, and is returned if it is clean.
     """
-    if is_instance(X, "dask.base", "DaskMethodsMixin") or hasattr(X, "__dask_graph__"):
-        raise TypeError(
-            f"{name} is a Dask collection, which this call has no way to process in "
-            f"parts. If it fits in memory, pass {name}.compute()."
-        )
+    refuse_dask(**{name: X})
     if sp.issparse(X):
         return _from_sparse(X)
     if is_instance(X, "pandas", "DataFrame"):
@@ -106,6 +124,20 @@ def as_numbers(X: Any, name: str = "X") -> Any:
     if array.dtype.kind == "O":
         return _from_objects(array, name)
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())
+
+
+def as_labels(y: Any) -> Any:
+    """Refuse labels or targets of which some are missing."""
+    refuse_dask(y=y)
+    if is_instance(y, "pandas", "Series", "DataFrame"):
+        missing = y.isna().to_numpy().any()
+    elif is_instance(y, "polars", "Series"):
+        missing = y.null_count()
+    else:
+        missing = np.ma.is_masked(y)
+    if missing:
+        raise ValueError("Input y contains NaN or missing values; drop those samples.")
+    return y
 
 
 def check_values(X: Any, name: str, **options: Any) -> Any:

@@ -6,9 +6,9 @@ There is no OpenMP and no thread outlives the call that started it, so forking i
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from joblib import cpu_count
@@ -67,6 +67,8 @@ class _Team(threading.local):
 
     size = 1
     pool: ThreadPoolExecutor | None = None
+    #: Set once the call that started the threads is over.
+    dismissed: threading.Event | None = None
 
 
 _blas = _BlasHold()
@@ -82,14 +84,32 @@ def threads(n_jobs: int | None) -> Iterator[None]:
         size = allowed if n_jobs is None else n_jobs
         if size < 0:
             size = max(cpu_count() + 1 + size, 1)
-        outer = _team.size, _team.pool
+        outer = _team.size, _team.pool, _team.dismissed
         _team.size, _team.pool = size, None
         try:
             yield
         finally:
-            if _team.pool is not None:
-                _team.pool.shutdown()
-            _team.size, _team.pool = outer
+            pool, dismissed = _team.pool, _team.dismissed
+            _team.size, _team.pool, _team.dismissed = outer
+            if pool is not None and dismissed is not None:
+                dismissed.set()
+                pool.shutdown()
+
+
+def checkpoint() -> None:
+    """Let Ctrl-C end a long task.
+
+    The main thread handles signals on entering any Python function, so a kernel need
+    only call this. Other threads learn here that their result is no longer wanted.
+    """
+    if _team.dismissed is not None and _team.dismissed.is_set():
+        raise CancelledError
+
+
+def _start_pool() -> ThreadPoolExecutor:
+    _team.dismissed = threading.Event()
+    join = partial(setattr, _team, "dismissed", _team.dismissed)
+    return ThreadPoolExecutor(_team.size - 1, "skpursuit", initializer=join)
 
 
 def chunks(stop: int, size: int, start: int = 0) -> list[slice]:
@@ -110,6 +130,7 @@ def parallel_map(
     function: Callable[[Task], Result], tasks: Sequence[Task]
 ) -> list[Result]:
     """Return ``[function(task) for task in tasks]``, computed on the threads."""
+    checkpoint()
     size = _team.size
     if size == 1 or len(tasks) <= 1:
         return [function(task) for task in tasks]
@@ -130,7 +151,7 @@ def parallel_map(
             pending.clear()
 
     if _team.pool is None:
-        _team.pool = ThreadPoolExecutor(size - 1, thread_name_prefix="skpursuit")
+        _team.pool = _start_pool()
     helpers = [_team.pool.submit(work) for _ in range(min(size, len(tasks)) - 1)]
     _team.size = 1
     try:

@@ -8,7 +8,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from sklearn.utils import check_random_state
 
-from ._input import FLOAT_DTYPES as FLOAT_DTYPES
 from ._input import as_numbers, check_values
 
 Method = TypeVar("Method", bound=Callable[..., Any])

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from estimators import ESTIMATORS
 from helpers import LAYOUTS, SHAPES
+from sklearn.base import clone
 
 
 @pytest.fixture
@@ -21,3 +23,8 @@ def shape(request):
 @pytest.fixture(params=[np.float64, np.float32])
 def dtype(request):
     return request.param
+
+
+@pytest.fixture(params=ESTIMATORS)
+def estimator(request):
+    return clone(ESTIMATORS[request.param])

@@ -1,3 +1,5 @@
+from typing import Any
+
 from numpy import ndarray
 
 NOISE: float
@@ -34,3 +36,4 @@ class OrthogonalActiveSet(ActiveSet): ...
 def solve_each(
     grams: ndarray, targets: ndarray, weights: ndarray, max_atoms: int, span: bool
 ) -> None: ...
+def solve_hull(atoms: Any, signals: Any, weights: Any, limits: Any) -> None: ...

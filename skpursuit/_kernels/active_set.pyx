@@ -19,6 +19,8 @@ from scipy.linalg.cython_lapack cimport dpotrf
 
 from .simd cimport primitives, skp_int, skp_primitives
 
+from .._parallel import checkpoint
+
 # Beside a target of unit norm, weights and correlations below this are rounding.
 cdef double FLOOR = 16 * DBL_EPSILON
 NOISE = FLOOR
@@ -26,6 +28,9 @@ NOISE = FLOOR
 # The squared distance of an atom from the active span that each factor can resolve.
 cdef double GRAM_PIVOT = 1e-11
 cdef double ORTHOGONAL_PIVOT = (50 * DBL_EPSILON) ** 2
+
+# Multiply-adds between two looks for Ctrl-C: a few hundredths of a second.
+cdef double CHECK_PERIOD = 5e7
 
 
 cdef class ActiveSet:
@@ -57,6 +62,10 @@ cdef class ActiveSet:
     cdef double[::1] weights, correlation, mask
     cdef double threshold, rss_goal
     cdef readonly double rss, gain, best
+    # The work since the last checkpoint, and what that raised.
+    cdef double work
+    cdef bint interrupted
+    cdef object interrupt
 
     def __init__(self, atoms, skp_int max_rank, max_atoms, greedy, span=False):
         self.simd = primitives()
@@ -101,6 +110,25 @@ cdef class ActiveSet:
         """Say whether to try the next atom after the best could not enter."""
         return False
 
+    cdef void _checkpoint(self) noexcept:
+        self.work = 0
+        try:
+            checkpoint()
+        except BaseException as error:
+            self.interrupted, self.interrupt = True, error
+
+    cdef inline bint _go_on(self) noexcept nogil:
+        """Count a step on the factor. After an interrupt, every loop ends."""
+        self.work += (self.size + 16.0) * self.atoms.shape[1]
+        if self.work > CHECK_PERIOD:
+            with gil:
+                self._checkpoint()
+        return not self.interrupted
+
+    cdef _raise_interrupt(self):
+        if self.interrupted:
+            raise self.interrupt
+
     cdef inline double _useful(self, double value) noexcept nogil:
         """The size of a weight or correlation, negative if its sign is not allowed."""
         return fabs(value) if self.span else value
@@ -108,7 +136,7 @@ cdef class ActiveSet:
     cdef bint _append(self, skp_int atom, double least) noexcept nogil:
         """Make an atom active if it explains more than `least` of the residual."""
         cdef skp_int i, k = self.size
-        if k == self.capacity:
+        if k == self.capacity or not self._go_on():
             return False
         cdef double distance = self._project(atom)
         if distance == 0 or not self._useful(self.explained[k]) > least:
@@ -151,7 +179,7 @@ cdef class ActiveSet:
         cdef double* direction = &self.direction[0]
         cdef double* explained = &self.explained[0]
         self.gain = 0
-        while self.size:
+        while self.size and self._go_on():
             memcpy(direction, explained, self.size * sizeof(double))
             self.simd.solve(&self.R[0, 0], self.stride, self.size, direction)
             # Go toward the least-squares weights until one of them reaches zero.
@@ -181,7 +209,9 @@ cdef class ActiveSet:
     cdef void _append_support(self) noexcept nogil:
         cdef skp_int atom
         for atom in range(self.n_atoms):
-            if self.weights[atom] != 0 and not self._append(atom, -INFINITY):
+            if self.weights[atom] == 0 or self._append(atom, -INFINITY):
+                continue
+            if not self.interrupted:
                 # It depends on the others, so they can take over its share.
                 self._release(atom)
 
@@ -198,7 +228,7 @@ cdef class ActiveSet:
         cdef skp_int atom, i, n_tried = 0, size = self.size
         cdef double score
         cdef skp_int batch = 1 if self.greedy else 1 + size // 8
-        if size >= self.max_atoms or size == self.capacity:
+        if size >= self.max_atoms or size == self.capacity or self.interrupted:
             return False
         self._correlate()
         if self.rss <= self.rss_goal:
@@ -213,7 +243,7 @@ cdef class ActiveSet:
             if self.size == size:
                 self.best = score
             if not self._append(atom, FLOOR):
-                if self.size == size and not self._on_refusal():
+                if self.interrupted or (self.size == size and not self._on_refusal()):
                     break
                 self.mask[atom] = -INFINITY
                 self.tried[n_tried] = atom
@@ -251,6 +281,7 @@ cdef class ActiveSet:
         """Begin at `weights`, and correct them on their support."""
         with nogil:
             self._start(&residual[0], &weights[0], rss, rss_goal)
+        self._raise_interrupt()
 
     def step(self):
         """Do one iteration, or return False if there is none to do.
@@ -261,6 +292,7 @@ cdef class ActiveSet:
         cdef bint moved
         with nogil:
             moved = self._step()
+        self._raise_interrupt()
         return moved
 
     def get_weights(self):
@@ -293,6 +325,8 @@ cdef class ActiveSet:
         cdef double[::1] error = errors
         with nogil:
             for target in range(weights.shape[0]):
+                if self.interrupted:
+                    break
                 self._start(
                     &residuals[target, 0],
                     &weights[target, 0],
@@ -306,6 +340,7 @@ cdef class ActiveSet:
                 memcpy(
                     &weights[target, 0], &self.weights[0], self.n_atoms * sizeof(double)
                 )
+        self._raise_interrupt()
         return errors
 
 
@@ -420,6 +455,8 @@ def solve_each(
     cdef double unit
     with nogil:
         for row in range(weights.shape[0]):
+            if pursuit.interrupted:
+                break
             unit = 1e-300
             for i in range(k):
                 scale[i] = 1 / sqrt(grams[row, i, i]) if grams[row, i, i] > 0 else 0
@@ -439,6 +476,7 @@ def solve_each(
                     break
             for i in range(k):
                 weights[row, i] = pursuit.weights[i] * scale[i] * unit
+    pursuit._raise_interrupt()
 
 
 @cython.final
@@ -498,6 +536,7 @@ cdef class OrthogonalActiveSet(ActiveSet):
         cdef double* rest = &self.rest[0]
         # Then the correlations are accurate beside the residual, not only the target.
         self._orthogonalize(rest, &self.explained[0])
+        self.work += <double>self.n_atoms * self.length
         cdef double square = self.simd.dot(rest, rest, self.length)
         self.rss, self.threshold = self.beyond + square, DBL_EPSILON * sqrt(square) / 4
         for atom in range(self.n_atoms):
@@ -524,3 +563,61 @@ cdef class OrthogonalActiveSet(ActiveSet):
 
     cdef bint _on_refusal(self) noexcept nogil:
         return True
+
+
+def solve_hull(
+    const double[:, ::1] atoms,
+    const double[:, ::1] signals,
+    double[:, ::1] weights,
+    limits,
+):
+    """Set each row of weights to the point of the simplex that best gives its signal.
+
+    With the signal as the origin and a coordinate of 1 appended to the atoms, the point
+    of their cone nearest to (0, 1) is a multiple of the point of their hull nearest to
+    the signal. Pursuit over that cone is fully corrective Frank-Wolfe.
+    """
+    cdef skp_int k = atoms.shape[0], n = atoms.shape[1], row, i, j, nearest, _
+    cdef skp_int max_iter = limits.max_iter
+    cdef double[:, ::1] lifted = np.ones((k, n + 1))
+    cdef double[::1] residual = np.zeros(n + 1)
+    cdef OrthogonalActiveSet pursuit = OrthogonalActiveSet(
+        lifted, k, limits.max_atoms, limits.greedy
+    )
+    cdef double unit, square, least, goal, total, tol = limits.residual_tol
+    cdef double largest = np.abs(atoms).max()
+    with nogil:
+        for row in range(signals.shape[0]):
+            # Scale by a bound first, so that the squares cannot overflow.
+            unit, nearest, least, total = largest, 0, INFINITY, 0
+            for j in range(n):
+                unit = max(unit, fabs(signals[row, j]))
+            unit = 1 / max(unit, 1e-300)
+            for i in range(k):
+                for j in range(n):
+                    lifted[i, j] = (atoms[i, j] - signals[row, j]) * unit
+                square = pursuit.simd.dot(&lifted[i, 0], &lifted[i, 0], n)
+                total = max(total, square)
+                if square < least:
+                    nearest, least = i, square
+            total = 1 / sqrt(total) if total > 0 else 1
+            for i in range(k):
+                weights[row, i] = i == nearest
+                for j in range(n):
+                    lifted[i, j] *= total
+            for j in range(n):
+                residual[j] = -lifted[nearest, j]
+            square = pursuit.simd.dot(&residual[0], &residual[0], n)
+            goal = min(tol * unit * total, 2.0) ** 2
+            pursuit._start(&residual[0], &weights[row, 0], square, goal / (1 + goal))
+            for _ in range(max_iter):
+                if not pursuit._step():
+                    break
+            if pursuit.interrupted:
+                break
+            total = 0
+            for i in range(k):
+                total += pursuit.weights[i]
+            for i in range(k):
+                weights[row, i] = pursuit.weights[i] / total
+    pursuit._raise_interrupt()

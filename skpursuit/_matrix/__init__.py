@@ -6,18 +6,24 @@ import numpy as np
 import scipy.sparse as sp
 
 from ._base import Matrix
+from ._blocks import RowBlocks
+from ._condense import condense
 from ._dense import DenseMatrix
 from ._observe import observe, stored_entries
 from ._observed import Observed, entry_rows, sum_over_entries, with_data
+from ._remote import Remote
 from ._sparse import SparseMatrix
 from ._standardized import Explicit, Implicit, Standardized
 
 __all__ = [
     "Matrix",
     "Observed",
+    "Remote",
+    "RowBlocks",
     "SparseMatrix",
     "Standardized",
     "as_matrix",
+    "condense",
     "entry_rows",
     "observe",
     "standardized",

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.columns import add_moments, take
 from .._kernels.products import dense_product
-from .._parallel import chunks, parallel_map, split
+from .._parallel import checkpoint, chunks, parallel_map, split
 from ._base import BLOCK_SIZE, Matrix, Result, Selection
 
 # Reading an element from memory takes about as long as this many multiply-adds.
@@ -93,6 +93,7 @@ class DenseMatrix(Matrix):
         return sums, squares
 
     def take(self, selection: Selection, rows: slice) -> np.ndarray:
+        checkpoint()
         columns, shift, scale, row_scale = selection
         return take(self.values[rows], columns, shift, scale, row_scale[rows])
 

@@ -18,7 +18,7 @@ def _squared_norm(X: Matrix) -> float:
         return float(X.moments(np.zeros(X.shape[1]), np.ones(X.shape[0]))[1].sum())
 
 
-def _is_safe(squared_norm: float, dtype: np.dtype) -> bool:
+def is_safe(squared_norm: float, dtype: np.dtype) -> bool:
     """Say whether products of such data can neither overflow nor underflow."""
     limit = float(np.finfo(dtype).max) ** 0.25
     return 1 / limit < squared_norm < limit
@@ -29,7 +29,7 @@ def _in_safe_units(X: Matrix) -> tuple[Matrix, float]:
     largest = float(max(X.values.max(initial=0), -X.values.min(initial=0)))
     if math.isinf(largest):
         raise ValueError("Input X contains infinity; replace it, with NaN if missing.")
-    if largest < np.finfo(X.dtype).tiny or _is_safe(largest * largest, X.dtype):
+    if largest < np.finfo(X.dtype).tiny or is_safe(largest * largest, X.dtype):
         return X, 1.0
     unit = 2.0 ** (math.frexp(largest)[1] - 1)
     return X.scaled(1 / unit), unit
@@ -75,7 +75,7 @@ def observe(X: Any, weights: Any = None) -> Observed:
     matrix: Matrix = SparseMatrix(X) if sp.issparse(X) else DenseMatrix(X)
     if weights is None:
         total = _squared_norm(matrix)
-        if _is_safe(total, matrix.dtype):
+        if is_safe(total, matrix.dtype):
             return Observed(matrix, total)
         if not math.isnan(total):
             matrix, unit = _in_safe_units(matrix)

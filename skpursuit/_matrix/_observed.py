@@ -87,9 +87,26 @@ class Observed:
         """Unlike the stored entries, this does not depend on how X is stored."""
         return int(np.count_nonzero(self.values.values))
 
+    def count_as(self, n_nonzero: float) -> "Observed":
+        """Stand for data whose products cost as much as so many entries."""
+        vars(self)["n_nonzero"] = n_nonzero
+        return self
+
     @cached_property
     def total_weight(self) -> float:
         return float(self.weight_product(np.ones((self.shape[1], 1))).sum())
+
+    @property
+    def negative_share(self) -> float:
+        """What the negative entries make up of the sum of absolute values."""
+        values = self.values.values
+        if values.min(initial=0) >= 0:
+            return 0.0
+        negative = sum(
+            -float(np.minimum(values[rows], 0).sum(dtype=float))
+            for rows in chunks(len(values), 2**16 * len(values) // values.size)
+        )
+        return negative / (float(values.sum(dtype=float)) + 2 * negative)
 
     @cached_property
     def entropy(self) -> float:

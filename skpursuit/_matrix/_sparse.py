@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._kernels.products import sparse_product
-from .._parallel import chunks, parallel_map, split
+from .._parallel import checkpoint, chunks, parallel_map, split
 from ._base import BLOCK_SIZE, Matrix, Result, Selection
 
 # A stored entry takes about as long as this many dense multiply-adds.
@@ -113,6 +113,7 @@ class SparseMatrix(Matrix):
 
     def _select(self, selection: Selection) -> tuple[Any, np.ndarray]:
         """Return the selection as ``part - outer(row_scale, shift)``, part sparse."""
+        checkpoint()
         part = self._as("csc")[:, selection.columns].astype(np.float64, copy=False)
         part.data *= np.repeat(selection.scale, np.diff(part.indptr))
         part.data *= selection.row_scale[part.indices]
@@ -143,6 +144,7 @@ class SparseMatrix(Matrix):
             # These columns are full enough for BLAS to win, a block of rows at a time.
             part, result = part.tocsr(), np.zeros((width - first, width))
             for rows in chunks(n_rows, max(BLOCK_SIZE // width, 128)):
+                checkpoint()
                 block = part[rows].toarray()
                 result += block[:, first:].T @ block
         if shift.any():

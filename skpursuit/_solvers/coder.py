@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._matrix import Standardized, standardized
+from .._memory import require_memory
 from .._parallel import chunks
 from .coding import code_over_hull, code_over_span
 from .iterates import Limits
@@ -79,7 +80,7 @@ class Coder:
             span=self.domain == "span",
         )
         if hull:
-            yield rows, None, code_over_hull(atoms.astype(np.float64), signals, limits)
+            yield rows, None, code_over_hull(atoms, signals, limits)
             return
         dictionary = standardized(atoms.T, name="dictionary")
         gradient = self.selection == "gradient" or not limits.greedy
@@ -110,6 +111,9 @@ class Coder:
     def code(self, atoms: np.ndarray, X: Any, sparse: bool) -> Any:
         """Return the codes of the rows of X, in which NaN is a missing entry."""
         shape = X.shape[0], len(atoms)
+        if not sparse:
+            remedy = "Set sparse_output=True, or code fewer rows at a time."
+            require_memory(shape, "The codes", remedy, X.dtype.itemsize)
         dense = np.zeros((0, 0) if sparse else shape, X.dtype)
         triplets = []
         for chunk in chunks(shape[0], _CHUNK_SIZE // max(atoms.shape)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels.active_set import OrthogonalActiveSet
+from .._kernels.active_set import solve_hull
 from .._kernels.coding import aligned_zeros, code_signals
 from .._matrix import Standardized
 from .._parallel import parallel_map, split
@@ -44,40 +44,22 @@ def code_over_span(
         doubtful[rows][extreme] = block[extreme].any(axis=1)
 
     work = n_atoms * (length + size**2)
-    parallel_map(solve, split(len(signals), work, max(2**17 // n_atoms, 128)))
+    # A block is also what Ctrl-C has to wait for.
+    block_size = min(max(2**17 // n_atoms, 128), int(1e9 / work))
+    parallel_map(solve, split(len(signals), work, block_size))
     return atoms, weights, doubtful
 
 
 def code_over_hull(
     atoms: np.ndarray, signals: np.ndarray, limits: Limits
 ) -> np.ndarray:
-    """Return the weights on the simplex that best rebuild each row of `signals`.
-
-    With the signal as the origin and a coordinate of 1 appended to the atoms, the point
-    of their cone nearest to (0, 1) is a multiple of the point of their hull nearest to
-    the signal. Pursuit over that cone is fully corrective Frank-Wolfe.
-    """
-    n_atoms, length = atoms.shape
-    codes = np.zeros((len(signals), n_atoms))
+    """Return the weights on the simplex that best rebuild each row of `signals`."""
+    atoms = np.ascontiguousarray(atoms, dtype=np.float64)
+    codes = np.empty((len(signals), len(atoms)))
 
     def solve(rows: slice) -> None:
-        lifted = np.ones((n_atoms, length + 1))
-        pursuit = OrthogonalActiveSet(lifted, n_atoms, limits.max_atoms, limits.greedy)
-        gaps, gains = lifted[:, :-1], np.zeros(limits.max_iter)
-        for signal, code in zip(signals[rows], codes[rows], strict=True):
-            np.subtract(atoms, signal, out=gaps)
-            unit = float(np.abs(gaps).max()) * length**0.5 or 1.0
-            gaps /= unit
-            nearest = np.einsum("ij,ij->i", gaps, gaps).argmin()
-            code[nearest], residual = 1, -lifted[nearest : nearest + 1]
-            residual[0, -1] = 0
-            goal = min(limits.residual_tol / unit, 2) ** 2
-            bounds = np.array([[np.vdot(residual, residual), goal / (1 + goal), 0]])
-            pursuit.solve_many(
-                residual, code[None], bounds, np.zeros(1, np.intp), gains
-            )
-            code /= code.sum()
+        block = np.ascontiguousarray(signals[rows], dtype=np.float64)
+        solve_hull(atoms, block, codes[rows], limits)
 
-    # Small problems are all interpreter time, which threads cannot share.
-    parallel_map(solve, split(len(signals), 50 * atoms.size * (atoms.size > 5000), 256))
+    parallel_map(solve, split(len(signals), 50 * atoms.size, 1024))
     return codes

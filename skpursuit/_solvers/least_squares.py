@@ -8,7 +8,9 @@ import numpy as np
 from .._kernels.active_set import OrthogonalActiveSet
 from .._kernels.residuals import summarize
 from .._matrix import Standardized
+from .._memory import require_memory
 from .._parallel import parallel_map, split
+from .._progress import report
 from .iterates import Limits, Outcome, Targets
 from .whole_gram import solve_with_gram
 from .working_set import solve_with_working_set
@@ -82,6 +84,7 @@ def _solve_small(
     residual, (rss,) = X.residuals(target, weights)
     summary = summarize(weights, residual @ atoms.T, limits.span)
     size, _, _, inside, outside = summary[:, 0].tolist()
+    report(rss / 2, int(size), len(gains))
     cut = size >= limits.max_atoms or rss <= goal
     curve = [float(rss) * norm * norm]
     for gain in reversed(gains):
@@ -103,6 +106,8 @@ def _solve_in_batches(
     x_scale, largest = X.scale, Y.norms.max() or 1.0
     goals = np.minimum(limits.residual_tol * Y.scale, 2) ** 2
     sizes = (Y.norms / largest) ** 2
+    remedy = "Solve for fewer targets at a time."
+    require_memory((n_targets, n_atoms), "The solution", remedy)
     coef = np.zeros((n_targets, n_atoms)) if start is None else start
     rss, optimality = np.empty((2, n_targets))
     n_iter = np.empty(n_targets, np.intp)
@@ -121,6 +126,12 @@ def _solve_in_batches(
             outcome = solve_with_working_set(X, targets, limits)
         else:
             outcome = solve_with_gram(X, gram, targets, limits)
+            size = np.count_nonzero(outcome.weights, axis=1).max()
+            report(
+                outcome.rss @ targets.sizes / len(outcome.rss) / 2,
+                size,
+                outcome.n_iter.sum(),
+            )
         coef[batch] = outcome.weights * Y.norms[batch, None] * x_scale
         rss[batch], optimality[batch] = outcome.rss, outcome.optimality
         n_iter[batch] = outcome.n_iter

@@ -10,6 +10,8 @@ import numpy as np
 
 from .._kernels.active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .._matrix import Standardized
+from .._memory import require_memory
+from .._progress import report
 from .iterates import Assessment, Iterates, Limits, Outcome, Targets
 
 #: Sees the weights and residual sum of squares of each greedy iterate; True halts.
@@ -66,6 +68,8 @@ class _WorkingSet:
             return
         first = len(kept)
         self.columns = np.concatenate([self.columns[kept], new])
+        shape = 4, len(self.columns), len(self.columns)
+        require_memory(shape, "The Gram matrices of the model", "Set n_nonzero_coefs.")
         self.gram = self.gram.take(kept, axis=0).take(kept, axis=1)
         rows = self._X.gram(self.columns, first)
         gram = np.empty((len(self.columns),) * 2)
@@ -142,6 +146,9 @@ class _Search:
                     del gains[i:]
             self.point.keep(slice(len(gains), len(gains) + 1))
         self.gains += gains
+        if not (self.watch or self.halted):
+            loss = self.point.rss[0] * self.target.sizes[0] / 2
+            report(loss, int(np.count_nonzero(self.point.weights)), len(gains))
         self.verdict = Assessment(self.point, self.limits, self.target.goals)
         return np.sqrt(self.point.rss[0]) < np.sqrt(rss) - NOISE
 

@@ -3,17 +3,19 @@
 from typing import Any
 
 import numpy as np
-from sklearn.utils import check_array
 
-from .._validation import FLOAT_DTYPES
+from .._input import check_values
+from .._memory import require_memory
 
 
 def rebuild(codes: Any, components: np.ndarray) -> np.ndarray:
     """Return ``codes @ components``, for ``inverse_transform``."""
-    codes = check_array(codes, accept_sparse=True, dtype=FLOAT_DTYPES, input_name="X")
+    codes = check_values(codes, "X", accept_sparse="csr")
     if codes.shape[1] != len(components):
         raise ValueError(
             f"X has {codes.shape[1]} columns, but inverse_transform takes codes, with "
             f"one column for each of the {len(components)} components."
         )
+    shape = codes.shape[0], components.shape[1]
+    require_memory(shape, "The rebuilt samples", "Pass fewer rows at a time.")
     return codes @ components

@@ -9,13 +9,15 @@ from sklearn.base import (
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
 )
-from sklearn.utils import Tags, check_array
-from sklearn.utils.validation import validate_data
+from sklearn.utils import Tags
 
+from .._input import check_samples, check_values, is_dask
+from .._lazy import row_wise
+from .._matrix import RowBlocks
+from .._memory import require_memory
 from .._parallel import threads
 from .._solvers.coder import Coder
 from .._validation import (
-    FLOAT_DTYPES,
     all_or_nothing,
     check_count,
     check_flag,
@@ -94,12 +96,8 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self.n_jobs = n_jobs
 
     def _atoms(self) -> np.ndarray:
-        atoms = check_array(
-            self.dictionary,
-            accept_sparse=True,
-            dtype=FLOAT_DTYPES,
-            input_name="dictionary",
-        )
+        atoms = check_values(self.dictionary, "dictionary", accept_sparse="csr")
+        require_memory(atoms.shape, "The dense dictionary", "Use fewer atoms.")
         return atoms.toarray() if sp.issparse(atoms) else atoms
 
     def _validate(self, X: Any, reset: bool) -> tuple[Any, np.ndarray]:
@@ -112,13 +110,8 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         check_non_negative("residual_tol", self.residual_tol, optional=True)
         check_flag("sparse_output", self.sparse_output)
         check_n_jobs(self.n_jobs)
-        X = validate_data(
-            self,
-            X,
-            accept_sparse="csr",
-            dtype=FLOAT_DTYPES,
-            ensure_all_finite="allow-nan",
-            reset=reset,
+        X = check_samples(
+            self, X, accept_sparse="csr", ensure_all_finite="allow-nan", reset=reset
         )
         atoms = self._atoms()
         if atoms.shape[1] != X.shape[1]:
@@ -144,10 +137,12 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self : object
             The estimator.
         """
+        X = RowBlocks(X).example if is_dask(X) else X
         _, self.components_ = self._validate(X, reset=True)
         self.n_components_ = len(self.components_)
         return self
 
+    @row_wise
     def transform(self, X: Any) -> Any:
         """Code the signals.
 
@@ -168,6 +163,7 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         with threads(self.n_jobs):
             return coder.code(atoms, X, self.sparse_output)
 
+    @row_wise
     def inverse_transform(self, X: Any) -> np.ndarray:
         """Rebuild signals from their codes.
 

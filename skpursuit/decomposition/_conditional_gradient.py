@@ -13,17 +13,22 @@ from sklearn.base import (
 )
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from .._input import check_samples
+from .._lazy import row_wise
+from .._memory import require_memory
+from .._progress import progress, report, set_loss_unit
 from .._solvers.row_codes import CodeRule, RowCoder
 from .._validation import (
-    FLOAT_DTYPES,
     all_or_nothing,
     check_above,
     check_count,
     check_non_negative,
     check_option,
     check_seed,
+    check_verbose,
+    is_auto,
 )
 from ..optimize import GroupNorm, L1Norm
 from ..optimize._descent import descend
@@ -94,6 +99,8 @@ class ConditionalGradientFactorization(
         The most iterations.
     random_state : int, RandomState instance or None, default=0
         Seeds the randomized singular value decomposition of the start.
+    verbose : int, default=0
+        Above 0, show a progress bar.
 
     Attributes
     ----------
@@ -157,6 +164,7 @@ class ConditionalGradientFactorization(
         tol: float = 1e-4,
         max_iter: int = 1000,
         random_state: int | np.random.RandomState | None = 0,
+        verbose: int = 0,
     ) -> None:
         self.n_components = n_components
         self.components_set = components_set
@@ -171,15 +179,14 @@ class ConditionalGradientFactorization(
         self.tol = tol
         self.max_iter = max_iter
         self.random_state = random_state
+        self.verbose = verbose
 
     def _check_parameters(self) -> None:
         check_count("n_components", self.n_components)
         check_option("components_set", self.components_set, ROW_SETS)
         check_option("codes_set", self.codes_set, ["l1_ball", "nuclear_ball"])
         for name, value in ("radius", self.radius), ("scale", self.scale):
-            if isinstance(value, str):
-                check_option(f"As a string, {name}", value, ["auto"])
-            else:
+            if not is_auto(name, value):
                 check_above(name, value, 0)
         check_option("loss", self.loss, ["squared_error", "student_t"])
         check_option("model", self.model, ["hybrid", "linear"])
@@ -188,9 +195,10 @@ class ConditionalGradientFactorization(
         check_option("penalty", self.penalty, ["l1", "group"])
         check_non_negative("tol", self.tol)
         check_count("max_iter", self.max_iter)
+        check_verbose(self.verbose)
 
     def _validate(self, X: Any, reset: bool) -> np.ndarray:
-        return validate_data(self, X, dtype=FLOAT_DTYPES, reset=reset)
+        return check_samples(self, X, accept_sparse=False, reset=reset)
 
     def _penalty(self, X: np.ndarray, unit: float) -> Penalty | None:
         """The penalty, beside a sum of losses of ``X / unit``."""
@@ -254,9 +262,9 @@ class ConditionalGradientFactorization(
             tol /= 2
             path = descend(model, model.product, x, tol, scale)
             for point in islice(path, 1, self.max_iter - len(curve) + 1):
-                # An iteration ends here.
                 x = point.x
                 curve.append(min(point.value, curve[-1]))
+                report(curve[-1], len(components))
             components = model.best_components(x, 1e-3 * tol * scale(curve[-1]))
             components = components.astype(model.misfit.X.dtype)
             rule, codes = fit_rule(
@@ -267,6 +275,7 @@ class ConditionalGradientFactorization(
             # Under a loss that is not convex, a row coded afresh can end elsewhere.
             is_worse = end.value > curve[-1] + 1e-6 * scale(curve[-1])
             curve.append(end.value if is_worse else min(end.value, curve[-1]))
+            report(curve[-1], len(components))
             is_over = is_worse or len(curve) > self.max_iter or tol <= self.tol / 16
             if is_over or end.optimality <= self.tol:
                 return _Outcome(x, rule, end.optimality, curve)
@@ -275,8 +284,12 @@ class ConditionalGradientFactorization(
     def _fit(self, X: Any) -> np.ndarray:
         self._check_parameters()
         X = self._validate(X, reset=True)
-        model, x, radius = self._begin(X)
-        outcome, misfit = self._descend(model, x, radius), model.misfit
+        size = sum(X.shape) + self.n_components, self.n_components
+        require_memory(size, "The factors", "Lower n_components.")
+        with progress(self):
+            model, x, radius = self._begin(X)
+            set_loss_unit(model.misfit.unit * model.misfit.unit / X.size)
+            outcome, misfit = self._descend(model, x, radius), model.misfit
         (codes, components), unit = model.split(outcome.x), misfit.unit
 
         self.components_ = components.astype(X.dtype)
@@ -344,6 +357,7 @@ class ConditionalGradientFactorization(
         """
         return self._fit(X)
 
+    @row_wise
     def transform(self, X: Any) -> np.ndarray:
         """Find each row's code, under the loss and the penalty `code_penalty_`.
 
@@ -363,6 +377,7 @@ class ConditionalGradientFactorization(
         codes = RowCoder(self.components_, rule, self.scale_).code(X)
         return codes.astype(X.dtype, copy=False)
 
+    @row_wise
     def inverse_transform(self, X: Any) -> np.ndarray:
         """Rebuild samples from their codes.
 

@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._input import check_samples
+from .._lazy import row_wise
 from .._matrix import Observed, entry_rows, observe, stored_entries, with_data
 from .._memory import require_memory
 from .._parallel import chunks, threads
@@ -279,6 +280,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         self._store_report(report, unit)
         return self
 
+    @row_wise
     def transform(self, X: Any) -> Any:
         """Fill the missing entries of each row from its observed ones.
 

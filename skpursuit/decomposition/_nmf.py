@@ -10,9 +10,10 @@ import scipy.sparse as sp
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import check_values
-from .._matrix import Observed, observe
-from .._parallel import chunks, threads
+from .._input import check_values, is_dask, no_dask_path
+from .._matrix import Observed, Remote, RowBlocks, observe
+from .._parallel import threads
+from .._progress import progress
 from .._solvers.low_rank.divergence import Divergence
 from .._solvers.low_rank.factors import CODES, COMPONENTS
 from .._solvers.low_rank.non_negative import NonNegativeModel
@@ -20,23 +21,22 @@ from .._solvers.low_rank.pursuit import Plan
 from .._solvers.low_rank.ranks import N_FOLDS, held_out_loss, rank_path, validate
 from .._solvers.low_rank.side import Loss, Side
 from .._solvers.low_rank.squared import SquaredError
-from .._validation import check_count, check_flag, check_option, check_size
+from .._validation import (
+    all_or_nothing,
+    check_count,
+    check_flag,
+    check_option,
+    check_size,
+)
 from ..optimize._vectors import UnitVectors, as_vector_set
 from ._pursuit import WeightedFactorization, check_entry_weight, weight_solver
 
 _KL = "kullback-leibler"
 
 
-def warn_if_largely_negative(data: Observed) -> None:
+def warn_if_largely_negative(data: Observed | Remote) -> None:
     """Name the likely cause of data that non-negative factors cannot fit."""
-    values = data.values.values
-    if values.min(initial=0) >= 0:
-        return
-    negative = sum(
-        -float(np.minimum(values[rows], 0).sum(dtype=float))
-        for rows in chunks(len(values), 2**16 * len(values) // values.size)
-    )
-    share = negative / (float(values.sum(dtype=float)) + 2 * negative)
+    share = data.negative_share
     if share > 0.25:
         warnings.warn(
             f"Negative entries make up {share:.0%} of the absolute sum of X, and "
@@ -225,7 +225,7 @@ class GreedyNMF(WeightedFactorization):
     def _objective(self) -> Loss:
         return Divergence() if self.beta_loss == _KL else SquaredError()
 
-    def _loss_unit(self, data: Observed) -> float:
+    def _loss_unit(self, data: Observed | Remote) -> float:
         return data.unit if self.beta_loss == _KL else data.unit * data.unit / 2
 
     def _code_side(self) -> Side:
@@ -242,9 +242,38 @@ class GreedyNMF(WeightedFactorization):
             self.validation_loss_ = path.losses * self._loss_unit(data)
         return int(path.ranks[path.best])
 
-    def _factorize(self, X: Any, weights: Any) -> np.ndarray | None:
+    def _check_dask_path(self, entry_weight: Any) -> None:
+        self._check_parameters()
+        if isinstance(self.n_components, str):
+            raise no_dask_path("n_components='auto'", "Give the rank")
+        if entry_weight is not None:
+            raise no_dask_path("entry_weight", "Leave it out")
+        defaults = vars(GreedyNMF())
+        for name in "solver", "beta_loss", "n_nonzero_codes", "correct_atoms":
+            if getattr(self, name) != defaults[name]:
+                option = f"{name}={getattr(self, name)!r}"
+                raise no_dask_path(option, f"Use {name}={defaults[name]!r}")
+
+    def _fit(self, X: Any, entry_weight: Any, codes_wanted: bool) -> Any:
+        if not is_dask(X):
+            return super()._fit(X, entry_weight, codes_wanted)
+        self._check_dask_path(entry_weight)
+        self._fit_blocks(RowBlocks(X))
+        return self.transform(X) if codes_wanted else None
+
+    @all_or_nothing
+    def _fit_blocks(self, blocks: RowBlocks) -> None:
+        dtype = self._validate(blocks.example, reset=True).dtype
+        with threads(self.n_jobs), progress(self):
+            self._learn(Remote.survey(blocks))
+        self.components_ = self.components_.astype(dtype, copy=False)
+
+    def _factorize(self, X: Any, weights: Any) -> np.ndarray:
+        return self._learn(self._observe(X, weights))
+
+    def _learn(self, data: Any) -> np.ndarray:
         plan, fixed = self._check_parameters(), self._fixed()
-        data = self._observe(X, weights)
+        width = data.shape[1]
         unit = self._begin(data, self._loss_unit(data))
         warn_if_largely_negative(data)
         atoms = UnitVectors(self.n_nonzero_coefs, positive=True)
@@ -252,7 +281,7 @@ class GreedyNMF(WeightedFactorization):
         model = NonNegativeModel(
             self._objective(),
             codes=Side(cap=self.n_nonzero_codes),
-            components=as_vector_set(atoms, X.shape[1], "").side,
+            components=as_vector_set(atoms, width, "").side,
             fixed=fixed / norms[:, None],
         )
         for name in "validation_ranks_", "validation_loss_":
@@ -262,11 +291,11 @@ class GreedyNMF(WeightedFactorization):
             self._choose_rank(data, model, plan) if isinstance(rank, str) else int(rank)
         )
         previous = getattr(self, "components_", None) if self.warm_start else None
-        if previous is not None and previous.shape[1] == X.shape[1]:
+        if previous is not None and previous.shape[1] == width:
             previous = [
                 h for h in previous if not (h == fixed.astype(h.dtype)).all(1).any()
             ]
-            model = replace(model, start=np.reshape(previous, (-1, X.shape[1])))
+            model = replace(model, start=np.reshape(previous, (-1, width)))
         factors, report = model.fit(data, rank, plan)
 
         self.components_, self.n_components_ = factors[COMPONENTS].T, rank

@@ -17,7 +17,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._input import check_samples, check_values
-from .._matrix import Observed, observe
+from .._lazy import row_wise
+from .._matrix import Observed, Remote, observe
 from .._memory import require_memory
 from .._parallel import threads
 from .._progress import progress, set_loss_unit
@@ -114,7 +115,7 @@ class PursuitEstimator(BaseEstimator):
             check_flag("correct_atoms", settings["correct_atoms"])
         return Plan(self.tol, self.max_iter, check_seed(self.random_state), **settings)
 
-    def _begin(self, data: Observed, unit: float) -> float:
+    def _begin(self, data: Observed | Remote, unit: float) -> float:
         """Return what turns the engine's loss into a mean; `unit` does so for a sum."""
         if not data.total_weight > 0:
             raise ValueError(
@@ -195,6 +196,7 @@ class Factorization(
         with threads(self.n_jobs):
             return self._codes(X, weights).astype(X.dtype, copy=False)
 
+    @row_wise
     def inverse_transform(self, X: Any) -> np.ndarray:
         """Rebuild samples from their codes.
 
@@ -266,6 +268,7 @@ class WeightedFactorization(Factorization):
         """
         return self._fit(X, entry_weight, True)
 
+    @row_wise
     def transform(self, X: Any, entry_weight: Any = None) -> Any:
         """Find the codes that best rebuild each sample from the components.
 

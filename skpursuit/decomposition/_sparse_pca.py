@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._input import check_samples
+from .._lazy import row_wise
 from .._matrix import Observed, observe
 from .._solvers.low_rank.factors import COMPONENTS
 from .._solvers.low_rank.side import Side
@@ -185,6 +186,7 @@ class GreedySparsePCA(Factorization):
         self._fit(X, None, False)
         return self
 
+    @row_wise
     def transform(self, X: Any) -> Any:
         """Find the least-squares coordinates of centred samples in the components.
 
@@ -200,6 +202,7 @@ class GreedySparsePCA(Factorization):
         """
         return self._transform(X, None)
 
+    @row_wise
     def inverse_transform(self, X: Any) -> np.ndarray:
         """Rebuild samples from their coordinates.
 

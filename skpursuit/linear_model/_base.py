@@ -10,13 +10,15 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch, Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from .._input import check_samples
+from .._memory import require_memory
 from .._parallel import threads
+from .._progress import progress, report, set_loss_unit
 from .._solvers.least_squares import ROUNDING
 from .._solvers.task import Model, Task
 from .._validation import (
-    FLOAT_DTYPES,
     all_or_nothing,
     check_count,
     check_flag,
@@ -24,6 +26,8 @@ from .._validation import (
     check_non_negative,
     check_option,
     check_sample_weight,
+    check_verbose,
+    is_auto,
 )
 from ..optimize._minimize import SOLVERS
 from ._general import Variables
@@ -52,6 +56,7 @@ class GreedyLinearModel(BaseEstimator):
     fit_intercept: bool
     tol: float
     max_iter: int | None
+    verbose: int
     n_jobs: int | None
 
     def _option(self, name: str) -> Any:
@@ -73,13 +78,8 @@ class GreedyLinearModel(BaseEstimator):
 
     def _check_parameters(self) -> None:
         cap, solver = self.n_nonzero_coefs, self._option("solver")
-        if isinstance(cap, str) and cap != "auto":
-            raise ValueError(
-                f"n_nonzero_coefs must be an integer, 'auto' or None; got {cap!r}."
-            )
-        check_count(
-            "n_nonzero_coefs", None if isinstance(cap, str) else cap, optional=True
-        )
+        if not is_auto("n_nonzero_coefs", cap):
+            check_count("n_nonzero_coefs", cap, optional=True)
         check_option("solver", solver, SOLVERS[self._variables().domain])
         check_option("selection", self._option("selection"), SELECTIONS)
         if self._option("selection") != "gradient" and solver != "fully_corrective":
@@ -92,6 +92,7 @@ class GreedyLinearModel(BaseEstimator):
         check_non_negative("tol", self.tol)
         check_count("max_iter", self.max_iter, optional=True)
         check_flag("warm_start", self._option("warm_start"))
+        check_verbose(self.verbose)
         check_n_jobs(self.n_jobs)
 
     def _forced_columns(self) -> np.ndarray:
@@ -121,27 +122,36 @@ class GreedyLinearModel(BaseEstimator):
             )
         return np.array(sorted(columns), np.intp)
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Samples, Plan]:
+    def _samples(self, X: Any, y: Any, sample_weight: Any) -> Samples:
         """Check all but that X is finite, which the first pass over it does."""
+        X = check_samples(self, X, ensure_all_finite=False)
+        weights = check_sample_weight(sample_weight, X.shape[0])
+        size = sample_size(weights, X.shape[0])
+        y, weights = self._check_targets(
+            y, np.ones(X.shape[0]) if weights is None else weights
+        )
+        weights = None if (weights == 1).all() else weights
+        return Samples(X, y, weights, self.fit_intercept, size, X.dtype)
+
+    def _require_memory(self, samples: Samples, plan: Plan) -> None:
+        n_rows, n_columns = samples.X.shape
+        shape = samples.y.size // n_rows, n_columns
+        require_memory(shape, "The coefficients", "Fit fewer targets at a time.")
+        # Over the span, data with any noise uses all the features that it may.
+        if plan.variables.domain == "span" and plan.searches_subsets:
+            size = min(plan.cap or n_columns, n_rows, n_columns)
+            if self.n_nonzero_coefs != "auto" and plan.residual_tol is None:
+                remedy = "Lower n_nonzero_coefs, or set residual_tol."
+                require_memory((size, size), "The Gram matrix of the model", remedy)
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Samples, Plan]:
         self._check_parameters()
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None."
             )
-        X = validate_data(
-            self,
-            X,
-            accept_sparse=["csr", "csc"],
-            dtype=FLOAT_DTYPES,
-            ensure_all_finite=False,
-        )
-        weights = check_sample_weight(sample_weight, X.shape[0])
-        size = sample_size(weights, X.shape[0])
-        y, weights = self._check_targets(
-            y, np.ones(X.shape[0]) if weights is None else weights
-        )
-        cap = self.n_nonzero_coefs
+        samples, cap = self._samples(X, y, sample_weight), self.n_nonzero_coefs
         plan = Plan(
             self._variables(),
             solver=self._option("solver"),
@@ -152,8 +162,8 @@ class GreedyLinearModel(BaseEstimator):
             tol=self.tol,
             max_iter=self.max_iter,
         )
-        weights = None if (weights == 1).all() else weights
-        return Samples(X, y, weights, self.fit_intercept, size), plan
+        self._require_memory(samples, plan)
+        return samples, plan
 
     def _rule(self, samples: Samples, task: Task) -> SizeRule | None:
         # A residual that the user asks for says how large the model should be.
@@ -174,7 +184,7 @@ class GreedyLinearModel(BaseEstimator):
         return np.maximum(coef, 0) if self._variables().domain == "cone" else coef
 
     def _store(self, samples: Samples, coef: np.ndarray, intercept: np.ndarray) -> None:
-        dtype, flat = samples.X.dtype, self._is_flat(samples)
+        dtype, flat = samples.dtype, self._is_flat(samples)
         coef, intercept = coef.astype(dtype, copy=False), intercept.astype(dtype)
         self.coef_: np.ndarray = coef[0] if flat else coef
         self.intercept_: Any = intercept[0] if flat else intercept
@@ -211,8 +221,10 @@ class GreedyLinearModel(BaseEstimator):
         return all(outcome.accountable for _, outcome in results)
 
     def _fit(self, samples: Samples, plan: Plan, rules: Any = None) -> Self:
-        with threads(self.n_jobs):
+        with threads(self.n_jobs), progress(self):
             accountable = self._solve(samples, plan, rules)
+            set_loss_unit(1.0)
+            report(self.loss_curve_[-1], len(self.support_), steps=0)
         if accountable and self.optimality_ > max(self.tol, ROUNDING):
             warnings.warn(
                 f"{type(self).__name__} stopped after {self.n_iter_} iterations at "
@@ -243,11 +255,16 @@ class GreedyLinearModel(BaseEstimator):
         """
         return self._fit(*self._prepare(X, y, sample_weight))
 
-    def _along_path(self, X: Any, y: Any, sample_weight: Any = None) -> Iterator[Self]:
-        """Yield a fitted copy for each cap from 0 on, from one pursuit per target."""
+    def _along_path(
+        self, X: Any, y: Any, sample_weight: Any, held: bool = False
+    ) -> Iterator[Self]:
+        """Yield a fitted copy for each cap from 0 on; `held` if all will be kept."""
         template = clone(self)
         samples, plan = template._prepare(X, y, sample_weight)
-        with threads(self.n_jobs):
+        if held and plan.cap:
+            shape = min(plan.cap, *samples.X.shape) + 1, samples.X.shape[1]
+            require_memory(shape, "The path", "Lower n_nonzero_coefs.")
+        with threads(self.n_jobs), progress(self):
             tasks = template._tasks(samples, plan)
             paths = [
                 [*Pursuit(task, own_plan, template._rule(samples, task)).outcomes()]
@@ -283,7 +300,7 @@ class GreedyLinearModel(BaseEstimator):
         path : Bunch
             Arrays ``coef``, ``intercept`` and ``loss``, whose first axis is the cap.
         """
-        models = [*self._along_path(X, y, sample_weight)]
+        models = [*self._along_path(X, y, sample_weight, held=True)]
         return Bunch(
             coef=np.array([model.coef_ for model in models]),
             intercept=np.array([model.intercept_ for model in models]),
@@ -292,9 +309,9 @@ class GreedyLinearModel(BaseEstimator):
 
     def _raw_predictions(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = validate_data(
-            self, X, accept_sparse=["csr", "csc"], dtype=FLOAT_DTYPES, reset=False
-        )
+        X = check_samples(self, X, reset=False)
+        shape = X.shape[0], np.size(self.intercept_)
+        require_memory(shape, "The predictions", "Predict fewer rows at a time.")
         return X @ self.coef_.T + self.intercept_
 
     def __sklearn_tags__(self) -> Tags:

@@ -4,11 +4,10 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils import assert_all_finite
-from sklearn.utils.validation import validate_data
 
+from .._input import check_samples, check_values, refuse_dask
 from .._solvers.task import Model, Task
-from .._validation import FLOAT_DTYPES, all_or_nothing
+from .._validation import all_or_nothing
 from ..optimize import Blended, Huber, Objective, Poisson, SquaredError
 from ._general import Variables
 from ._path import SizeRule
@@ -62,6 +61,8 @@ class BlendedPursuitRegressor(GreedyRegressor):
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and fits the cap. It
         has no effect with "auto".
+    verbose : int, default=0
+        Above 0, show a progress bar.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 
@@ -114,6 +115,7 @@ class BlendedPursuitRegressor(GreedyRegressor):
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
+        verbose: int = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.n_nonzero_coefs = n_nonzero_coefs
@@ -129,6 +131,7 @@ class BlendedPursuitRegressor(GreedyRegressor):
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
+        self.verbose = verbose
         self.n_jobs = n_jobs
 
     def _variables(self) -> Variables:
@@ -184,14 +187,12 @@ class BlendedPursuitRegressor(GreedyRegressor):
         """
         if (X_val is None) != (y_val is None):
             raise ValueError("X_val and y_val must be given together.")
+        refuse_dask(X_val=X_val, y_val=y_val)
         samples, plan = self._prepare(X, y, sample_weight)
         if X_val is None:
             return self._fit(samples, plan)
-        X_val = validate_data(
-            self, X_val, accept_sparse="csc", dtype=FLOAT_DTYPES, reset=False
-        )
-        y_val = np.asarray(y_val, dtype=np.float64)
-        assert_all_finite(y_val, input_name="y_val")
+        X_val = check_samples(self, X_val, accept_sparse="csc", reset=False)
+        y_val = check_values(y_val, "y_val", dtype=np.float64, ensure_2d=False)
         if y_val.shape != (shape := (X_val.shape[0], *samples.y.shape[1:])):
             raise ValueError(
                 f"y_val must have shape {shape}, to match X_val; got {y_val.shape}."

@@ -9,6 +9,8 @@ from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
+from .._input import as_labels, as_numbers, refuse_dask
+from .._lazy import row_wise
 from .._validation import check_finite_array
 from ._base import GreedyLinearModel, check_length
 
@@ -34,7 +36,7 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
         )
 
     def _check_targets(self, y: Any, weights: Any) -> tuple[np.ndarray, Any]:
-        y = column_or_1d(y, warn=True)
+        y = column_or_1d(as_labels(y), warn=True)
         check_length(y, len(weights))
         assert_all_finite(y, input_name="y")
         check_classification_targets(y)
@@ -49,6 +51,7 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
             )
         return indices, weights
 
+    @row_wise
     def decision_function(self, X: Any) -> np.ndarray:
         """Compute the class scores.
 
@@ -65,6 +68,7 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
         scores = self._raw_predictions(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
+    @row_wise
     def predict(self, X: Any) -> np.ndarray:
         """Predict the most probable class.
 
@@ -83,6 +87,7 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
             scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0) * 1
         ]
 
+    @row_wise
     def predict_log_proba(self, X: Any) -> np.ndarray:
         """Compute the logarithms of the class probabilities.
 
@@ -101,6 +106,7 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
             return log_softmax(scores, axis=1)
         return log_expit(np.column_stack([-scores, scores]))
 
+    @row_wise
     def predict_proba(self, X: Any) -> np.ndarray:
         """Compute the class probabilities.
 
@@ -115,3 +121,9 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
             In the order of ``classes_``.
         """
         return np.exp(self.predict_log_proba(X))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the weighted share of the samples in X whose label y is predicted."""
+        refuse_dask(X=X)
+        weights = as_numbers(sample_weight, "sample_weight")
+        return super().score(X, as_labels(y), weights)

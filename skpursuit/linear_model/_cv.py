@@ -19,6 +19,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._input import as_labels, refuse_dask
 from .._validation import (
     all_or_nothing,
     check_count,
@@ -221,9 +222,10 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
             The fitted estimator.
         """
         self._check_parameters()
+        refuse_dask(X=X, groups=groups)
         # This checks the data and the estimator's parameters before any split does.
-        probe = clone(self.estimator).set_params(n_nonzero_coefs=None)
-        samples, plan = probe._prepare(X, y, None)
+        probe = clone(self.estimator).set_params(n_nonzero_coefs="auto")
+        samples, plan = probe._prepare(X, as_labels(y), None)
         validate_data(self, X, skip_check_array=True)
         table = X if hasattr(self, "feature_names_in_") else indexable(samples.X)[0]
         y = probe.classes_[samples.y] if is_classifier(probe) else samples.y
@@ -281,6 +283,8 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         """Return the score of `best_estimator_` on X and y, by `scoring`."""
         if self.scoring is None:
             return self._best().score(X, y, sample_weight=sample_weight)
+        refuse_dask(X=X)
+        y = as_labels(y)
         return _score(
             check_scoring(self._best(), self.scoring), self._best(), X, y, sample_weight
         )

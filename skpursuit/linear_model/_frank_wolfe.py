@@ -49,6 +49,8 @@ class FrankWolfeRegressor(GreedyRegressor):
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
         The most iterations for each target. None is 10000.
+    verbose : int, default=0
+        Above 0, show a progress bar.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 
@@ -100,6 +102,7 @@ class FrankWolfeRegressor(GreedyRegressor):
         residual_tol: float | None = None,
         tol: float = 1e-8,
         max_iter: int | None = None,
+        verbose: int = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.radius = radius
@@ -112,6 +115,7 @@ class FrankWolfeRegressor(GreedyRegressor):
         self.residual_tol = residual_tol
         self.tol = tol
         self.max_iter = max_iter
+        self.verbose = verbose
         self.n_jobs = n_jobs
 
     def _check_parameters(self) -> None:

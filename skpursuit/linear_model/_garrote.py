@@ -8,10 +8,12 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
+from .._input import is_dask, no_dask_path
+from .._progress import set_loss_unit
 from .._solvers.newton import fit_intercept
 from .._solvers.ridge import ridge_coefficients
 from .._solvers.task import Task
-from .._validation import check_non_negative
+from .._validation import check_non_negative, is_auto
 from ._base import GreedyLinearModel
 from ._classifier import GreedyClassifier
 from ._general import GeneralPursuit, Variables
@@ -59,12 +61,16 @@ class _Garrote(GreedyLinearModel):
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        if isinstance(self.alpha, str) and self.alpha != "auto":
-            raise ValueError(f"alpha must be a number or 'auto'; got {self.alpha!r}.")
-        check_non_negative("alpha", 0 if self.alpha == "auto" else self.alpha)
+        if not is_auto("alpha", self.alpha):
+            check_non_negative("alpha", self.alpha)
 
     def _variables(self) -> Variables:
         return Variables("cone")
+
+    def _samples(self, X: Any, y: Any, sample_weight: Any) -> Samples:
+        if is_dask(X) and self.initial_estimator is not None:
+            raise no_dask_path("initial_estimator", "Leave it at None")
+        return super()._samples(X, y, sample_weight)
 
     def _initial_factors(
         self, samples: Samples, task: Task, y: np.ndarray
@@ -96,6 +102,7 @@ class _Garrote(GreedyLinearModel):
         for task, y in zip(tasks, targets, strict=True):
             factors = self._initial_factors(samples, task, y)
             if isinstance(self.alpha, str):
+                set_loss_unit(task.loss_unit)
                 penalty = _choose_penalty(
                     task, factors, samples.size, self._known_scale
                 )
@@ -106,7 +113,7 @@ class _Garrote(GreedyLinearModel):
             starts.append(factors * task.coef_unit * task.features.scale)
             variables = Variables("cone", factors=factors, l1=penalty)
             planned.append((task, replace(plan, variables=variables)))
-        initial = np.concatenate(starts).astype(samples.X.dtype)
+        initial = np.concatenate(starts).astype(samples.dtype)
         self.initial_coef_ = initial[0] if self._is_flat(samples) else initial
         self.alpha_ = alphas[0] if samples.y.ndim == 1 else np.array(alphas)
         return planned
@@ -115,7 +122,7 @@ class _Garrote(GreedyLinearModel):
         self, samples: Samples, results: list[tuple[Task, Outcome]]
     ) -> None:
         super()._store_outcomes(samples, results)
-        shrinkage = np.zeros((len(results), self.n_features_in_), samples.X.dtype)
+        shrinkage = np.zeros((len(results), self.n_features_in_), samples.dtype)
         for row, (_, outcome) in zip(shrinkage, results, strict=True):
             row[outcome.model.columns] = outcome.model.variables
         self.shrinkage_ = shrinkage[0] if samples.y.ndim == 1 else shrinkage
@@ -158,6 +165,8 @@ class NonNegativeGarroteRegressor(_Garrote, GreedyRegressor):
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
         The most iterations for each target. None is 10000.
+    verbose : int, default=0
+        Above 0, show a progress bar.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 
@@ -212,6 +221,7 @@ class NonNegativeGarroteRegressor(_Garrote, GreedyRegressor):
         fit_intercept: bool = True,
         tol: float = 1e-6,
         max_iter: int | None = None,
+        verbose: int = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.alpha = alpha
@@ -223,6 +233,7 @@ class NonNegativeGarroteRegressor(_Garrote, GreedyRegressor):
         self.fit_intercept = fit_intercept
         self.tol = tol
         self.max_iter = max_iter
+        self.verbose = verbose
         self.n_jobs = n_jobs
 
     def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
@@ -266,6 +277,8 @@ class NonNegativeGarroteClassifier(_Garrote, GreedyClassifier):
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
         The most iterations for each target. None is 10000.
+    verbose : int, default=0
+        Above 0, show a progress bar.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 
@@ -319,6 +332,7 @@ class NonNegativeGarroteClassifier(_Garrote, GreedyClassifier):
         fit_intercept: bool = True,
         tol: float = 1e-6,
         max_iter: int | None = None,
+        verbose: int = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.alpha = alpha
@@ -329,6 +343,7 @@ class NonNegativeGarroteClassifier(_Garrote, GreedyClassifier):
         self.fit_intercept = fit_intercept
         self.tol = tol
         self.max_iter = max_iter
+        self.verbose = verbose
         self.n_jobs = n_jobs
 
     def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:

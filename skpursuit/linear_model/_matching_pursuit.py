@@ -58,6 +58,8 @@ class MatchingPursuitRegressor(GreedyRegressor):
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and fits the cap. It
         has no effect with "auto".
+    verbose : int, default=0
+        Above 0, show a progress bar.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 
@@ -109,6 +111,7 @@ class MatchingPursuitRegressor(GreedyRegressor):
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
+        verbose: int = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.n_nonzero_coefs = n_nonzero_coefs
@@ -122,6 +125,7 @@ class MatchingPursuitRegressor(GreedyRegressor):
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
+        self.verbose = verbose
         self.n_jobs = n_jobs
 
     def _variables(self) -> Variables:
@@ -173,6 +177,8 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and fits the cap. It
         has no effect with "auto".
+    verbose : int, default=0
+        Above 0, show a progress bar.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 
@@ -227,6 +233,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
+        verbose: int = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.n_nonzero_coefs = n_nonzero_coefs
@@ -240,6 +247,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
+        self.verbose = verbose
         self.n_jobs = n_jobs
 
     def _variables(self) -> Variables:
@@ -287,6 +295,8 @@ class MatchingPursuitClassifier(GreedyClassifier):
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and fits the cap. It
         has no effect with "auto".
+    verbose : int, default=0
+        Above 0, show a progress bar.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 
@@ -337,6 +347,7 @@ class MatchingPursuitClassifier(GreedyClassifier):
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
+        verbose: int = 0,
         n_jobs: int | None = None,
     ) -> None:
         self.n_nonzero_coefs = n_nonzero_coefs
@@ -350,6 +361,7 @@ class MatchingPursuitClassifier(GreedyClassifier):
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
+        self.verbose = verbose
         self.n_jobs = n_jobs
 
     def _check_parameters(self) -> None:

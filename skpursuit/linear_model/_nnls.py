@@ -5,29 +5,29 @@ from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import assert_all_finite, check_array
+from sklearn.utils import assert_all_finite
 
+from .._input import FLOAT_DTYPES, check_values
 from .._matrix import standardized
 from .._parallel import threads
 from .._solvers.iterates import Limits
 from .._solvers.least_squares import ROUNDING, solve_least_squares
-from .._validation import FLOAT_DTYPES, check_count, check_n_jobs
+from .._validation import check_count, check_n_jobs
 
 
 def _as_floats(array: Any, name: str) -> Any:
     if type(array) is np.ndarray and array.dtype in FLOAT_DTYPES:
         # On a small problem, check_array would take longer than the solution.
         return array
-    return check_array(
+    return check_values(
         array,
+        name,
         accept_sparse=["csr", "csc"] if name == "A" else False,
-        dtype=FLOAT_DTYPES,
         ensure_all_finite=False,
         ensure_2d=False,
         allow_nd=True,
         ensure_min_samples=0,
         ensure_min_features=0,
-        input_name=name,
     )
 
 

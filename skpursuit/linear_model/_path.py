@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._progress import report
 from .._solvers.task import Model, Task
 from ..optimize import Huber
 
@@ -109,6 +110,7 @@ class Path:
             return True
         self._columns, self._build = names, build
         self.curve.append(objective)
+        report(objective, len(columns))
         if self.residual_tol is not None:
             norm = self.task.residual_norm(self.task.predictions(build()))
             self.cut = norm <= self.residual_tol

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._progress import report, set_loss_unit
 from .._solvers.blended import BlendedPursuit
 from .._solvers.iterates import Limits, Targets
 from .._solvers.subsets import SubsetSearch
@@ -75,6 +76,7 @@ class Pursuit:
         self, task: Task, plan: Plan, rule: SizeRule | None, start: Model | None = None
     ) -> None:
         self.task, self.plan = task, plan
+        set_loss_unit(task.loss_unit)
         # Only a least-squares fit on its columns cannot use more of them than rows.
         independent = task.target is not None and plan.searches_subsets
         most = min(task.features.shape) if independent else task.features.shape[1]
@@ -171,6 +173,7 @@ class Pursuit:
             for fit in islice(self._search.exchange(model), self._max_iter):
                 model = fit.model
                 curve.append(model.objective)
+                report(model.objective, len(model.columns))
         if measure:
             fit = self._search.fit(model.columns, model)
             model = replace(

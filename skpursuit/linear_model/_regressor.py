@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import RegressorMixin
-from sklearn.utils import Tags, assert_all_finite, check_array
+from sklearn.utils import Tags, assert_all_finite
 
-from .._matrix import standardized
+from .._input import check_samples, check_values, is_dask, no_dask_path
+from .._lazy import DaskRegressorMixin, row_wise
+from .._matrix import RowBlocks, condense, standardized
+from .._progress import set_loss_unit
 from .._solvers.least_squares import solve_least_squares
 from .._solvers.task import Task
-from .._validation import FLOAT_DTYPES, check_above, check_option
+from .._validation import check_above, check_option
 from ._base import GreedyLinearModel, check_length
 from ._general import Variables
 from ._path import information_criterion
@@ -29,7 +31,7 @@ def _spread(residuals: np.ndarray, shares: np.ndarray) -> float:
     return weighted_median(sizes, shares) / 0.6745 or float(shares @ sizes)
 
 
-class GreedyRegressor(RegressorMixin, GreedyLinearModel):
+class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
     """A sparse linear regressor with squared, Huber or Poisson loss."""
 
     # Whether least squares for this estimator can be the compiled pursuit.
@@ -43,16 +45,21 @@ class GreedyRegressor(RegressorMixin, GreedyLinearModel):
         check_above("epsilon", self.epsilon, 0)
 
     def _check_targets(self, y: Any, weights: Any) -> tuple[np.ndarray, Any]:
-        y = check_array(
-            y,
-            dtype=FLOAT_DTYPES,
-            ensure_2d=False,
-            ensure_all_finite=False,
-            input_name="y",
-            estimator=self,
+        y = check_values(
+            y, "y", ensure_2d=False, ensure_all_finite=False, estimator=self
         )
         check_length(y, len(weights))
         return y, weights
+
+    def _samples(self, X: Any, y: Any, sample_weight: Any) -> Samples:
+        if not is_dask(X):
+            return super()._samples(X, y, sample_weight)
+        if self.loss != "squared_error":
+            raise no_dask_path(f"loss={self.loss!r}", "Use loss='squared_error'")
+        blocks = RowBlocks(X)
+        dtype = check_samples(self, blocks.example).dtype
+        rows, targets, weights, size = condense(blocks, y, sample_weight)
+        return Samples(rows, targets, weights, self.fit_intercept, size, dtype)
 
     def _is_flat(self, samples: Samples) -> bool:
         return samples.y.ndim == 1
@@ -111,13 +118,15 @@ class GreedyRegressor(RegressorMixin, GreedyLinearModel):
         # No path is needed, so all targets go to the compiled solver at once.
         features, Y = samples.features, samples.y.reshape(len(samples.y), -1)
         targets = standardized(Y, samples.weights, samples.center, name="y")
+        largest = float(targets.norms.max())
+        set_loss_unit(largest * largest / samples.total)
         solution = solve_least_squares(
             features,
             targets,
             plan.limits(features.shape),
             self._previous_coef(Y.shape[1]),
         )
-        coef = solution.coef.astype(samples.X.dtype, copy=False)
+        coef = solution.coef.astype(samples.dtype, copy=False)
         self._store(samples, coef, targets.offset - coef @ features.offset)
         self.optimality_ = float(solution.optimality.max())
         self.n_iter_ = int(solution.n_iter.max())
@@ -125,6 +134,7 @@ class GreedyRegressor(RegressorMixin, GreedyLinearModel):
         self.__dict__.pop("huber_threshold_", None)
         return True
 
+    @row_wise
     def predict(self, X: Any) -> np.ndarray:
         """Predict the targets. With the Poisson loss these are the means.
 

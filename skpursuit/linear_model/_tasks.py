@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import softmax
 
 from .._matrix import Standardized, standardized
+from .._memory import require_memory
 from .._solvers.task import Task
 from ..optimize import Huber, Logistic, Objective, Poisson
 
@@ -31,6 +32,8 @@ class Samples:
     center: bool
     #: The sample size for an information criterion.
     size: float
+    #: The precision of the results.
+    dtype: np.dtype
 
     @cached_property
     def features(self) -> Standardized:
@@ -118,6 +121,9 @@ def poisson_task(samples: Samples, y: np.ndarray) -> Task:
 
 def logistic_task(samples: Samples, n_classes: int, ridge: float) -> Task:
     """For class indices in ``samples.y``; two classes share one output."""
+    shape = n_classes, n_classes, len(samples.y)
+    remedy = "Merge rare classes, or fit each with OneVsRestClassifier."
+    require_memory(shape, f"The curvature of the loss for {n_classes} classes", remedy)
     indicators = (samples.y == np.arange(n_classes)[:, None]).astype(float)
     priors = np.log(np.maximum(indicators @ samples.shares, 1e-20))
     if n_classes == 2:

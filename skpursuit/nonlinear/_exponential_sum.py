@@ -6,20 +6,24 @@ from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from .._input import as_numbers, check_samples
+from .._lazy import DaskRegressorMixin, row_wise
 from .._parallel import threads
+from .._progress import progress, report, set_loss_unit
 from .._validation import (
-    FLOAT_DTYPES,
     all_or_nothing,
     check_count,
     check_flag,
     check_non_negative,
     check_option,
     check_sample_weight,
+    check_verbose,
+    is_auto,
 )
 from ._decay import Decay, Terms
 from ._pursuit import RatePursuit
@@ -71,7 +75,7 @@ def _position_bounds(time: np.ndarray, low: float, high: float) -> tuple[float, 
     return math.asinh(low), math.asinh(high)
 
 
-class ExponentialSumRegressor(RegressorMixin, BaseEstimator):
+class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
     """Fit a sum of exponential decays, with no starting values.
 
     The model is ``sum(amplitudes_ * exp(-rates_ * x)) + intercept_``. Terms are found
@@ -103,6 +107,8 @@ class ExponentialSumRegressor(RegressorMixin, BaseEstimator):
         lowers the objective by no more than this share of it.
     max_iter : int, default=100
         The most iterations. Each adds a term and refines all terms.
+    verbose : int, default=0
+        Above 0, show a progress bar.
 
     Attributes
     ----------
@@ -164,6 +170,7 @@ class ExponentialSumRegressor(RegressorMixin, BaseEstimator):
         rate_bounds: tuple[float | None, float | None] = (0, None),
         tol: float = 1e-7,
         max_iter: int = 100,
+        verbose: int = 0,
     ) -> None:
         self.n_terms = n_terms
         self.loss = loss
@@ -173,11 +180,10 @@ class ExponentialSumRegressor(RegressorMixin, BaseEstimator):
         self.rate_bounds = rate_bounds
         self.tol = tol
         self.max_iter = max_iter
+        self.verbose = verbose
 
     def _check_parameters(self) -> None:
-        if isinstance(self.n_terms, str):
-            check_option("As a string, n_terms", self.n_terms, ["auto"])
-        else:
+        if not is_auto("n_terms", self.n_terms):
             check_count("n_terms", self.n_terms, optional=True)
         check_option("loss", self.loss, ["absolute_error", "squared_error"])
         check_non_negative("alpha", self.alpha)
@@ -185,11 +191,12 @@ class ExponentialSumRegressor(RegressorMixin, BaseEstimator):
         check_flag("fit_intercept", self.fit_intercept)
         check_non_negative("tol", self.tol)
         check_count("max_iter", self.max_iter)
+        check_verbose(self.verbose)
 
     def _validate(self, X: Any, y: Any, reset: bool) -> tuple[np.ndarray, Any]:
         """Return the column of X as a vector, and y."""
-        target = {"y": y, "y_numeric": True} if reset else {}
-        found = validate_data(self, X, dtype=FLOAT_DTYPES, reset=reset, **target)
+        target = {"y": as_numbers(y, "y"), "y_numeric": True} if reset else {}
+        found = check_samples(self, X, accept_sparse=False, reset=reset, **target)
         X, y = found if reset else (found, None)
         return self._column(X), y
 
@@ -231,17 +238,17 @@ class ExponentialSumRegressor(RegressorMixin, BaseEstimator):
     def _pursue(self, pursuit: RatePursuit) -> tuple[Terms, list[float], bool]:
         """Return the chosen terms, the loss curve, and whether the search ended."""
         chosen = pursuit.at(np.empty(0))
-        curve, is_auto = [chosen.value], self.n_terms == "auto"
+        curve, selects = [chosen.value], self.n_terms == "auto"
         cap = np.inf if self.n_terms in ("auto", None) else float(self.n_terms)
         # Two signed terms can explain what one cannot.
         patience, misses = 1 if self.positive else 2, 0
-        for terms in pursuit.grow(chosen, cap, is_auto):
-            if is_auto and pursuit.criterion(terms) >= pursuit.criterion(chosen):
+        for terms in pursuit.grow(chosen, cap, selects):
+            if selects and pursuit.criterion(terms) >= pursuit.criterion(chosen):
                 misses += 1
             else:
                 chosen, misses = terms, 0
-            # An iteration ends here.
             curve.append(chosen.value)
+            report(chosen.value, len(chosen.positions))
             if misses == patience or len(terms.positions) >= cap:
                 return chosen, curve, True
             if len(curve) > self.max_iter:
@@ -284,7 +291,8 @@ class ExponentialSumRegressor(RegressorMixin, BaseEstimator):
         x, y = self._validate(X, y, reset=True)
         decay, units = self._scaled(x, y, check_sample_weight(sample_weight, len(x)))
         pursuit = RatePursuit(decay, self.tol)
-        with threads(1):
+        with threads(1), progress(self):
+            set_loss_unit(units.size * (units.size if decay.squared else 1))
             terms, curve, is_complete = self._pursue(pursuit)
             self.optimality_ = pursuit.optimality(terms)
 
@@ -305,6 +313,7 @@ class ExponentialSumRegressor(RegressorMixin, BaseEstimator):
             )
         return self
 
+    @row_wise
     def predict(self, X: Any) -> np.ndarray:
         """Evaluate the curve.
 

@@ -97,7 +97,10 @@ def test_empty_and_constant_rows_and_columns_get_sensible_values():
 def test_structured_atoms(options):
     model = MatrixPursuitImputer(3, **options)
     assert norm(model.fit_transform(X) - CLEAN) < 0.25 * norm(CLEAN)
-    for name, rows in ("left_atoms", model.codes_.T), ("right_atoms", model.components_):
+    for name, rows in (
+        ("left_atoms", model.codes_.T),
+        ("right_atoms", model.components_),
+    ):
         for row in rows / norm(rows, axis=1, keepdims=True):
             assert_allclose(options.get(name, UnitVectors()).best(-row), row)
 
@@ -108,7 +111,7 @@ def test_a_matrix_too_large_to_fill_is_still_fitted(rng):
     model = MatrixPursuitImputer(1, alpha=1.0, tol=0.01)
     assert peak_memory(lambda: model.fit(ratings)) < 2e8
     assert 2 < model.predict_entries(0, 0) < 4
-    with pytest.raises(ValueError, match="720.0 GB.*predict_entries"):
+    with pytest.raises(ValueError, match=r"720\.0 GB.*predict_entries"):
         model.transform(ratings)
 
 

@@ -67,7 +67,9 @@ def test_planted_structure_is_recovered(rng, name, kind, missing):
     clean = U.T * [3, 2] @ (U if symmetric else members(right, rng))
     gaps = rng.random(clean.shape) < missing
     X = np.where(np.triu(gaps) | np.triu(gaps).T, np.nan, clean)
-    model = MatrixPursuit(left_atoms=left, right_atoms=right, symmetric=symmetric).fit(X)
+    model = MatrixPursuit(left_atoms=left, right_atoms=right, symmetric=symmetric).fit(
+        X
+    )
     assert_members(model.left_components_, left)
     assert_members(model.components_, right)
     error = model_of(model) - clean

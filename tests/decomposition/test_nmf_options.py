@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import scipy.optimize
 import scipy.sparse as sp
 from helpers import low_rank, peak_memory, scipy_nnls
 from numpy.linalg import norm
@@ -159,7 +158,9 @@ def test_only_fixed_components_is_nnls():
 def test_warm_start_grows_and_shrinks_the_rank(loss):
     model, errors = GreedyNMF(warm_start=True, beta_loss=loss), []
     for rank in 3, 6, 6, 4:
-        errors.append(model.set_params(n_components=rank).fit(DIGITS).reconstruction_err_)
+        errors.append(
+            model.set_params(n_components=rank).fit(DIGITS).reconstruction_err_
+        )
         cold = GreedyNMF(rank, beta_loss=loss).fit(DIGITS).reconstruction_err_
         assert errors[-1] < 1.03 * cold
     assert errors[2] <= errors[1] < errors[3] < errors[0]
@@ -183,7 +184,7 @@ def test_every_solver_descends_and_atom_correction_helps(loss, solver):
 
     corrected = error(4, solver=solver)
     assert corrected < 1.03 * error(4)
-    assert corrected < error(4, solver=solver, correct_atoms=False) < error(2)*1.15
+    assert corrected < error(4, solver=solver, correct_atoms=False) < error(2) * 1.15
 
 
 @pytest.mark.parametrize(

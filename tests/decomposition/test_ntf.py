@@ -49,7 +49,9 @@ def test_transform_is_exact_with_gaps_and_weights(rng):
 @pytest.mark.parametrize("unit", [1e-150, 1e12])
 def test_units_only_scale_the_codes(unit):
     expected = GreedyNTF(3).fit_transform(IMAGES)
-    assert_allclose(GreedyNTF(3).fit_transform(IMAGES * unit) / unit, expected, atol=1e-6)
+    assert_allclose(
+        GreedyNTF(3).fit_transform(IMAGES * unit) / unit, expected, atol=1e-6
+    )
 
 
 def test_a_matrix_is_factorized_as_by_nmf(layout):

@@ -108,6 +108,25 @@ class Factors:
                 gram.diagonal()[side.free(0, self.rank)].sum()
             )
 
+    def measure_close_fit(self) -> None:
+        """The loss is a difference of large terms, with few digits left in a close fit.
+
+        Then form the residual, unless that dwarfs the cost of the fit.
+        """
+        data = self.data[CODES]
+        X = data.values
+        if (
+            self.loss < 1e5 * np.finfo(self.dtype).eps * self.total
+            and self.objective.is_quadratic
+            and data.is_complete
+            and not (data.shift or self.sides[CODES].ridge)
+            and math.prod(X.shape) < 100 * X.values.size + 1e7
+        ):
+            W, H, self.loss = self[CODES], self.partner(CODES), 0
+            for rows in chunks(len(W), 2**16 // len(H)):
+                residual = X.rows(rows) - W[rows] @ H.T
+                self.loss += np.einsum("ij,ij->", residual, residual, dtype=float)
+
     def assign(self, factors: Sequence[np.ndarray]) -> None:
         """Replace all atoms."""
         self.rank = factors[CODES].shape[1]
@@ -143,6 +162,11 @@ class Factors:
         fall = before - sum(gram.trace() for gram in self._grams)
         self.loss = max(self.loss - self.sides[CODES].ridge * float(fall), 0)
 
+    def _improve(
+        self, axis: int, first: int, relaxation: float
+    ) -> tuple[float, np.ndarray]:
+        return self.objective.improve(self._subproblem(axis), first, relaxation)
+
     def correct(self, relaxation: float = 1.0, first: int = 0) -> float:
         """Refit each factor of the atoms from `first` on; return the fall in the loss.
 
@@ -151,9 +175,7 @@ class Factors:
         """
         gain = 0.0
         for axis in self.axes:
-            fall, self._grams[axis] = self.objective.improve(
-                self._subproblem(axis), first, relaxation
-            )
+            fall, self._grams[axis] = self._improve(axis, first, relaxation)
             gain += fall
         self.loss = max(self.loss - gain, 0)
         if self.sides[CODES].ridge and first <= self.n_given:

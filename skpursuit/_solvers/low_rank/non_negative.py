@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._matrix import Observed
+from ..._matrix import Observed, Remote
 from .divergence import Divergence
 from .factors import Factors
 from .pursuit import Plan, Report, factorize
+from .remote import RemoteFactors
 from .side import Loss, Side
 
 
@@ -36,7 +37,7 @@ class NonNegativeModel:
             return replace(plan, exchange=False)
         return plan
 
-    def factors(self, data: Observed, rank: int) -> Factors:
+    def factors(self, data: Observed | Remote, rank: int) -> Factors:
         """Return factors that hold the given components, with room for a rank.
 
         Under the divergence they have no caps yet.
@@ -45,15 +46,22 @@ class NonNegativeModel:
         sides = self._sides(rank)
         if isinstance(self.objective, Divergence):
             sides = [replace(side, cap=None, project=None) for side in sides]
-        factors = Factors([data, data.T], sides, self.objective, max(rank, len(H)))
+        room = max(rank, len(H))
+        factors = (
+            RemoteFactors(data, sides, room)
+            if isinstance(data, Remote)
+            else Factors([data, data.T], sides, self.objective, room)
+        )
         if len(H):
-            factors.assign([np.zeros((data.shape[0], len(H))), H.T])
+            factors.assign([np.zeros((1, len(H))), H.T])
             factors.impose_structure(factors.n_given)
             factors.solve()
             factors.refresh()
         return factors
 
-    def fit(self, data: Observed, rank: int, plan: Plan) -> tuple[Factors, Report]:
+    def fit(
+        self, data: Observed | Remote, rank: int, plan: Plan
+    ) -> tuple[Factors, Report]:
         """Fit the model at a rank."""
         factors, sides = self.factors(data, rank), self._sides(rank)
         plan = self.adapt(plan)

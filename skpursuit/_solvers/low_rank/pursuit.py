@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._parallel import chunks
 from ..._progress import report
-from .factors import CODES, Factors, Reweigh
+from .factors import Factors, Reweigh
 
 # Each half-step aims this many times as far as its minimum. Like momentum, that cuts
 # the iterations several-fold; unlike it, it needs no earlier iterate and no restarts.
@@ -142,34 +141,28 @@ class Pursuit:
             factors.restore(snapshot)
         return True
 
-    def _measure_close_fit(self) -> None:
-        """The loss is a difference of large terms, with few digits left in a close fit.
-
-        Then form the residual, unless that dwarfs the cost of the fit.
-        """
-        factors, data = self.factors, self.factors.data[CODES]
-        X, eps = data.values, np.finfo(factors.dtype).eps
-        if (
-            factors.loss < 1e5 * eps * factors.total
-            and factors.objective.is_quadratic
-            and data.is_complete
-            and not (data.shift or factors.sides[CODES].ridge)
-            and math.prod(X.shape) < 100 * X.values.size + 1e7
-        ):
-            W, H, factors.loss = factors[CODES], factors.partner(CODES), 0
-            for rows in chunks(len(W), 2**16 // len(H)):
-                residual = X.rows(rows) - W[rows] @ H.T
-                factors.loss += np.einsum("ij,ij->", residual, residual, dtype=float)
+    def _sort(self) -> bool:
+        """Order the learnt atoms by size; say whether they already were."""
+        factors, given = self.factors, self.factors.n_given
+        order = given + np.argsort(-factors.sizes()[given:], kind="stable")
+        factors.reorder(np.concatenate([np.arange(given), order]))
+        return bool((np.diff(order) > 0).all())
 
     def _conclude(self) -> float:
         """Solve for the codes, sort the atoms by size, and return the optimality."""
-        factors, given = self.factors, self.factors.n_given
-        if self.plan.exact_codes:
-            factors.solve()
-        order = given + np.argsort(-factors.sizes()[given:], kind="stable")
-        factors.reorder(np.concatenate([np.arange(given), order]))
+        factors = self.factors
+        # The last digits of iterative codes depend on the order of the atoms. To equal
+        # those of `transform`, they must be found in the final order.
+        iterative = self.plan.exact_codes and not factors.objective.is_quadratic
+        if iterative:
+            self._sort()
+        for _ in range(1 + iterative):
+            if self.plan.exact_codes:
+                factors.solve()
+            if self._sort():
+                break
         optimality = self._share(factors.coordinate_gain())
-        self._measure_close_fit()
+        factors.measure_close_fit()
         return optimality
 
     def finish(self) -> Report:

@@ -5,7 +5,7 @@ import numpy as np
 from ..._kernels.active_set import solve_each
 from ..._kernels.sweeps import sweep
 from ..._matrix import Observed
-from ..._parallel import chunks, parallel_map, split
+from ..._parallel import checkpoint, chunks, parallel_map, split
 from .codes import least_squares_codes, non_negative_codes
 from .side import Function, Subproblem, keep_largest
 
@@ -81,6 +81,7 @@ class _Update:
         free, cap, span, gain = self.free, self.side.cap, not self.side.positive, 0.0
         size = _BLOCK_SIZE // (self.rank * len(free))
         for part in chunks(rows.stop, size, rows.start):
+            checkpoint()
             block = self.factor[part]
             grams = self.data.row_grams(part, self.partner, self.grams, free)
             slope = targets[part.start - rows.start : part.stop - rows.start]

@@ -1,0 +1,73 @@
+"""Complete data whose rows stay on Dask workers, for factorizations."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._input import check_values, no_dask_path
+from ._base import Matrix
+from ._blocks import RowBlocks, task
+from ._dense import DenseMatrix
+from ._observe import is_safe, observe
+from ._sparse import SparseMatrix
+
+
+def _floats(block: Any) -> Any:
+    return check_values(block, "X", accept_sparse="csr", ensure_all_finite=False)
+
+
+def _survey(block: Any) -> tuple[float, ...]:
+    if not block.shape[0]:
+        return 0, 0, 0, 0, 0
+    data = observe(_floats(block))
+    if not data.is_complete:
+        raise no_dask_path("GreedyNMF with missing entries", "Fill in the NaN of X")
+    mass = float(np.abs(data.values.values).sum(dtype=float)) * data.unit
+    norm = math.sqrt(data.total) * data.unit
+    return block.shape[0], data.n_nonzero, norm, mass, mass * data.negative_share
+
+
+def as_block(block: Any, unit: float) -> Matrix:
+    """Wrap a block of `Remote` data, on its worker."""
+    X = _floats(block)
+    matrix = SparseMatrix(X) if sp.issparse(X) else DenseMatrix(X)
+    return matrix if unit == 1 else matrix.scaled(1 / unit)
+
+
+@dataclass(frozen=True)
+class Remote:
+    """What `Observed` tells of its data, for delayed blocks that are not empty."""
+
+    parts: list[Any]
+    shape: tuple[int, int]
+    total: float
+    n_nonzero: int
+    negative_share: float
+    unit: float
+    weight_unit = 1.0
+
+    @property
+    def total_weight(self) -> float:
+        return math.prod(self.shape)
+
+    @classmethod
+    def survey(cls, X: RowBlocks) -> "Remote":
+        """Check and measure the data, in one pass."""
+        from dask import compute
+
+        found = np.array(compute(*(task(_survey, part) for part in X.parts)))
+        n_rows, n_nonzero, _, mass, negative = found.sum(axis=0).tolist()
+        norm, unit = math.hypot(*found[:, 2]), 1.0
+        if norm and not is_safe(norm * norm, np.dtype(np.float64)):
+            unit = 2.0 ** (math.frexp(norm)[1] - 1)
+        return cls(
+            [part for part, rows in zip(X.parts, found[:, 0], strict=True) if rows],
+            shape=(int(n_rows), X.example.shape[1]),
+            total=(norm / unit) ** 2,
+            n_nonzero=int(n_nonzero),
+            negative_share=negative / (mass or 1),
+            unit=unit,
+        )

@@ -1,0 +1,267 @@
+"""Dask input: on the threaded scheduler, and on worker processes on loopback."""
+
+import os
+import pickle
+import signal
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import joblib
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from distributed import Client, LocalCluster
+from estimators import assert_close, output, problem
+from helpers import low_rank, planted
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.datasets import load_diabetes, load_digits
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+
+import skpursuit as sk
+
+REGRESSORS = [
+    sk.MatchingPursuitRegressor(),
+    sk.MatchingPursuitRegressor(4, selection="swap", always_include=[0]),
+    sk.MatchingPursuitRegressor(None, fit_intercept=False),
+    sk.MatchingPursuitRegressor(residual_tol=1700),
+    sk.NonNegativeMatchingPursuitRegressor(),
+    sk.BlendedPursuitRegressor(3),
+    sk.FrankWolfeRegressor(20),
+    sk.NonNegativeGarroteRegressor(),
+]
+WITH_DASK_FIT = {type(e) for e in REGRESSORS} | {sk.GreedyNMF, sk.PursuitCoder}
+
+
+def never_computed():
+    def refuse(*args, **kwargs):
+        raise AssertionError("The collection was computed.")
+
+    return dask.config.set(scheduler=refuse)
+
+
+@pytest.mark.parametrize("regressor", REGRESSORS, ids=repr)
+def test_regressors_match_the_fit_in_memory(regressor, rng):
+    X, y = load_diabetes(return_X_y=True, scaled=False)
+    weights = rng.integers(0, 5, len(y)) * (np.arange(len(y)) >= 50)
+    expected = clone(regressor).fit(X, y, sample_weight=weights)
+    blocks = da.from_array(X, ((50, 0, 3, 89, 100, 200), 4))
+    found = clone(regressor).fit(blocks, da.from_array(y, 77), sample_weight=weights)
+    assert_close(found.coef_, expected.coef_, 1e-7)
+    assert_allclose(found.intercept_, expected.intercept_, 1e-7)
+    assert_allclose(found.loss_curve_[-1], expected.loss_curve_[-1], 1e-9)
+    assert found.score(blocks, y, weights) == pytest.approx(
+        expected.score(X, y, weights)
+    )
+
+
+def test_frames_keep_their_names_and_many_targets():
+    X, y = load_diabetes(return_X_y=True, as_frame=True)
+    table = dd.from_pandas(X.assign(y=y, z=-y).astype({"y": "Int64"}), npartitions=5)
+    table, kept = table[table.bp > -0.05], X.bp > -0.05
+    model = sk.MatchingPursuitRegressor(3, always_include=["age"])
+    expected = clone(model).fit(X[kept], np.c_[y, -y][kept])
+    for targets in [
+        table[["y", "z"]],
+        table[["y", "z"]].repartition(npartitions=2),
+        np.c_[y, -y][kept],
+    ]:
+        model.fit(table[list(X)], targets)
+        assert_close(model.coef_, expected.coef_, 1e-10)
+    assert_close(model.predict(table[list(X)]).compute(), model.predict(X[kept]), 1e-12)
+    with pytest.raises(ValueError, match="feature names should match"):
+        model.predict(table)
+    with pytest.raises(ValueError, match="Column 'bp' of X"):
+        model.fit(table[list(X)].astype({"bp": str}), table.y)
+    with pytest.raises(ValueError, match="Partition them alike"):
+        model.fit(table[list(X)], table.y[table.y > 100])
+
+
+def test_ill_conditioned_offset_and_constant_columns_lose_no_accuracy():
+    t = np.linspace(0, 1, 600)
+    X = np.column_stack([np.vander(t, 11), 1e9 + np.arange(600) % 7])
+    coef = np.r_[np.arange(1.0, 11), 0, 0.5]
+    y = (X - X[0]) @ coef
+    found = sk.MatchingPursuitRegressor(None).fit(da.from_array(X, (70, -1)), y)
+    assert found.coef_[10] == 0
+    assert_allclose(found.coef_[-1], 0.5, 1e-6)
+    found.fit(da.from_array(X[:, :11], (70, -1)), X[:, :11] @ coef[:11])
+    assert_allclose(found.coef_, coef[:11], atol=1e-6)
+
+
+@pytest.mark.parametrize("block", [np.asarray, sp.csr_array])
+def test_wide_sparse_and_float32_blocks(block, dtype):
+    X, y, _ = planted((40, 90))
+    X = X.astype(dtype)
+    model = sk.NonNegativeMatchingPursuitRegressor(4)
+    found = clone(model).fit(da.from_array(X, (15, -1)).map_blocks(block), y)
+    assert found.coef_.dtype == dtype
+    assert_close(found.coef_, model.fit(X, y).coef_, 1e-6)
+
+
+def test_a_regressor_reads_each_block_once():
+    reads, (X, y, _) = [], planted((100, 5))
+    blocks = da.from_array(X, (25, -1)).map_blocks(
+        lambda block: reads.append(1) or block, meta=X[:0]
+    )
+    sk.MatchingPursuitRegressor().fit(blocks, y)
+    assert len(reads) == 4
+
+
+@pytest.mark.parametrize(
+    ("options", "unit"),
+    [
+        ({"n_components": 16}, 1),
+        ({"n_components": 4, "n_nonzero_coefs": 12}, 1e200),
+        ({"n_components": 3, "fixed_components": np.ones((1, 64))}, 1),
+        ({"n_components": 3, "tol": 1e-13}, 1),
+    ],
+)
+def test_nmf_matches_the_error_in_memory(options, unit):
+    X = load_digits().data * unit
+    expected, found = sk.GreedyNMF(**options).fit(X), sk.GreedyNMF(**options)
+    codes = found.fit_transform(da.from_array(X, ((900, 0, 897), -1)))
+    error = np.linalg.norm((X - codes @ found.components_).compute() / unit) * unit
+    assert error == pytest.approx(found.reconstruction_err_, 1e-6)
+    assert error == pytest.approx(expected.reconstruction_err_, 5e-3)
+
+
+def test_predict_and_transform_are_lazy(estimator):
+    X, y = problem(estimator)
+    expected = output(estimator.fit(X, y), X)
+    with never_computed():
+        lazy = output(estimator, da.from_array(X, ((25, 0, 15), 2)))
+    estimator.fit(*problem(estimator, seed=1))
+    assert (lazy.shape, lazy.dtype) == (expected.shape, expected.dtype)
+    assert_close(lazy.compute(), expected, 1e-9)
+
+
+def test_labels_and_sparse_codes_are_lazy(rng):
+    X = rng.random((30, 4))
+    blocks, labels = da.from_array(X, (8, -1)), np.where(X[:, 0] > 0.5, "high", "low")
+    model = sk.MatchingPursuitClassifier().fit(X, labels)
+    assert_array_equal(model.predict(blocks).compute(), labels)
+    coder = sk.PursuitCoder(X[:6], n_nonzero_coefs=2, sparse_output=True)
+    codes = coder.fit_transform(blocks).compute()
+    assert_allclose(codes.toarray(), coder.transform(X).toarray(), atol=1e-12)
+
+
+def test_only_some_estimators_fit_dask_input(estimator):
+    X, y = problem(estimator)
+    blocks = da.from_array(X, (20, -1))
+    if type(estimator) in WITH_DASK_FIT:
+        expected = output(clone(estimator).fit(X, y), X)
+        assert_close(output(estimator.fit(blocks, y), X), expected, 1e-4)
+    else:
+        with never_computed(), pytest.raises(TypeError, match="no Dask path"):
+            estimator.fit(blocks, y)
+
+
+X_, Y_ = da.ones((10, 3), chunks=5), da.ones(10, chunks=5)
+LOCAL = np.arange(30.0).reshape(10, 3), np.arange(10) % 2
+REFUSED = [
+    lambda: sk.MatchingPursuitRegressor(loss="huber").fit(X_, Y_),
+    lambda: sk.MatchingPursuitRegressor().fit(LOCAL[0], Y_),
+    lambda: sk.MatchingPursuitRegressor().fit(*LOCAL).score(LOCAL[0], Y_),
+    lambda: sk.MatchingPursuitClassifier().fit(LOCAL[0], Y_),
+    lambda: sk.MatchingPursuitClassifier().fit(*LOCAL).score(X_, Y_),
+    lambda: sk.NonNegativeGarroteRegressor(initial_estimator=Ridge()).fit(X_, Y_),
+    lambda: sk.BlendedPursuitRegressor().fit(X_, Y_, X_val=X_, y_val=Y_),
+    lambda: sk.GreedyNMF().fit(X_),
+    lambda: sk.GreedyNMF(2, beta_loss="kullback-leibler").fit(X_),
+    lambda: sk.GreedyNMF(2, n_nonzero_codes=1).fit(X_),
+    lambda: sk.GreedyNMF(2).fit(X_, entry_weight=X_),
+    lambda: sk.GreedyNMF(1).fit(LOCAL[0]).transform(X_, entry_weight=X_),
+    lambda: sk.GreedyNMF(1).fit(LOCAL[0]).score(X_),
+    lambda: sk.GreedyNMF(1).set_output(transform="pandas").fit(LOCAL[0]).transform(X_),
+    lambda: sk.nnls(X_, Y_),
+]
+
+
+@pytest.mark.parametrize("call", REFUSED)
+def test_an_option_without_a_dask_path_says_so(call):
+    with never_computed(), pytest.raises((TypeError, ValueError), match="no Dask path"):
+        call()
+
+
+def test_bad_blocks_and_too_many_columns_are_refused():
+    with pytest.raises(ValueError, match="missing entries has no Dask path"):
+        sk.GreedyNMF(1).fit(X_ * np.nan)
+    with pytest.raises(ValueError, match="X contains NaN"):
+        sk.MatchingPursuitRegressor().fit(X_ * np.nan, Y_)
+    with never_computed(), pytest.raises(MemoryError, match="GB"):
+        sk.MatchingPursuitRegressor().fit(da.ones((10, 10**6)), Y_)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers:
+        yield workers
+
+
+@pytest.fixture
+def client(cluster):
+    with Client(cluster) as connection:
+        connection.wait_for_workers(2)
+        yield connection
+
+
+def fatal(X, log, after):
+    """Blocks of X, a read of which kills the reading worker once."""
+    parent = os.getpid()
+
+    def read(block):
+        with log.open("a") as file:
+            file.write(".")
+        if log.stat().st_size >= after and os.getpid() != parent:
+            try:
+                log.with_suffix(".killed").touch(exist_ok=False)
+            except FileExistsError:
+                return block
+            os.kill(os.getpid(), signal.SIGKILL)
+        return block
+
+    return da.from_array(X, (len(X) // 4, -1)).map_blocks(read, meta=X[:0])
+
+
+@pytest.mark.xdist_group("cluster")
+class TestOnWorkerProcesses:
+    def test_regressor_survives_a_killed_worker(self, client, tmp_path):
+        X, y, _ = planted((400, 30))
+        model = sk.NonNegativeMatchingPursuitRegressor()
+        found = clone(model).fit(fatal(X, tmp_path / "reads", 3), y)
+        assert (tmp_path / "reads.killed").exists()
+        assert_close(found.coef_, model.fit(X, y).coef_, 1e-10)
+
+    def test_nmf_survives_a_killed_worker(self, client, tmp_path):
+        X = low_rank((400, 20), 3, noise=0.1)[0]
+        found = sk.GreedyNMF(3).fit(fatal(X, tmp_path / "reads", 30))
+        assert (tmp_path / "reads.killed").exists()
+        expected = sk.GreedyNMF(3).fit(X).reconstruction_err_
+        assert found.reconstruction_err_ == pytest.approx(expected, 5e-3)
+
+    def test_nmf_gathers_nothing_as_long_as_the_data(self, client, monkeypatch):
+        X = da.random.default_rng(0).random((40_000, 6), chunks=(10_000, -1)).persist()
+        sizes, gather = [], client.gather
+
+        def measured(*args, **kwargs):
+            found = gather(*args, **kwargs)
+            sizes.append(len(pickle.dumps(found)))
+            return found
+
+        monkeypatch.setattr(client, "gather", measured)
+        sk.GreedyNMF(2, tol=1e-2).fit(X)
+        assert 0 < max(sizes) < 2000
+
+    def test_grid_search_runs_on_the_dask_backend(self, client):
+        X, y, _ = planted((100, 20))
+        search = GridSearchCV(
+            sk.MatchingPursuitRegressor(), {"n_nonzero_coefs": [1, 3, 9]}, n_jobs=2
+        )
+        with joblib.parallel_config(backend="dask"):
+            found = search.fit(X, y).cv_results_["mean_test_score"]
+        expected = search.set_params(n_jobs=None).fit(X, y).cv_results_
+        assert_allclose(found, expected["mean_test_score"])

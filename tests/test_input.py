@@ -1,0 +1,234 @@
+"""Every estimator reads data as users have it."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import scipy.sparse as sp
+from estimators import ESTIMATORS, assert_close, output, problem, result
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.utils import get_tags
+
+import skpursuit
+from skpursuit import MatrixPursuitImputer, nnls
+
+
+def frame(X):
+    return pd.DataFrame(X).add_prefix("x")
+
+
+def mixed(X):
+    types = ["UInt8", "object", "double[pyarrow]", "int16", "category", "boolean"]
+    return frame(X).astype(dict(zip(frame(X), types, strict=False)))
+
+
+def flagged(X):
+    return frame(X).astype({"x5": bool} if X.shape[1] > 5 else int)
+
+
+def polars(X):
+    types = [pl.UInt8, pl.Float32, pl.Int64, pl.Float64, pl.Int8, pl.Boolean]
+    table = pl.DataFrame(X)
+    return table.cast(dict(zip(table.columns, types, strict=False)))
+
+
+def unaligned(X):
+    return np.frombuffer(b"." + X.tobytes(), offset=1).reshape(X.shape)
+
+
+def untidy(X):
+    """Unsorted 64-bit indices, each entry in two parts, and all zeros stored."""
+    n, p = X.shape
+    data = np.hstack([X[:, ::-1] - 1, np.ones(X.shape)]).ravel()
+    matrix = sp.csr_array((n, p))
+    matrix.data, matrix.indptr = data, 2 * p * np.arange(n + 1)
+    matrix.indices = np.tile(np.r_[p - 1 : -1 : -1, :p], n)
+    return matrix
+
+
+def repeated_int8(X):
+    """The parts of an entry sum to 256 too much, then as much too little."""
+    rows, columns = np.indices(X.shape).reshape(2, -1)
+    data = np.r_[X.ravel(), np.repeat([100, -100], X.size)].astype(np.int8)
+    return sp.coo_array((data, (np.tile(rows, 3), np.tile(columns, 3))))
+
+
+DENSE = {
+    "nullable": lambda X: frame(X).astype("Int64"),
+    "arrow": lambda X: frame(X).astype("int32[pyarrow]"),
+    "mixed": mixed,
+    "boolean": flagged,
+    "polars": polars,
+    "list": lambda X: X.tolist(),
+    "object": lambda X: X.astype(object),
+    "int8": lambda X: X.astype(np.int8),
+    "uint8": lambda X: X.astype(np.uint8),
+    "float16": lambda X: X.astype(np.float16),
+    "fortran": np.asfortranarray,
+    "strided": lambda X: X.repeat(2, axis=0).repeat(3, axis=1)[::2, ::3],
+    "reversed": lambda X: X[::-1, ::-1].copy()[::-1, ::-1],
+    "big-endian": lambda X: X.astype(">f8"),
+    "unaligned": unaligned,
+    "nothing masked": np.ma.array,
+}
+SPARSE = {
+    f"{name}_{kind}": getattr(sp, f"{name}_{kind}")
+    for name in ["csr", "csc", "coo", "lil", "dok", "bsr", "dia"]
+    for kind in ["array", "matrix"]
+} | {
+    "untidy": untidy,
+    "untidy csc": lambda X: untidy(X.T).T,
+    "repeated int8": repeated_int8,
+}
+MISSING = {
+    "nullable": lambda X: frame(X).astype("Float64"),
+    "arrow": lambda X: frame(X).astype("Float64").astype("double[pyarrow]"),
+    "objects": lambda X: frame(X).astype("Float64").astype(object),
+    "polars": lambda X: pl.DataFrame(X).fill_nan(None),
+    "masked": lambda X: np.ma.array(np.nan_to_num(X, nan=7), mask=np.isnan(X)),
+    "masked rows": lambda X: list(MISSING["masked"](X)),
+    "None": lambda X: np.where(np.isnan(X), None, X).tolist(),
+}
+
+
+def contents(X):
+    if sp.issparse(X) and X.format in ("csr", "csc"):
+        return pickle.dumps([X.data, X.indices, X.indptr])
+    return pickle.dumps(X.toarray() if sp.issparse(X) else np.asarray(X).tolist())
+
+
+def assert_same_from(forms, estimator):
+    X, y = problem(estimator)
+    expected = result(estimator, X, y)
+    for name, convert in forms.items():
+        given = convert(X)
+        before, found = contents(given), result(estimator, given, y)
+        assert found.dtype == np.float64, name
+        assert_allclose(found, expected, 0, 1e-6 * abs(expected).max(), err_msg=name)
+        assert contents(given) == before, name
+
+
+def test_every_estimator_is_listed():
+    assert {*ESTIMATORS, "nnls"} == set(skpursuit.__all__)
+
+
+def test_dense_forms_give_the_same_result(estimator):
+    assert_same_from(DENSE, estimator)
+
+
+def test_sparse_forms_give_the_same_result_or_are_refused(estimator):
+    X, y = problem(estimator)
+    if not get_tags(estimator).input_tags.sparse:
+        with pytest.raises(TypeError, match="dense data is required"):
+            estimator.fit(sp.csr_array(X), y)
+    elif isinstance(estimator, MatrixPursuitImputer):
+        # What is not stored is missing, and a stored zero is observed.
+        gappy = result(estimator, np.where(X == 0, np.nan, X), y)
+        for name, convert in SPARSE.items():
+            full = name.startswith(("untidy", "repeated", "bsr"))
+            if not name.startswith("bsr"):
+                assert_close(
+                    result(estimator, convert(X), y), X if full else gappy, 1e-9
+                )
+    else:
+        assert_same_from(SPARSE, estimator)
+
+
+def test_read_only_memory_map_gives_the_same_result(estimator, tmp_path):
+    def mapped(X):
+        np.save(tmp_path / "X.npy", X)
+        return np.load(tmp_path / "X.npy", mmap_mode="r")
+
+    assert_same_from({"mapped": mapped}, estimator)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [np.float32, lambda X: X.astype(">f4"), lambda X: frame(X).astype(np.float32)],
+    ids=["native", "big-endian", "frame"],
+)
+def test_float32_stays_float32(estimator, convert):
+    X, y = problem(estimator)
+    found = result(estimator, convert(X), y)
+    assert found.dtype == np.float32
+    assert_close(found, result(estimator, X, y), 1e-4)
+
+
+def test_targets_and_weights_take_the_same_forms(estimator):
+    X, y = problem(estimator)
+    if not (is_regressor(estimator) or is_classifier(estimator)):
+        assert_array_equal(result(estimator, X, None), result(estimator, X, y))
+        return
+    weights = np.arange(len(y)) % 3 + 1
+    expected = output(clone(estimator).fit(X, y, sample_weight=weights), X)
+    for convert in [
+        lambda v: pd.Series(v).astype("Int64"),
+        lambda v: pd.Series(v).astype("int8[pyarrow]"),
+        lambda v: pl.Series(v).cast(pl.UInt8),
+        lambda v: v.astype(">i2"),
+        np.ma.array,
+        list,
+    ]:
+        estimator.fit(X, convert(y), sample_weight=convert(weights))
+        assert_close(output(estimator, X), expected, 1e-9)
+    gap = np.arange(len(y)) == 3
+    for gappy in [
+        np.ma.array(y, mask=gap),
+        pd.Series(y).astype("Int64").mask(gap),
+        pl.Series(np.where(gap, None, y).tolist()),
+    ]:
+        with pytest.raises(ValueError, match="y contains NaN"):
+            estimator.fit(X, gappy)
+        with pytest.raises(ValueError, match="NaN"):
+            estimator.score(X, gappy)
+        with pytest.raises(ValueError, match="sample_weight contains NaN"):
+            estimator.fit(X, y, sample_weight=gappy)
+
+
+@pytest.mark.filterwarnings("ignore:X has feature names")
+def test_missing_values_count_as_missing_or_are_refused(estimator):
+    X, y = problem(estimator)
+    fitted = clone(estimator).fit(X, y)
+    X[[3, 11], 0] = np.nan
+    allowed = get_tags(estimator).input_tags.allow_nan
+    expected = result(estimator, X, y) if allowed else None
+    for convert in MISSING.values():
+        if allowed:
+            assert_close(result(estimator, convert(X), y), expected, 1e-9)
+            continue
+        with pytest.raises(ValueError, match="NaN"):
+            estimator.fit(convert(X), y)
+        with pytest.raises(ValueError, match="NaN"):
+            output(fitted, convert(X))
+
+
+def test_text_and_date_columns_are_refused_by_name(estimator):
+    X, y = problem(estimator)
+    days = pd.Series(pd.date_range("2020-01-01", periods=len(X)))
+    for column in [
+        days,
+        days.dt.tz_localize("UTC"),
+        days - days[0],
+        days.dt.date,
+        days.astype(str),
+        days.dt.day.astype(str).astype(object),
+        days.astype(str).astype("category"),
+    ]:
+        table = frame(X).assign(x0=column).rename(columns={"x0": "visit"})
+        for given in table, pl.from_pandas(table):
+            with pytest.raises(ValueError, match="Column 'visit' of X"):
+                estimator.fit(given, y)
+
+
+def test_nnls_takes_the_same_forms():
+    A, b = problem(skpursuit.MatchingPursuitRegressor())
+    for name, convert in (DENSE | SPARSE).items():
+        found = nnls(convert(A), pd.Series(b).astype("Int64"))[0]
+        assert_allclose(found, nnls(A, b)[0], atol=1e-12, err_msg=name)
+    A[0, 0] = np.nan
+    for convert in MISSING.values():
+        with pytest.raises(ValueError, match="A contains NaN"):
+            nnls(convert(A), b)
