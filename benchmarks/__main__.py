@@ -3,7 +3,6 @@
 import argparse
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable
 from pathlib import Path
 
 from . import (
@@ -15,7 +14,7 @@ from . import (
     nmf,
     selection,
 )
-from .harness import Data, UnavailableError, measure, n_bytes
+from .harness import Data, Table, UnavailableError, measure, n_bytes
 
 WORKLOADS = (
     least_squares.WORKLOADS
@@ -32,16 +31,13 @@ COLUMNS = {
     "our ms": ">10",
     "peer ms": ">10",
     "ratio": ">8",
+    "floor ms": ">10",
     "our objective": ">18",
     "peer objective": ">18",
     "extra MB": ">10",
     "input MB": ">10",
     "remark": ">24",
 }
-
-
-def show(row: Iterable[str]) -> None:
-    print("".join(map(format, row, COLUMNS.values())), flush=True)
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -68,8 +64,7 @@ def main(argv: list[str] | None = None) -> None:
     if unknown := set(args.names) - {*groups, *groups.values()}:
         parser.error(f"no workload or group is named {', '.join(sorted(unknown))}")
 
-    rows = [list(COLUMNS)]
-    show(COLUMNS)
+    table = Table(COLUMNS, args.csv)
     ratios = defaultdict(list)
     for name, group in groups.items():
         if args.names and not {name, group} & set(args.names):
@@ -81,23 +76,21 @@ def main(argv: list[str] | None = None) -> None:
             continue
         result = measure(contest, args.seconds)
         ratios[group].append(result.peer_time / result.time)
-        rows.append(
+        table.add(
             [
                 name,
                 contest.peer_name,
                 f"{result.time * 1e3:.2f}",
                 f"{result.peer_time * 1e3:.2f}",
                 f"{ratios[group][-1]:.1f}",
+                f"{result.floor_time * 1e3:.2f}".replace("nan", ""),
                 f"{result.objective:.11g}",
                 f"{result.peer_objective:.11g}",
-                f"{result.memory / 1e6:.1f}",
+                f"{result.memory / 1e6:.1f}".replace("nan", ""),
                 f"{n_bytes(contest.inputs) / 1e6:.1f}",
                 result.remark,
             ]
         )
-        show(rows[-1])
-        if args.csv:
-            args.csv.write_text("".join(",".join(row) + "\n" for row in rows))
     for group, values in ratios.items():
         if len(values) > 1:
             print(f"{group}: geometric mean {statistics.geometric_mean(values):.2f}")

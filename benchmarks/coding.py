@@ -29,6 +29,7 @@ def coding(selection: str, sizes: tuple[int, ...], data: Data, seed: int) -> Con
         peer=lambda: spams.omp(X.T, atoms.T, L=cap, numThreads=2).T,
         objective=lambda found: np.linalg.norm(found @ atoms - X) / np.linalg.norm(X),
         inputs=X,
+        floor=lambda found: [(atoms, atoms.T), (X, atoms.T)],
     )
 
 

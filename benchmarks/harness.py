@@ -38,6 +38,20 @@ class Data:
         return sp.csr_array(sp.load_npz(self._path(name)), dtype=np.float64)
 
 
+class Table:
+    """Prints rows in the columns' formats, and keeps a CSV file up to date."""
+
+    def __init__(self, columns: dict[str, str], path: Path | None) -> None:
+        self.columns, self.path, self.text = columns, path, ""
+        self.add(list(columns))
+
+    def add(self, row: list[str]) -> None:
+        print("".join(map(format, row, self.columns.values())), flush=True)
+        self.text += ",".join(row) + "\n"
+        if self.path:
+            self.path.write_text(self.text)
+
+
 def peer_module(name: str, package: str) -> Any:
     """Import a peer that need not be installed."""
     try:
@@ -58,6 +72,8 @@ class Contest:
     inputs: Any
     #: Describes our result, where the objective is not the whole story.
     remark: Callable[[Any], str] = lambda result: ""
+    #: Given our result, lists the matrix products that it could not do without.
+    floor: Callable[[Any], list[tuple[Any, Any]]] | None = None
 
 
 #: Builds a contest from the data folder and a seed.
@@ -102,22 +118,33 @@ class Measurement:
     objective: float
     peer_objective: float
     memory: float
+    floor_time: float
     remark: str
+
+
+def _multiply(products: list[tuple[Any, Any]]) -> None:
+    for left, right in products:
+        left @ right
 
 
 def measure(contest: Contest, seconds: float) -> Measurement:
     with warnings.catch_warnings(record=True, action="always") as caught:
         our_time, result = best_time(contest.ours, seconds)
-    remark = contest.remark(result) + " (warned)" * bool(caught)
     with warnings.catch_warnings(action="ignore"):
         # Tracing is slow, and a call this long is many small fits.
         memory = extra_memory(contest.ours) if our_time < 10 else np.nan
         peer_time, peer_result = best_time(contest.peer, seconds)
+    remark = contest.remark(result) + " (warned)" * bool(caught)
+    floor_time = np.nan
+    if contest.floor is not None:
+        products = contest.floor(result)
+        floor_time, _ = best_time(lambda: _multiply(products), seconds / 3)
     return Measurement(
         our_time,
         peer_time,
         contest.objective(result),
         contest.objective(peer_result),
         memory,
+        floor_time,
         remark,
     )

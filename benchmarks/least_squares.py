@@ -19,12 +19,17 @@ def _against_scipy(A: np.ndarray, b: np.ndarray) -> Contest:
             return scipy.optimize.nnls(A, b)[0]
         return np.transpose([scipy.optimize.nnls(A, column)[0] for column in b.T])
 
+    def floor(x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        used = A[:, x.reshape(len(x), -1).any(axis=1)]
+        return [(b.T, A), (used.T, used), ((b - A @ x).T, A)]
+
     return Contest(
         peer_name="scipy nnls",
         ours=lambda: nnls(A, b)[0],
         peer=peer,
         objective=lambda x: np.linalg.norm(A @ x - b),
         inputs=[A, b],
+        floor=floor,
     )
 
 

@@ -28,12 +28,14 @@ def sparse_pca(name: str, cap: int, alpha: float, data: Data, seed: int) -> Cont
     def explained(H: np.ndarray) -> float:
         return np.square(X @ np.linalg.qr(H.T)[0]).sum() / np.square(X).sum()
 
+    peer = SparsePCA(5, alpha=alpha, random_state=0)
     return Contest(
         peer_name="sklearn SparsePCA",
         ours=lambda: GreedySparsePCA(5, n_nonzero_coefs=cap).fit(X).components_,
-        peer=lambda: SparsePCA(5, alpha=alpha, random_state=0).fit(X).components_,
+        peer=lambda: peer.fit(X).components_,
         objective=explained,
         inputs=X,
+        remark=lambda H: f"peer {np.count_nonzero(peer.components_) / 5:.0f} loadings",
     )
 
 
@@ -132,8 +134,8 @@ def amino(data: Data, seed: int) -> Contest:
 
 WORKLOADS: dict[str, Workload] = {
     # These penalties give the peer about as many loadings as the caps do.
-    "sparse-pca/cbcl": partial(sparse_pca, "cbcl", 200, 1.0),
-    "sparse-pca/leukemia": partial(sparse_pca, "leukemia_mll", 300, 5.0),
+    "sparse-pca/cbcl": partial(sparse_pca, "cbcl", 200, 7.0),
+    "sparse-pca/leukemia": partial(sparse_pca, "leukemia_mll", 300, 6.0),
     "jester/auto": partial(jester, False),
     "jester/given": partial(jester, True),
     "impute/cancer": partial(cancer, slice(None)),

@@ -42,6 +42,11 @@ def divergence(X: Any, factors: tuple[np.ndarray, np.ndarray]) -> float:
     return X.data @ (logs - 1) + W.sum(axis=0) @ H.sum(axis=1)
 
 
+def _floor(model: GreedyNMF, X: Any, factors: tuple[np.ndarray, ...]) -> list[Any]:
+    W, H = factors
+    return [(X, H.T.copy()), (W.T.copy(), X)] * model.n_iter_
+
+
 def _load(table: str, data: Data, seed: int) -> Any:
     X = TABLES[table](data)
     kept = np.random.default_rng(seed).random(X.shape[0]) < 0.8
@@ -50,23 +55,26 @@ def _load(table: str, data: Data, seed: int) -> Any:
 
 def counts(table: str, rank: int, data: Data, seed: int) -> Contest:
     X, loss = _load(table, data, seed), {"beta_loss": "kullback-leibler"}
+    model = GreedyNMF(rank, **loss)
     return Contest(
         peer_name="sklearn NMF mu",
-        ours=lambda: factor(GreedyNMF(rank, **loss), X),
+        ours=lambda: factor(model, X),
         peer=lambda: factor(NMF(rank, solver="mu", random_state=0, **loss), X),
         objective=partial(divergence, X),
         inputs=X,
+        floor=partial(_floor, model, X),
     )
 
 
 def frobenius(table: str, rank: int, data: Data, seed: int) -> Contest:
-    X = _load(table, data, seed)
+    X, model = _load(table, data, seed), GreedyNMF(rank)
     return Contest(
         peer_name="sklearn NMF",
-        ours=lambda: factor(GreedyNMF(rank), X),
+        ours=lambda: factor(model, X),
         peer=lambda: factor(NMF(rank, random_state=0), X),
         objective=partial(relative_error, X),
         inputs=X,
+        floor=partial(_floor, model, X),
     )
 
 

@@ -50,6 +50,7 @@ def omp(shape: tuple[int, int], cap: int, data: Data, seed: int) -> Contest:
         peer=lambda: OrthogonalMatchingPursuit(n_nonzero_coefs=cap).fit(X, y),
         objective=partial(_rss, X, y),
         inputs=X,
+        floor=lambda model: [(y, X), (X[:, model.support_].T.copy(), X)],
     )
 
 

@@ -142,6 +142,8 @@ def as_labels(y: Any) -> Any:
 
 def check_values(X: Any, name: str, **options: Any) -> Any:
     """`check_array` for any input of numbers; by default to float32 or float64."""
+    if type(X) in (str, dict, object, float, int):
+        raise ValueError(f"{name} must be an array of at least 1 dimension; got {X!r}.")
     options.setdefault("dtype", FLOAT_DTYPES)
     return check_array(as_numbers(X, name), input_name=name, **options)
 

@@ -42,6 +42,12 @@ def set_loss_unit(unit: float) -> None:
     _current.unit = unit
 
 
+def report_result(loss: float, n_atoms: int) -> None:
+    """Leave the bar on the fitted model, whose loss is in the user's units."""
+    _current.unit = 1.0
+    report(loss, n_atoms, steps=0)
+
+
 def report(loss: float, n_atoms: int, steps: int = 1) -> None:
     """Count iterations, and show where they have led."""
     if _current.bar is not None:

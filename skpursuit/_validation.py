@@ -33,9 +33,7 @@ def check_count(name: str, value: Any, *, optional: bool = False) -> None:
 def is_auto(name: str, value: Any) -> bool:
     """Say whether a parameter is "auto", and refuse any other string."""
     if isinstance(value, str) and value != "auto":
-        raise ValueError(
-            f"The only string that {name} can be is 'auto'; got {value!r}."
-        )
+        raise ValueError(f"As a string, {name} must be 'auto'; got {value!r}.")
     return isinstance(value, str)
 
 

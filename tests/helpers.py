@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import scipy.optimize
 import scipy.sparse as sp
+from threadpoolctl import threadpool_info
 
 LAYOUTS = {
     "c": np.ascontiguousarray,
@@ -42,6 +43,10 @@ def naive_cone_pursuit(X, y, cap):
         support = np.union1d(np.flatnonzero(coef), [scores.argmax()])
         coef[support] = scipy_nnls(X[:, support], y)[0]
     return coef
+
+
+def blas_threads():
+    return [i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"]
 
 
 def peak_memory(call):

@@ -1,5 +1,6 @@
 """Dask input: on the threaded scheduler, and on worker processes on loopback."""
 
+import logging
 import os
 import pickle
 import signal
@@ -197,7 +198,13 @@ def test_bad_blocks_and_too_many_columns_are_refused():
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+        "silence_logs": logging.CRITICAL,
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers:
         yield workers
 
@@ -227,7 +234,6 @@ def fatal(X, log, after):
     return da.from_array(X, (len(X) // 4, -1)).map_blocks(read, meta=X[:0])
 
 
-@pytest.mark.xdist_group("cluster")
 class TestOnWorkerProcesses:
     def test_regressor_survives_a_killed_worker(self, client, tmp_path):
         X, y, _ = planted((400, 30))

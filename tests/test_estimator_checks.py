@@ -47,7 +47,7 @@ class FirstColumnSum(sk.ExponentialSumRegressor):
 ATOMS = (tuple(np.sin(np.arange(1, 200) ** 2).tolist()),)
 ADAPTED = {
     "PursuitCoder": AnyWidthCoder(ATOMS),
-    "ExponentialSumRegressor": FirstColumnSum(),
+    "ExponentialSumRegressor": FirstColumnSum(1),
 }
 CHECKED = [
     *ADAPTED.values(),

@@ -11,21 +11,17 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from estimators import ESTIMATORS, assert_close, output, problem, result
-from helpers import planted
+from helpers import blas_threads, planted
 from joblib.externals.loky import get_reusable_executor
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 import skpursuit as sk
 from skpursuit import _parallel
 from skpursuit._kernels import active_set
 from skpursuit._solvers.iterates import Limits
-
-
-def blas_threads():
-    return [library["num_threads"] for library in threadpool_info()]
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,10 @@
 import threading
 
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from helpers import blas_threads
+from threadpoolctl import threadpool_limits
 
 from skpursuit._parallel import parallel_map, split, threads
-
-
-def blas_threads():
-    return [i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"]
 
 
 def test_tasks_run_at_the_same_time_and_results_keep_their_order():

@@ -137,6 +137,10 @@ def test_at_the_iteration_limit_there_is_one_warning_with_a_remedy(estimator):
         return
     if isinstance(estimator, sk.MatrixPursuit):
         X[::3, 1] = np.nan
+    if isinstance(estimator, sk.ConditionalGradientFactorization):
+        changes["loss"] = "student_t"
+    if isinstance(estimator, sk.NonNegativeGarroteClassifier):
+        changes["alpha"] = 1e-6
     (message,) = fit_counting_warnings(estimator.set_params(**changes), X, y)
     assert "optimality" in message
     assert "max_iter" in message
@@ -181,7 +185,7 @@ def test_a_bad_argument_is_named_and_the_fit_is_kept(estimator):
     X, y = problem(estimator)
     expected = output(estimator.fit(X, y), X)
     for name, good in estimator.get_params(deep=False).items():
-        for bad in "nonsense", -1.5, {"a": 1}:
+        for bad in "nonsense", -1.5, object():
             before = {k: v for k, v in vars(estimator).items() if k != name}
             with pytest.raises((TypeError, ValueError), match=name):
                 estimator.set_params(**{name: bad}).fit(X[::-1], y)

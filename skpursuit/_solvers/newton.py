@@ -114,6 +114,7 @@ def refit(
             trial = values + step * change, predictions + step * direction
             reached = objective(*trial)
             if reached <= value - 1e-4 * step * descent + last * 1e-12 * abs(value):
+                last |= reached >= value
                 (values, predictions), value = trial, reached
                 break
             step = 0 if last else step / 4

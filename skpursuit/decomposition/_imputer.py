@@ -270,6 +270,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
             unit = self._begin(data, 0.5) if data.total_weight else 0.0
             self.n_components_, self.alpha_ = self._choose(data, model, plan)
             factors, report = model.fit(data, self.n_components_, self.alpha_, plan)
+            self._store_report(report, unit)
         W, H = factors[CODES], factors[COMPONENTS]
         self.row_offsets_, self.codes_ = W[:, 1].copy(), W[:, N_OFFSETS:].copy()
         self.column_offsets_, self.components_ = (
@@ -277,7 +278,6 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
             H[:, N_OFFSETS:].T.copy(),
         )
         self._ridge = self.alpha_ * ridge_per_alpha(data)
-        self._store_report(report, unit)
         return self
 
     @row_wise

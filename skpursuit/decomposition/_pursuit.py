@@ -21,7 +21,7 @@ from .._lazy import row_wise
 from .._matrix import Observed, Remote, observe
 from .._memory import require_memory
 from .._parallel import threads
-from .._progress import progress, set_loss_unit
+from .._progress import progress, report_result, set_loss_unit
 from .._solvers.low_rank.pursuit import Plan, Report
 from .._solvers.low_rank.side import Function, Loss, Side, Subproblem
 from .._solvers.low_rank.squared import SquaredError
@@ -105,6 +105,7 @@ class PursuitEstimator(BaseEstimator):
     random_state: int | np.random.RandomState | None
     verbose: int
     n_jobs: int | None
+    n_components_: int
 
     def _plan(self, **settings: Any) -> Plan:
         check_non_negative("tol", self.tol)
@@ -129,6 +130,7 @@ class PursuitEstimator(BaseEstimator):
         self.n_iter_ = len(report.loss_curve) - 1
         with np.errstate(over="ignore", invalid="ignore"):
             self.loss_curve_ = report.loss_curve * unit
+        report_result(self.loss_curve_[-1], self.n_components_)
         if not report.converged:
             warnings.warn(
                 f"{type(self).__name__} stopped at max_iter={self.max_iter} before its "

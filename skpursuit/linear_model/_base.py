@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._input import check_samples
 from .._memory import require_memory
 from .._parallel import threads
-from .._progress import progress, report, set_loss_unit
+from .._progress import progress, report_result
 from .._solvers.least_squares import ROUNDING
 from .._solvers.task import Model, Task
 from .._validation import (
@@ -223,8 +223,7 @@ class GreedyLinearModel(BaseEstimator):
     def _fit(self, samples: Samples, plan: Plan, rules: Any = None) -> Self:
         with threads(self.n_jobs), progress(self):
             accountable = self._solve(samples, plan, rules)
-            set_loss_unit(1.0)
-            report(self.loss_curve_[-1], len(self.support_), steps=0)
+            report_result(self.loss_curve_[-1], len(self.support_))
         if accountable and self.optimality_ > max(self.tol, ROUNDING):
             warnings.warn(
                 f"{type(self).__name__} stopped after {self.n_iter_} iterations at "

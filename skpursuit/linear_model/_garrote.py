@@ -63,6 +63,13 @@ class _Garrote(GreedyLinearModel):
         super()._check_parameters()
         if not is_auto("alpha", self.alpha):
             check_non_negative("alpha", self.alpha)
+        if not (
+            self.initial_estimator is None or hasattr(self.initial_estimator, "fit")
+        ):
+            raise TypeError(
+                "initial_estimator must be a linear model or None; got "
+                f"{self.initial_estimator!r}."
+            )
 
     def _variables(self) -> Variables:
         return Variables("cone")

@@ -56,14 +56,18 @@ class Multinomial(Objective):
 
     def __init__(self, indicators: np.ndarray, weights: np.ndarray) -> None:
         self.indicators, self.weights = indicators, weights
+        self._others = 1 - indicators
 
     def value(self, x: np.ndarray) -> float:
-        top = x.max(axis=0)
-        margins = top - np.einsum("ki,ki->i", x, self.indicators)
-        return float(self.weights @ (margins + np.log(np.exp(x - top).sum(axis=0))))
+        x = x - x.max(axis=0)
+        own = np.einsum("ki,ki->i", x, self.indicators)
+        # With the own class apart, the loss of a confident model keeps its digits.
+        others = np.einsum("ki,ki->i", np.exp(x), self._others)
+        return float(self.weights @ (np.log1p(others + np.expm1(own)) - own))
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        return self.weights * (softmax(x, axis=0) - self.indicators)
+        wrong = softmax(x, axis=0) * self._others
+        return self.weights * (wrong - self.indicators * wrong.sum(axis=0))
 
     def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         chances, moves = softmax(x, axis=0), rows.reshape(len(rows), *x.shape)

@@ -4,7 +4,6 @@ import scipy.sparse as sp
 from sklearn.datasets import load_iris
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skpursuit.decomposition import ConditionalGradientFactorization as Factorization
 
@@ -31,11 +30,6 @@ def objective(model, X, codes):
     losses = squares if scale is None else scale**2 * np.log1p(squares / scale**2)
     sizes = np.abs(H) if model.penalty == "l1" else np.linalg.norm(H, axis=0)
     return losses.mean() / 2 + model.alpha * sizes.sum()
-
-
-@parametrize_with_checks([Factorization()])
-def test_estimator_checks(estimator, check):
-    check(estimator)
 
 
 @pytest.mark.parametrize("components_set", ["l2_ball", "zero_mean_ball", "simplex"])

@@ -167,7 +167,7 @@ def test_dense_matrix_is_not_copied(dtype, cap):
         ([[1]], [-np.inf], {}, ValueError, "b contains infinity"),
         ([1, 2], [1, 2], {}, ValueError, "A must have two dimensions"),
         ([[1]], [1, 2], {}, ValueError, "b must have shape"),
-        ([[1]], 1, {}, ValueError, "b must have shape"),
+        ([[1]], 1, {}, ValueError, "b must be an array"),
         (np.array([[1j]]), [1], {}, ValueError, "Complex"),
         ([[1]], [1], {"maxiter": -1}, ValueError, "maxiter"),
         ([[1]], [1], {"n_nonzero_coefs": 1.5}, TypeError, "n_nonzero_coefs"),

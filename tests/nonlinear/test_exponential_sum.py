@@ -3,7 +3,6 @@ import pytest
 import scipy.sparse as sp
 from scipy.optimize import least_squares, linprog
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skpursuit.nonlinear import ExponentialSumRegressor
 
@@ -11,18 +10,6 @@ LOSSES = ["absolute_error", "squared_error"]
 X = np.linspace(0, 8, 60)[:, None]
 CLEAN = np.exp(-X * [0.3, 2]) @ [2, 5]
 Y = CLEAN + 0.01 * np.random.default_rng(0).standard_normal(60)
-
-
-class FirstColumn(ExponentialSumRegressor):
-    """The checks pass several columns."""
-
-    def _column(self, X):
-        return X[:, 0]
-
-
-@parametrize_with_checks([FirstColumn(1)])
-def test_estimator_checks(estimator, check):
-    check(estimator)
 
 
 def test_lanczos3_reaches_its_certified_residual():

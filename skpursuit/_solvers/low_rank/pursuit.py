@@ -175,9 +175,13 @@ class Pursuit:
         rough_tol = max(plan.tol, min(1e-3, 1e-2 / factors.rank))
         if plan.exchange:
             self.converge(rough_tol)
+            # An oracle that restarts has looked around already, and is dear.
+            patience = 2 if plan.n_restarts > 1 else math.inf
             while len(self.losses) <= min(_EXCHANGE_ITERATIONS, plan.max_iter):
-                if not self._exchange(rough_tol):
+                before = factors.loss
+                if not (patience and self._exchange(rough_tol)):
                     break
+                patience -= self._share(before - factors.loss) <= rough_tol
         last = math.inf
         while True:
             settled = self.converge(plan.tol)

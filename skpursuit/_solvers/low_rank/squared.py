@@ -17,6 +17,18 @@ def _times(grams: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("ijk,ik->ij", grams, vectors)
 
 
+def _pseudo_inverses(grams: np.ndarray) -> np.ndarray:
+    """Invert Gram matrices, whatever the norms of their atoms."""
+    if grams.shape[-1] == 1:
+        return np.divide(1, grams, out=0 * grams, where=grams > 0)
+    norms = np.sqrt(np.diagonal(grams, axis1=1, axis2=2))[:, :, None]
+    scale = np.divide(1, norms, out=0 * norms, where=norms > 0)
+    values, vectors = np.linalg.eigh(scale * grams * scale.swapaxes(1, 2))
+    values[values <= 100 * np.finfo(grams.dtype).eps * values[:, -1:]] = np.inf
+    vectors *= scale
+    return vectors / values[:, None] @ vectors.swapaxes(1, 2)
+
+
 def _capped(grams: np.ndarray, targets: np.ndarray, cap: int, span: bool) -> np.ndarray:
     """Take the better of greedy selection and of pruning the unrestricted solution.
 
@@ -108,12 +120,7 @@ class _Update:
             listed = data.extra.values.size / data.shape[0] if data.extra else 0
             update, row_work = self._separate, int(4000 + (listed + 40) * rank**2)
         elif not self.side.positive:
-            square = self.grams[:, self.free][:, :, self.free]
-            scale = np.diagonal(square, axis1=1, axis2=2)
-            scale = np.divide(1, np.sqrt(scale), out=0 * scale, where=scale > 0)
-            scale = scale[:, :, None] * scale[:, None, :]
-            cutoff = 100 * np.finfo(square.dtype).eps
-            self._inverses = np.linalg.pinv(square * scale, cutoff, True) * scale
+            self._inverses = _pseudo_inverses(self.grams[:, self.free][:, :, self.free])
 
         def improve(rows: slice, targets: np.ndarray) -> tuple[float, np.ndarray]:
             block = self.factor[rows]
