@@ -2,7 +2,7 @@
 
 import argparse
 import multiprocessing
-import resource
+import re
 import tempfile
 import time
 from collections.abc import Callable
@@ -105,16 +105,20 @@ def growth(table: Table) -> None:
             call, X = make(shape)
             seconds, result = best_time(call, 1)
             sizes = extra_memory(call), X.nbytes
-            remark = (
-                f"{result.n_iter_} iterations" if hasattr(result, "n_iter_") else ""
-            )
+            remark = ""
+            if hasattr(result, "support_"):
+                remark = f"{len(result.support_)} features"
+            elif hasattr(result, "n_iter_"):
+                remark = f"{result.n_iter_} iterations"
             table.add([*_row(name, shape, (seconds, base), sizes), remark])
             base = base or seconds
 
 
 def _peak() -> int:
-    """The most memory that this process has had, in bytes on Linux."""
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    """The most memory that this process has had, in bytes. It needs Linux."""
+    # Unlike getrusage, this does not count what the parent had.
+    status = Path("/proc/self/status").read_text()
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status)[0])
 
 
 def _fit_sparse(name: str) -> list[str]:
@@ -131,7 +135,7 @@ def _fit_sparse(name: str) -> list[str]:
 
 def sparse(table: Table) -> None:
     for name in SPARSE:
-        with multiprocessing.get_context("forkserver").Pool(1) as pool:
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
             table.add(pool.apply(_fit_sparse, [name]))
 
 

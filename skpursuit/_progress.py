@@ -1,6 +1,7 @@
 """A progress bar that solvers report to without knowing whether there is one."""
 
 import threading
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,9 @@ from typing import Any
 class _Current(threading.local):
     bar: Any = None
     unit = 1.0
+    #: While recording: the seconds, loss and atoms at each report.
+    rows: list[tuple[float, float, int]] | None = None
+    began = 0.0
 
 
 _current = _Current()
@@ -37,9 +41,21 @@ def progress(estimator: Any) -> Iterator[None]:
             bar.close()
 
 
+@contextmanager
+def recording() -> Iterator[list[tuple[float, float, int]]]:
+    """Collect the reports of the last run that the calling thread makes."""
+    _current.rows, _current.began = [], time.perf_counter()
+    try:
+        yield _current.rows
+    finally:
+        _current.rows = None
+
+
 def set_loss_unit(unit: float) -> None:
-    """Say what a reported loss of 1 is in the units of ``loss_curve_``."""
+    """Begin a run, in which a loss of 1 is `unit` in the units of ``loss_curve_``."""
     _current.unit = unit
+    if _current.rows:
+        _current.rows.clear()
 
 
 def report_result(loss: float, n_atoms: int) -> None:
@@ -50,6 +66,9 @@ def report_result(loss: float, n_atoms: int) -> None:
 
 def report(loss: float, n_atoms: int, steps: int = 1) -> None:
     """Count iterations, and show where they have led."""
+    if _current.rows is not None:
+        seconds = time.perf_counter() - _current.began
+        _current.rows.append((seconds, float(loss) * _current.unit, n_atoms))
     if _current.bar is not None:
         text = f"loss={float(loss) * _current.unit:.5g}, atoms={n_atoms}"
         _current.bar.set_postfix_str(text, refresh=False)

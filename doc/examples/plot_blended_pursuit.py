@@ -15,6 +15,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from skpursuit.optimize import Composed, SignedCoordinates, SquaredError, minimize
+from skpursuit.plotting import ConvergenceDisplay
 
 rng = np.random.default_rng(0)
 A = rng.standard_normal((500, 2000))
@@ -22,16 +23,9 @@ true = rng.standard_normal(2000) * (rng.permutation(2000) < 100)
 y = A @ true + 0.05 * rng.standard_normal(500)
 objective = Composed(SquaredError(y), A)
 
-fig, axes = plt.subplots(1, 3, figsize=(10, 3.5), sharey=True, layout="constrained")
-for solver in ["plain", "fully_corrective", "blended"]:
-    history = minimize(
-        objective, SignedCoordinates(2000), solver=solver, tol=1e-4
-    ).history
-    costs = range(len(history.fun)), history.time, history.n_atoms
-    for ax, cost in zip(axes, costs, strict=True):
-        ax.semilogy(cost, history.fun, label=solver)
-for ax, label in zip(axes, ["Iterations", "Seconds", "Atoms"], strict=True):
-    ax.set_xlabel(label)
-axes[0].set_ylabel("Objective")
-axes[0].legend()
+results = {
+    solver: minimize(objective, SignedCoordinates(2000), solver=solver, tol=1e-4)
+    for solver in ["plain", "fully_corrective", "blended"]
+}
+ConvergenceDisplay.from_results(results)
 plt.show()

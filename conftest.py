@@ -1,0 +1,14 @@
+"""Tests and documentation examples draw without a screen, and leave no figure open."""
+
+import matplotlib
+import pytest
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")

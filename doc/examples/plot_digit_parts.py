@@ -1,0 +1,36 @@
+"""
+The parts of handwritten digits
+===============================
+
+Three factorizations of scikit-learn's 8 x 8 digits.
+"""
+
+# %%
+# Non-negative matrix factorization finds strokes. Held-out pixels choose their number.
+import matplotlib.pyplot as plt
+from sklearn.datasets import load_digits
+
+from skpursuit import GreedyNMF, GreedyNTF, MatrixPursuit
+from skpursuit.optimize import UnitVectors
+from skpursuit.plotting import ComponentsDisplay, ValidationDisplay
+
+digits = load_digits()
+model = GreedyNMF().fit(digits.data)
+ValidationDisplay.from_estimator(model)
+plt.show()
+
+# %%
+ComponentsDisplay.from_estimator(model, image_shape=(8, 8))
+plt.show()
+
+# %%
+# As a tensor, each part is a profile down the rows times a profile across the columns.
+ComponentsDisplay.from_estimator(GreedyNTF(8).fit(digits.images))
+plt.show()
+
+# %%
+# Matrix pursuit takes other structure: here, signed contrasts of at most ten pixels.
+contrasts = MatrixPursuit(8, right_atoms=UnitVectors(10))
+contrasts.fit(digits.data - digits.data.mean(axis=0))
+ComponentsDisplay.from_estimator(contrasts, image_shape=(8, 8))
+plt.show()

@@ -1,0 +1,26 @@
+"""
+Pure spectra from mixtures
+==========================
+
+Photon counts from 300 simulated mixtures of three substances over a known background.
+The Kullback-Leibler loss suits counts, and the background is given as a fixed component.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from skpursuit import GreedyNMF
+from skpursuit.plotting import ComponentsDisplay
+
+rng = np.random.default_rng(0)
+wavelengths = np.linspace(400, 700, 150)
+peaks = np.array([[450, 600], [500, 530], [570, 660]])
+pure = np.exp(-(((wavelengths - peaks[..., None]) / 12) ** 2)).sum(axis=1)
+background = np.linspace(1, 0.2, 150)
+amounts = rng.exponential(40, (300, 3)) * (rng.random((300, 3)) < 0.6)
+counts = rng.poisson(amounts @ pure + rng.uniform(2, 6, (300, 1)) * background)
+
+model = GreedyNMF(4, beta_loss="kullback-leibler", fixed_components=[background])
+display = ComponentsDisplay.from_estimator(model.fit(counts), positions=wavelengths)
+display.figure_.supxlabel("Wavelength (nm)", fontsize="medium")
+plt.show()

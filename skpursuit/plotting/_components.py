@@ -1,0 +1,187 @@
+"""The components of a factorization."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._validation import check_count, check_option
+from ._axes import names_or_numbers, panels
+
+# For each kind, the panels in a row and the inches of each.
+_LAYOUTS = {
+    "bars": (3, (3.6, 2.8)),
+    "spectra": (2, (4.2, 1.9)),
+    "images": (8, (1.2, 1.4)),
+}
+
+
+class ComponentsDisplay:
+    """Components as bars, spectra or images, each in its own panel.
+
+    Use :meth:`from_estimator` to make one.
+
+    Parameters
+    ----------
+    components : array-like of shape (n_components, n_features, ...)
+        The components.
+    feature_names : array-like of shape (n_features,), default=None
+        The labels of bars. None numbers the features.
+    positions : array-like of shape (n_features,), default=None
+        The horizontal coordinates of spectra, such as wavelengths.
+    image_shape : pair of int, default=None
+        The height and width of images. None takes the shape of a component.
+
+    Attributes
+    ----------
+    axes_ : ndarray of matplotlib Axes
+        A panel for each component.
+    figure_ : matplotlib Figure
+        The figure.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_digits
+    >>> from skpursuit import GreedyNMF
+    >>> from skpursuit.plotting import ComponentsDisplay
+    >>> model = GreedyNMF(6).fit(load_digits().data)
+    >>> ComponentsDisplay.from_estimator(model, image_shape=(8, 8)).axes_.shape
+    (6,)
+    """
+
+    def __init__(
+        self,
+        components: Any,
+        *,
+        feature_names: Any = None,
+        positions: Any = None,
+        image_shape: tuple[int, int] | None = None,
+    ) -> None:
+        self.components = components
+        self.feature_names = feature_names
+        self.positions = positions
+        self.image_shape = image_shape
+
+    def _kind(self, kind: str, components: np.ndarray) -> str:
+        check_option("kind", kind, ["auto", *_LAYOUTS])
+        if kind != "auto":
+            return kind
+        if self.image_shape is not None or components.ndim == 3:
+            return "images"
+        few = self.feature_names is not None or components[0].size <= 30
+        return "bars" if few and self.positions is None else "spectra"
+
+    def _as_images(self, components: np.ndarray) -> np.ndarray:
+        shape = components.shape[1:] if self.image_shape is None else self.image_shape
+        if len(shape) != 2 or math.prod(shape) != components[0].size:
+            raise ValueError(
+                "image_shape must be a height and a width whose product is "
+                f"{components[0].size}; got {self.image_shape!r}."
+            )
+        return components.reshape(-1, *shape)
+
+    def plot(self, ax: Any = None, *, kind: str = "auto", max_bars: int = 10) -> Self:
+        """Draw the components.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array-like of them, default=None
+            One for each component, or one to divide. None makes a figure.
+        kind : {"auto", "bars", "spectra", "images"}, default="auto"
+            "auto" is images if their shape is known, bars if the features have names
+            or are few, and otherwise spectra. Images show negative values in blue.
+        max_bars : int, default=10
+            The most bars in a panel: those of the largest entries.
+
+        Returns
+        -------
+        self : object
+            The display.
+        """
+        check_count("max_bars", max_bars)
+        components = np.asarray(self.components)
+        kind, flat = (
+            self._kind(kind, components),
+            components.reshape(len(components), -1),
+        )
+        names = (
+            names_or_numbers(self.feature_names, flat.shape[1])
+            if kind == "bars"
+            else []
+        )
+        x = np.arange(flat.shape[1]) if self.positions is None else self.positions
+        if len(x) != flat.shape[1]:
+            raise ValueError(
+                f"positions has {len(x)} values for {flat.shape[1]} features."
+            )
+        parts = self._as_images(components) if kind == "images" else flat
+        self.axes_ = panels(ax, len(parts), *_LAYOUTS[kind])
+        for index, (panel, part) in enumerate(zip(self.axes_, parts, strict=True)):
+            panel.set_title(f"Component {index}", fontsize="medium")
+            if kind == "bars":
+                order = np.argsort(-np.abs(part), kind="stable")[:max_bars]
+                order = order[part[order] != 0][::-1]
+                colors = np.where(part[order] > 0, "C0", "C1")
+                panel.barh(range(len(order)), part[order], color=colors)
+                panel.set_yticks(range(len(order)), [names[j] for j in order])
+                panel.axvline(0, color="black", linewidth=0.6)
+            elif kind == "spectra":
+                panel.plot(x, part)
+            else:
+                top, signed = np.abs(part).max() or 1, flat.min() < 0
+                style = {"cmap": "RdBu_r" if signed else "Greys", "vmin": -top * signed}
+                panel.imshow(part, vmax=top, **style)
+                panel.set(xticks=[], yticks=[])
+        self.figure_ = self.axes_[0].figure
+        return self
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        kind: str = "auto",
+        feature_names: Any = None,
+        positions: Any = None,
+        image_shape: tuple[int, int] | None = None,
+        max_bars: int = 10,
+        ax: Any = None,
+    ) -> Self:
+        """Draw the ``components_`` of a fitted estimator.
+
+        Parameters
+        ----------
+        estimator : estimator
+            A fitted estimator that has ``components_``.
+        kind : {"auto", "bars", "spectra", "images"}, default="auto"
+            As in :meth:`plot`.
+        feature_names : array-like of shape (n_features,), default=None
+            The labels of bars. None takes those that the estimator has seen.
+        positions : array-like of shape (n_features,), default=None
+            The horizontal coordinates of spectra, such as wavelengths.
+        image_shape : pair of int, default=None
+            The height and width of images.
+        max_bars : int, default=10
+            The most bars in a panel: those of the largest entries.
+        ax : matplotlib Axes or array-like of them, default=None
+            One for each component, or one to divide. None makes a figure.
+
+        Returns
+        -------
+        display : ComponentsDisplay
+            The display.
+        """
+        check_is_fitted(estimator)
+        if not hasattr(estimator, "components_"):
+            raise TypeError(
+                f"estimator must have components_; got {type(estimator).__name__}."
+            )
+        if feature_names is None:
+            feature_names = getattr(estimator, "feature_names_in_", None)
+        return cls(
+            estimator.components_,
+            feature_names=feature_names,
+            positions=positions,
+            image_shape=image_shape,
+        ).plot(ax, kind=kind, max_bars=max_bars)

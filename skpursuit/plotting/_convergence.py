@@ -1,0 +1,186 @@
+"""The progress of several solvers on one problem."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import Bunch
+
+from .._progress import recording
+from .._validation import check_option
+from ._axes import panels, whole_ticks
+
+_COSTS = {"iterations": "Iterations", "time": "Seconds", "atoms": "Atoms"}
+
+
+class ConvergenceDisplay:
+    """The objective of several runs, against iterations, time and atoms.
+
+    Use :meth:`from_estimator` or :meth:`from_results` to make one.
+
+    Parameters
+    ----------
+    histories : dict
+        For each name, a :class:`~skpursuit.optimize.History`, or another object with
+        the arrays ``fun``, ``time`` and ``n_atoms``.
+    minimum : float, default=None
+        If given, the objective is shown less this.
+
+    Attributes
+    ----------
+    axes_ : ndarray of matplotlib Axes
+        The panels.
+    figure_ : matplotlib Figure
+        The figure.
+    lines_ : ndarray of matplotlib Line2D of shape (n_panels, n_runs)
+        The curves.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skpursuit import MatchingPursuitRegressor
+    >>> from skpursuit.plotting import ConvergenceDisplay
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> ConvergenceDisplay.from_estimator(
+    ...     MatchingPursuitRegressor(8), X, y, solvers=["plain", "fully_corrective"]
+    ... ).lines_.shape
+    (3, 2)
+    """
+
+    def __init__(
+        self, histories: Mapping[str, Any], *, minimum: float | None = None
+    ) -> None:
+        self.histories = histories
+        self.minimum = minimum
+
+    def plot(
+        self, ax: Any = None, *, against: str | Sequence[str] = tuple(_COSTS)
+    ) -> Self:
+        """Draw the curves.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array-like of them, default=None
+            One for each panel, or one to divide. None makes a figure.
+        against : str or list of str, default=("iterations", "time", "atoms")
+            The panels.
+
+        Returns
+        -------
+        self : object
+            The display.
+        """
+        against = [against] if isinstance(against, str) else list(against)
+        for cost in against or [""]:
+            check_option("against", cost, _COSTS)
+        if not self.histories:
+            raise ValueError("There is no run to show; give at least one.")
+        runs = self.histories.values()
+        values = [np.asarray(run.fun) - (self.minimum or 0) for run in runs]
+        low, high = min(map(min, values)), max(map(max, values))
+        logarithmic = high > 0 and (self.minimum is not None or high > 30 * low >= 0)
+        self.axes_ = panels(
+            ax, len(against), 3, (3.4 if len(against) > 1 else 6.4, 3.6)
+        )
+        self.lines_ = np.empty((len(against), len(runs)), dtype=object)
+        for lines, panel, cost in zip(self.lines_, self.axes_, against, strict=True):
+            for i, (name, run) in enumerate(self.histories.items()):
+                costs = {"time": run.time, "atoms": run.n_atoms}
+                x = costs.get(cost, np.arange(len(run.fun)))
+                # What lies below this is rounding.
+                y = values[i].clip(1e-15 * high) if logarithmic else values[i]
+                (lines[i],) = panel.plot(x, y, label=name, marker="o", markevery=[-1])
+            panel.set(xlabel=_COSTS[cost], yscale="log" if logarithmic else "linear")
+            if cost != "time":
+                whole_ticks(panel)
+            panel.locator_params(axis="x", nbins=5)
+        above = "" if self.minimum is None else " above its minimum"
+        self.axes_[0].set_ylabel(f"Objective{above}")
+        self.axes_[0].legend()
+        self.figure_ = self.axes_[0].figure
+        return self
+
+    @classmethod
+    def from_results(
+        cls,
+        results: Mapping[str, Any],
+        *,
+        minimum: float | None = None,
+        against: str | Sequence[str] = tuple(_COSTS),
+        ax: Any = None,
+    ) -> Self:
+        """Draw runs of :func:`skpursuit.optimize.minimize`.
+
+        Parameters
+        ----------
+        results : dict
+            A :class:`~skpursuit.optimize.Result` for each name.
+        minimum : float, default=None
+            If given, the objective is shown less this.
+        against : str or list of str, default=("iterations", "time", "atoms")
+            The panels.
+        ax : matplotlib Axes or array-like of them, default=None
+            One for each panel, or one to divide. None makes a figure.
+
+        Returns
+        -------
+        display : ConvergenceDisplay
+            The display.
+        """
+        histories = {name: result.history for name, result in results.items()}
+        return cls(histories, minimum=minimum).plot(ax, against=against)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any = None,
+        *,
+        solvers: Sequence[str] | None = None,
+        minimum: float | None = None,
+        against: str | Sequence[str] = tuple(_COSTS),
+        ax: Any = None,
+    ) -> Self:
+        """Run a copy of an estimator with each solver, and draw its progress.
+
+        Parameters
+        ----------
+        estimator : estimator
+            An estimator of this package that has ``verbose``. It is left as it is.
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The training samples.
+        y : array-like of shape (n_samples,), default=None
+            The labels or targets, if the estimator takes any.
+        solvers : list of str, default=None
+            Values of its parameter ``solver``. None runs it once, as it is.
+        minimum : float, default=None
+            If given, the objective is shown less this.
+        against : str or list of str, default=("iterations", "time", "atoms")
+            The panels.
+        ax : matplotlib Axes or array-like of them, default=None
+            One for each panel, or one to divide. None makes a figure.
+
+        Returns
+        -------
+        display : ConvergenceDisplay
+            The display.
+        """
+        histories = {}
+        for solver in [None] if solvers is None else solvers:
+            model = clone(estimator).set_params(
+                **({"solver": solver} if solver else {})
+            )
+            with recording() as rows:
+                # A path reports every iterate, where a fit may take many at once.
+                getattr(model, "path", model.fit)(X, y)
+            if not rows:
+                raise TypeError(
+                    "estimator must be one of skpursuit that reports its progress; got "
+                    f"{type(model).__name__}."
+                )
+            time, fun, n_atoms = np.transpose(rows)
+            name = getattr(model, "solver", type(model).__name__)
+            histories[name] = Bunch(fun=fun, time=time, n_atoms=n_atoms.astype(int))
+        return cls(histories, minimum=minimum).plot(ax, against=against)

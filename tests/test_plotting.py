@@ -1,0 +1,150 @@
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from helpers import low_rank
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import load_diabetes, load_digits, load_wine
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import Ridge
+
+import skpursuit as sk
+from skpursuit.optimize import Composed, SignedCoordinates, SquaredError, minimize
+from skpursuit.plotting import (
+    ComponentsDisplay,
+    ConvergenceDisplay,
+    PathDisplay,
+    ValidationDisplay,
+)
+
+X, Y = load_diabetes(return_X_y=True, as_frame=True)
+
+
+def test_path_lines_end_at_the_fit_and_labels_do_not_overlap():
+    model, ax = sk.MatchingPursuitRegressor(9), plt.subplots()[1]
+    display = PathDisplay.from_estimator(model, X, Y, ax=ax)
+    ends = {line.get_label(): line.get_ydata()[-1] for line in display.lines_}
+    assert display.ax_ is ax
+    assert not hasattr(model, "coef_")
+    assert_allclose([ends.get(name, 0) for name in X], model.fit(X, Y).coef_)
+    assert np.diff(sorted(text.xyann[1] for text in ax.texts)).min() > 0.049
+
+
+def test_path_of_many_classes_needs_a_target():
+    model, wine = sk.MatchingPursuitClassifier(2), load_wine(return_X_y=True)
+    with pytest.raises(ValueError, match="target must say which of the 3"):
+        PathDisplay.from_estimator(model, *wine)
+    display = PathDisplay.from_estimator(model, *wine, target=2, max_labels=1)
+    assert_allclose(display.coef[-1], model.fit(*wine).coef_[2])
+    assert len(display.ax_.texts) == 1
+
+
+def test_path_of_a_constant_target_is_empty():
+    model = sk.MatchingPursuitRegressor()
+    assert PathDisplay.from_estimator(model, X, 0 * Y).lines_ == []
+
+
+def test_validation_marks_the_chosen_size_and_its_standard_error():
+    search = sk.PursuitCV(sk.MatchingPursuitRegressor(), cv=3).fit(X, Y)
+    display = ValidationDisplay.from_estimator(search)
+    folds = [search.cv_results_[f"split{i}_test_score"] for i in range(3)]
+    assert_allclose(display.line_.get_ydata(), np.mean(folds, axis=0))
+    assert_allclose(display.errors, np.std(folds, axis=0, ddof=1) / 3**0.5)
+    assert display.chosen_line_.get_xdata()[0] == search.n_nonzero_coefs_
+
+
+@pytest.mark.parametrize("kind", [sk.GreedyNMF, sk.MatrixPursuitImputer])
+def test_validation_marks_the_chosen_rank(kind):
+    model = kind().fit(low_rank((80, 20), 3, noise=0.05)[0])
+    display = ValidationDisplay.from_estimator(model)
+    assert_array_equal(display.line_.get_ydata(), model.validation_loss_)
+    assert display.chosen_line_.get_xdata()[0] == model.n_components_
+
+
+def test_convergence_of_an_estimator_follows_its_loss_curve():
+    model, solvers = sk.MatchingPursuitRegressor(6), ["plain", "fully_corrective"]
+    display = ConvergenceDisplay.from_estimator(model, X, Y, solvers=solvers)
+    for solver, (steps, time, atoms) in zip(solvers, display.lines_.T, strict=True):
+        curve = model.set_params(solver=solver).fit(X, Y).loss_curve_
+        assert_allclose(steps.get_ydata(), curve)
+        assert (np.diff(time.get_xdata()) >= 0).all()
+        assert atoms.get_xdata()[[0, -1]].tolist() == [0, 6]
+
+
+def test_convergence_of_a_factorization_ends_at_its_loss():
+    model, table = sk.GreedyNMF(3), low_rank((50, 9), 4)[0]
+    display = ConvergenceDisplay.from_estimator(model, table, against="atoms")
+    end = display.lines_[0, 0].get_xydata()[-1]
+    assert_allclose(end, [3, model.fit(table).loss_curve_[-1]])
+
+
+def test_convergence_of_results_divides_one_axes():
+    result = minimize(Composed(SquaredError(Y), X.to_numpy()), SignedCoordinates(10))
+    figure, ax = plt.subplots()
+    display = ConvergenceDisplay.from_results({"a": result}, minimum=result.fun, ax=ax)
+    assert display.figure_ is figure
+    assert [panel.get_yscale() for panel in display.axes_] == ["log"] * 3
+    assert_allclose(
+        display.lines_[1, 0].get_ydata()[:5], result.history.fun[:5] - result.fun
+    )
+
+
+def test_bars_name_the_loadings_in_use():
+    model = sk.GreedySparsePCA(2, n_nonzero_coefs=3).fit(X)
+    display = ComponentsDisplay.from_estimator(model)
+    for panel, row in zip(display.axes_, model.components_, strict=True):
+        names = [label.get_text() for label in panel.get_yticklabels()]
+        shown = dict(
+            zip(names, (bar.get_width() for bar in panel.patches), strict=True)
+        )
+        assert shown == {name: v for name, v in zip(X, row, strict=True) if v}
+
+
+def test_images_and_spectra_show_the_components():
+    model = sk.GreedyNTF(2).fit(load_digits().images[:50])
+    images = ComponentsDisplay.from_estimator(model).axes_
+    assert_array_equal(images[1].images[0].get_array(), model.components_[1])
+    x, axes = np.linspace(400, 700, 64), plt.subplots(2)[1]
+    ComponentsDisplay.from_estimator(model, kind="spectra", positions=x, ax=axes)
+    assert_array_equal(
+        axes[1].lines[0].get_xydata().T, [x, model.components_[1].ravel()]
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: PathDisplay.from_estimator(Ridge(), X, Y), "method path"),
+        (lambda: PathDisplay(np.eye(2), feature_names=["a"]).plot(), "feature_names"),
+        (lambda: PathDisplay(np.eye(2)).plot("left"), "ax must be"),
+        (lambda: ValidationDisplay.from_estimator(Ridge().fit(X, Y)), "no validation"),
+        (lambda: ConvergenceDisplay.from_estimator(Ridge(), X, Y), "its progress"),
+        (lambda: ConvergenceDisplay({}).plot(against="memory"), "against"),
+        (lambda: ComponentsDisplay(np.eye(5)).plot(kind="images"), "image_shape"),
+        (lambda: ComponentsDisplay(np.eye(5), positions=[1]).plot(), "positions"),
+        (lambda: ComponentsDisplay(np.eye(5)).plot(plt.subplots(2)[1]), "or 5; got 2"),
+    ],
+)
+def test_a_bad_request_is_named(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
+
+
+def test_an_unfitted_estimator_is_refused():
+    with pytest.raises(NotFittedError):
+        ComponentsDisplay.from_estimator(sk.GreedyNMF())
+
+
+def test_only_drawing_needs_the_optional_packages():
+    code = (
+        "import sys\n"
+        "sys.modules.update(dict.fromkeys(['matplotlib', 'dask', 'distributed']))\n"
+        "import skpursuit.plotting\n"
+        "print(skpursuit.GreedyNMF(1).fit([[1, 2], [2, 4]]).n_components_)\n"
+        "skpursuit.plotting.PathDisplay([[0], [1]]).plot()"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert run.stdout.strip() == "1"
+    assert "pip install matplotlib" in run.stderr
