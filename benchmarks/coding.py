@@ -25,7 +25,7 @@ def coding(selection: str, sizes: tuple[int, ...], data: Data, seed: int) -> Con
     )
     return Contest(
         peer_name="spams omp",
-        ours=lambda: coder.fit_transform(X),
+        ours=lambda: coder.transform(X),
         peer=lambda: spams.omp(X.T, atoms.T, L=cap, numThreads=2).T,
         objective=lambda found: np.linalg.norm(found @ atoms - X) / np.linalg.norm(X),
         inputs=X,

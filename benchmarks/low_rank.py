@@ -134,8 +134,8 @@ def amino(data: Data, seed: int) -> Contest:
 
 WORKLOADS: dict[str, Workload] = {
     # These penalties give the peer about as many loadings as the caps do.
-    "sparse-pca/cbcl": partial(sparse_pca, "cbcl", 200, 7.0),
-    "sparse-pca/leukemia": partial(sparse_pca, "leukemia_mll", 300, 6.0),
+    "sparse-pca/cbcl": partial(sparse_pca, "cbcl", 200, 6.0),
+    "sparse-pca/leukemia": partial(sparse_pca, "leukemia_mll", 300, 3.0),
     "jester/auto": partial(jester, False),
     "jester/given": partial(jester, True),
     "impute/cancer": partial(cancer, slice(None)),

@@ -2,8 +2,8 @@
 Principal components that can be read
 =====================================
 
-Each component of the wine data uses four of the thirteen measurements. Together they keep
-most of the variance that dense components would.
+Each component of the wine data uses four of the thirteen measurements. Together they
+keep most of the variance that dense components would.
 """
 
 import matplotlib.pyplot as plt

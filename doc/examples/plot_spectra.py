@@ -3,7 +3,7 @@ Pure spectra from mixtures
 ==========================
 
 Photon counts from 300 simulated mixtures of three substances over a known background.
-The Kullback-Leibler loss suits counts, and the background is given as a fixed component.
+The Kullback-Leibler loss suits counts, and the background is a fixed component.
 """
 
 import matplotlib.pyplot as plt

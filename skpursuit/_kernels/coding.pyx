@@ -18,6 +18,17 @@ def aligned_zeros(Py_ssize_t n_rows, Py_ssize_t n_columns):
     return view.base[skip:skip + n_rows * width].reshape(n_rows, width)
 
 
+cdef void _sort(skp_int* atoms, double* weights, skp_int size) noexcept nogil:
+    cdef skp_int i, j, atom
+    cdef double weight
+    for i in range(1, size):
+        atom, weight, j = atoms[i], weights[i], i
+        while j and atoms[j - 1] > atom:
+            atoms[j], weights[j] = atoms[j - 1], weights[j - 1]
+            j -= 1
+        atoms[j], weights[j] = atom, weight
+
+
 def code_signals(
     const double[:, ::1] gram,
     const double[:, ::1] correlations,
@@ -25,7 +36,7 @@ def code_signals(
     skp_int max_atoms,
     bint forward,
 ):
-    """Return each signal's atoms, their weights, and the least squared pivot it met.
+    """Return each signal's sorted atoms, their weights, and its least squared pivot.
 
     `gram` is that of unit-norm atoms, stored in `aligned_zeros`. A row of limits holds
     a signal's sum of squares, and the residual sum of squares at which to stop. Unused
@@ -85,4 +96,5 @@ def code_signals(
             for i in range(size):
                 if fabs(weights[signal, i]) * sqrt(fabs(pivots[signal])) <= floor:
                     weights[signal, i] = 0
+            _sort(&atoms[signal, 0], &weights[signal, 0], size)
     return result

@@ -64,7 +64,7 @@ typedef struct {
 } skp_counts;
 
 /* Workspace in doubles: for the two products, and for `sweep` on k columns. */
-#define SKP_PRODUCT_WORK (256 * 3 * 8)
+#define SKP_PRODUCT_WORK (256 * 4 * 8 + 8)
 #define SKP_SWEEP_WORK(k) (3 * 8 * 8 * (k) + 8)
 
 typedef struct {
@@ -545,7 +545,7 @@ INLINE void FN(tile)(skp_dense X, const REAL *panel, skp_dense out, skp_int row,
                      const int height, const int width, const int across)
 {
     const REAL *x = (const REAL *)X.data + row * X.row_stride;
-    vec sum[12] = {0};
+    vec sum[24] = {0};
     for (skp_int j = 0; j < X.columns; j++, x += X.column_stride) {
         if (across) PREFETCH(x + X.columns * X.column_stride);
         UNROLL for (int r = 0; r < height; r++)
@@ -578,7 +578,10 @@ static TARGET void FN(product)(skp_dense X, skp_dense F, skp_dense out, void *wo
      * and the processor prefetches only so many. */
     const skp_int depth = X.column_stride == 1 ? 256 : 32;
     const skp_int height = X.column_stride == 1 ? 96 : 1536;
-    REAL *panel = (REAL *)work;
+    /* AVX-512 has twice the registers. */
+    const int widest = BYTES == 64 ? 4 : 3;
+    /* A vector that straddles two cache lines takes twice as long to load. */
+    REAL *panel = (REAL *)(((uintptr_t)work + 63) & ~(uintptr_t)63);
     for (skp_int i = 0; i < X.rows; i += height)
         for (skp_int j = 0; j < X.columns; j += depth) {
             skp_dense part = X, target = out;
@@ -587,7 +590,7 @@ static TARGET void FN(product)(skp_dense X, skp_dense F, skp_dense out, void *wo
             part.columns = SMALLER(depth, X.columns - j);
             for (skp_int c = 0, width; c < F.columns; c += width * LANES) {
                 width = (F.columns - c + LANES - 1) / LANES;
-                width = width == 4 ? 2 : SMALLER(width, 3);
+                width = width == widest + 1 ? (width + 1) / 2 : SMALLER(width, widest);
                 target.data = (REAL *)out.data + i * out.row_stride + c;
                 target.columns = SMALLER(width * LANES, F.columns - c);
                 for (skp_int l = 0; l < part.columns; l++) {
@@ -600,7 +603,8 @@ static TARGET void FN(product)(skp_dense X, skp_dense F, skp_dense out, void *wo
                         UNROLL for (int m = 0; m < LANES; m++)
                             to[e + m] = e + m < target.columns ? from[e + m] : 0;
                 }
-                if (width == 3) FN(tiles)(part, panel, target, j > 0, 4, 3);
+                if (widest == 4 && width == 4) FN(tiles)(part, panel, target, j > 0, 6, 4);
+                else if (width == 3) FN(tiles)(part, panel, target, j > 0, 2 * widest - 2, 3);
                 else if (width == 2) FN(tiles)(part, panel, target, j > 0, 6, 2);
                 else FN(tiles)(part, panel, target, j > 0, 8, 1);
             }

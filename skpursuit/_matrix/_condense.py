@@ -24,16 +24,18 @@ class _Moments(NamedTuple):
     target_shape: tuple[int, ...]
 
 
+def _triangle(rows: np.ndarray) -> np.ndarray:
+    """Unlike the Gram matrix, R of a QR factorization keeps the condition number."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 def _merge(*parts: _Moments | None) -> _Moments | None:
     found = [part for part in parts if part is not None]
     if len(found) <= 1:
         return found[0] if found else None
     weights = np.array([part.weight for part in found])
     mean, spread = _centre(np.array([part.mean for part in found]), weights)
-    # QR does not square the condition number, as a sum of Gram matrices would.
-    factor = np.linalg.qr(
-        np.vstack([*(part.factor for part in found), spread]), mode="r"
-    )
+    factor = _triangle(np.vstack([*(part.factor for part in found), spread]))
     count = sum(part.n_rows for part in found)
     return _Moments(weights.sum(), count, mean, factor, found[0].target_shape)
 
@@ -74,7 +76,7 @@ def _summarize(X: Any, y: Any, weights: Any) -> _Moments | None:
             table[:, : X.shape[1]] = block
             table[:, X.shape[1] :] = y[rows].reshape(len(w), -1)
             mean, table = _centre(table, w)
-            factor, count = np.linalg.qr(table, mode="r"), int(np.count_nonzero(w))
+            factor, count = _triangle(table), int(np.count_nonzero(w))
             total = _merge(total, _Moments(w.sum(), count, mean, factor, y.shape[1:]))
     return total
 

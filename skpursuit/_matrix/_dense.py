@@ -6,11 +6,14 @@ import numpy as np
 
 from .._kernels.columns import add_moments, take
 from .._kernels.products import dense_product
+from .._kernels.simd import instruction_sets
 from .._parallel import checkpoint, chunks, parallel_map, split
 from ._base import BLOCK_SIZE, Matrix, Result, Selection
 
 # Reading an element from memory takes about as long as this many multiply-adds.
 _READ_COST = 4
+# Against the storage order, the repacking of BLAS pays for a factor wider than this.
+_MAX_ACROSS = 64 if "avx512" in instruction_sets() else 16
 
 
 def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -21,9 +24,9 @@ def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _product(X: np.ndarray, factor: np.ndarray) -> np.ndarray:
-    # BLAS repacks nothing for one column. Against the storage order, its repacking
-    # pays once the factor is wide.
-    if factor.shape[1] == 1 or (factor.shape[1] > 16 and X.strides[1] != X.itemsize):
+    # BLAS repacks nothing for one column.
+    width = factor.shape[1]
+    if width == 1 or (width > _MAX_ACROSS and X.strides[1] != X.itemsize):
         return X @ factor
     return dense_product(X, factor)
 

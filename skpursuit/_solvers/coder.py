@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn.utils import assert_all_finite
 
 from .._matrix import Standardized, standardized
 from .._memory import require_memory
@@ -25,15 +26,34 @@ Piece = tuple[np.ndarray, np.ndarray | None, np.ndarray]
 
 def _by_pattern(signals: np.ndarray) -> Iterator[tuple[np.ndarray, Any]]:
     """Yield the signals that observe the same entries, and those entries."""
-    if not np.isnan(signals.min()):
+    with np.errstate(all="ignore"):
+        finite = np.isfinite(signals.sum())
+    if finite:
         yield np.arange(len(signals)), slice(None)
         return
+    assert_all_finite(signals, allow_nan=True, input_name="X")
     groups: dict[bytes, list[int]] = {}
     observed = ~np.isnan(signals)
     for row, pattern in enumerate(np.packbits(observed, axis=1)):
         groups.setdefault(pattern.tobytes(), []).append(row)
     for rows in groups.values():
         yield np.array(rows), observed[rows[0]]
+
+
+def _as_sparse(pieces: Iterator[Piece], shape: tuple[int, int], dtype: Any) -> Any:
+    parts = []
+    for rows, chosen, weights in pieces:
+        used = weights != 0
+        columns = used.nonzero()[1] if chosen is None else chosen[used]
+        parts.append((rows, np.count_nonzero(used, axis=1), columns, weights[used]))
+    order, counts, all_columns, values = zip(*parts, strict=True)
+    # scikit-learn's estimators want 32-bit indices where those are enough.
+    index = np.int32 if max(*shape, sum(map(len, values))) < 2**31 else np.int64
+    indptr = np.concatenate([[0], *counts]).cumsum(dtype=index)
+    indices = np.concatenate(all_columns, dtype=index)
+    codes = sp.csr_array((np.concatenate(values, dtype=dtype), indices, indptr), shape)
+    rows = np.concatenate(order)
+    return codes if (np.diff(rows) > 0).all() else codes[rows.argsort()]
 
 
 @dataclass(frozen=True)
@@ -93,7 +113,8 @@ class Coder:
             chosen, weights, doubtful = code_over_span(
                 dictionary, signals, limits, not gradient
             )
-            yield rows[~doubtful], chosen[~doubtful], weights[~doubtful]
+            sure = ~doubtful if doubtful.any() else slice(None)
+            yield rows[sure], chosen[sure], weights[sure]
             rows, signals = rows[doubtful], signals[doubtful]
         if len(rows) and gradient:
             yield (
@@ -108,39 +129,27 @@ class Coder:
                 np.array([self._search(dictionary, x, limits) for x in signals]),
             )
 
-    def code(self, atoms: np.ndarray, X: Any, sparse: bool) -> Any:
-        """Return the codes of the rows of X, in which NaN is a missing entry."""
-        shape = X.shape[0], len(atoms)
-        if not sparse:
-            remedy = "Set sparse_output=True, or code fewer rows at a time."
-            require_memory(shape, "The codes", remedy, X.dtype.itemsize)
-        dense = np.zeros((0, 0) if sparse else shape, X.dtype)
-        triplets = []
-        for chunk in chunks(shape[0], _CHUNK_SIZE // max(atoms.shape)):
+    def _all_pieces(self, atoms: np.ndarray, X: Any) -> Iterator[Piece]:
+        for chunk in chunks(X.shape[0], _CHUNK_SIZE // max(atoms.shape)):
             signals = X[chunk].toarray() if sp.issparse(X) else X[chunk]
             for group, entries in _by_pattern(signals):
-                seen = (
-                    signals
-                    if isinstance(entries, slice)
-                    else signals[group][:, entries]
-                )
+                complete = isinstance(entries, slice)
+                seen = signals if complete else signals[group][:, entries]
                 for part, chosen, weights in self._pieces(atoms[:, entries], seen):
-                    rows = chunk.start + group[part]
-                    if chosen is None and not sparse:
-                        dense[rows] = weights
-                        continue
-                    used = weights != 0
-                    columns = used.nonzero()[1] if chosen is None else chosen[used]
-                    rows = rows.repeat(used.sum(axis=1))
-                    if sparse:
-                        triplets.append((weights[used], rows, columns))
-                    else:
-                        dense.ravel()[rows * shape[1] + columns] = weights[used]
-        if not sparse:
-            return dense
-        values, rows, columns = map(np.concatenate, zip(*triplets, strict=True))
-        # scikit-learn's estimators want 32-bit indices where those are enough.
-        index = np.int32 if max(*shape, len(values)) < 2**31 else np.int64
-        return sp.csr_array(
-            (values, (rows.astype(index), columns.astype(index))), shape, X.dtype
-        )
+                    yield chunk.start + group[part], chosen, weights
+
+    def code(self, atoms: np.ndarray, X: Any, sparse: bool) -> Any:
+        """Return the codes of the rows of X, in which NaN is a missing entry."""
+        shape, pieces = (X.shape[0], len(atoms)), self._all_pieces(atoms, X)
+        if sparse:
+            return _as_sparse(pieces, shape, X.dtype)
+        remedy = "Set sparse_output=True, or code fewer rows at a time."
+        require_memory(shape, "The codes", remedy, X.dtype.itemsize)
+        codes = np.zeros(shape, X.dtype)
+        for rows, chosen, weights in pieces:
+            if chosen is None:
+                codes[rows] = weights
+            else:
+                used = weights != 0
+                codes.ravel()[(rows[:, None] * shape[1] + chosen)[used]] = weights[used]
+        return codes

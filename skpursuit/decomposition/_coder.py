@@ -110,8 +110,10 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         check_non_negative("residual_tol", self.residual_tol, optional=True)
         check_flag("sparse_output", self.sparse_output)
         check_n_jobs(self.n_jobs)
+        # The coder looks for infinity in the same pass as for NaN.
+        finite = "allow-nan" if reset else False
         X = check_samples(
-            self, X, accept_sparse="csr", ensure_all_finite="allow-nan", reset=reset
+            self, X, accept_sparse="csr", ensure_all_finite=finite, reset=reset
         )
         atoms = self._atoms()
         if atoms.shape[1] != X.shape[1]:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..._kernels.active_set import ActiveSet, GramActiveSet, OrthogonalActiveSet
+from ..._kernels.products import dense_product
+from ..._kernels.sweeps import sweep
 from ..._matrix import Observed
 
 # Up to this condition number of the Gram matrix, codes keep ten digits.
@@ -42,6 +44,10 @@ def non_negative_codes(X: Observed, factor: np.ndarray, out: np.ndarray) -> None
         scale = np.abs(targets).max(axis=1, keepdims=True, initial=1e-300)
         targets /= scale
         codes = np.zeros((len(targets), rank))
+        if form is GramActiveSet:
+            # Sweeps run on many rows at once, and all but find the support.
+            sweep(codes, targets, atoms, 20, 1.0)
+            targets -= dense_product(codes, atoms)
         form(atoms, rank, rank + 1, False).solve_many(
             targets,
             codes,

@@ -18,7 +18,7 @@ N_FOLDS = 10
 _MIN_GAIN = 2e-3
 # The path ends after this many ranks that do not.
 _PATIENCE = 3
-_RIDGE_STEP = 1.5
+_RIDGE_STEP = 1.3
 
 
 def _for_validation(objective: Loss) -> Loss:
