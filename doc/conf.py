@@ -17,6 +17,7 @@ sphinx_gallery_conf = {
     "filename_pattern": r"\.py",
     "download_all_examples": False,
 }
+html_theme_options = {"page_width": "1150px", "body_max_width": "none"}
 default_role = "literal"
 numpydoc_show_class_members = False
 autodoc_typehints = "none"
@@ -26,7 +27,7 @@ autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"
 def _show_as_text(app, env, node, text):
     """Inherited docstrings cite scikit-learn's manual, which is not at hand offline."""
     inherited = "docstring of sklearn" in (node.source or node.parent.source or "")
-    return text if inherited or node["reftarget"] == "r2_score" else None
+    return text if inherited else None
 
 
 def setup(app):

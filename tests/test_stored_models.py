@@ -1,0 +1,50 @@
+"""A model that was pickled with a release loads whole, and predicts the same.
+
+Run as a script, with the number of a new format, this writes that format's files.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from estimators import ESTIMATORS, assert_close, output, problem
+from sklearn.base import clone
+
+import skpursuit as sk
+from skpursuit.optimize import UnitVectors
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_every_estimator_is_stored():
+    assert {path.stem for path in STORED.glob("*/*.pkl")} >= set(ESTIMATORS)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*/*.pkl")), ids=lambda p: f"{p.parent.name}/{p.stem}"
+)
+def test_a_stored_model_loads_whole_and_predicts_the_same(path):
+    model, X, y, expected = pickle.loads(path.read_bytes())
+    assert_close(output(model, X), expected, 1e-7)
+    assert set(vars(model)) >= set(vars(clone(model).fit(X, y)))
+
+
+def write(folder):
+    folder.mkdir(parents=True)
+    variants = {
+        "GreedyNMF-divergence": sk.GreedyNMF(2, beta_loss="kullback-leibler"),
+        "MatchingPursuitRegressor-poisson": sk.MatchingPursuitRegressor(loss="poisson"),
+        "MatrixPursuit-sparse": sk.MatrixPursuit(right_atoms=UnitVectors(3)),
+    }
+    for name, estimator in (ESTIMATORS | variants).items():
+        model, (X, y) = clone(estimator).fit(*problem(estimator)), problem(estimator, 1)
+        if isinstance(model, sk.MatrixPursuitImputer):
+            X[::2, 1] = np.nan
+        contents = model, X, y, output(model, X)
+        (folder / f"{name}.pkl").write_bytes(pickle.dumps(contents, protocol=4))
+
+
+if __name__ == "__main__":
+    write(STORED / sys.argv[1])
