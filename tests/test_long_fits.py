@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import re
-import signal
 import threading
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 
@@ -45,7 +44,7 @@ def test_ctrl_c_leaves_the_earlier_fit_and_the_blas_threads(estimator, monkeypat
     def interrupt(self, name, value):
         object.__setattr__(self, name, value)
         if name in ("components_", "coef_", "rates_"):
-            signal.raise_signal(signal.SIGINT)
+            raise KeyboardInterrupt
 
     with threadpool_limits(2), monkeypatch.context() as patch:
         before = blas_threads()

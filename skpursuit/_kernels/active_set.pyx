@@ -279,6 +279,8 @@ cdef class ActiveSet:
         double rss_goal,
     ):
         """Begin at `weights`, and correct them on their support."""
+        if not self.n_atoms:
+            return
         with nogil:
             self._start(&residual[0], &weights[0], rss, rss_goal)
         self._raise_interrupt()
@@ -304,7 +306,7 @@ cdef class ActiveSet:
 
     def error(self, const double[::1] start):
         """Estimate the rounding error in the weights, given where they started."""
-        return self._error(&start[0])
+        return self._error(&start[0]) if self.n_atoms else 0.0
 
     def solve_many(
         self,

@@ -44,7 +44,9 @@ def sparse_product(
     cdef const floating[:, :] out = result
     cdef skp_dense right = dense(F), target = dense(out)
     cdef skp_sparse left
-    left.data, left.indices, left.indptr = &data[0], &indices[0], &indptr[0]
+    left.data, left.indices, left.indptr = NULL, NULL, &indptr[0]
+    if data.shape[0]:
+        left.data, left.indices = &data[0], &indices[0]
     left.wide = index is int64_t
     with nogil:
         typed(sizeof(floating)).sparse_product(left, right, target, work)
