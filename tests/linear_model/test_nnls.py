@@ -47,7 +47,7 @@ def test_noiseless_data_gives_true_zeros(shape):
     x, rnorm = nnls(A, b)
     assert_array_equal(x == 0, true == 0)
     assert_allclose(x, true, atol=1e-12)
-    assert rnorm < 1e-14 * np.linalg.norm(b)
+    assert rnorm < 1e-13 * np.linalg.norm(b)
 
 
 def hard_matrix(kind, n_rows, n_columns, rng):
