@@ -10,7 +10,8 @@ extensions = [
     "numpydoc",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build", "examples"]
+templates_path, html_static_path = ["_templates"], ["_static"]
+exclude_patterns = ["_build", "_templates", "examples"]
 sphinx_gallery_conf = {
     "examples_dirs": "examples",
     "gallery_dirs": "auto_examples",

@@ -1,6 +1,6 @@
 """Run GIL-free kernels on threads, with BLAS held to one thread meanwhile.
 
-There is no OpenMP and no thread outlives the call that started it, so forking is safe.
+There is no OpenMP and no pool is kept between calls, so forking is safe.
 """
 
 import os
@@ -104,6 +104,15 @@ def checkpoint() -> None:
     """
     if _team.dismissed is not None and _team.dismissed.is_set():
         raise CancelledError
+
+
+def interruptible(function: Callable[[Task], Result], argument: Task) -> Result:
+    """Wait for one long call of LAPACK. After Ctrl-C, it runs out unheeded."""
+    pool = ThreadPoolExecutor(1, "skpursuit")
+    try:
+        return pool.submit(function, argument).result()
+    finally:
+        pool.shutdown(wait=False)
 
 
 def _start_pool() -> ThreadPoolExecutor:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._parallel import chunks
+from .._parallel import chunks, interruptible
 from .newton import fit_intercept
 from .task import Task
 
@@ -18,13 +18,14 @@ def _strength(task: Task, responses: np.ndarray, n_samples: float) -> float:
         # What is best if the features explain half of the variance.
         return np.count_nonzero(features.norms) / n_samples
     if n_columns <= n_rows:
-        values, vectors = np.linalg.eigh(features.gram(slice(None)))
+        values, vectors = interruptible(np.linalg.eigh, features.gram(slice(None)))
         parts = (
             features.correlate(responses) @ vectors / np.sqrt(np.maximum(values, 1e-10))
         )
     else:
         blocks = map(features.take, chunks(n_columns, 256))
-        values, vectors = np.linalg.eigh(sum(block.T @ block for block in blocks))
+        kernel = sum(block.T @ block for block in blocks)
+        values, vectors = interruptible(np.linalg.eigh, kernel)
         parts = responses @ vectors
     squares, values = (
         np.square(parts).sum(axis=0)[values > 1e-10],

@@ -184,7 +184,7 @@ def rosenbrock(x):
 
 @pytest.mark.parametrize("hessian", [None, scipy.optimize.rosen_hess])
 def test_newton_model_descends_where_the_hessian_is_indefinite(hessian):
-    assert np.linalg.eigvalsh(scipy.optimize.rosen_hess([0, 1]))[0] < 0
+    assert np.linalg.eigvalsh(scipy.optimize.rosen_hess(np.arange(2.0)))[0] < 0
     model = NewtonModel(rosenbrock, hessian=hessian)
     result = minimize_model(model, Box([-2, -2], 2), start=[0, 1])
     np.testing.assert_allclose(result.x, 1, atol=1e-4)
