@@ -128,6 +128,8 @@ def sonar(solver: str, data: Data, seed: int) -> Contest:
     """The objective is the median accuracy over 100 splits with 62 test rows."""
     X, y = data.dense("sonar")["X"].astype(float), data.dense("sonar")["y"]
     splits = [*ShuffleSplit(100, test_size=62, random_state=seed).split(X)]
+    # The plain solver seldom meets the tolerance, and would take most of an hour.
+    options = {"solver": solver, "max_iter": 500 if solver == "plain" else None}
 
     def fit_all(make: Any) -> list[Any]:
         return [make().fit(X[train], y[train]) for train, _ in splits]
@@ -138,7 +140,7 @@ def sonar(solver: str, data: Data, seed: int) -> Contest:
 
     return Contest(
         peer_name="dense logistic CV",
-        ours=partial(fit_all, partial(NonNegativeGarroteClassifier, solver=solver)),
+        ours=partial(fit_all, partial(NonNegativeGarroteClassifier, **options)),
         peer=partial(
             fit_all, lambda: make_pipeline(StandardScaler(), LogisticRegressionCV())
         ),
