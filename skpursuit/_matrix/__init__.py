@@ -3,17 +3,16 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from ._base import Matrix
 from ._blocks import RowBlocks
 from ._condense import condense
-from ._dense import DenseMatrix
 from ._observe import observe, stored_entries
 from ._observed import Observed, entry_rows, sum_over_entries, with_data
 from ._remote import Remote
 from ._sparse import SparseMatrix
 from ._standardized import Explicit, Implicit, Standardized
+from ._wrap import as_matrix
 
 __all__ = [
     "Matrix",
@@ -34,11 +33,6 @@ __all__ = [
 
 # A matrix of at most this many elements (1 MB) is copied rather than wrapped.
 _MAX_EXPLICIT = 2**17
-
-
-def as_matrix(X: Any) -> Matrix:
-    """Wrap a two-dimensional float32 or float64 array or sparse matrix."""
-    return SparseMatrix(X) if sp.issparse(X) else DenseMatrix(X)
 
 
 def standardized(

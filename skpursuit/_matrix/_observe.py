@@ -11,6 +11,7 @@ from ._base import Matrix
 from ._dense import DenseMatrix
 from ._observed import Observed, entry_rows, inner, with_data
 from ._sparse import SparseMatrix
+from ._wrap import as_matrix
 
 
 def _squared_norm(X: Matrix) -> float:
@@ -18,10 +19,17 @@ def _squared_norm(X: Matrix) -> float:
         return float(X.moments(np.zeros(X.shape[1]), np.ones(X.shape[0]))[1].sum())
 
 
-def is_safe(squared_norm: float, dtype: np.dtype) -> bool:
+def _is_safe(squared_norm: float, dtype: np.dtype) -> bool:
     """Say whether products of such data can neither overflow nor underflow."""
     limit = float(np.finfo(dtype).max) ** 0.25
     return 1 / limit < squared_norm < limit
+
+
+def safe_unit(size: float, dtype: np.dtype) -> float:
+    """Return 1, or for data of an extreme size a power of two near that."""
+    if size < np.finfo(dtype).tiny or _is_safe(size * size, dtype):
+        return 1.0
+    return 2.0 ** (math.frexp(size)[1] - 1)
 
 
 def _in_safe_units(X: Matrix) -> tuple[Matrix, float]:
@@ -29,10 +37,8 @@ def _in_safe_units(X: Matrix) -> tuple[Matrix, float]:
     largest = float(max(X.values.max(initial=0), -X.values.min(initial=0)))
     if math.isinf(largest):
         raise ValueError("Input X contains infinity; replace it, with NaN if missing.")
-    if largest < np.finfo(X.dtype).tiny or is_safe(largest * largest, X.dtype):
-        return X, 1.0
-    unit = 2.0 ** (math.frexp(largest)[1] - 1)
-    return X.scaled(1 / unit), unit
+    unit = safe_unit(largest, X.dtype)
+    return X if unit == 1 else X.scaled(1 / unit), unit
 
 
 def _listed(weights: np.ndarray) -> tuple[float, Any]:
@@ -72,10 +78,10 @@ def observe(X: Any, weights: Any = None) -> Observed:
     `weights` has the shape of X, and is a float64 array or CSR array. X is copied only
     if it has gaps or weights, or if its squares could overflow or underflow.
     """
-    matrix: Matrix = SparseMatrix(X) if sp.issparse(X) else DenseMatrix(X)
+    matrix = as_matrix(X)
     if weights is None:
         total = _squared_norm(matrix)
-        if is_safe(total, matrix.dtype):
+        if _is_safe(total, matrix.dtype):
             return Observed(matrix, total)
         if not math.isnan(total):
             matrix, unit = _in_safe_units(matrix)

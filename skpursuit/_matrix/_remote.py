@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._input import check_values, no_dask_path
 from ._base import Matrix
 from ._blocks import RowBlocks, task
-from ._dense import DenseMatrix
-from ._observe import is_safe, observe
-from ._sparse import SparseMatrix
+from ._observe import observe, safe_unit
+from ._wrap import as_matrix
 
 
 def _floats(block: Any) -> Any:
@@ -32,8 +30,7 @@ def _survey(block: Any) -> tuple[float, ...]:
 
 def as_block(block: Any, unit: float) -> Matrix:
     """Wrap a block of `Remote` data, on its worker."""
-    X = _floats(block)
-    matrix = SparseMatrix(X) if sp.issparse(X) else DenseMatrix(X)
+    matrix = as_matrix(_floats(block))
     return matrix if unit == 1 else matrix.scaled(1 / unit)
 
 
@@ -60,9 +57,8 @@ class Remote:
 
         found = np.array(compute(*(task(_survey, part) for part in X.parts)))
         n_rows, n_nonzero, _, mass, negative = found.sum(axis=0).tolist()
-        norm, unit = math.hypot(*found[:, 2]), 1.0
-        if norm and not is_safe(norm * norm, np.dtype(np.float64)):
-            unit = 2.0 ** (math.frexp(norm)[1] - 1)
+        norm = math.hypot(*found[:, 2])
+        unit = safe_unit(norm, np.dtype(np.float64))
         return cls(
             [part for part, rows in zip(X.parts, found[:, 0], strict=True) if rows],
             shape=(int(n_rows), X.example.shape[1]),
