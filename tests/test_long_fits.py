@@ -18,9 +18,9 @@ from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_limits
 
 import skpursuit as sk
-from skpursuit import _parallel
+from skpursuit import _utils
 from skpursuit._kernels import active_set
-from skpursuit._solvers.iterates import Limits
+from skpursuit._solvers.least_squares.iterates import Limits
 
 
 @pytest.mark.parametrize(
@@ -97,13 +97,13 @@ def test_ctrl_c_dismisses_a_thread_in_the_middle_of_its_task():
         try:
             for _ in range(60_000):
                 threading.Event().wait(0.001)
-                _parallel.checkpoint()
+                _utils.checkpoint()
         except CancelledError:
             ends.append("dismissed")
 
     caller, before = threading.current_thread(), threading.active_count()
-    with pytest.raises(KeyboardInterrupt), _parallel.threads(2):
-        _parallel.parallel_map(work, [0, 1])
+    with pytest.raises(KeyboardInterrupt), _utils.threads(2):
+        _utils.parallel_map(work, [0, 1])
     assert ends == ["dismissed"]
     assert threading.active_count() <= before
 
@@ -130,14 +130,14 @@ def test_a_child_forked_during_a_fit_can_fit():
     expected = result(*job)
     with threadpool_limits(2):
         before = blas_threads()
-        with _parallel.threads(2), multiprocessing.get_context("fork").Pool(1) as pool:
+        with _utils.threads(2), multiprocessing.get_context("fork").Pool(1) as pool:
             assert_close(pool.apply_async(result, job).get(60), expected, 1e-9)
             assert pool.apply_async(blas_threads).get(60) == before
 
 
 def test_a_parallel_grid_search_shares_out_the_cores(monkeypatch):
     def threads_of_a_fit(estimator, X, y):
-        from skpursuit._parallel import split, threads
+        from skpursuit._utils import split, threads
 
         with threads(estimator.n_jobs):
             return len(split(10**4, 1e9))

@@ -4,46 +4,94 @@ import ast
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import skpursuit
 
 PACKAGE = Path(skpursuit.__file__).parent
+ESTIMATORS = {"linear_model", "decomposition", "nonlinear"}
 # A module may import from its own part and from the layers after its own.
 LAYERS = [
     {"__init__", "plotting"},
-    {"linear_model", "decomposition", "nonlinear"},
-    {"optimize", "_lazy"},
+    ESTIMATORS,
+    {"_dask"},
     {"_solvers"},
+    {"optimize"},
+    {"_numerics"},
     {"_matrix"},
-    {"_kernels", "_validation"},
-    {"_input", "_memory", "_parallel", "_progress"},
+    {"_kernels"},
+    {"_utils"},
 ]
 
 
-def imports():
-    """Yield each module's part of the package, and each dotted name that it imports."""
+def modules():
+    """Yield each module's dotted name, as a tuple, and its syntax tree."""
     for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                level, module = getattr(node, "level", 0), getattr(node, "module", None)
-                for alias in node.names:
-                    name = filter(None, [*parts[:-level], module, alias.name])
-                    yield parts[1], ".".join(name).split(".")
+        name = path.relative_to(PACKAGE.parent).with_suffix("").parts
+        yield name, ast.parse(path.read_text(encoding="utf-8"))
+
+
+def imports(top):
+    """List (importer, module, imported name) for the imports from one package."""
+    found = []
+    for importer, tree in modules():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import):
+                found += [(importer, tuple(a.name.split(".")), "") for a in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                base = importer[: -node.level] if node.level else ()
+                module = base + tuple(node.module.split(".") if node.module else ())
+                found += [(importer, module, alias.name) for alias in node.names]
+    found = [entry for entry in found if entry[1][0] == top]
+    assert found
+    return found
 
 
 def test_nothing_private_is_imported_from_scikit_learn():
-    names = [name for _, name in imports() if name[0] == "sklearn"]
-    assert names
-    assert not [name for name in names if any(part[0] == "_" for part in name)]
+    assert not [
+        (module, name)
+        for _, module, name in imports("sklearn")
+        if any(part.startswith("_") for part in (*module, name))
+    ]
 
 
 def test_imports_point_one_way():
     depth = {part: i for i, layer in enumerate(LAYERS) for part in layer}
-    pairs = {(part, name[1]) for part, name in imports() if name[0] == "skpursuit"}
-    assert pairs
+    pairs = {(a[1], (*b, name)[1]) for a, b, name in imports("skpursuit")}
     assert not [(a, b) for a, b in pairs if a != b and depth[a] >= depth[b]]
+
+
+def test_a_folder_is_entered_through_its_init():
+    assert not [
+        (importer, module)
+        for importer, module, _ in imports("skpursuit")
+        if not PACKAGE.parent.joinpath(*module).is_dir()
+        and importer[: len(module) - 1] != module[:-1]
+    ]
+
+
+def test_estimators_use_only_the_public_names_of_optimize():
+    assert not [
+        (importer, module)
+        for importer, module, _ in imports("skpursuit")
+        if importer[1] in ESTIMATORS and module[1:2] == ("optimize",) and module[2:]
+    ]
+
+
+def test_only_one_folder_imports_dask():
+    assert {importer[1] for importer, _, _ in imports("dask")} == {"_dask"}
+
+
+def test_no_class_name_is_used_twice():
+    names = Counter(
+        node.name.lstrip("_")
+        for _, tree in modules()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ClassDef)
+    )
+    assert names
+    assert not [name for name, count in names.items() if count > 1]
 
 
 def test_unbuilt_checkout_says_how_to_build(tmp_path):

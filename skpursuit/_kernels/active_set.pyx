@@ -19,7 +19,7 @@ from scipy.linalg.cython_lapack cimport dpotrf
 
 from .simd cimport primitives, skp_int, skp_primitives
 
-from .._parallel import checkpoint
+from .._utils import checkpoint
 
 # Beside a target of unit norm, weights and correlations below this are rounding.
 cdef double FLOOR = 16 * DBL_EPSILON

@@ -11,21 +11,22 @@ from sklearn.base import (
 )
 from sklearn.utils import Tags
 
-from .._input import check_samples, check_values, is_dask
-from .._lazy import row_wise
-from .._matrix import RowBlocks
-from .._memory import require_memory
-from .._parallel import threads
-from .._solvers.coder import Coder
-from .._validation import (
+from .._dask import RowBlocks, row_wise
+from .._solvers.coding import Coder
+from .._utils import (
     all_or_nothing,
     check_count,
     check_flag,
     check_n_jobs,
     check_non_negative,
     check_option,
+    check_samples,
+    check_values,
+    is_dask,
+    require_memory,
+    threads,
 )
-from ._base import rebuild
+from ._rebuild import rebuild
 
 
 class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

@@ -15,35 +15,43 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import check_samples
-from .._lazy import row_wise
-from .._memory import require_memory
-from .._progress import progress, report, set_loss_unit
-from .._solvers.row_codes import CodeRule, RowCoder
-from .._validation import (
+from .._dask import row_wise
+from .._solvers.constrained import (
+    ROW_SETS,
+    CodeRule,
+    FactorModel,
+    Misfit,
+    RowCoder,
+    codes_ball,
+    codes_norm,
+    error_scale,
+    fit_rule,
+    leading_rows,
+    robust_rows,
+)
+from .._utils import (
     all_or_nothing,
     check_above,
     check_count,
     check_non_negative,
     check_option,
+    check_samples,
     check_seed,
     check_verbose,
     is_auto,
+    progress,
+    report,
+    require_memory,
+    set_loss_unit,
 )
 from ..optimize import GroupNorm, L1Norm
-from ..optimize._descent import descend
-from ..optimize._hulls import project
-from ..optimize._penalties import Penalty
-from ._base import rebuild
-from ._factor_model import FactorModel, Misfit, codes_ball, codes_norm
-from ._factor_rule import fit_rule
-from ._factor_sets import ROW_SETS
-from ._factor_start import error_scale, leading_rows, robust_rows
+from ..optimize._model_functions import Penalty, descend, project
+from ._rebuild import rebuild
 
 _PROXIMAL = {"both": (True, True), "codes": (True, False), "components": (False, True)}
 
 
-class _Outcome(NamedTuple):
+class _Descent(NamedTuple):
     x: np.ndarray
     rule: CodeRule
     optimality: float
@@ -246,7 +254,7 @@ class ConditionalGradientFactorization(
         model = FactorModel(misfit, (ball, rows), penalty, proximal)
         return model, model.join(codes, components), radius
 
-    def _descend(self, model: FactorModel, x: np.ndarray, radius: float) -> _Outcome:
+    def _descend(self, model: FactorModel, x: np.ndarray, radius: float) -> _Descent:
         """Iterate, and end with the codes that :meth:`transform` will give."""
         codes, components = model.split(x)
         squares = np.vdot(codes @ codes.T, components @ components.T)
@@ -278,7 +286,7 @@ class ConditionalGradientFactorization(
             report(curve[-1], len(components))
             is_over = is_worse or len(curve) > self.max_iter or tol <= self.tol / 16
             if is_over or end.optimality <= self.tol:
-                return _Outcome(x, rule, end.optimality, curve)
+                return _Descent(x, rule, end.optimality, curve)
 
     @all_or_nothing
     def _fit(self, X: Any) -> np.ndarray:

@@ -8,32 +8,34 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import check_samples
-from .._lazy import row_wise
+from .._dask import row_wise
 from .._matrix import Observed, entry_rows, observe, stored_entries, with_data
-from .._memory import require_memory
-from .._parallel import chunks, threads
-from .._progress import progress
-from .._solvers.low_rank.completion import (
+from .._solvers.low_rank import (
+    CODES,
+    COMPONENTS,
     N_OFFSETS,
     Completion,
+    Schedule,
+    Side,
     complete_rows,
     ridge_per_alpha,
 )
-from .._solvers.low_rank.factors import CODES, COMPONENTS
-from .._solvers.low_rank.pursuit import Plan
-from .._solvers.low_rank.side import Side
-from .._validation import (
+from .._utils import (
     all_or_nothing,
     check_count,
     check_flag,
     check_n_jobs,
     check_non_negative,
+    check_samples,
     check_size,
+    chunks,
     is_auto,
+    progress,
+    require_memory,
+    threads,
 )
-from ..optimize._vectors import as_vector_set
-from ._pursuit import PursuitEstimator
+from ..optimize._atoms import as_vector_set
+from ._factorization import PursuitEstimator
 
 
 def _moments(
@@ -216,12 +218,12 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     def _side(self, atoms: Any, length: int, name: str) -> Side:
         vectors = as_vector_set(atoms, length, name)
         if vectors.plain and vectors.symmetric:
-            return vectors.side
+            return Side.of(vectors)
         # Column by column, since the offsets beside them have no constraint.
-        return replace(vectors.side, project=vectors.project)
+        return replace(Side.of(vectors), project=vectors.project)
 
     def _choose(
-        self, data: Observed, model: Completion, plan: Plan
+        self, data: Observed, model: Completion, schedule: Schedule
     ) -> tuple[int, float]:
         rank: Any = self.n_components
         alpha: Any = None if isinstance(self.alpha, str) else self.alpha
@@ -231,7 +233,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
             return int(rank), float(alpha)
         last = min(self.max_components, *data.shape)
         ranks = (1, last) if isinstance(rank, str) else (int(rank), int(rank))
-        path = model.search(data, ranks, alpha, plan)
+        path = model.search(data, ranks, alpha, schedule)
         self.validation_ranks_, self.validation_loss_ = path.ranks, path.losses / 2
         found = float(path.ridges[path.best] if alpha is None else alpha)
         return int(path.ranks[path.best]), found
@@ -256,7 +258,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         if not is_auto("alpha", self.alpha):
             check_non_negative("alpha", self.alpha)
         check_count("max_components", self.max_components)
-        plan = self._plan(relaxation=1.6)
+        schedule = self._schedule(relaxation=1.6)
         X, entries = self._validate(X, reset=True)
         if not entries.nnz:
             raise ValueError("X has no observed entry, so there is nothing to learn.")
@@ -268,8 +270,8 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
             self._learn_units(entries)
             data = self._standardize(entries)
             unit = self._begin(data, 0.5) if data.total_weight else 0.0
-            self.n_components_, self.alpha_ = self._choose(data, model, plan)
-            factors, report = model.fit(data, self.n_components_, self.alpha_, plan)
+            self.n_components_, self.alpha_ = self._choose(data, model, schedule)
+            factors, report = model.fit(data, self.n_components_, self.alpha_, schedule)
             self._store_report(report, unit)
         W, H = factors[CODES], factors[COMPONENTS]
         self.row_offsets_, self.codes_ = W[:, 1].copy(), W[:, N_OFFSETS:].copy()

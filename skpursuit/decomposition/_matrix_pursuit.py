@@ -8,26 +8,33 @@ import scipy.sparse as sp
 from sklearn.utils import Tags
 
 from .._matrix import Observed, observe
-from .._solvers.low_rank.factors import CODES, COMPONENTS, Factors, column_norms
-from .._solvers.low_rank.pursuit import Plan, Report, factorize
-from .._solvers.low_rank.side import Side
-from .._solvers.low_rank.spectral import start_at_optimum
-from .._solvers.low_rank.squared import SquaredError
-from .._solvers.low_rank.symmetric import SymmetricFactors
-from .._validation import check_count, check_flag
-from ..optimize._vectors import VectorSet, as_vector_set
-from ._pursuit import WeightedFactorization, weight_solver
+from .._solvers.low_rank import (
+    CODES,
+    COMPONENTS,
+    Factors,
+    Report,
+    Schedule,
+    Side,
+    SquaredEntryLoss,
+    SymmetricFactors,
+    column_norms,
+    factorize,
+    start_at_optimum,
+)
+from .._utils import check_count, check_flag
+from ..optimize._atoms import VectorSet, as_vector_set
+from ._factorization import WeightedFactorization, weight_solver
 
 
-def _run(factors: Factors, rank: int, plan: Plan, domain: str) -> Report:
+def _run(factors: Factors, rank: int, schedule: Schedule, domain: str) -> Report:
     symmetric = isinstance(factors, SymmetricFactors)
     if start_at_optimum(factors, rank, symmetric):
-        plan = replace(plan, correct_atoms=False, exact_codes=False)
-    elif symmetric or not plan.correct_atoms:
-        plan = replace(plan, reweigh=weight_solver(domain))
+        schedule = replace(schedule, correct_atoms=False, exact_codes=False)
+    elif symmetric or not schedule.correct_atoms:
+        schedule = replace(schedule, reweigh=weight_solver(domain))
     elif not any(side.project for side in factors.sides):
-        plan = replace(plan, n_restarts=1)
-    return factorize(factors, rank, plan)
+        schedule = replace(schedule, n_restarts=1)
+    return factorize(factors, rank, schedule)
 
 
 def _fix_signs(factors: Factors) -> None:
@@ -39,17 +46,19 @@ def _fix_signs(factors: Factors) -> None:
 
 
 def pursue(
-    data: Observed, left: VectorSet, right: VectorSet, rank: int, plan: Plan
+    data: Observed, left: VectorSet, right: VectorSet, rank: int, schedule: Schedule
 ) -> tuple[Factors, Report]:
     """Fit atoms from two sets. The components of the result have unit norm."""
     if left.plain and right.plain and left.symmetric and right.symmetric:
         rank = min(rank, *data.shape)
-    factors = Factors([data, data.T], [left.side, right.side], SquaredError(), rank)
+    factors = Factors(
+        [data, data.T], [Side.of(left), Side.of(right)], SquaredEntryLoss(), rank
+    )
     factors.weight_side = CODES if left.symmetric else COMPONENTS
     domain = "span" if left.symmetric or right.symmetric else "cone"
-    plan = replace(plan, exact_codes=plan.exact_codes and left.plain)
-    report = _run(factors, rank, plan, domain)
-    if factors.is_unconstrained and (plan.correct_atoms or data.is_complete):
+    schedule = replace(schedule, exact_codes=schedule.exact_codes and left.plain)
+    report = _run(factors, rank, schedule, domain)
+    if factors.is_unconstrained and (schedule.correct_atoms or data.is_complete):
         factors.balance()
     factors.normalize()
     if left.symmetric and right.symmetric:
@@ -193,7 +202,9 @@ class MatrixPursuit(WeightedFactorization):
     def _code_side(self) -> Side:
         return Side(positive=bool(getattr(self._row_atoms(), "positive", False)))
 
-    def _pursue_symmetric(self, data: Observed, plan: Plan) -> tuple[Factors, Report]:
+    def _pursue_symmetric(
+        self, data: Observed, schedule: Schedule
+    ) -> tuple[Factors, Report]:
         given = {"left_atoms": self.left_atoms, "right_atoms": self.right_atoms}
         names = [name for name, atoms in given.items() if atoms is not None]
         if len(names) == 2 and repr(self.left_atoms) != repr(self.right_atoms):
@@ -202,14 +213,14 @@ class MatrixPursuit(WeightedFactorization):
                 "left_atoms and right_atoms."
             )
         vectors = as_vector_set(self._row_atoms(), data.shape[0], [*names, ""][0])
-        side, rank = vectors.side, int(self.n_components)
+        side, rank = Side.of(vectors), int(self.n_components)
         if vectors.plain and vectors.symmetric:
             rank = min(rank, data.shape[0])
         else:
             side = replace(side, project=vectors.project)
         factors = SymmetricFactors(data, side, vectors.best, rank)
         domain = "cone" if vectors.positive else "span"
-        report = _run(factors, rank, replace(plan, exact_codes=False), domain)
+        report = _run(factors, rank, replace(schedule, exact_codes=False), domain)
         factors.normalize()
         if vectors.symmetric:
             _fix_signs(factors)
@@ -219,7 +230,7 @@ class MatrixPursuit(WeightedFactorization):
         check_count("n_components", self.n_components)
         check_count("n_restarts", self.n_restarts)
         check_flag("symmetric", self.symmetric)
-        plan = self._plan(
+        schedule = self._schedule(
             correct_atoms=self.correct_atoms,
             exact_codes=self.correct_atoms,
             n_restarts=self.n_restarts,
@@ -230,7 +241,7 @@ class MatrixPursuit(WeightedFactorization):
             _check_symmetric(X, "X")
             if weights is not None:
                 _check_symmetric(weights, "entry_weight")
-            factors, report = self._pursue_symmetric(data, plan)
+            factors, report = self._pursue_symmetric(data, schedule)
             left = factors[COMPONENTS]
             sizes = np.einsum("ij,ij->j", factors[CODES], left)
         else:
@@ -238,7 +249,7 @@ class MatrixPursuit(WeightedFactorization):
                 as_vector_set(self.left_atoms, X.shape[0], "left_atoms"),
                 as_vector_set(self.right_atoms, X.shape[1], "right_atoms"),
             )
-            factors, report = pursue(data, *sets, int(self.n_components), plan)
+            factors, report = pursue(data, *sets, int(self.n_components), schedule)
             sizes = column_norms(factors[CODES])
             left = factors[CODES] / np.maximum(sizes, 1e-300)
         self.left_components_ = left.T.astype(X.dtype)

@@ -10,26 +10,37 @@ import scipy.sparse as sp
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import check_values, is_dask, no_dask_path
-from .._matrix import Observed, Remote, RowBlocks, observe
-from .._parallel import threads
-from .._progress import progress
-from .._solvers.low_rank.divergence import Divergence
-from .._solvers.low_rank.factors import CODES, COMPONENTS
-from .._solvers.low_rank.non_negative import NonNegativeModel
-from .._solvers.low_rank.pursuit import Plan
-from .._solvers.low_rank.ranks import N_FOLDS, held_out_loss, rank_path, validate
-from .._solvers.low_rank.side import Loss, Side
-from .._solvers.low_rank.squared import SquaredError
-from .._validation import (
+from .._dask import Remote, RemoteFactors, RowBlocks
+from .._matrix import Observed, observe
+from .._solvers.low_rank import (
+    CODES,
+    COMPONENTS,
+    N_FOLDS,
+    Divergence,
+    EntryLoss,
+    NonNegativeModel,
+    Schedule,
+    Side,
+    SquaredEntryLoss,
+    held_out_loss,
+    rank_path,
+    validate,
+)
+from .._utils import (
     all_or_nothing,
     check_count,
     check_flag,
     check_option,
     check_size,
+    check_values,
+    is_dask,
+    no_dask_path,
+    progress,
+    threads,
 )
-from ..optimize._vectors import UnitVectors, as_vector_set
-from ._pursuit import WeightedFactorization, check_entry_weight, weight_solver
+from ..optimize import UnitVectors
+from ..optimize._atoms import as_vector_set
+from ._factorization import WeightedFactorization, check_entry_weight, weight_solver
 
 _KL = "kullback-leibler"
 
@@ -174,7 +185,7 @@ class GreedyNMF(WeightedFactorization):
         self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _check_parameters(self) -> Plan:
+    def _check_parameters(self) -> Schedule:
         check_size("n_components", self.n_components)
         check_option(
             "solver", self.solver, ["plain", "away", "pairwise", "fully_corrective"]
@@ -184,10 +195,12 @@ class GreedyNMF(WeightedFactorization):
         check_count("n_nonzero_codes", self.n_nonzero_codes, optional=True)
         check_count("max_components", self.max_components)
         check_flag("warm_start", self.warm_start)
-        plan = self._plan(correct_atoms=self.correct_atoms)
+        schedule = self._schedule(correct_atoms=self.correct_atoms)
         if self.correct_atoms and self.solver == "fully_corrective":
-            return plan
-        return replace(plan, n_restarts=3, reweigh=weight_solver("cone", self.solver))
+            return schedule
+        return replace(
+            schedule, n_restarts=3, reweigh=weight_solver("cone", self.solver)
+        )
 
     def _fixed(self) -> np.ndarray:
         if self.fixed_components is None:
@@ -222,8 +235,8 @@ class GreedyNMF(WeightedFactorization):
             )
         return data
 
-    def _objective(self) -> Loss:
-        return Divergence() if self.beta_loss == _KL else SquaredError()
+    def _objective(self) -> EntryLoss:
+        return Divergence() if self.beta_loss == _KL else SquaredEntryLoss()
 
     def _loss_unit(self, data: Observed | Remote) -> float:
         return data.unit if self.beta_loss == _KL else data.unit * data.unit / 2
@@ -232,11 +245,13 @@ class GreedyNMF(WeightedFactorization):
         cap = self.n_nonzero_codes
         return Side(cap=cap if cap and cap < self.n_components_ else None)
 
-    def _choose_rank(self, data: Observed, model: NonNegativeModel, plan: Plan) -> int:
+    def _choose_rank(
+        self, data: Observed, model: NonNegativeModel, schedule: Schedule
+    ) -> int:
         first = max(len(model.fixed), 1)
         last = max(min(self.max_components, min(data.shape) + len(model.fixed)), first)
-        factors = model.factors(data.hold_out(N_FOLDS, plan.random_state), last)
-        path = validate(data, factors, rank_path(first, last), model.adapt(plan))
+        factors = model.factors(data.hold_out(N_FOLDS, schedule.random_state), last)
+        path = validate(data, factors, rank_path(first, last), model.adapt(schedule))
         self.validation_ranks_ = path.ranks
         with np.errstate(over="ignore", invalid="ignore"):
             self.validation_loss_ = path.losses * self._loss_unit(data)
@@ -272,7 +287,7 @@ class GreedyNMF(WeightedFactorization):
         return self._learn(self._observe(X, weights))
 
     def _learn(self, data: Any) -> np.ndarray:
-        plan, fixed = self._check_parameters(), self._fixed()
+        schedule, fixed = self._check_parameters(), self._fixed()
         width = data.shape[1]
         unit = self._begin(data, self._loss_unit(data))
         warn_if_largely_negative(data)
@@ -281,14 +296,18 @@ class GreedyNMF(WeightedFactorization):
         model = NonNegativeModel(
             self._objective(),
             codes=Side(cap=self.n_nonzero_codes),
-            components=as_vector_set(atoms, width, "").side,
+            components=Side.of(as_vector_set(atoms, width, "")),
             fixed=fixed / norms[:, None],
         )
+        if isinstance(data, Remote):
+            model = replace(model, make_factors=RemoteFactors)
         for name in "validation_ranks_", "validation_loss_":
             self.__dict__.pop(name, None)
         rank = self.n_components
         rank = (
-            self._choose_rank(data, model, plan) if isinstance(rank, str) else int(rank)
+            self._choose_rank(data, model, schedule)
+            if isinstance(rank, str)
+            else int(rank)
         )
         previous = getattr(self, "components_", None) if self.warm_start else None
         if previous is not None and previous.shape[1] == width:
@@ -296,7 +315,7 @@ class GreedyNMF(WeightedFactorization):
                 h for h in previous if not (h == fixed.astype(h.dtype)).all(1).any()
             ]
             model = replace(model, start=np.reshape(previous, (-1, width)))
-        factors, report = model.fit(data, rank, plan)
+        factors, report = model.fit(data, rank, schedule)
 
         self.components_, self.n_components_ = factors[COMPONENTS].T, rank
         if len(fixed) or not self.components_.flags.forc:

@@ -5,14 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._input import check_samples
 from .._matrix import Observed, observe
-from .._solvers.low_rank.factors import CODES, Factors
-from .._solvers.low_rank.pursuit import factorize
-from .._solvers.low_rank.side import Side
-from .._validation import check_count, check_n_jobs
+from .._solvers.low_rank import CODES, Factors, Side, factorize
+from .._utils import check_count, check_n_jobs, check_samples
+from ._factorization import WeightedFactorization, weight_solver
 from ._nmf import warn_if_largely_negative
-from ._pursuit import WeightedFactorization, weight_solver
 
 
 def _unfold(tensor: Any, axis: int) -> Any:
@@ -127,7 +124,7 @@ class GreedyNTF(WeightedFactorization):
     def _factorize(self, X: Any, weights: Any) -> np.ndarray:
         check_count("n_components", self.n_components)
         settings = {"n_restarts": 3, "reweigh": weight_solver("cone")}
-        plan = self._plan(
+        schedule = self._schedule(
             correct_atoms=self.correct_atoms, **({} if self.correct_atoms else settings)
         )
         data, rank = self._observe(X, weights), int(self.n_components)
@@ -138,7 +135,7 @@ class GreedyNTF(WeightedFactorization):
             axes = range(1, X.ndim)
             unfoldings[1:] = [observe(_unfold(X, a), _unfold(weights, a)) for a in axes]
         factors = Factors(unfoldings, [Side()] * X.ndim, self._objective(), rank)
-        report = factorize(factors, rank, plan)
+        report = factorize(factors, rank, schedule)
         self._store(factors.partner(CODES).T.reshape(rank, *X.shape[1:]), report, data)
         factors[CODES][:] *= data.unit
         self.factors_ = [factors[axis].astype(X.dtype) for axis in factors.axes]

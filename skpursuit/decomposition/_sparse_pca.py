@@ -5,15 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._input import check_samples
-from .._lazy import row_wise
+from .._dask import row_wise
 from .._matrix import Observed, observe
-from .._solvers.low_rank.factors import COMPONENTS
-from .._solvers.low_rank.side import Side
-from .._validation import check_count, check_n_jobs
-from ..optimize._vectors import UnitVectors, as_vector_set
+from .._solvers.low_rank import COMPONENTS, Side
+from .._utils import check_count, check_n_jobs, check_samples
+from ..optimize import UnitVectors
+from ..optimize._atoms import as_vector_set
+from ._factorization import Factorization, find_codes
 from ._matrix_pursuit import pursue
-from ._pursuit import Factorization, find_codes
 
 
 def _explained(data: Observed, H: np.ndarray) -> tuple[list[int], np.ndarray]:
@@ -144,7 +143,9 @@ class GreedySparsePCA(Factorization):
     def _factorize(self, X: Any, weights: None) -> None:
         check_count("n_components", self.n_components)
         check_count("n_restarts", self.n_restarts)
-        plan = self._plan(correct_atoms=self.correct_atoms, n_restarts=self.n_restarts)
+        schedule = self._schedule(
+            correct_atoms=self.correct_atoms, n_restarts=self.n_restarts
+        )
         loadings = UnitVectors(self.n_nonzero_coefs, positive=self.positive)
         sets = (
             as_vector_set(None, X.shape[0], ""),
@@ -152,7 +153,7 @@ class GreedySparsePCA(Factorization):
         )
         data, mean = observe(X).centred()
         self._begin(data, data.unit * data.unit / 2)
-        factors, report = pursue(data, *sets, int(self.n_components), plan)
+        factors, report = pursue(data, *sets, int(self.n_components), schedule)
         order, gains = _explained(data, factors[COMPONENTS])
         self.mean_ = mean * data.unit
         with np.errstate(over="ignore"):

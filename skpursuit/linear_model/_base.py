@@ -12,13 +12,20 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import check_samples
-from .._memory import require_memory
-from .._parallel import threads
-from .._progress import progress, report_result
 from .._solvers.least_squares import ROUNDING
-from .._solvers.task import Model, Task
-from .._validation import (
+from .._solvers.linear import (
+    Outcome,
+    Plan,
+    Pursuit,
+    Samples,
+    SizeRule,
+    SparseModel,
+    Task,
+    Variables,
+    information_criterion,
+    sample_size,
+)
+from .._utils import (
     all_or_nothing,
     check_count,
     check_flag,
@@ -26,14 +33,15 @@ from .._validation import (
     check_non_negative,
     check_option,
     check_sample_weight,
+    check_samples,
     check_verbose,
     is_auto,
+    progress,
+    report_result,
+    require_memory,
+    threads,
 )
-from ..optimize._minimize import SOLVERS
-from ._general import Variables
-from ._path import SizeRule, information_criterion
-from ._pursuit import Outcome, Plan, Pursuit
-from ._tasks import Samples, sample_size
+from ..optimize._pursuit import SOLVERS
 
 SELECTIONS = "gradient", "forward", "swap"
 
@@ -328,9 +336,9 @@ def check_length(y: np.ndarray, n_samples: int) -> None:
         )
 
 
-def _as_model(task: Task, coef: np.ndarray) -> Model:
+def _as_model(task: Task, coef: np.ndarray) -> SparseModel:
     """Write the user's coefficients in a task's units."""
     coef = coef * task.features.norms / (task.coef_unit or np.inf)
     columns = np.flatnonzero(coef.any(axis=0))
     intercept = np.zeros(task.n_outputs) if task.intercept is None else task.intercept
-    return Model(columns, coef[:, columns], intercept, np.nan, np.nan)
+    return SparseModel(columns, coef[:, columns], intercept, np.nan, np.nan)

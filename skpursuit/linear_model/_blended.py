@@ -5,15 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._input import check_samples, check_values, refuse_dask
-from .._solvers.task import Model, Task
-from .._validation import all_or_nothing
+from .._solvers.linear import Plan, Samples, SizeRule, SparseModel, Task, Variables
+from .._utils import all_or_nothing, check_samples, check_values, refuse_dask
 from ..optimize import Blended, Huber, Objective, Poisson, SquaredError
-from ._general import Variables
-from ._path import SizeRule
-from ._pursuit import Plan
 from ._regressor import GreedyRegressor
-from ._tasks import Samples
 
 
 class BlendedPursuitRegressor(GreedyRegressor):
@@ -149,7 +144,7 @@ class BlendedPursuitRegressor(GreedyRegressor):
         if self.loss == "huber":
             loss = Huber(y, threshold=np.atleast_1d(self.huber_threshold_)[index])
 
-        def score(model: Model) -> float:
+        def score(model: SparseModel) -> float:
             coef, intercept = task.user_model(model)
             predictions = X[:, model.columns] @ coef[0, model.columns] + intercept
             return loss.value(predictions) if loss.contains(predictions) else np.inf

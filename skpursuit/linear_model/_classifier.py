@@ -9,9 +9,8 @@ from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._input import as_labels, as_numbers, refuse_dask
-from .._lazy import row_wise
-from .._validation import check_finite_array
+from .._dask import row_wise
+from .._utils import as_labels, as_numbers, check_finite_array, refuse_dask
 from ._base import GreedyLinearModel, check_length
 
 

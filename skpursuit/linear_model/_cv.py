@@ -19,16 +19,17 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._input import as_labels, refuse_dask
-from .._validation import (
+from .._solvers.linear import sample_size
+from .._utils import (
     all_or_nothing,
+    as_labels,
     check_count,
     check_flag,
     check_n_jobs,
     check_sample_weight,
+    refuse_dask,
 )
 from ._base import GreedyLinearModel
-from ._tasks import sample_size
 
 
 def _rows(data: Any, index: np.ndarray) -> Any:

@@ -4,12 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._solvers.task import Task
-from .._validation import check_above, check_option
-from ._general import Variables
-from ._pursuit import Outcome, Plan
+from .._solvers.linear import Outcome, Plan, Samples, Task, Variables
+from .._utils import check_above, check_option
 from ._regressor import GreedyRegressor
-from ._tasks import Samples
 
 
 class FrankWolfeRegressor(GreedyRegressor):

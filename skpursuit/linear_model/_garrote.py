@@ -8,19 +8,22 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from .._input import is_dask, no_dask_path
-from .._progress import set_loss_unit
-from .._solvers.newton import fit_intercept
-from .._solvers.ridge import ridge_coefficients
-from .._solvers.task import Task
-from .._validation import check_non_negative, is_auto
+from .._solvers.linear import (
+    GeneralPursuit,
+    Outcome,
+    Path,
+    Plan,
+    Samples,
+    Task,
+    Variables,
+    fit_intercept,
+    logistic_task,
+    ridge_coefficients,
+)
+from .._utils import check_non_negative, is_auto, is_dask, no_dask_path, set_loss_unit
 from ._base import GreedyLinearModel
 from ._classifier import GreedyClassifier
-from ._general import GeneralPursuit, Variables
-from ._path import Path
-from ._pursuit import Outcome, Plan
 from ._regressor import GreedyRegressor
-from ._tasks import Samples, logistic_task
 
 
 def _choose_penalty(

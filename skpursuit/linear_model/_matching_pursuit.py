@@ -4,13 +4,10 @@ from typing import Any
 
 from sklearn.utils import Tags
 
-from .._solvers.task import Task
-from .._validation import check_flag, check_non_negative
+from .._solvers.linear import Plan, Samples, Task, Variables, logistic_task
+from .._utils import check_flag, check_non_negative
 from ._classifier import GreedyClassifier
-from ._general import Variables
-from ._pursuit import Plan
 from ._regressor import GreedyRegressor
-from ._tasks import Samples, logistic_task
 
 
 class MatchingPursuitRegressor(GreedyRegressor):

@@ -7,12 +7,9 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import assert_all_finite
 
-from .._input import FLOAT_DTYPES, check_values
 from .._matrix import standardized
-from .._parallel import threads
-from .._solvers.iterates import Limits
-from .._solvers.least_squares import ROUNDING, solve_least_squares
-from .._validation import check_count, check_n_jobs
+from .._solvers.least_squares import ROUNDING, Limits, solve_least_squares
+from .._utils import FLOAT_DTYPES, check_count, check_n_jobs, check_values, threads
 
 
 def _as_floats(array: Any, name: str) -> Any:

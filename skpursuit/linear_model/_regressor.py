@@ -5,24 +5,31 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags, assert_all_finite
 
-from .._input import check_samples, check_values, is_dask, no_dask_path
-from .._lazy import DaskRegressorMixin, row_wise
-from .._matrix import RowBlocks, condense, standardized
-from .._progress import set_loss_unit
+from .._dask import DaskRegressorMixin, RowBlocks, condense, row_wise
+from .._matrix import standardized
 from .._solvers.least_squares import solve_least_squares
-from .._solvers.task import Task
-from .._validation import check_above, check_option
-from ._base import GreedyLinearModel, check_length
-from ._general import Variables
-from ._path import information_criterion
-from ._pursuit import Plan, Pursuit
-from ._tasks import (
+from .._solvers.linear import (
+    Plan,
+    Pursuit,
     Samples,
+    Task,
+    Variables,
     huber_task,
+    information_criterion,
     least_squares_task,
     poisson_task,
     weighted_median,
 )
+from .._utils import (
+    check_above,
+    check_option,
+    check_samples,
+    check_values,
+    is_dask,
+    no_dask_path,
+    set_loss_unit,
+)
+from ._base import GreedyLinearModel, check_length
 
 
 def _spread(residuals: np.ndarray, shares: np.ndarray) -> float:

@@ -11,22 +11,24 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._input import as_numbers, check_samples
-from .._lazy import DaskRegressorMixin, row_wise
-from .._parallel import threads
-from .._progress import progress, report, set_loss_unit
-from .._validation import (
+from .._dask import DaskRegressorMixin, row_wise
+from .._solvers.exponentials import Decay, RatePursuit, Terms
+from .._utils import (
     all_or_nothing,
+    as_numbers,
     check_count,
     check_flag,
     check_non_negative,
     check_option,
     check_sample_weight,
+    check_samples,
     check_verbose,
     is_auto,
+    progress,
+    report,
+    set_loss_unit,
+    threads,
 )
-from ._decay import Decay, Terms
-from ._pursuit import RatePursuit
 
 # A term may fall by this exponent between the first two values of x, and grow by this
 # one over all of them. The data could not tell faster ones apart.

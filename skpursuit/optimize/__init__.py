@@ -1,45 +1,67 @@
 """Matching pursuit and Frank-Wolfe methods for any objective and atom set."""
 
-from ._atom_set import AtomSet
-from ._balls import Box, L2Ball, LpBall, NuclearNormBall
-from ._blended import Blended
-from ._descent import Armijo, Model
-from ._finite_sets import Approximate, Dictionary, L1Ball, SignedCoordinates, Simplex
-from ._geometry import (
-    atomic_norm,
-    cumulative_coherence,
-    diameter,
-    directional_width,
-    estimate_minimal_directional_width,
-    minimal_directional_width,
-    radius,
+from ._atoms import (
+    Approximate,
+    AtomSet,
+    Box,
+    Dictionary,
+    L1Ball,
+    L2Ball,
+    LpBall,
+    NuclearNormBall,
+    Product,
+    RankOneMatrices,
+    SignedCoordinates,
+    Simplex,
+    SymmetricRankOneMatrices,
+    UnitVectors,
 )
-from ._losses import (
+from ._model_functions import (
+    Armijo,
+    GaussNewtonModel,
+    GroupNorm,
+    HybridModel,
+    L1Norm,
+    LinearModel,
+    Model,
+    NewtonModel,
+    minimize_model,
+)
+from ._objectives import (
+    Composed,
     Huber,
     KullbackLeibler,
     Logistic,
     NormPower,
+    Objective,
     Poisson,
     SquaredDistance,
     SquaredError,
 )
-from ._minimize import minimize
-from ._minimize_model import minimize_model
-from ._models import GaussNewtonModel, HybridModel, LinearModel, NewtonModel
-from ._objective import Composed, Objective
-from ._penalties import GroupNorm, L1Norm
-from ._product import Product
-from ._rank_one import RankOneMatrices, SymmetricRankOneMatrices
-from ._rates import (
+from ._pursuit import (
+    Blended,
+    CurvatureStep,
+    DiameterStep,
+    History,
+    Iterate,
+    Result,
+    ShortStep,
+    minimize,
+)
+from ._theory import (
+    atomic_norm,
     cone_pursuit_rate,
+    cumulative_coherence,
+    diameter,
+    directional_width,
+    estimate_minimal_directional_width,
     frank_wolfe_bound,
     matching_pursuit_best_rate,
     matching_pursuit_bound,
     matching_pursuit_rate,
+    minimal_directional_width,
+    radius,
 )
-from ._result import History, Iterate, Result
-from ._steps import CurvatureStep, DiameterStep, ShortStep
-from ._vectors import UnitVectors
 
 __all__ = [
     "Approximate",

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._validation import check_count, check_option
+from .._utils import check_count, check_option
 from ._axes import names_or_numbers, panels
 
 # For each kind, the panels in a row and the inches of each.

@@ -7,8 +7,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from .._progress import recording
-from .._validation import check_option
+from .._utils import check_option, recording
 from ._axes import panels, whole_ticks
 
 _COSTS = {"iterations": "Iterations", "time": "Seconds", "atoms": "Atoms"}

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._validation import check_count
+from .._utils import check_count
 from ._axes import names_or_numbers, panels, whole_ticks
 
 

@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 
 from skpursuit import BlendedPursuitRegressor, MatchingPursuitRegressor, optimize
 from skpursuit._matrix import standardized
-from skpursuit._solvers.blended import BlendedPursuit
-from skpursuit._solvers.newton import fit_intercept
-from skpursuit._solvers.task import Task
+from skpursuit._solvers.linear.blended import BlendedPursuit
+from skpursuit._solvers.linear.newton import fit_intercept
+from skpursuit._solvers.linear.task import Task
 
 
 def test_with_one_cached_column_the_tuned_steps_are_the_general_ones(rng):

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skpursuit._matrix import as_matrix, standardized
-from skpursuit._parallel import threads
+from skpursuit._utils import threads
 
 
 @pytest.fixture(autouse=True)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._matrix import Observed
 from .factors import Factors
-from .pursuit import Plan, Report, factorize
+from .pursuit import Report, Schedule, factorize
 from .ranks import N_FOLDS, Validation, rank_path, validate
-from .side import Side, Subproblem
-from .squared import SquaredError
+from .side import FactorProblem, Side
+from .squared import SquaredEntryLoss
 
 #: The offsets are two atoms: ones times the columns', and the rows' times ones.
 N_OFFSETS = 2
@@ -33,7 +33,7 @@ class Completion:
             replace(side, frozen=(axis,), n_given=N_OFFSETS, ridge=ridge)
             for axis, side in enumerate([self.left, self.right])
         ]
-        factors = Factors([data, data.T], sides, SquaredError(), rank + N_OFFSETS)
+        factors = Factors([data, data.T], sides, SquaredEntryLoss(), rank + N_OFFSETS)
         factors.assign(
             [np.tile(np.eye(2)[i], (n, 1)) for i, n in enumerate(data.shape)]
         )
@@ -41,10 +41,14 @@ class Completion:
         return factors
 
     def search(
-        self, data: Observed, ranks: tuple[int, int], alpha: float | None, plan: Plan
+        self,
+        data: Observed,
+        ranks: tuple[int, int],
+        alpha: float | None,
+        schedule: Schedule,
     ) -> Validation:
         """Validate a range of ranks, and tune alpha at each unless it is given."""
-        train = data.hold_out(N_FOLDS, plan.random_state)
+        train = data.hold_out(N_FOLDS, schedule.random_state)
         unit = ridge_per_alpha(train) or 1.0
         # A quarter of the largest singular value that pure noise would have.
         noise = math.sqrt(train.total) * sum(n**-0.5 for n in data.shape) / 4
@@ -53,20 +57,22 @@ class Completion:
             data,
             self._factors(train, ranks[1], ridge),
             [rank + N_OFFSETS for rank in rank_path(*ranks)],
-            plan,
+            schedule,
             tune=alpha is None,
         )
         return replace(path, ranks=path.ranks - N_OFFSETS, ridges=path.ridges / unit)
 
     def fit(
-        self, data: Observed, rank: int, alpha: float, plan: Plan
+        self, data: Observed, rank: int, alpha: float, schedule: Schedule
     ) -> tuple[Factors, Report]:
         """Fit the offsets and `rank` further atoms."""
         factors = self._factors(data, rank, alpha * ridge_per_alpha(data))
         # Under a penalty on the nuclear norm, poor local minima are rare.
         exchange = not factors.is_unconstrained
-        plan = replace(plan, exchange=exchange, exact_codes=self.left.project is None)
-        return factors, factorize(factors, rank + N_OFFSETS, plan)
+        schedule = replace(
+            schedule, exchange=exchange, exact_codes=self.left.project is None
+        )
+        return factors, factorize(factors, rank + N_OFFSETS, schedule)
 
 
 def complete_rows(
@@ -80,7 +86,7 @@ def complete_rows(
     W = np.zeros((data.shape[0], H.shape[1]))
     W[:, 0] = 1
     side = Side(positive, frozen=(0,), ridge=ridge)
-    SquaredError().solve(Subproblem(data, W, H, H.T @ H, side))
+    SquaredEntryLoss().solve(FactorProblem(data, W, H, H.T @ H, side))
     if positive:
         W[:, 1] -= W[:, -1]
     return W[:, : H.shape[1] - positive]

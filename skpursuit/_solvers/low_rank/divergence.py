@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._kernels.entries import sweep_counts
 from ..._matrix import Observed, SparseMatrix, entry_rows, sum_over_entries
-from ..._parallel import parallel_map, split
-from .side import Function, Subproblem, keep_largest
+from ..._numerics import keep_largest
+from ..._utils import parallel_map, split
+from .side import FactorProblem, Function
 
 
 def _counts(data: Observed) -> SparseMatrix:
@@ -43,7 +44,7 @@ class Divergence:
         mass += self.floor * (self.scale(data) - mass)
         return max(data.entropy - fit + float(mass), 0)
 
-    def _sweep(self, problem: Subproblem, sums: np.ndarray) -> float:
+    def _sweep(self, problem: FactorProblem, sums: np.ndarray) -> float:
         X, W, H = _counts(problem.data).csr, problem.factor, problem.partner
 
         def run(rows: slice) -> float:
@@ -55,7 +56,7 @@ class Divergence:
         return sum(parallel_map(run, split(len(W), work, size)))
 
     def improve(
-        self, problem: Subproblem, first: int, relaxation: float
+        self, problem: FactorProblem, first: int, relaxation: float
     ) -> tuple[float, np.ndarray]:
         data, factor, partner, _, side = problem
         free, gain = side.free(first, factor.shape[1]), 0.0
@@ -64,7 +65,7 @@ class Divergence:
             gain = replace(self, relaxation=relaxation)._sweep(problem, sums)
         return gain, factor.T @ factor
 
-    def solve(self, problem: Subproblem) -> None:
+    def solve(self, problem: FactorProblem) -> None:
         data, factor, partner, _, side = problem
         sums = data.weight_product(partner)
         totals = data.product(np.ones((len(partner), 1)))

@@ -9,9 +9,8 @@ import numpy as np
 from scipy.linalg import khatri_rao
 
 from ..._matrix import Observed
-from ..._memory import require_memory
-from ..._parallel import chunks
-from .side import Function, Loss, Side, Subproblem
+from ..._utils import chunks, require_memory
+from .side import EntryLoss, FactorProblem, Function, Side
 
 CODES, COMPONENTS = 0, 1
 _BLOCK_SIZE = 2**15
@@ -42,7 +41,7 @@ class Factors:
     data : sequence of Observed
         For each factor, the data with that factor's axis as the rows.
     sides : sequence of Side
-    objective : Loss
+    objective : EntryLoss
     max_rank : int
 
     Attributes
@@ -59,7 +58,7 @@ class Factors:
         self,
         data: Sequence[Observed],
         sides: Sequence[Side],
-        objective: Loss,
+        objective: EntryLoss,
         max_rank: int,
     ) -> None:
         self.data, self.sides, self.objective = data, list(sides), objective
@@ -86,14 +85,14 @@ class Factors:
     def _partner_gram(self, axis: int) -> np.ndarray:
         return reduce(np.multiply, self._grams[:axis] + self._grams[axis + 1 :])
 
-    def _subproblem(self, axis: int) -> Subproblem:
+    def _subproblem(self, axis: int) -> FactorProblem:
         rest = self.partner(axis), self._partner_gram(axis), self.sides[axis]
-        return Subproblem(self.data[axis], self[axis], *rest)
+        return FactorProblem(self.data[axis], self[axis], *rest)
 
     def _refresh_grams(self) -> None:
         self._grams = [self[axis].T @ self[axis] for axis in self.axes]
 
-    def error(self, data: Observed, objective: Loss | None = None) -> float:
+    def error(self, data: Observed, objective: EntryLoss | None = None) -> float:
         """Return the loss on some data, without the penalties."""
         return (objective or self.objective).value(
             data, self[CODES], self.partner(CODES)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._progress import report
+from ..._utils import report
 from .factors import Factors, Reweigh
 
 # Each half-step aims this many times as far as its minimum. Like momentum, that cuts
@@ -25,7 +25,7 @@ _EXACT_PERIOD = 100
 
 
 @dataclass(frozen=True)
-class Plan:
+class Schedule:
     """How a pursuit runs."""
 
     tol: float
@@ -54,40 +54,40 @@ class Report:
     converged: bool
 
 
-class Pursuit:
+class RankOnePursuit:
     """Grows and corrects factors in place."""
 
-    def __init__(self, factors: Factors, plan: Plan) -> None:
-        self.factors, self.plan = factors, plan
+    def __init__(self, factors: Factors, schedule: Schedule) -> None:
+        self.factors, self.schedule = factors, schedule
         self.losses = [factors.loss]
         # Against a loss that tends to zero, no relative tolerance would ever be met.
         self._negligible = max(float(np.finfo(factors.dtype).eps), 1e-6) * factors.total
 
     @property
     def _exhausted(self) -> bool:
-        return len(self.losses) > self.plan.max_iter
+        return len(self.losses) > self.schedule.max_iter
 
     @property
     def _relaxation(self) -> float:
         # With one atom each half-step is exact and the power method converges at once.
-        return self.plan.relaxation if self.factors.rank > 1 else 1.0
+        return self.schedule.relaxation if self.factors.rank > 1 else 1.0
 
     def _share(self, gain: float) -> float:
         return gain / (self.factors.loss + self._negligible or 1)
 
     def _add(self, count: int) -> None:
         """Raise the rank by `count`."""
-        factors, plan, goal = self.factors, self.plan, self.factors.rank + count
-        if plan.reweigh is None and (count > 1 or plan.n_restarts == 1):
-            factors.add_atoms(count, plan.random_state)
+        factors, schedule, goal = self.factors, self.schedule, self.factors.rank + count
+        if schedule.reweigh is None and (count > 1 or schedule.n_restarts == 1):
+            factors.add_atoms(count, schedule.random_state)
             return
         # A step of the cone solvers may move weight among the old atoms, or drop one.
         for _ in range(20 * count):
-            if not factors.add_best_atom(plan.n_restarts, plan.random_state):
+            if not factors.add_best_atom(schedule.n_restarts, schedule.random_state):
                 break
-            if plan.reweigh is not None and factors.rank > 1:
-                factors.reweigh(plan.reweigh)
-            if plan.correct_atoms:
+            if schedule.reweigh is not None and factors.rank > 1:
+                factors.reweigh(schedule.reweigh)
+            if schedule.correct_atoms:
                 factors.correct()
             if factors.rank == goal:
                 break
@@ -97,7 +97,7 @@ class Pursuit:
         """Add atoms up to a rank, and start counting iterations."""
         factors = self.factors
         while factors.rank < rank:
-            if factors.rank > 1 and self.plan.correct_atoms:
+            if factors.rank > 1 and self.schedule.correct_atoms:
                 factors.correct(self._relaxation)
             learnt = factors.rank - factors.n_given
             self._add(min(max((_GROWTH - 1) * learnt, 1), rank - factors.rank))
@@ -153,11 +153,11 @@ class Pursuit:
         factors = self.factors
         # The last digits of iterative codes depend on the order of the atoms. To equal
         # those of `transform`, they must be found in the final order.
-        iterative = self.plan.exact_codes and not factors.objective.is_quadratic
+        iterative = self.schedule.exact_codes and not factors.objective.is_quadratic
         if iterative:
             self._sort()
         for _ in range(1 + iterative):
-            if self.plan.exact_codes:
+            if self.schedule.exact_codes:
                 factors.solve()
             if self._sort():
                 break
@@ -167,29 +167,29 @@ class Pursuit:
 
     def finish(self) -> Report:
         """Correct the atoms that have been grown, to the end."""
-        factors, plan = self.factors, self.plan
-        if not plan.correct_atoms:
+        factors, schedule = self.factors, self.schedule
+        if not schedule.correct_atoms:
             optimality = self._conclude()
             return Report(np.array([self.losses[0], factors.loss]), optimality, True)
         # Rival minima differ by a part of one atom's worth, which falls with the rank.
-        rough_tol = max(plan.tol, min(1e-3, 1e-2 / factors.rank))
-        if plan.exchange:
+        rough_tol = max(schedule.tol, min(1e-3, 1e-2 / factors.rank))
+        if schedule.exchange:
             self.converge(rough_tol)
             # An oracle that restarts has looked around already, and is dear.
-            patience = 2 if plan.n_restarts > 1 else math.inf
-            while len(self.losses) <= min(_EXCHANGE_ITERATIONS, plan.max_iter):
+            patience = 2 if schedule.n_restarts > 1 else math.inf
+            while len(self.losses) <= min(_EXCHANGE_ITERATIONS, schedule.max_iter):
                 before = factors.loss
                 if not (patience and self._exchange(rough_tol)):
                     break
                 patience -= self._share(before - factors.loss) <= rough_tol
         last = math.inf
         while True:
-            settled = self.converge(plan.tol)
+            settled = self.converge(schedule.tol)
             # A plain step takes out the overshoot.
             self.converge(math.inf, plain=True)
             optimality = self._conclude()
             # Greedy codes under a cap can undo what the corrections have gained.
-            done = optimality <= plan.tol or factors.loss >= last
+            done = optimality <= schedule.tol or factors.loss >= last
             if done or self._exhausted:
                 break
             last = factors.loss
@@ -197,10 +197,10 @@ class Pursuit:
         return Report(curve, optimality, settled and done)
 
 
-def factorize(factors: Factors, rank: int, plan: Plan) -> Report:
+def factorize(factors: Factors, rank: int, schedule: Schedule) -> Report:
     """Take factors from the rank that they have to a fit of the given rank."""
     if factors.rank > rank:
         factors.drop_atoms(factors.weakest_atoms(factors.rank - rank)[0])
-    pursuit = Pursuit(factors, plan)
+    pursuit = RankOnePursuit(factors, schedule)
     pursuit.grow(rank)
     return pursuit.finish()

@@ -8,8 +8,8 @@ import numpy as np
 from ..._matrix import Observed
 from .divergence import Divergence
 from .factors import CODES, Factors
-from .pursuit import Plan, Pursuit
-from .side import Loss, Side, Subproblem
+from .pursuit import RankOnePursuit, Schedule
+from .side import EntryLoss, FactorProblem, Side
 
 #: One entry in this many is held out.
 N_FOLDS = 10
@@ -21,7 +21,7 @@ _PATIENCE = 3
 _RIDGE_STEP = 1.3
 
 
-def _for_validation(objective: Loss) -> Loss:
+def _for_validation(objective: EntryLoss) -> EntryLoss:
     # One held-out count that no atom covers must not outweigh all the others.
     return Divergence(floor=1e-2) if isinstance(objective, Divergence) else objective
 
@@ -45,11 +45,11 @@ class Validation:
     best: int
 
 
-class _Search:
-    def __init__(self, data: Observed, factors: Factors, plan: Plan) -> None:
+class _RankSearch:
+    def __init__(self, data: Observed, factors: Factors, schedule: Schedule) -> None:
         self.data, self.factors, self.train = data, factors, factors.data[CODES]
-        rough = replace(plan, max_iter=40, correct_atoms=True, reweigh=None)
-        self.pursuit = Pursuit(factors, replace(rough, n_restarts=1))
+        rough = replace(schedule, max_iter=40, correct_atoms=True, reweigh=None)
+        self.pursuit = RankOnePursuit(factors, replace(rough, n_restarts=1))
         self.objective, self.first = _for_validation(factors.objective), 0.0
 
     def fit(self, rank: int) -> float:
@@ -91,11 +91,11 @@ def validate(
     data: Observed,
     factors: Factors,
     ranks: Iterable[int],
-    plan: Plan,
+    schedule: Schedule,
     tune: bool = False,
 ) -> Validation:
     """Grow factors, which see a part of the data, until the rest gains no more."""
-    search, rows, best = _Search(data, factors, plan), [], 0
+    search, rows, best = _RankSearch(data, factors, schedule), [], 0
     for rank in ranks:
         loss = search.tune(rank) if tune else search.fit(rank)
         rows.append((rank, loss, factors.sides[CODES].ridge))
@@ -108,7 +108,9 @@ def validate(
     return Validation(tried, losses / (weight if weight > 0 else 1), ridges, best)
 
 
-def held_out_loss(data: Observed, H: np.ndarray, side: Side, objective: Loss) -> float:
+def held_out_loss(
+    data: Observed, H: np.ndarray, side: Side, objective: EntryLoss
+) -> float:
     """Predict each fold of the columns from codes that are fitted to the others."""
     n_folds, judge = min(N_FOLDS, len(H)), _for_validation(objective)
     # Not in stripes, which could fall in step with the width of an image.
@@ -120,6 +122,6 @@ def held_out_loss(data: Observed, H: np.ndarray, side: Side, objective: Loss) ->
     for fold in range(n_folds):
         held = H * (folds == fold)[:, None]
         kept = H - held
-        objective.solve(Subproblem(data, W, kept, kept.T @ kept, side))
+        objective.solve(FactorProblem(data, W, kept, kept.T @ kept, side))
         loss += judge.value(data, W, held) - empty
     return max(loss, 0) / (data.total_weight or 1)

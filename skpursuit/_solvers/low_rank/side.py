@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..._matrix import Observed
+from ...optimize._atoms import VectorSet
 
 #: Takes (target, curvature, current). Returns the multiple of a vector atom that is
 #: nearest to the target in the norm that the curvature weighs, or one nearer than the
@@ -33,6 +34,11 @@ class Side:
     #: The loss includes this times the sum of squares of the columns that move.
     ridge: float = 0.0
 
+    @classmethod
+    def of(cls, vectors: VectorSet) -> "Side":
+        """Return the side whose columns are multiples of some vectors."""
+        return cls(vectors.positive, project=None if vectors.plain else vectors.project)
+
     def free(self, first: int, rank: int) -> np.ndarray:
         """Return the columns from `first` on that move."""
         return np.array(
@@ -40,7 +46,7 @@ class Side:
         )
 
 
-class Subproblem(NamedTuple):
+class FactorProblem(NamedTuple):
     """``data ~ factor @ partner.T``, in which `factor` changes in place."""
 
     data: Observed
@@ -51,7 +57,7 @@ class Subproblem(NamedTuple):
     side: Side
 
 
-class Loss(Protocol):
+class EntryLoss(Protocol):
     """A weighted sum over the entries."""
 
     is_quadratic: bool
@@ -63,23 +69,15 @@ class Loss(Protocol):
         """Return the loss of ``W @ H.T``."""
 
     def improve(
-        self, problem: Subproblem, first: int, relaxation: float
+        self, problem: FactorProblem, first: int, relaxation: float
     ) -> tuple[float, np.ndarray]:
         """Move the columns from `first` on, aiming `relaxation` times as far as best.
 
         Returns the fall in the loss, and the new Gram matrix of the factor.
         """
 
-    def solve(self, problem: Subproblem) -> None:
+    def solve(self, problem: FactorProblem) -> None:
         """Find each row of a factor from its own data alone, with no start."""
 
     def of_weights(self, data: Observed, W: np.ndarray, H: np.ndarray) -> Function:
         """Return the loss of ``W * weights @ H.T`` as a function of the weights."""
-
-
-def keep_largest(sizes: np.ndarray, count: int) -> np.ndarray:
-    """Mark the `count` largest entries along the last axis."""
-    kept = np.zeros(sizes.shape, bool)
-    order = np.argpartition(-sizes, min(count, sizes.shape[-1]) - 1)
-    np.put_along_axis(kept, order[..., :count], True, axis=-1)
-    return kept

@@ -5,9 +5,10 @@ import numpy as np
 from ..._kernels.active_set import solve_each
 from ..._kernels.sweeps import sweep
 from ..._matrix import Observed
-from ..._parallel import checkpoint, chunks, parallel_map, split
-from .codes import least_squares_codes, non_negative_codes
-from .side import Function, Subproblem, keep_largest
+from ..._numerics import keep_largest
+from ..._utils import checkpoint, chunks, parallel_map, split
+from .exact_codes import least_squares_codes, non_negative_codes
+from .side import FactorProblem, Function
 
 # The most elements of the rows' own Gram matrices that are held at a time.
 _BLOCK_SIZE = 2**16
@@ -48,7 +49,7 @@ class _Update:
     """One refit of some columns of a factor."""
 
     def __init__(
-        self, problem: Subproblem, free: np.ndarray, relaxation: float
+        self, problem: FactorProblem, free: np.ndarray, relaxation: float
     ) -> None:
         self.data, self.factor, self.partner, gram, self.side = problem
         self.free, self.relaxation, self.rank = free, relaxation, len(gram)
@@ -170,7 +171,7 @@ class _Update:
         return gain, self.factor.T @ self.factor
 
 
-class SquaredError:
+class SquaredEntryLoss:
     """The weighted sum of squared errors."""
 
     is_quadratic = True
@@ -187,7 +188,7 @@ class SquaredError:
         return max(float(data.total - 2 * sum(overlaps) + data.energy(W, H)), 0)
 
     def improve(
-        self, problem: Subproblem, first: int, relaxation: float
+        self, problem: FactorProblem, first: int, relaxation: float
     ) -> tuple[float, np.ndarray]:
         side, factor = problem.side, problem.factor
         # Under a cap, a new atom can enter a row only in place of an old one.
@@ -197,7 +198,7 @@ class SquaredError:
         update = _Update(problem, free, relaxation)
         return update.by_rows() if side.project is None else update.by_columns()
 
-    def solve(self, problem: Subproblem) -> None:
+    def solve(self, problem: FactorProblem) -> None:
         data, factor, partner, _, side = problem
         if data.is_complete and not (side.cap or side.ridge or side.frozen):
             solver = non_negative_codes if side.positive else least_squares_codes

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from ..._matrix import Observed
+from ..._numerics import Map, symmetric_power
 from .factors import CODES, COMPONENTS, Factors
-from .power import Map, symmetric_power
 from .side import Side
-from .squared import SquaredError
+from .squared import SquaredEntryLoss
 
 
 class SymmetricFactors(Factors):
@@ -19,7 +19,7 @@ class SymmetricFactors(Factors):
     """
 
     def __init__(self, data: Observed, side: Side, best: Map, max_rank: int) -> None:
-        super().__init__([data, data], [side, side], SquaredError(), max_rank)
+        super().__init__([data, data], [side, side], SquaredEntryLoss(), max_rank)
         self.dtype, self._best = np.dtype(np.float64), best
         self._storage = [part.astype(self.dtype) for part in self._storage]
 

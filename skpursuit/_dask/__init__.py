@@ -1,0 +1,16 @@
+"""All that knows Dask: blocks, condensing, remote factors and lazy methods."""
+
+from .blocks import RowBlocks
+from .condensing import condense
+from .lazy import DaskRegressorMixin, row_wise
+from .remote_data import Remote
+from .remote_factors import RemoteFactors
+
+__all__ = [
+    "DaskRegressorMixin",
+    "Remote",
+    "RemoteFactors",
+    "RowBlocks",
+    "condense",
+    "row_wise",
+]

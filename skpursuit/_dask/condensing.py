@@ -1,0 +1,112 @@
+"""Reduce rows of any number to a few that pose the same least-squares problems."""
+
+import math
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._utils import check_values, chunks, require_memory
+from .blocks import RowBlocks, merged, task
+
+
+class _Moments(NamedTuple):
+    """The weighted mean of some rows, and a factor R of their scatter ``R.T @ R``."""
+
+    weight: float
+    #: The rows that have weight.
+    n_rows: int
+    mean: np.ndarray
+    factor: np.ndarray
+    target_shape: tuple[int, ...]
+
+
+def _triangle(rows: np.ndarray) -> np.ndarray:
+    """Unlike the Gram matrix, R of a QR factorization keeps the condition number."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def _merge(*parts: _Moments | None) -> _Moments | None:
+    found = [part for part in parts if part is not None]
+    if len(found) <= 1:
+        return found[0] if found else None
+    weights = np.array([part.weight for part in found])
+    mean, spread = _centre(np.array([part.mean for part in found]), weights)
+    factor = _triangle(np.vstack([*(part.factor for part in found), spread]))
+    count = sum(part.n_rows for part in found)
+    return _Moments(weights.sum(), count, mean, factor, found[0].target_shape)
+
+
+def _centre(rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean, and the rows less it times the roots of the weights."""
+    # Measured from one of its own entries, a constant column is exactly zero.
+    origin = rows[weights.argmax()].copy()
+    rows -= origin
+    mean = weights / weights.sum() @ rows
+    rows -= mean
+    rows *= np.sqrt(weights)[:, None]
+    return origin + mean, rows
+
+
+def _summarize(X: Any, y: Any, weights: Any) -> _Moments | None:
+    length = X.shape[0]
+    if weights is None or isinstance(weights, Real):
+        weights = np.full(length, 1.0 if weights is None else weights)
+    if not length == y.shape[0] == weights.shape[0]:
+        raise ValueError(
+            f"A block of X has {length} rows, but that of y has {y.shape[0]} and that "
+            f"of sample_weight {weights.shape[0]}. Partition them alike."
+        )
+    if not length:
+        return None
+    X = check_values(X, "X", accept_sparse="csr")
+    y = check_values(y, "y", ensure_2d=False)
+    weights = check_values(weights, "sample_weight", dtype=np.float64, ensure_2d=False)
+    if weights.ndim > 1 or weights.min() < 0:
+        raise ValueError("sample_weight must be one weight of 0 or more for each row.")
+    width, total = X.shape[1] + y[0].size, None
+    for rows in chunks(length, max(2**20 // width, 4 * width)):
+        w = weights[rows]
+        if w.any():
+            block = X[rows].toarray() if sp.issparse(X) else X[rows]
+            table = np.empty((len(w), width), order="F")
+            table[:, : X.shape[1]] = block
+            table[:, X.shape[1] :] = y[rows].reshape(len(w), -1)
+            mean, table = _centre(table, w)
+            factor, count = _triangle(table), int(np.count_nonzero(w))
+            total = _merge(total, _Moments(w.sum(), count, mean, factor, y.shape[1:]))
+    return total
+
+
+def condense(
+    X: RowBlocks, y: Any, sample_weight: Any
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """Return rows, targets and weights with the means and covariances of the data.
+
+    Every linear model has the same weighted squared error on them. It takes one pass.
+    The last result is the number of samples, where a weight above 1 counts as repeats.
+    """
+    width = X.example.shape[1]
+    remedy = "Dask input can be tall but not this wide; select features first."
+    require_memory((2 * 5, width, width), "Merging the blocks' factors", remedy)
+    columns = X.parts, X.aligned(y, "y"), X.aligned(sample_weight, "sample_weight")
+    parts = [task(_summarize, *block) for block in zip(*columns, strict=True)]
+    moments = merged(_merge, parts).compute()
+    if moments is None:
+        raise ValueError("X has no rows, or sample_weight is zero for all of them.")
+
+    # Helmert's contrasts turn the k rows of the factor into k + 1 whose sum is zero.
+    ranks = np.arange(1.0, len(moments.factor) + 1)[:, None]
+    terms = moments.factor / np.sqrt(ranks * (ranks + 1))
+    rows = np.zeros((len(terms) + 1, terms.shape[1]))
+    rows[:-1] = terms[::-1].cumsum(axis=0)[::-1]
+    rows[1:] -= ranks * terms
+    share = moments.weight / len(rows)
+    rows = moments.mean + rows / math.sqrt(share)
+    return (
+        np.ascontiguousarray(rows[:, :width]),
+        rows[:, width:].reshape(len(rows), *moments.target_shape),
+        np.full(len(rows), share),
+        float(max(moments.weight, moments.n_rows)),
+    )

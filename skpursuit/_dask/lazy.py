@@ -1,0 +1,87 @@
+"""Methods of fitted estimators on Dask collections."""
+
+import copy
+import functools
+from typing import Any, cast
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
+
+from .._utils import Method, as_numbers, is_dask, no_dask_path
+from .blocks import RowBlocks, shared, task
+from .condensing import condense
+
+
+def _apply(estimator: Any, name: str, block: Any, empty: Any) -> Any:
+    if not block.shape[0]:
+        return empty
+    return getattr(estimator, name)(block).astype(empty.dtype, copy=False)
+
+
+def _map_rows(estimator: Any, name: str, X: Any) -> Any:
+    from dask import array
+
+    blocks = RowBlocks(X)
+    # This checks the columns now, and shows what a row of the result is like.
+    example = getattr(estimator, name)(blocks.example)
+    if not (isinstance(example, np.ndarray) or sp.issparse(example)):
+        raise no_dask_path("set_output", "Use set_output(transform='default')")
+    # A later fit must not change what the lazy result means.
+    frozen = copy.copy(estimator)
+    if hasattr(frozen, "n_jobs"):
+        frozen.n_jobs = 1
+    model, empty = shared(frozen), example[:0]
+    parts = [
+        array.from_delayed(
+            task(_apply, model, name, part, empty),
+            (length, *example.shape[1:]),
+            meta=empty,
+        )
+        for part, length in zip(blocks.parts, blocks.lengths, strict=True)
+    ]
+    return array.concatenate(parts, allow_unknown_chunksizes=True)
+
+
+def row_wise(method: Method) -> Method:
+    """Make a method that treats each row alone map Dask input to a lazy Dask array."""
+
+    @functools.wraps(method)
+    def wrapped(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
+        if not is_dask(X):
+            return method(self, X, *args, **kwargs)
+        if any(value is not None for value in (*args, *kwargs.values())):
+            raise no_dask_path("entry_weight", "Leave it out")
+        return _map_rows(self, method.__name__, X)
+
+    return cast(Method, wrapped)
+
+
+class DaskRegressorMixin(RegressorMixin):
+    """A score that gathers neither predictions nor targets."""
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the coefficient of determination of the predictions.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Their true targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights of the samples.
+
+        Returns
+        -------
+        score : float
+            One is perfect, and zero is no better than the mean of y.
+        """
+        if not is_dask(X):
+            weights = as_numbers(sample_weight, "sample_weight")
+            return super().score(X, as_numbers(y, "y"), weights)
+        found = self.predict(X)
+        blocks = RowBlocks(found[:, None] if found.ndim == 1 else found)
+        predictions, targets, _, _ = condense(blocks, y, sample_weight)
+        return float(r2_score(targets, predictions))

@@ -1,0 +1,153 @@
+"""SciPy sparse matrices and arrays."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels.products import sparse_product
+from .._utils import checkpoint, chunks, parallel_map, split
+from .interface import BLOCK_SIZE, Matrix, Result, Selection
+
+# A stored entry takes about as long as this many dense multiply-adds.
+_ENTRY_COST = 4
+
+
+class SparseMatrix(Matrix):
+    """A sparse matrix. At most one copy is made, in the other of CSR and CSC."""
+
+    def __init__(self, X: Any) -> None:
+        if X.format not in ("csr", "csc"):
+            X = X.tocsr()
+        X = sp.csr_array(X) if X.format == "csr" else sp.csc_array(X)
+        if not X.has_canonical_format:
+            X = X.copy()
+            X.sum_duplicates()
+        for name in ("data", "indices", "indptr"):
+            setattr(X, name, np.ascontiguousarray(getattr(X, name)))
+        self._given = X
+        self._formats = {X.format: X}
+        self.values, self.shape, self.dtype = X.data, X.shape, X.dtype
+
+    def _as(self, format: str) -> Any:
+        if format not in self._formats:
+            self._formats[format] = self._given.asformat(format)
+        return self._formats[format]
+
+    @property
+    def csr(self) -> Any:
+        """The matrix as a canonical CSR array, which must not be written to."""
+        return self._as("csr")
+
+    @cached_property
+    def T(self) -> "SparseMatrix":
+        transpose = SparseMatrix(self._given.T)
+        transpose._formats["csr"] = self._as("csc").T
+        return transpose
+
+    def scaled(self, factor: float) -> "SparseMatrix":
+        return SparseMatrix(self._given * self.dtype.type(factor))
+
+    def map_product(
+        self,
+        factor: np.ndarray,
+        function: Callable[[slice, np.ndarray], Result],
+        row_work: float = 0,
+    ) -> list[Result]:
+        X, n_rows, width = self._as("csr"), self.shape[0], factor.shape[1]
+
+        def multiply(rows: slice) -> Result:
+            indptr = X.indptr[rows.start : rows.stop + 1]
+            entries = slice(indptr[0], indptr[-1])
+            data = X.data[entries].astype(factor.dtype, copy=False)
+            product = sparse_product(
+                data, X.indices[entries], indptr - indptr[0], factor
+            )
+            return function(rows, product)
+
+        work = (X.nnz / n_rows + 1) * _ENTRY_COST * (width + 4) + row_work
+        # Rows differ in length, so each thread gets several blocks.
+        size = min(BLOCK_SIZE // width, max(n_rows // 8, int(4e6 / work)))
+        return parallel_map(multiply, split(n_rows, work, size))
+
+    def rows(self, index: slice | np.ndarray) -> np.ndarray:
+        return self._as("csr")[index].toarray()
+
+    def moments(
+        self, shift: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        X, (n_rows, n_columns) = self._given, self.shape
+        sums, squares, stored, counts = np.zeros((4, n_columns))
+        by_row = X.format == "csr"
+        n_lines = n_rows if by_row else n_columns
+        # In pieces, to keep the temporary arrays small beside X.
+        size = max(BLOCK_SIZE, n_columns) * n_lines // max(X.nnz, 1)
+        for lines in chunks(n_lines, size):
+            indptr = X.indptr[lines.start : lines.stop + 1]
+            entries = slice(indptr[0], indptr[-1])
+            line = np.repeat(np.arange(lines.start, lines.stop), np.diff(indptr))
+            row, column = (line, X.indices[entries])[:: 1 if by_row else -1]
+            weight, value = weights[row], X.data[entries] - shift[column]
+            stored += np.bincount(column, weight, n_columns)
+            counts += np.bincount(column, weight != 0, n_columns)
+            sums += np.bincount(column, weight * value, n_columns)
+            squares += np.bincount(column, weight * value * value, n_columns)
+        # The weight of a column's zeros: exactly none if it has none.
+        rest = np.maximum(weights.sum() - stored, 0)
+        rest[counts == np.count_nonzero(weights)] = 0
+        return sums - rest * shift, squares + rest * shift * shift
+
+    def without_offset(
+        self, offset: np.ndarray, spread: np.ndarray
+    ) -> tuple[Matrix, np.ndarray]:
+        # The shift is subtracted after each product, which cancels if it dwarfs the
+        # spread. Such a column has next to no zeros, so shifting it now fills in none.
+        large = np.where((np.abs(offset) > 30 * spread) & (spread > 0), offset, 0)
+        if not large.any():
+            return self, offset
+        ones = sp.csc_array(np.ones((self.shape[0], 1)))
+        shifted = self._as("csc") - ones @ sp.csc_array(large[None])
+        return SparseMatrix(shifted), offset - large
+
+    def _select(self, selection: Selection) -> tuple[Any, np.ndarray]:
+        """Return the selection as ``part - outer(row_scale, shift)``, part sparse."""
+        checkpoint()
+        part = self._as("csc")[:, selection.columns].astype(np.float64, copy=False)
+        part.data *= np.repeat(selection.scale, np.diff(part.indptr))
+        part.data *= selection.row_scale[part.indices]
+        return part, selection.shift * selection.scale
+
+    def take(self, selection: Selection, rows: slice) -> np.ndarray:
+        columns, shift, scale, row_scale = selection
+        block = self._as("csc")[:, columns][rows].toarray()
+        return ((block - shift) * scale).T * row_scale[rows]
+
+    def correlate(self, selection: Selection, vectors: np.ndarray) -> np.ndarray:
+        return self._correlate_by_product(selection, vectors)
+
+    def combine(self, selection: Selection, weights: np.ndarray) -> np.ndarray:
+        part, shift = self._select(selection)
+        result = np.ascontiguousarray((part @ weights.T).T)
+        result -= np.outer(weights @ shift, selection.row_scale)
+        return result
+
+    def gram(self, selection: Selection, first: int) -> np.ndarray:
+        part, shift = self._select(selection)
+        row_scale = selection.row_scale
+        sums = part.T @ row_scale
+        n_rows, width = part.shape
+        if 12 * part.nnz < n_rows * width:
+            result = (part[:, first:].T @ part).toarray()
+        else:
+            # These columns are full enough for BLAS to win, a block of rows at a time.
+            part, result = part.tocsr(), np.zeros((width - first, width))
+            for rows in chunks(n_rows, max(BLOCK_SIZE // width, 128)):
+                checkpoint()
+                block = part[rows].toarray()
+                result += block[:, first:].T @ block
+        if shift.any():
+            result -= np.outer(sums[first:], shift)
+            result -= np.outer(shift[first:], sums - (row_scale @ row_scale) * shift)
+        return result

@@ -1,0 +1,183 @@
+"""Weighted, centred, unit-norm views of a matrix."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy.linalg import qr_multiply
+from sklearn.utils import assert_all_finite
+
+from .._kernels.columns import standardize
+from .._kernels.residuals import subtract_atoms
+from .._utils import chunks
+from .dense import matmul
+from .interface import BLOCK_SIZE, Matrix, Selection
+from .wrap import as_matrix
+
+Columns = slice | np.ndarray
+_ALL = slice(None)
+# A matrix of at most this many elements (1 MB) is copied rather than wrapped.
+_MAX_EXPLICIT = 2**17
+
+
+def _refuse_non_finite(values: np.ndarray, name: str) -> None:
+    assert_all_finite(values, input_name=name)
+    raise ValueError(f"{name} has a column whose norm is not finite; rescale it.")
+
+
+class Standardized(ABC):
+    """``sqrt(weights)[:, None] * (X - offset) / norms``.
+
+    Solvers see columns of unit norm, or of zeros, whatever the units of the data.
+    All results are float64, with vectors as rows.
+    """
+
+    shape: tuple[int, int]
+    #: The number of entries that a pass over the matrix reads.
+    n_stored: int
+    #: The weighted means of the columns if they are centred, otherwise zeros.
+    offset: np.ndarray
+    #: Zero for a column that is zero or, if centred, constant.
+    norms: np.ndarray
+
+    @property
+    def scale(self) -> np.ndarray:
+        """The reciprocals of the norms, with zero for zero."""
+        return (self.norms > 0) / np.maximum(self.norms, 1e-307)
+
+    @abstractmethod
+    def take(self, columns: Columns, rows: slice = _ALL) -> np.ndarray:
+        """Return some columns as the rows of an array, which must not be written to."""
+
+    @abstractmethod
+    def correlate(self, vectors: np.ndarray) -> np.ndarray:
+        """Return the inner product of each vector with each column."""
+
+    @abstractmethod
+    def residuals(
+        self, targets: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return ``targets - weights @ X.T`` and the sum of squares of each row."""
+
+    @abstractmethod
+    def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
+        """Return the rows from `first` on of the Gram matrix of some columns."""
+
+    def reduce(
+        self, columns: np.ndarray, vectors: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Write some columns, and vectors, in an orthonormal basis of their span.
+
+        Least squares on the result has the same solution, and at most twice as many
+        equations as unknowns.
+        """
+        n_rows, width = self.shape[0], len(columns)
+        if n_rows <= 2 * width:
+            return self.take(columns), vectors
+        atoms, reduced = np.empty((width, 0)), np.empty((len(vectors), 0))
+        for rows in chunks(n_rows, max(4 * width, 8 * BLOCK_SIZE // width)):
+            atoms = np.hstack([atoms, self.take(columns, rows)])
+            reduced = np.hstack([reduced, vectors[:, rows]])
+            reduced, triangle = qr_multiply(atoms.T, reduced, overwrite_a=True)
+            atoms = triangle.T
+        return np.ascontiguousarray(atoms), np.ascontiguousarray(reduced)
+
+
+class Explicit(Standardized):
+    """A copy, for a matrix so small that working around one would cost more."""
+
+    def __init__(
+        self, X: np.ndarray, weights: np.ndarray | None, center: bool, name: str
+    ) -> None:
+        self.shape, self.n_stored = X.shape, X.size
+        self._atoms, self.offset, self.norms = standardize(X, weights, center)
+        if not math.isfinite(self.norms.max()):
+            _refuse_non_finite(X, name)
+
+    def take(self, columns: Columns, rows: slice = _ALL) -> np.ndarray:
+        return self._atoms[columns, rows]
+
+    def correlate(self, vectors: np.ndarray) -> np.ndarray:
+        return matmul(vectors, self._atoms.T)
+
+    def residuals(
+        self, targets: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return subtract_atoms(targets, weights, self._atoms)
+
+    def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
+        atoms = self._atoms[columns]
+        return atoms[first:] @ atoms.T
+
+
+class Implicit(Standardized):
+    """The data where it lies: weights, offset and scale are applied as it is read."""
+
+    def __init__(
+        self, matrix: Matrix, weights: np.ndarray | None, center: bool, name: str
+    ) -> None:
+        self.shape, self.n_stored = matrix.shape, matrix.values.size
+        weights = np.ones(self.shape[0]) if weights is None else weights
+        total = weights.sum()
+        self._row_scale = np.sqrt(weights)
+        self.offset = np.zeros(self.shape[1])
+        with np.errstate(all="ignore"):
+            if center:
+                # Measured from one of its own entries, a constant column is exactly
+                # zero and a large offset does not cancel.
+                self.offset += matrix.rows(np.array([weights.argmax()]))[0]
+            sums, squares = matrix.moments(self.offset, weights)
+            if not np.isfinite(sums).all():
+                _refuse_non_finite(matrix.values, name)
+            extreme = ~(squares < 1e280) | ((squares < 1e-280) & (sums != 0))
+            if center:
+                self.offset += sums / total
+                squares = np.maximum(squares - sums * (sums / total), 0)
+        self.norms = np.sqrt(squares)
+        for column in np.flatnonzero(extreme)[:, None]:
+            # The squares overflow or underflow, which hypot does not.
+            raw = Selection(column, self.offset[column], np.ones(1), self._row_scale)
+            self.norms[column] = np.hypot.reduce(matrix.take(raw, _ALL)[0], initial=0)
+
+        self._matrix, self._shift = matrix, self.offset
+        if center:
+            spread = self.norms / np.sqrt(total)
+            spread[spread <= np.finfo(matrix.dtype).eps / 2 * np.abs(self.offset)] = 0
+            self.norms[spread == 0] = 0
+            self._matrix, self._shift = matrix.without_offset(self.offset, spread)
+        self._scale = self.scale
+
+    def _select(self, columns: Columns) -> Selection:
+        if isinstance(columns, slice):
+            columns = np.arange(*columns.indices(self.shape[1]))
+        return Selection(
+            columns, self._shift[columns], self._scale[columns], self._row_scale
+        )
+
+    def take(self, columns: Columns, rows: slice = _ALL) -> np.ndarray:
+        return np.ascontiguousarray(self._matrix.take(self._select(columns), rows))
+
+    def correlate(self, vectors: np.ndarray) -> np.ndarray:
+        return self._matrix.correlate(self._select(_ALL), vectors)
+
+    def residuals(
+        self, targets: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        residuals, used = targets, np.flatnonzero(weights.any(axis=0))
+        if len(used):
+            residuals = self._matrix.combine(self._select(used), weights[:, used])
+            np.subtract(targets, residuals, out=residuals)
+        return residuals, np.einsum("ij,ij->i", residuals, residuals)
+
+    def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
+        return np.ascontiguousarray(self._matrix.gram(self._select(columns), first))
+
+
+def standardized(
+    X: Any, weights: np.ndarray | None = None, center: bool = False, name: str = "X"
+) -> Standardized:
+    """View X with unit-norm columns. NaN or infinity is an error that cites `name`."""
+    if isinstance(X, np.ndarray) and X.size <= _MAX_EXPLICIT:
+        return Explicit(X, weights, center, name)
+    return Implicit(as_matrix(X), weights, center, name)

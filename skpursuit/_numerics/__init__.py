@@ -1,0 +1,31 @@
+"""Small numerical methods that know neither data matrices nor atoms."""
+
+from .box_regression import AbsoluteRegression, PenalizedBox, squared_regression
+from .largest import keep_largest
+from .line_search import Line
+from .power_method import Map, alternating_power, symmetric_power
+from .quadratic import (
+    definite_factor,
+    feasible_step,
+    minimize_quadratic,
+    solve_definite,
+    stepped,
+    weight_gap,
+)
+
+__all__ = [
+    "AbsoluteRegression",
+    "Line",
+    "Map",
+    "PenalizedBox",
+    "alternating_power",
+    "definite_factor",
+    "feasible_step",
+    "keep_largest",
+    "minimize_quadratic",
+    "solve_definite",
+    "squared_regression",
+    "stepped",
+    "symmetric_power",
+    "weight_gap",
+]

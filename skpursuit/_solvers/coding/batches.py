@@ -1,0 +1,65 @@
+"""Codes of many signals over the span or the hull of a fixed dictionary."""
+
+import numpy as np
+
+from ..._kernels.active_set import solve_hull
+from ..._kernels.coding import aligned_zeros, code_signals
+from ..._matrix import Standardized
+from ..._utils import parallel_map, split
+from ..least_squares import Limits
+
+# With a smaller squared pivot than this, a code has fewer than ten digits.
+_MIN_PIVOT = 1e-6
+
+
+def code_over_span(
+    dictionary: Standardized, signals: np.ndarray, limits: Limits, forward: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Run orthogonal matching pursuit on the rows of `signals`.
+
+    Returns atoms and weights, with a row for each signal and zero weights in unused
+    places, and a mask of the signals for which the Gram matrix was too inaccurate.
+    """
+    length, n_atoms = dictionary.shape
+    size, scale = min(limits.max_atoms, length, n_atoms), dictionary.scale
+    gram = aligned_zeros(n_atoms, n_atoms)
+    gram[:, :n_atoms] = dictionary.gram(slice(None))
+    columns = dictionary.take(slice(None)).T
+    atoms = np.empty((len(signals), size), np.intp)
+    weights, doubtful = np.empty(atoms.shape), np.empty(len(signals), bool)
+
+    def solve(rows: slice) -> None:
+        block = signals[rows].astype(np.float64, copy=False)
+        with np.errstate(all="ignore"):
+            squares = np.einsum("ij,ij->i", block, block)
+            # The running residual cannot resolve less; the pursuit then ends by itself.
+            goal = np.float64(limits.residual_tol) ** 2
+            goals = np.where(goal > 1e-13 * squares, goal, -np.inf)
+            bounds = np.column_stack([squares, goals])
+            found = code_signals(gram, block @ columns, bounds, size, forward)
+        atoms[rows], weights[rows] = found[0], found[1] * scale[found[0]]
+        doubtful[rows] = found[2] < _MIN_PIVOT
+        extreme = np.flatnonzero(~((squares > 1e-200) & (squares < 1e200)))
+        weights[rows][extreme] = 0
+        doubtful[rows][extreme] = block[extreme].any(axis=1)
+
+    work = n_atoms * (length + size**2)
+    # A block is also what Ctrl-C has to wait for.
+    block_size = min(max(2**17 // n_atoms, 128), int(1e9 / work))
+    parallel_map(solve, split(len(signals), work, block_size))
+    return atoms, weights, doubtful
+
+
+def code_over_hull(
+    atoms: np.ndarray, signals: np.ndarray, limits: Limits
+) -> np.ndarray:
+    """Return the weights on the simplex that best rebuild each row of `signals`."""
+    atoms = np.ascontiguousarray(atoms, dtype=np.float64)
+    codes = np.empty((len(signals), len(atoms)))
+
+    def solve(rows: slice) -> None:
+        block = np.ascontiguousarray(signals[rows], dtype=np.float64)
+        solve_hull(atoms, block, codes[rows], limits)
+
+    parallel_map(solve, split(len(signals), 50 * atoms.size, 1024))
+    return codes

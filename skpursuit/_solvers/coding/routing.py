@@ -1,0 +1,152 @@
+"""Send each group of signals to the fastest solver that can code it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.utils import assert_all_finite
+
+from ..._matrix import Standardized, standardized
+from ..._utils import chunks, require_memory
+from ..least_squares import Limits, gram_pays, solve_least_squares
+from ..linear import SparseModel, SubsetSearch, Task
+from .batches import code_over_hull, code_over_span
+
+# The most elements of dense signals, or of dense codes, that are held on the way.
+_CHUNK_SIZE = 2**23
+
+# Signals, and for each its atoms and their weights; None stands for all atoms in order.
+Piece = tuple[np.ndarray, np.ndarray | None, np.ndarray]
+
+
+def _by_pattern(signals: np.ndarray) -> Iterator[tuple[np.ndarray, Any]]:
+    """Yield the signals that observe the same entries, and those entries."""
+    with np.errstate(all="ignore"):
+        finite = np.isfinite(signals.sum())
+    if finite:
+        yield np.arange(len(signals)), slice(None)
+        return
+    assert_all_finite(signals, allow_nan=True, input_name="X")
+    groups: dict[bytes, list[int]] = {}
+    observed = ~np.isnan(signals)
+    for row, pattern in enumerate(np.packbits(observed, axis=1)):
+        groups.setdefault(pattern.tobytes(), []).append(row)
+    for rows in groups.values():
+        yield np.array(rows), observed[rows[0]]
+
+
+def _as_sparse(pieces: Iterator[Piece], shape: tuple[int, int], dtype: Any) -> Any:
+    parts = []
+    for rows, chosen, weights in pieces:
+        used = weights != 0
+        columns = used.nonzero()[1] if chosen is None else chosen[used]
+        parts.append((rows, np.count_nonzero(used, axis=1), columns, weights[used]))
+    order, counts, all_columns, values = zip(*parts, strict=True)
+    # scikit-learn's estimators want 32-bit indices where those are enough.
+    index = np.int32 if max(*shape, sum(map(len, values))) < 2**31 else np.int64
+    indptr = np.concatenate([[0], *counts]).cumsum(dtype=index)
+    indices = np.concatenate(all_columns, dtype=index)
+    codes = sp.csr_array((np.concatenate(values, dtype=dtype), indices, indptr), shape)
+    rows = np.concatenate(order)
+    return codes if (np.diff(rows) > 0).all() else codes[rows.argsort()]
+
+
+@dataclass(frozen=True)
+class Coder:
+    """The settings of a sparse coding."""
+
+    domain: str
+    selection: str
+    max_atoms: int | None
+    residual_tol: float | None
+
+    def _search(
+        self, dictionary: Standardized, signal: np.ndarray, limits: Limits
+    ) -> np.ndarray:
+        """Code one signal by forward or swap selection."""
+        task = Task.least_squares(dictionary, standardized(signal[:, None]))
+        search = SubsetSearch(task, self.domain == "cone", np.empty(0, np.intp), 0)
+        fit = search.begin()
+        while (
+            len(fit.block) < limits.max_atoms
+            and task.residual_norm(fit.predictions) > limits.residual_tol
+        ):
+            better = search.improve(fit, "forward")
+            if better is None:
+                break
+            fit = better
+        model: SparseModel = fit.model
+        for swapped in search.exchange(model) if self.selection == "swap" else ():
+            model = swapped.model
+        return task.user_model(model)[0][0]
+
+    def _pieces(self, atoms: np.ndarray, signals: np.ndarray) -> Iterator[Piece]:
+        """Code complete signals."""
+        rows, (n_atoms, length) = np.arange(len(signals)), atoms.shape
+        hull = self.domain == "hull"
+        if not length:
+            # With nothing observed every code fits; the first atom is a feasible one.
+            yield rows, None, np.eye(1, n_atoms).repeat(len(rows), axis=0) * hull
+            return
+        limits = Limits.for_shape(
+            (length + hull, n_atoms),
+            max_atoms=self.max_atoms,
+            residual_tol=self.residual_tol,
+            span=self.domain == "span",
+        )
+        if hull:
+            yield rows, None, code_over_hull(atoms, signals, limits)
+            return
+        dictionary = standardized(atoms.T, name="dictionary")
+        gradient = self.selection == "gradient" or not limits.greedy
+        if (
+            limits.span
+            and limits.greedy
+            and self.selection != "swap"
+            and gram_pays(n_atoms, len(rows))
+        ):
+            chosen, weights, doubtful = code_over_span(
+                dictionary, signals, limits, not gradient
+            )
+            sure = ~doubtful if doubtful.any() else slice(None)
+            yield rows[sure], chosen[sure], weights[sure]
+            rows, signals = rows[doubtful], signals[doubtful]
+        if len(rows) and gradient:
+            yield (
+                rows,
+                None,
+                solve_least_squares(dictionary, standardized(signals.T), limits).coef,
+            )
+        elif len(rows):
+            yield (
+                rows,
+                None,
+                np.array([self._search(dictionary, x, limits) for x in signals]),
+            )
+
+    def _all_pieces(self, atoms: np.ndarray, X: Any) -> Iterator[Piece]:
+        for chunk in chunks(X.shape[0], _CHUNK_SIZE // max(atoms.shape)):
+            signals = X[chunk].toarray() if sp.issparse(X) else X[chunk]
+            for group, entries in _by_pattern(signals):
+                complete = isinstance(entries, slice)
+                seen = signals if complete else signals[group][:, entries]
+                for part, chosen, weights in self._pieces(atoms[:, entries], seen):
+                    yield chunk.start + group[part], chosen, weights
+
+    def code(self, atoms: np.ndarray, X: Any, sparse: bool) -> Any:
+        """Return the codes of the rows of X, in which NaN is a missing entry."""
+        shape, pieces = (X.shape[0], len(atoms)), self._all_pieces(atoms, X)
+        if sparse:
+            return _as_sparse(pieces, shape, X.dtype)
+        remedy = "Set sparse_output=True, or code fewer rows at a time."
+        require_memory(shape, "The codes", remedy, X.dtype.itemsize)
+        codes = np.zeros(shape, X.dtype)
+        for rows, chosen, weights in pieces:
+            if chosen is None:
+                codes[rows] = weights
+            else:
+                used = weights != 0
+                codes.ravel()[(rows[:, None] * shape[1] + chosen)[used]] = weights[used]
+        return codes

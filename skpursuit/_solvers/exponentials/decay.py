@@ -1,0 +1,209 @@
+"""A sum of exponentials as a function of its rates, and its Gauss-Newton model.
+
+Time runs from 0 to 1, and the target has a largest absolute value of 1. A rate is held
+as its inverse hyperbolic sine, called its position: that is a logarithm for fast rates,
+and passes smoothly through zero.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics import AbsoluteRegression, PenalizedBox, squared_regression
+from ...optimize import AtomSet, Model
+from ...optimize._model_functions import Proposal
+
+# Terms that cancel each other grow without limit, and the method needs a bounded set.
+_MAX_AMPLITUDE = 1e4
+#: The move of the positions within which the model improvement measures optimality.
+REACH = 0.01
+
+
+@dataclass
+class Decay:
+    """The data and the objective, in scaled units."""
+
+    time: np.ndarray
+    target: np.ndarray
+    #: Positive, with a sum of 1.
+    weights: np.ndarray
+    squared: bool
+    alpha: float
+    positive: bool
+    has_offset: bool
+    #: The least and the greatest position.
+    bounds: tuple[float, float]
+    #: The size of the target before its centre was removed, which sets its rounding.
+    magnitude: float
+
+    def __post_init__(self) -> None:
+        #: Multiplies the rows, so that the loss is a plain sum.
+        self.factors = np.sqrt(self.weights) if self.squared else self.weights
+
+    def loss(self, residual: np.ndarray) -> float:
+        return float(
+            residual @ residual / 2 if self.squared else np.abs(residual).sum()
+        )
+
+    def scale(self, value: float) -> float:
+        """The objective, plus a floor that keeps a tolerance above its rounding."""
+        floor = 1e-7 * self.magnitude
+        if self.squared:
+            floor *= (2 * value) ** 0.5 + 1e-14 * self.magnitude
+        return value + floor
+
+    def columns(self, positions: np.ndarray) -> np.ndarray:
+        """A weighted column for each term, then one for any offset."""
+        rates = np.append(np.sinh(positions), [0.0] * self.has_offset)
+        # Denormal numbers are slow, and nothing this small can matter.
+        return (np.exp(np.maximum(-rates[:, None] * self.time, -200)) * self.factors).T
+
+    def box(self, n_terms: int) -> PenalizedBox:
+        """The bounds and the penalty of the amplitudes, then of any offset."""
+        upper = np.full(n_terms + self.has_offset, _MAX_AMPLITUDE)
+        is_term = np.arange(len(upper)) < n_terms
+        upper[~is_term] *= n_terms + 1
+        lower = np.where(is_term & self.positive, 0, -upper)
+        return PenalizedBox(lower, upper, self.alpha * is_term)
+
+
+class Terms(NamedTuple):
+    """Some rates, with the amplitudes that are best for them."""
+
+    positions: np.ndarray
+    #: The amplitudes, then any offset.
+    coef: np.ndarray
+    value: float
+    #: Multiplied by the rows' factors, as are the columns.
+    residual: np.ndarray
+    columns: np.ndarray
+    #: A subgradient of the loss at the residual.
+    slopes: np.ndarray
+
+    @property
+    def amplitudes(self) -> np.ndarray:
+        return self.coef[: len(self.positions)]
+
+
+class _Regression:
+    """The exact solver for the loss, with its warm start."""
+
+    def __init__(self, decay: Decay) -> None:
+        self._decay, self._simplex = decay, AbsoluteRegression()
+
+    def solve(
+        self, matrix: np.ndarray, residual: np.ndarray, x: np.ndarray, box: PenalizedBox
+    ) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+        """Return the minimizer, and its objective, residual and subgradient."""
+        squared = self._decay.squared
+        if not len(x):
+            y, slopes = x, np.sign(residual)
+        elif squared:
+            y = squared_regression(matrix, residual, x, box)
+        else:
+            y = self._simplex.solve(matrix, residual, x, box)
+            slopes = self._simplex.slopes
+        residual = residual + matrix @ (y - x)
+        value = self._decay.loss(residual) + float(box.penalty @ np.abs(y))
+        return y, value, residual, residual if squared else slopes
+
+
+class DecayModel(Model):
+    """The objective at the best amplitudes for a number of rates.
+
+    The model is Gauss-Newton's in rates and amplitudes together, minimized over the
+    amplitudes. Solving for those at every trial of the line search follows the curved
+    valleys in which a straight step would crawl.
+    """
+
+    def __init__(self, decay: Decay, n_terms: int, tol: float) -> None:
+        self._decay, self._box, self._tol = decay, decay.box(n_terms), tol
+        self._linear, self._joint = _Regression(decay), _Regression(decay)
+        self._last: Terms | None = None
+        self._radii = np.ones(n_terms)
+        self._step: tuple[np.ndarray, np.ndarray] | None = None
+        self._heading = np.zeros(n_terms)
+
+    def terms(self, positions: np.ndarray) -> Terms:
+        """Solve for the amplitudes."""
+        if self._last is None or not np.array_equal(self._last.positions, positions):
+            decay = self._decay
+            columns = decay.columns(positions)
+            coef, value, residual, slopes = self._linear.solve(
+                columns, -decay.target * decay.factors, 0 * self._box.lower, self._box
+            )
+            self._last = Terms(positions, coef, value, residual, columns, slopes)
+        return self._last
+
+    def value(self, x: np.ndarray) -> float:
+        return self.terms(x).value
+
+    def minimize_within(self, terms: Terms, radii: np.ndarray | float) -> Proposal:
+        """Minimize the model over the positions that are within some radii."""
+        x, (low, high), count = (
+            terms.positions,
+            self._decay.bounds,
+            len(terms.positions),
+        )
+        if not count:
+            return Proposal(x, 0.0)
+        near = np.maximum(x - radii, low), np.minimum(x + radii, high), 0 * x
+        box = PenalizedBox(*map(np.append, near, self._box))
+        tangents = terms.columns[:, :count] * -self._decay.time[:, None]
+        jacobian = np.hstack(
+            [tangents * (terms.amplitudes * np.cosh(x)), terms.columns]
+        )
+        y, value, _, _ = self._joint.solve(
+            jacobian, terms.residual, np.append(x, terms.coef), box
+        )
+        return Proposal(y[:count], max(terms.value - value, 0))
+
+    def _adapt_radii(self, x: np.ndarray) -> None:
+        """Narrow the range of a position that turned back or went too far."""
+        if self._step is None:
+            return
+        before, proposed = self._step
+        move, radii = x - before, self._radii
+        if np.array_equal(x, proposed):
+            radii = np.where(np.abs(move) > 0.6 * radii, 2 * radii, radii)
+        else:
+            radii = np.minimum(radii / 2, 2 * np.abs(move).max())
+        radii = np.where(move * self._heading < 0, self._radii / 2, radii).clip(
+            max=radii
+        )
+        # A range far below the others would pin a position that has to follow them.
+        self._radii, self._heading = radii.clip(max(radii.max() / 100, 1e-12), 1), move
+
+    def _corrected(self, terms: Terms, proposal: Proposal) -> Proposal:
+        """Lead a step that left a curved valley back into it, by shorter steps.
+
+        The result stands in for the minimizer only if it gives much of the improvement
+        that the model promised, so the guarantee of the line search is kept.
+        """
+        point, radius = proposal.point, np.abs(proposal.point - terms.positions).max()
+        enough = terms.value - proposal.improvement / 3
+        for _ in range(3):
+            if self.value(point) <= enough:
+                break
+            radius /= 4
+            point, gain, _ = self.minimize_within(self.terms(start := point), radius)
+            if self.value(start) - gain > enough:
+                return proposal
+        return (
+            proposal._replace(point=point) if self.value(point) <= enough else proposal
+        )
+
+    def solve(self, x: np.ndarray, atoms: AtomSet, tolerance: float) -> Proposal:
+        terms = self.terms(x)
+        self._adapt_radii(x)
+        proposal = self.minimize_within(terms, self._radii)
+        goal = self._tol * self._decay.scale(terms.value)
+        if proposal.improvement <= goal and self._radii.min() < REACH:
+            # Narrow ranges must not pass for convergence.
+            self._radii = np.full(len(x), REACH)
+            proposal = self.minimize_within(terms, self._radii)
+        if proposal.improvement > goal:
+            proposal = self._corrected(terms, proposal)
+        self._step = x, proposal.point
+        return proposal

@@ -1,0 +1,151 @@
+"""Greedy pursuit over the rates of a sum of exponentials."""
+
+import math
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from ..._utils import chunks
+from ...optimize import Box
+from ...optimize._model_functions import descend
+from .decay import REACH, Decay, DecayModel, Terms
+
+# The spacing of the positions that the oracle tries: 23 to a decade of fast rates.
+_SPACING = 0.1
+# The most Gauss-Newton steps to compare starts, and to finish one.
+_TRIAL_STEPS, _FULL_STEPS = 12, 300
+# Positions that are closer than this are tried as one.
+_CLOSE = 0.05
+
+
+class RatePursuit:
+    """Adds the term that best explains the residual, then refines all terms."""
+
+    def __init__(self, decay: Decay, tol: float) -> None:
+        self._decay, self._tol = decay, tol
+        low, high = decay.bounds
+        count = max(math.ceil((high - low) / _SPACING), 32) if high > low else 0
+        self._grid = np.linspace(low, high, count + 1)
+
+    def at(self, positions: np.ndarray) -> Terms:
+        """Return some rates, with their best amplitudes."""
+        return DecayModel(self._decay, len(positions), 0).terms(positions)
+
+    def _improvement(self, terms: Terms, radius: float) -> float:
+        model = DecayModel(self._decay, len(terms.positions), 0)
+        return model.minimize_within(terms, radius).improvement
+
+    def optimality(self, terms: Terms) -> float:
+        """Return the relative improvement of the model, for a small move of rates."""
+        return self._improvement(terms, REACH) / self._decay.scale(terms.value)
+
+    def _margin(self, terms: Terms) -> float:
+        """The change of the objective that counts as none."""
+        return max(self._tol, 1e-9) * self._decay.scale(terms.value)
+
+    def _best_rates(self, terms: Terms) -> np.ndarray:
+        """The oracle: the positions at the peaks of the expected gain, best first."""
+        decay, count = self._decay, len(terms.positions)
+        # What the present terms can explain by moving is no gain.
+        tangents = terms.columns[:, :count] * decay.time[:, None]
+        movable = ~np.isin(terms.positions, decay.bounds)
+        spanned = np.hstack([terms.columns, tangents[:, movable]])
+        weights = np.sqrt(decay.weights) / decay.factors
+        basis = np.linalg.qr(spanned * weights[:, None])[0]
+        gains = np.empty(len(self._grid))
+        for part in chunks(len(gains), 2**19 // len(weights)):
+            columns = decay.columns(self._grid[part])[:, : part.stop - part.start]
+            descents = -terms.slopes @ columns
+            descents = (descents if decay.positive else abs(descents)) - decay.alpha
+            columns *= weights[:, None]
+            floor = 1e-5 * np.linalg.norm(columns, axis=0)
+            columns -= basis @ (basis.T @ columns)
+            gains[part] = descents / np.maximum(np.linalg.norm(columns, axis=0), floor)
+        padded = np.pad(gains, 1)
+        peaks = np.flatnonzero(
+            (gains > 0) & (gains >= padded[:-2]) & (gains > padded[2:])
+        )
+        return self._grid[peaks[np.argsort(-gains[peaks])]]
+
+    def _starts(self, terms: Terms) -> list[np.ndarray]:
+        """Sets of positions, one larger than the present one, that are worth a try."""
+        # Signed terms can cancel, which makes for more local minima.
+        best = self._best_rates(terms)[: 1 if self._decay.positive else 3]
+        starts = [np.append(terms.positions, position) for position in best]
+        count = len(terms.positions)
+        if count and starts:
+            # The present rates are compromises, so those of a larger sum lie between
+            # and around them.
+            ordered = np.sort(terms.positions)
+            between = (ordered[1:] + ordered[:-1]) / 2
+            starts.append(np.r_[ordered[0] - 0.5, between, ordered[-1] + 0.5])
+            if not self._decay.positive:
+                starts.append(np.linspace(1, 2 + count, count + 1))
+        return [start.clip(*self._decay.bounds) for start in starts]
+
+    def _refine(self, positions: np.ndarray, tol: float, max_steps: int) -> Terms:
+        """Run Gauss-Newton, dropping each term whose amplitude reaches zero."""
+        decay = self._decay
+        while len(positions):
+            model = DecayModel(decay, len(positions), tol)
+            box = Box(*np.multiply.outer(decay.bounds, np.ones(len(positions))))
+            path = descend(model, box, positions, tol, decay.scale)
+            for point in islice(path, max_steps + 1):
+                terms = model.terms(point.x)
+            if terms.amplitudes.all():
+                return terms
+            positions = terms.positions[terms.amplitudes != 0]
+        return self.at(positions)
+
+    def _merge(self, terms: Terms) -> Terms:
+        """Replace neighbouring terms by one, for as long as that costs nothing."""
+        limit = terms.value + self._margin(terms)
+        while len(terms.positions) > 1:
+            order = terms.positions.argsort()
+            positions, sizes = terms.positions[order], np.abs(terms.amplitudes[order])
+            for i in np.flatnonzero(np.diff(positions) < _CLOSE):
+                fewer = np.delete(positions, i + 1)
+                share = sizes[i + 1] / (sizes[i] + sizes[i + 1])
+                fewer[i] += share * (positions[i + 1] - positions[i])
+                merged = self._refine(fewer, self._tol, _FULL_STEPS)
+                if merged.value <= limit:
+                    terms = merged
+                    break
+            else:
+                break
+        return terms
+
+    def grow(self, terms: Terms, cap: float, selects: bool) -> Iterator[Terms]:
+        """Yield a better sum after each new term, until none helps or fits.
+
+        If the criterion `selects`, a sum that it is sure to refuse is left rough.
+        """
+        record = self.criterion(terms) if selects else np.inf
+        while len(terms.positions) < cap:
+            trials = [
+                self._refine(start, 1e-3, _TRIAL_STEPS) for start in self._starts(terms)
+            ]
+            if not trials:
+                return
+            best = min(trials, key=lambda trial: trial.value)
+            hope = best._replace(value=max(best.value - self._improvement(best, 1), 0))
+            if self.criterion(hope) < record:
+                best = self._merge(self._refine(best.positions, self._tol, _FULL_STEPS))
+                record = min(record, self.criterion(best)) if selects else record
+            if best.value >= terms.value - self._margin(terms):
+                return
+            yield (terms := best)
+
+    def criterion(self, terms: Terms) -> float:
+        """Return the Bayesian information criterion, corrected for few samples."""
+        decay = self._decay
+        n_samples, n_parameters = (
+            len(decay.time),
+            len(terms.positions) + len(terms.coef),
+        )
+        # Errors are Gaussian under the squared loss, and Laplacian under the other.
+        misfit = math.log(terms.value + 1e-7 * decay.scale(0))
+        misfit *= n_samples if decay.squared else 2 * n_samples
+        spare = max(n_samples - n_parameters, 1) / n_samples
+        return misfit + n_parameters * max(math.log(n_samples), 2) / spare

@@ -1,0 +1,203 @@
+"""Sparse least squares for one target, in few passes over a large matrix.
+
+The pursuit runs on the Gram matrix of a working set: the active atoms and the likely
+next ones. One pass over the data then checks the result and renews the working set.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._kernels.active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
+from ..._matrix import Standardized
+from ..._utils import report, require_memory
+from .iterates import Assessment, BatchResult, Iterates, Limits, Targets
+
+#: Sees the weights and residual sum of squares of each greedy iterate; True halts.
+Watch = Callable[[np.ndarray, float], bool]
+
+# The fewest candidates that are worth a pass over the data.
+_MIN_CANDIDATES = 48
+# The range of the number of greedy iterations that one pass checks.
+_LOOKAHEAD = 24, 64
+# The orthogonal stage gives up after trying this many atoms in vain.
+_MAX_FRUITLESS = 1000
+
+
+def _largest(scores: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
+    if count < len(among):
+        among = among[np.argpartition(-scores[among], count)[:count]]
+    return np.sort(among)
+
+
+class _WorkingSet:
+    """Some columns of X, and their Gram matrix, which is kept between rounds."""
+
+    def __init__(self, X: Standardized) -> None:
+        self._X = X
+        self.columns = np.empty(0, np.intp)
+        self.gram = np.empty((0, 0))
+
+    def renew(self, point: Iterates, limits: Limits) -> None:
+        """Take in the most correlated atoms, and drop the least."""
+        weights, scores = point.weights[0], limits.useful(point.correlations[0])
+        greedy = limits.greedy
+        size = len(np.flatnonzero(weights))
+        priority = np.where(weights != 0, np.inf, scores)
+        outside = np.ones(len(scores), bool)
+        outside[self.columns] = False
+        # Up to this many, their Gram matrix costs less than the passes of a round.
+        affordable = int(np.sqrt(16 * self._X.n_stored / self._X.shape[0]))
+        wanted = (
+            min(affordable, 2 * (limits.max_atoms - size))
+            if greedy
+            else max(affordable, size // 2)
+        )
+        count = max(_MIN_CANDIDATES, wanted)
+        # Atoms just short of helping often do help once the others have entered.
+        count = min(count, 2 * int(np.sum(priority[outside] > 0)))
+        count = max(count, int(np.sum(weights[outside] != 0)))
+        new = _largest(priority, np.flatnonzero(outside), count)
+        kept = _largest(
+            priority[self.columns],
+            np.arange(len(self.columns)),
+            size + max(_MIN_CANDIDATES, 0 if greedy else size // 4),
+        )
+        if not len(new):
+            return
+        first = len(kept)
+        self.columns = np.concatenate([self.columns[kept], new])
+        shape = 4, len(self.columns), len(self.columns)
+        require_memory(shape, "The Gram matrices of the model", "Set n_nonzero_coefs.")
+        self.gram = self.gram.take(kept, axis=0).take(kept, axis=1)
+        rows = self._X.gram(self.columns, first)
+        gram = np.empty((len(self.columns),) * 2)
+        gram[:first, :first], gram[first:] = self.gram, rows
+        gram[:first, first:] = rows[:, :first].T
+        self.gram = gram
+
+
+class _Search:
+    """The state of the pursuit between passes."""
+
+    def __init__(
+        self, X: Standardized, target: Targets, limits: Limits, watch: Watch | None
+    ) -> None:
+        self.watch, self.halted = watch, False
+        self.X, self.target, self.limits = X, target, limits
+        self.shape = X.shape[0], limits.max_atoms, limits.greedy, limits.span
+        self.point = Iterates(X, target.vectors, target.start)
+        self.verdict = Assessment(self.point, limits, target.goals)
+        self.gains: list[float] = []
+        self.error = np.inf
+        # More rows make the guesses safer, but each iteration checked takes several
+        # vectors as long as a side of X.
+        safe = np.clip(X.shape[0] // 40, *_LOOKAHEAD)
+        self.lookahead = np.clip(X.n_stored // (9 * sum(X.shape)), 1, safe)
+
+    def is_over(self) -> bool:
+        accurate = self.verdict.is_accurate(self.error)[0]
+        return self.halted or (accurate and self.is_complete())
+
+    def is_complete(self) -> bool:
+        return len(self.gains) >= self.limits.max_iter or self.verdict.is_complete()[0]
+
+    def advance(
+        self, pursuit: ActiveSet, columns: np.ndarray, residual: np.ndarray
+    ) -> bool:
+        """Pursue among some columns; say whether the residual has truly shrunk."""
+        rss, start = self.point.rss[0], self.point.weights[0, columns]
+        budget = self.limits.max_iter - len(self.gains)
+        greedy = self.limits.greedy
+        pursuit.start(residual, start, rss, self.target.goals[0])
+        # Unless the start is already corrected, the first choice is a guess too.
+        path = [pursuit.get_weights()] if greedy else []
+        chosen, gains = [], []
+        for _ in range(min(budget, self.lookahead) if greedy else budget):
+            if not pursuit.step():
+                break
+            chosen.append(pursuit.best)
+            gains.append(pursuit.gain)
+            if greedy:
+                path.append(pursuit.get_weights())
+        self.error = pursuit.error(start)
+
+        weights = np.zeros((max(len(path), 1), self.X.shape[1]))
+        weights[:, columns] = path or pursuit.get_weights()
+        self.point = Iterates(
+            self.X,
+            np.broadcast_to(self.target.vectors, (len(weights), self.X.shape[0])),
+            weights,
+        )
+        if greedy:
+            # Keep the steps up to the first that an atom outside would have won.
+            scores = self.point.correlations[:-1]
+            inside, scores[:, columns] = scores[:, columns], 0
+            rivals = np.maximum(
+                scores.max(axis=1), -scores.min(axis=1) * self.limits.span
+            )
+            scores[:, columns] = inside
+            wrong = rivals > np.array(chosen) + NOISE
+            del gains[np.append(wrong, True).argmax() :]
+            for i in range(len(gains) + 1) if self.watch else ():
+                if self.watch and self.watch(weights[i], self.point.rss[i]):
+                    self.watch, self.halted = None, True
+                    del gains[i:]
+            self.point.keep(slice(len(gains), len(gains) + 1))
+        self.gains += gains
+        if not (self.watch or self.halted):
+            loss = self.point.rss[0] * self.target.sizes[0] / 2
+            report(loss, int(np.count_nonzero(self.point.weights)), len(gains))
+        self.verdict = Assessment(self.point, self.limits, self.target.goals)
+        return np.sqrt(self.point.rss[0]) < np.sqrt(rss) - NOISE
+
+    def run_on_gram(self) -> None:
+        """Go as far as the normal equations can."""
+        working = _WorkingSet(self.X)
+        idle = 0
+        # One idle round may be a step of refinement. After two, rounding is in the way.
+        while idle < 2 and not self.is_over():
+            if not (self.is_complete() and len(working.columns)):
+                working.renew(self.point, self.limits)
+            residual = self.point.correlations[0, working.columns]
+            pursuit = GramActiveSet(working.gram, *self.shape)
+            idle = 0 if self.advance(pursuit, working.columns, residual) else idle + 1
+
+    def run_orthogonal(self) -> None:
+        """Finish with an orthogonal factor, giving the likeliest suspects a turn."""
+        untried = np.ones(self.X.shape[1], bool)
+        # When the residual is all rounding, every atom is a suspect and none helps.
+        while not self.is_over() and np.sum(~untried) < _MAX_FRUITLESS:
+            scores = self.limits.useful(self.point.correlations[0])
+            weights = self.point.weights[0]
+            suspect = (scores > self.verdict.suspect_level()) & (scores != 0)
+            suspects = np.flatnonzero(suspect & untried & (weights == 0))
+            if not len(suspects) and not self.error:
+                break
+            support = np.flatnonzero(weights)
+            count = max(8 * _MIN_CANDIDATES, len(support))
+            new = _largest(scores, suspects, count)
+            columns = np.concatenate([support, new])
+            atoms, residuals = self.X.reduce(columns, self.point.residuals)
+            if self.advance(
+                OrthogonalActiveSet(atoms, *self.shape), columns, residuals[0]
+            ):
+                untried[:] = True
+            else:
+                untried[columns] = False
+
+
+def solve_with_working_set(
+    X: Standardized, target: Targets, limits: Limits, watch: Watch | None = None
+) -> BatchResult:
+    """Solve for a single target without forming the whole Gram matrix."""
+    search = _Search(X, target, limits, watch)
+    search.run_on_gram()
+    search.run_orthogonal()
+    return BatchResult(
+        weights=search.point.weights,
+        rss=search.point.rss,
+        optimality=search.verdict.optimality,
+        n_iter=np.array([len(search.gains)]),
+        gains=np.array(search.gains) * target.sizes[0],
+    )

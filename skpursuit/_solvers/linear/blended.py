@@ -1,0 +1,170 @@
+"""Blended matching pursuit on the columns of a task.
+
+This is Algorithm 3 of Combettes and Pokutta (2019) with the coordinates as atoms. Its
+weak-separation oracle caches the best few columns of each pass over the data, so most
+steps touch only those and the active ones.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from ..._numerics import Line
+from .newton import fit_intercept
+from .task import SparseModel, Task
+
+
+class Parameters(Protocol):
+    eta: float
+    kappa: float
+    tau: float
+    prune: float | None
+
+
+class BlendedPursuit:
+    """The iterate. An intercept is one more coordinate, which is always active."""
+
+    def __init__(
+        self, task: Task, start: SparseModel, forced: np.ndarray, cache_size: int = 16
+    ) -> None:
+        self.task, self._exempt, self._cache_size = task, forced, cache_size
+        self._first = int(task.intercept is not None)
+        self.columns = start.columns
+        self._buffer = np.vstack(
+            [np.ones((self._first, task.features.shape[0])), task.block(start.columns)]
+        )
+        self._move_to(np.concatenate([start.intercept[: self._first], start.coef[0]]))
+        self._cached, self._cached_rows = np.empty(0, np.intp), self._buffer[:0]
+        self._pruned_value = self.value
+        self._unit = task.slope_norm(fit_intercept(task).predictions)
+
+    def _rows(self) -> np.ndarray:
+        return self._buffer[: self._first + len(self.columns)]
+
+    def _move_to(
+        self, values: np.ndarray, predictions: np.ndarray | None = None
+    ) -> None:
+        self._values = values
+        self._predictions = (
+            (values @ self._rows())[None] if predictions is None else predictions
+        )
+        self.value = self.task.loss.value(self._predictions)
+        self._gradient = self.task.loss.gradient(self._predictions)
+        self._slopes: np.ndarray | None = None
+
+    def _descend(self, change: np.ndarray, direction: np.ndarray) -> None:
+        loss, direction = self.task.loss, direction[None]
+        descent = -float(np.vdot(self._gradient, direction))
+        limit = loss.max_step(self._predictions, direction)
+        step = (
+            Line(loss, self._predictions, direction, descent, limit).minimize(1)
+            if descent > 0
+            else 0
+        )
+        self._move_to(
+            self._values + step * change, self._predictions + step * direction
+        )
+
+    def _all_slopes(self) -> np.ndarray:
+        """Pass over the data, unless that was done at this point; renew the cache."""
+        if self._slopes is None:
+            self._slopes = self.task.backward(self._gradient)[0]
+            sizes = np.abs(self._slopes)
+            sizes[self.columns] = -1
+            count = min(self._cache_size, len(sizes) - len(self.columns))
+            self._cached = np.sort(np.argpartition(-sizes, max(count - 1, 0))[:count])
+            self._cached_rows = self.task.block(self._cached)
+        return self._slopes
+
+    def optimality(self) -> float:
+        return float(np.abs(self._all_slopes()).max()) / self._unit
+
+    def _separate(self, slopes: np.ndarray, bar: float) -> tuple[int, float] | None:
+        """Oracle 2: the position and slope of an atom that clears the bar, if any."""
+        if np.abs(slopes).max(initial=0) >= bar:
+            return (position := int(np.abs(slopes).argmax())), slopes[position]
+        for fresh in (False, True):
+            if fresh:
+                self._all_slopes()
+            cached = self._cached_rows @ self._gradient[0]
+            if np.abs(cached).max(initial=0) >= bar:
+                best, size = np.abs(cached).argmax(), len(slopes)
+                if size == len(self._buffer):
+                    self._buffer = np.resize(
+                        self._buffer, (2 * size + 16, self._buffer.shape[1])
+                    )
+                self._buffer[size], self._cached_rows[best] = self._cached_rows[best], 0
+                self.columns = np.concatenate(
+                    [self.columns, self._cached[best : best + 1]]
+                )
+                self._values = np.concatenate([self._values, [0]])
+                return size, cached[best]
+        return None
+
+    def _prune(self, share: float) -> None:
+        """Line 22: drop tiny coefficients, if that keeps half the recent progress."""
+        sizes, loss = np.abs(self._values[self._first :]), self.task.loss
+        kept = (sizes >= share * sizes.max(initial=0)) | np.isin(
+            self.columns, self._exempt
+        )
+        if kept.all():
+            return
+        rows = np.concatenate([np.ones(self._first, bool), kept])
+        predictions = (self._values * rows @ self._rows())[None]
+        allowed = (self.value + self._pruned_value) / 2
+        if loss.contains(predictions) and loss.value(predictions) <= allowed:
+            # A column that comes back is needed, however small.
+            self._exempt = np.concatenate([self._exempt, self.columns[~kept]])
+            self._buffer, self.columns = self._rows()[rows], self.columns[kept]
+            self._move_to(self._values[rows], predictions)
+            self._pruned_value = self.value
+
+    def steps(self, parameters: Parameters, tol: float) -> Iterator[None]:
+        """Yield after each iteration, until the optimality is within tol."""
+        # The paper's estimate of the gap, with its sign reversed.
+        phi = self.optimality() * self._unit / parameters.tau
+        while self._slopes is None or self.optimality() > max(tol, 1e-14):
+            slopes = self._rows() @ self._gradient[0]
+            if np.abs(slopes).max(initial=0) >= phi / parameters.eta:
+                self._descend(-slopes, -slopes @ self._rows())
+            elif (found := self._separate(slopes, phi / parameters.kappa)) is not None:
+                change = np.zeros(len(self._values))
+                change[found[0]] = -found[1]
+                self._descend(change, -found[1] * self._buffer[found[0]])
+            else:
+                phi /= parameters.tau
+                if parameters.prune and self.optimality() > tol:
+                    self._prune(parameters.prune)
+            yield
+
+    def snapshot(self) -> Callable[[], SparseModel]:
+        """Return what builds the current model, with its intercept made exact."""
+        columns, values, predictions, value = (
+            self.columns,
+            self._values,
+            self._predictions,
+            self.value,
+        )
+        optimality = (
+            np.abs(self._rows() @ self._gradient[0]).max(initial=0) / self._unit
+        )
+
+        def build() -> SparseModel:
+            model = SparseModel(
+                columns,
+                values[None, self._first :],
+                np.zeros(1),
+                value,
+                value,
+                optimality,
+            )
+            if not self._first:
+                return model
+            best = fit_intercept(self.task, predictions - values[0], values[:1]).model
+            return replace(
+                model, intercept=best.intercept, loss=best.loss, objective=best.loss
+            )
+
+        return build

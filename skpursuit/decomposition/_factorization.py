@@ -1,0 +1,302 @@
+"""What the estimators on the matrix pursuit engine share."""
+
+import math
+import warnings
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+)
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._dask import Remote, row_wise
+from .._matrix import Observed, observe
+from .._solvers.low_rank import (
+    EntryLoss,
+    FactorProblem,
+    Function,
+    Report,
+    Schedule,
+    Side,
+    SquaredEntryLoss,
+)
+from .._utils import (
+    all_or_nothing,
+    check_count,
+    check_flag,
+    check_n_jobs,
+    check_non_negative,
+    check_samples,
+    check_seed,
+    check_values,
+    check_verbose,
+    progress,
+    report_result,
+    require_memory,
+    set_loss_unit,
+    threads,
+)
+from ..optimize import Simplex
+from ..optimize._objectives import as_objective
+from ..optimize._pursuit import Monitor, Problem, begin, make_solver, run
+from ._rebuild import rebuild
+
+
+def _reweigh(
+    domain: str, solver: str, function: Function, weights: np.ndarray
+) -> np.ndarray:
+    """Take one step of a general solver, over the atoms that the oracle has found."""
+    problem = Problem(as_objective(function), Simplex(len(weights)), domain)
+    state, scale = begin(problem, (range(len(weights)), weights))
+    n_steps = 10 * len(weights) if solver == "fully_corrective" else 1
+    method = make_solver(problem, solver, "line_search")
+    return run(state, method, Monitor(1e-12, n_steps, scale)).x
+
+
+def weight_solver(domain: str, solver: str = "fully_corrective") -> Any:
+    """Return the engine's `Reweigh` for a solver of `optimize`."""
+    return partial(_reweigh, domain, solver)
+
+
+def check_entry_weight(weights: Any, shape: tuple[int, ...]) -> Any:
+    """Return the weights as a float64 array or CSR array, or None."""
+    if weights is None:
+        return None
+    weights = check_values(
+        weights,
+        "entry_weight",
+        accept_sparse="csr",
+        dtype=np.float64,
+        ensure_2d=False,
+        allow_nd=True,
+    )
+    if weights.shape != shape:
+        raise ValueError(
+            f"entry_weight has shape {weights.shape}; give one weight for each entry "
+            f"of X, which has shape {shape}."
+        )
+    if sp.issparse(weights):
+        weights = sp.csr_array(weights, copy=True)
+        weights.sum_duplicates()
+    if weights.min() < 0:
+        raise ValueError("entry_weight has negative values; use weights of 0 or more.")
+    return weights
+
+
+def find_codes(
+    data: Observed, components: np.ndarray, side: Side, objective: EntryLoss
+) -> np.ndarray:
+    """Return each row's codes in the user's units, in the precision of the data."""
+    shape = data.shape[0], len(components)
+    require_memory(shape, "The codes", "Transform fewer rows at a time.")
+    H = np.ascontiguousarray(components.T, dtype=np.float64)
+    codes = np.zeros(shape, data.dtype)
+    objective.solve(FactorProblem(data, codes, H, H.T @ H, side))
+    codes *= data.unit
+    return codes
+
+
+class PursuitEstimator(BaseEstimator):
+    """The parameters and the report of a run of the engine."""
+
+    tol: float
+    max_iter: int
+    random_state: int | np.random.RandomState | None
+    verbose: int
+    n_jobs: int | None
+    n_components_: int
+
+    def _schedule(self, **settings: Any) -> Schedule:
+        check_non_negative("tol", self.tol)
+        check_count("max_iter", self.max_iter)
+        check_verbose(self.verbose)
+        check_n_jobs(self.n_jobs)
+        if "correct_atoms" in settings:
+            check_flag("correct_atoms", settings["correct_atoms"])
+        return Schedule(
+            self.tol, self.max_iter, check_seed(self.random_state), **settings
+        )
+
+    def _begin(self, data: Observed | Remote, unit: float) -> float:
+        """Return what turns the engine's loss into a mean; `unit` does so for a sum."""
+        if not data.total_weight > 0:
+            raise ValueError(
+                "X has no observed entry: all are missing or have an entry_weight of 0."
+            )
+        set_loss_unit(unit / data.total_weight)
+        return unit / data.total_weight
+
+    def _store_report(self, report: Report, unit: float) -> None:
+        self.optimality_ = float(report.optimality)
+        self.n_iter_ = len(report.loss_curve) - 1
+        with np.errstate(over="ignore", invalid="ignore"):
+            self.loss_curve_ = report.loss_curve * unit
+        report_result(self.loss_curve_[-1], self.n_components_)
+        if not report.converged:
+            warnings.warn(
+                f"{type(self).__name__} stopped at max_iter={self.max_iter} before its "
+                f"progress fell to tol={self.tol:g}. The loss is "
+                f"{self.loss_curve_[-1]:.4g} and the optimality "
+                f"{self.optimality_:.1e}; raise max_iter or tol.",
+                ConvergenceWarning,
+                stacklevel=6,
+            )
+
+
+class Factorization(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, PursuitEstimator
+):
+    """``X ~ codes @ components_``, where X may have gaps and weights."""
+
+    components_: np.ndarray
+
+    def _validate(self, X: Any, reset: bool) -> Any:
+        check_n_jobs(self.n_jobs)
+        return check_samples(self, X, ensure_all_finite=False, reset=reset)
+
+    def _observe(self, X: Any, weights: Any) -> Observed:
+        return observe(X, weights)
+
+    def _objective(self) -> EntryLoss:
+        return SquaredEntryLoss()
+
+    def _code_side(self) -> Side:
+        """What a new row's codes must look like."""
+        raise NotImplementedError
+
+    def _factorize(self, X: Any, weights: Any) -> np.ndarray | None:
+        """Set the attributes. Return the codes, if they are those of `transform`."""
+        raise NotImplementedError
+
+    def _store(self, components: np.ndarray, report: Report, data: Observed) -> None:
+        """Keep a fit with the squared error."""
+        self.components_, self.n_components_ = components, len(components)
+        error = math.sqrt(report.loss_curve[-1] * data.weight_unit)
+        self.reconstruction_err_ = error * data.unit
+        self._store_report(report, data.unit * data.unit / 2 / data.total_weight)
+
+    @all_or_nothing
+    def _fit(self, X: Any, entry_weight: Any, codes_wanted: bool) -> Any:
+        X = self._validate(X, reset=True)
+        weights = check_entry_weight(entry_weight, X.shape)
+        check_verbose(self.verbose)
+        with threads(self.n_jobs), progress(self):
+            codes = self._factorize(X, weights)
+            self.components_ = self.components_.astype(X.dtype, copy=False)
+            if codes_wanted:
+                codes = self._codes(X, weights) if codes is None else codes
+                return codes.astype(X.dtype, copy=False)
+
+    def _codes(self, X: Any, weights: Any) -> np.ndarray:
+        components = self.components_.reshape(self.n_components_, -1)
+        data, side = self._observe(X, weights), self._code_side()
+        return find_codes(data, components, side, self._objective())
+
+    def _transform(self, X: Any, entry_weight: Any) -> np.ndarray:
+        check_is_fitted(self)
+        X = self._validate(X, reset=False)
+        weights = check_entry_weight(entry_weight, X.shape)
+        with threads(self.n_jobs):
+            return self._codes(X, weights).astype(X.dtype, copy=False)
+
+    @row_wise
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Rebuild samples from their codes.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_components)
+            The codes.
+
+        Returns
+        -------
+        X_original : ndarray of shape (n_samples, ...)
+            The model of each sample.
+        """
+        check_is_fitted(self)
+        flat = rebuild(X, self.components_.reshape(self.n_components_, -1))
+        return flat.reshape(len(flat), *self.components_.shape[1:])
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class WeightedFactorization(Factorization):
+    """A factorization whose methods take missing entries and `entry_weight`."""
+
+    def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
+        """Learn the components.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features, ...)
+            The training data. NaN marks an entry that is missing. An entry that a
+            sparse matrix does not store is an observed zero.
+        y : Ignored
+            Present for use in pipelines.
+        entry_weight : {array-like, sparse matrix} of the shape of X, default=None
+            A non-negative weight on the loss of each entry.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        self._fit(X, entry_weight, False)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, entry_weight: Any = None) -> Any:
+        """Learn the components, and return the codes that :meth:`transform` would.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features, ...)
+            The training data. NaN marks an entry that is missing.
+        y : Ignored
+            Present for use in pipelines.
+        entry_weight : {array-like, sparse matrix} of the shape of X, default=None
+            A non-negative weight on the loss of each entry.
+
+        Returns
+        -------
+        codes : ndarray of shape (n_samples, n_components)
+            The codes.
+        """
+        return self._fit(X, entry_weight, True)
+
+    @row_wise
+    def transform(self, X: Any, entry_weight: Any = None) -> Any:
+        """Find the codes that best rebuild each sample from the components.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features, ...)
+            The samples. NaN marks an entry that is missing.
+        entry_weight : {array-like, sparse matrix} of the shape of X, default=None
+            A non-negative weight on the loss of each entry.
+
+        Returns
+        -------
+        codes : ndarray of shape (n_samples, n_components)
+            The codes, in the precision of X.
+        """
+        return self._transform(X, entry_weight)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

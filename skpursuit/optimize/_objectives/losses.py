@@ -1,0 +1,295 @@
+"""The built-in objectives."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, kl_div, xlogy
+
+from ..._numerics import feasible_step
+from ..._utils import check_above, check_finite_array
+from .interface import Objective
+
+
+class Loss(Objective):
+    """A non-negative objective that knows its domain."""
+
+
+class _Separable(Loss):
+    """A weighted sum of one loss for each entry."""
+
+    #: A bound on the second derivative of one loss.
+    _max_curvature: float | None = None
+
+    def __init__(self, y: Any, *, weights: Any = None) -> None:
+        self.y = check_finite_array("y", y)
+        self.shape = self.y.shape
+        self.weights = check_finite_array("weights", 1 if weights is None else weights)
+        if self.weights.shape not in ((), self.shape) or self.weights.min() < 0:
+            raise ValueError(
+                f"weights must be non-negative: one number, or of shape {self.shape}."
+            )
+        self._check_targets()
+
+    def _check_targets(self) -> None:
+        """Refuse targets for which the loss is not defined."""
+
+    @abstractmethod
+    def _loss(self, x: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _slope(self, x: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def _curvature(self, x: np.ndarray) -> Any: ...
+
+    def value(self, x: np.ndarray) -> float:
+        """Return the value at x."""
+        return float((self.weights * self._loss(x)).sum())
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        """Return the gradient at x."""
+        return self.weights * self._slope(x)
+
+    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Return ``rows @ hessian`` for flattened directions."""
+        return rows * (self.weights * self._curvature(x)).ravel()
+
+    @property
+    def smoothness(self) -> float | None:
+        """A Lipschitz constant of the gradient, or None if there is none."""
+        bound = self._max_curvature
+        return None if bound is None else bound * float(self.weights.max())
+
+
+class SquaredError(_Separable):
+    """``sum(weights * (x - y)**2) / 2``.
+
+    Parameters
+    ----------
+    y : array-like
+        The target, of any shape.
+    weights : float or array-like, default=None
+        Non-negative weights of the entries. Zeros leave entries out.
+    """
+
+    is_quadratic = True
+    _max_curvature = 1.0
+
+    def _loss(self, x: np.ndarray) -> np.ndarray:
+        return np.square(x - self.y) / 2
+
+    def _slope(self, x: np.ndarray) -> np.ndarray:
+        return x - self.y
+
+    def _curvature(self, x: np.ndarray) -> float:
+        return 1.0
+
+
+class Huber(_Separable):
+    """Half the squared error up to a threshold, and linear beyond it.
+
+    Parameters
+    ----------
+    y : array-like
+        The target, of any shape.
+    threshold : float, default=1.0
+        The absolute error, in the units of y, at which the loss becomes linear.
+    weights : float or array-like, default=None
+        Non-negative weights of the entries.
+    """
+
+    _max_curvature = 1.0
+
+    def __init__(self, y: Any, *, threshold: float = 1.0, weights: Any = None) -> None:
+        check_above("threshold", threshold, 0)
+        super().__init__(y, weights=weights)
+        self.threshold = threshold
+
+    def _loss(self, x: np.ndarray) -> np.ndarray:
+        slope = self._slope(x)
+        return slope * (x - self.y - slope / 2)
+
+    def _slope(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(np.minimum(x - self.y, self.threshold), -self.threshold)
+
+    def _curvature(self, x: np.ndarray) -> np.ndarray:
+        # A trace of curvature on the linear parts keeps Newton's matrix invertible.
+        excess = np.abs(x - self.y) / self.threshold
+        return np.where(excess <= 1, 1, 1e-4 / np.maximum(excess, 1))
+
+
+class Logistic(_Separable):
+    """``sum(weights * (log(1 + exp(x)) - y * x))``: x holds log-odds.
+
+    Parameters
+    ----------
+    y : array-like
+        Labels 0 and 1, or probabilities.
+    weights : float or array-like, default=None
+        Non-negative weights of the entries.
+    """
+
+    _max_curvature = 0.25
+
+    def _check_targets(self) -> None:
+        if self.y.min() < 0 or self.y.max() > 1:
+            raise ValueError("y must lie in [0, 1]; code the two classes as 0 and 1.")
+
+    def _loss(self, x: np.ndarray) -> np.ndarray:
+        return np.log1p(np.exp(-np.abs(x))) + (np.maximum(x, 0) - self.y * x)
+
+    def _slope(self, x: np.ndarray) -> np.ndarray:
+        return expit(x) - self.y
+
+    def _curvature(self, x: np.ndarray) -> np.ndarray:
+        odds = np.exp(-np.abs(x))
+        return odds / np.square(1 + odds)
+
+
+class _Counts(_Separable):
+    def _check_targets(self) -> None:
+        if self.y.min() < 0:
+            raise ValueError(
+                f"y has negative values, for which the {type(self).__name__} loss is "
+                "not defined; use counts or rates, or another loss."
+            )
+
+
+class Poisson(_Counts):
+    """Half the Poisson deviance of the means ``exp(x)``.
+
+    For means that are x itself, use :class:`KullbackLeibler`.
+
+    Parameters
+    ----------
+    y : array-like
+        Non-negative counts or rates.
+    weights : float or array-like, default=None
+        Non-negative weights of the entries.
+    """
+
+    # Beyond this, squares of the means overflow.
+    _MAX_LOG = 300.0
+
+    def _loss(self, x: np.ndarray) -> np.ndarray:
+        return np.exp(x) - self.y * (x + 1) + xlogy(self.y, self.y)
+
+    def _slope(self, x: np.ndarray) -> np.ndarray:
+        return np.exp(x) - self.y
+
+    def _curvature(self, x: np.ndarray) -> np.ndarray:
+        return np.exp(x)
+
+    def contains(self, x: np.ndarray) -> bool:
+        """Say whether the means are far from overflow."""
+        return bool(x.max() <= self._MAX_LOG)
+
+    def max_step(self, x: np.ndarray, direction: np.ndarray) -> float:
+        """Return how far x may go before the means near overflow."""
+        return 0.99 * feasible_step(self._MAX_LOG - x, -direction)
+
+
+class KullbackLeibler(_Counts):
+    """``sum(weights * (y * log(y / x) - y + x))``, for x that is positive where y is.
+
+    Parameters
+    ----------
+    y : array-like
+        The non-negative target.
+    weights : float or array-like, default=None
+        Non-negative weights of the entries.
+    """
+
+    def _ratio(self, numerator: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return np.divide(numerator, x, out=np.zeros(x.shape), where=self.y > 0)
+
+    def _loss(self, x: np.ndarray) -> np.ndarray:
+        return kl_div(self.y, np.maximum(x, 0))
+
+    def _slope(self, x: np.ndarray) -> np.ndarray:
+        return 1 - self._ratio(self.y, x)
+
+    def _curvature(self, x: np.ndarray) -> np.ndarray:
+        return self._ratio(self._ratio(self.y, x), x)
+
+    def _margins(self, x: np.ndarray) -> np.ndarray:
+        # Where y is zero, x may reach zero, and rounding may take it just below.
+        return np.where(self.y > 0, 0.99 * x, x + 1e-12 * np.abs(x).max() + 1e-300)
+
+    def contains(self, x: np.ndarray) -> bool:
+        """Say whether x is non-negative, and positive where y is."""
+        return bool(self._margins(x).min() > 0)
+
+    def max_step(self, x: np.ndarray, direction: np.ndarray) -> float:
+        """Return how far x may go along a direction and stay in the domain."""
+        return max(feasible_step(self._margins(x), direction), 0)
+
+
+class NormPower(Loss):
+    """``norm(x - y, p)**power / power``.
+
+    Parameters
+    ----------
+    y : array-like
+        The target, of any shape.
+    p : float, default=2.0
+        The order of the norm, above 1.
+    power : float, default=2.0
+        The exponent, above 1.
+    """
+
+    def __init__(self, y: Any, *, p: float = 2.0, power: float = 2.0) -> None:
+        check_above("p", p, 1)
+        check_above("power", power, 1)
+        self.y, self.p, self.power = check_finite_array("y", y), p, power
+        self.shape = self.y.shape
+
+    def _norm(self, error: np.ndarray) -> float:
+        largest = np.abs(error).max()
+        return largest and largest * np.linalg.norm(error.ravel() / largest, self.p)
+
+    def value(self, x: np.ndarray) -> float:
+        """Return the value at x."""
+        return float(self._norm(x - self.y) ** self.power / self.power)
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        """Return the gradient at x."""
+        error = x - self.y
+        norm = self._norm(error) or 1.0
+        shares = np.abs(error / norm) ** (self.p - 1)
+        return norm ** (self.power - 1) * np.copysign(shares, error)
+
+    @property
+    def smoothness(self) -> float | None:
+        """``p - 1`` for a squared norm with p of at least 2, otherwise None."""
+        return self.p - 1 if self.power == 2 and self.p >= 2 else None
+
+
+class SquaredDistance(Loss):
+    """Half the squared Euclidean distance to a closed convex set.
+
+    Parameters
+    ----------
+    project : callable
+        Returns the point of the set that is nearest to its argument.
+    """
+
+    def __init__(self, project: Callable[[np.ndarray], np.ndarray]) -> None:
+        if not callable(project):
+            raise TypeError(f"project must be a function; got {project!r}.")
+        self.project = project
+
+    def value(self, x: np.ndarray) -> float:
+        """Return the value at x."""
+        return float(np.square(self.gradient(x)).sum() / 2)
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        """Return the gradient at x."""
+        return x - self.project(x.copy())
+
+    @property
+    def smoothness(self) -> float:
+        """One."""
+        return 1.0

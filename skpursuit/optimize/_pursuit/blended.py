@@ -1,0 +1,128 @@
+"""Blended matching pursuit: Algorithm 3 of Combettes and Pokutta (2019)."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dpstrf
+
+from ..._numerics import solve_definite
+from ..._utils import check_above, check_non_negative
+from .solver import Solver
+from .state import State
+from .steps import Step
+
+
+class Blended(Solver):
+    """Blended matching pursuit over the span, with its parameters.
+
+    It takes cheap gradient steps within the span of the active atoms for as long as
+    they promise about as much as a new atom would.
+
+    Parameters
+    ----------
+    eta : float, default=5.0
+        Larger values prefer steps within the active span, and give sparser iterates.
+    kappa : float, default=2.0
+        How much weaker than the estimate of the gap a new atom may be; at least 1.
+    tau : float, default=2.0
+        The factor by which a dual step shrinks that estimate; above 1.
+    prune : float, default=None
+        At each dual step, reduce the active atoms to a basis of their span, and drop
+        those whose weight is below this share of the largest. So that the run
+        still converges, no atom is dropped twice, and a drop must keep half the
+        progress since the last. None never prunes.
+    """
+
+    name = "blended"
+    _lazy = True
+
+    def __init__(
+        self,
+        eta: float = 5.0,
+        *,
+        kappa: float = 2.0,
+        tau: float = 2.0,
+        prune: float | None = None,
+    ) -> None:
+        check_above("eta", eta, 0)
+        check_above("kappa", kappa, 0)
+        if kappa < 1:
+            raise ValueError(f"kappa must be at least 1; got {kappa!r}.")
+        check_above("tau", tau, 1)
+        check_non_negative("prune", prune, optional=True)
+        self.eta, self.kappa, self.tau, self.prune = eta, kappa, tau, prune
+
+    def _prepare(self, step: Step) -> None:
+        super()._prepare(step)
+        # The paper's estimate of the gap, with its sign reversed.
+        self._phi: float | None = None
+        self._pruned: set[Hashable] = set()
+        self._cache: dict[Hashable, Any] = {}
+
+    def _update(self, state: State) -> str:
+        if self._phi is None:
+            self._phi, self._last_value = abs(state.best()[1]) / self.tau, state.value
+        scores = state.scores()
+        if np.abs(scores).max(initial=0) >= self._phi / self.eta:
+            # Lines 6 and 7: the weights of the gradient's projection on the active
+            # span.
+            if not state.atom_set._orthogonal:
+                scores = solve_definite(state.gram(), scores)
+            self._reweight(state, -scores)
+            return "constrained"
+        found = self._separate(state, scores, self._phi / self.kappa)
+        if found is None:
+            self._phi /= self.tau
+            if self.prune is not None and state.atoms:
+                self._prune(state, self.prune)
+            return "dual"
+        self._shift(state, {state.include(found[0]): -np.sign(found[1])})
+        return "full"
+
+    def _separate(
+        self, state: State, scores: np.ndarray, bar: float
+    ) -> tuple[Any, float] | None:
+        """Oracle 2: an atom whose score clears the bar, or None if there is none.
+
+        The active atoms are tried first, then others that the oracle once returned.
+        """
+        if np.abs(scores).max(initial=0) >= bar:
+            position = int(np.abs(scores).argmax())
+            return state.atoms[position], scores[position]
+        active = set(state.keys)
+        cached = [atom for key, atom in self._cache.items() if key not in active]
+        if cached:
+            scores = state.atom_set.inner(cached, state.gradient)
+            position = int(np.abs(scores).argmax())
+            if abs(scores[position]) >= bar:
+                return cached[position], scores[position]
+        atom, score = state.best()
+        self._cache[state.atom_set._key(atom)] = atom
+        return (atom, score) if abs(score) >= bar else None
+
+    def _prune(self, state: State, share: float) -> None:
+        """Line 22."""
+        weights = state.weights
+        if not state.atom_set._orthogonal:
+            gram = state.gram()
+            _, order, rank, _ = dpstrf(gram, tol=1e-12 * gram.max())
+            if rank < len(weights):
+                basis, weights = order[:rank] - 1, np.zeros(len(weights))
+                weights[basis] = solve_definite(
+                    gram[np.ix_(basis, basis)], gram[basis] @ state.weights
+                )
+        small = np.abs(weights) < share * np.abs(weights).max()
+        small &= [key not in self._pruned for key in state.keys]
+        if small.any():
+            problem, fewer = state.problem, np.where(small, 0, weights)
+            image = problem.image(problem.point(state.atoms, fewer))
+            allowed = (state.value + self._last_value) / 2
+            value = (
+                problem.loss.value(image) if problem.loss.contains(image) else np.inf
+            )
+            if value <= allowed:
+                weights, self._last_value = fewer, value
+                self._pruned.update(state.keys[i] for i in np.flatnonzero(small))
+        if weights is not state.weights:
+            state.set_weights(weights)

@@ -1,0 +1,88 @@
+"""Where a run begins."""
+
+from collections.abc import Iterator, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..._utils import check_finite_array
+from .._atoms import FiniteSet
+from .._objectives import Loss
+from .state import Problem, State
+
+Combination = tuple[Sequence[Any], np.ndarray]
+
+
+def is_inside(problem: Problem, combination: Combination) -> bool:
+    """Say whether a combination of atoms is in the domain of the objective."""
+    return problem.loss.contains(problem.image(problem.point(*combination)))
+
+
+def _candidates(problem: Problem) -> Iterator[Combination]:
+    if problem.domain != "hull":
+        yield [], np.empty(0)
+    # The usual domain is positive, so look for the most positive atom, then for a mix.
+    ones = np.ones_like(problem.image(np.zeros(problem.shape)))
+    atoms = problem.atom_set
+    yield [atoms.best(-problem.pull_back(ones))], np.ones(1)
+    if isinstance(atoms, FiniteSet):
+        yield range(len(atoms)), np.full(len(atoms), 1 / len(atoms))
+
+
+def default_start(problem: Problem) -> Combination | None:
+    """The origin, one atom or the mean of all: the first that is in the domain."""
+    return next((c for c in _candidates(problem) if is_inside(problem, c)), None)
+
+
+def check_combination(problem: Problem, pair: Any, name: str) -> Combination:
+    """Require a pair (atoms, weights) that is feasible."""
+    if not (isinstance(pair, tuple | list) and len(pair) == 2 and np.iterable(pair[0])):
+        raise TypeError(f"{name} must be a pair (atoms, weights), as in a Result.")
+    atoms, weights = list(pair[0]), check_finite_array(name, pair[1], empty=True)
+    if weights.shape != (len(atoms),):
+        raise ValueError(f"{name} must have one weight for each atom.")
+    if isinstance(problem.atom_set, FiniteSet):
+        count = len(problem.atom_set)
+        if not all(
+            isinstance(atom, Integral) and 0 <= int(atom) < count for atom in atoms
+        ):
+            raise ValueError(f"The atoms in {name} must be indices below {count}.")
+    if problem.domain != "span" and weights.min(initial=0) < 0:
+        raise ValueError(f"The weights in {name} must not be negative.")
+    if problem.domain == "hull" and abs(weights.sum() - 1) > 1e-9:
+        raise ValueError(f"The weights in {name} must sum to 1 over the hull.")
+    return atoms, weights
+
+
+def _reference_gap(problem: Problem, default: Combination) -> float:
+    try:
+        with np.errstate(all="ignore"):
+            return State(problem, *default).gap()
+    except ValueError:
+        # A user's function has a domain that it did not declare.
+        return 0.0
+
+
+def begin(problem: Problem, start: Any) -> tuple[State, float]:
+    """Return the first state, and the gap that `tol` is relative to."""
+    default = default_start(problem)
+    if start is not None:
+        start = check_combination(problem, start, "start")
+        if not is_inside(problem, start):
+            raise ValueError("start is outside the domain of the objective.")
+    elif default is None:
+        raise ValueError(
+            "No default start is in the domain of the objective; pass "
+            "start=(atoms, weights) for a point that is."
+        )
+    state = State(problem, *(start or default or ()))
+    scale = _reference_gap(problem, default) if start and default else 0.0
+    scale = scale or state.gap()
+    # The gap at a vertex grows with the square of the radius; the loss at zero does
+    # not.
+    if problem.domain == "hull" and isinstance(problem.loss, Loss):
+        origin = problem.image(np.zeros(problem.shape))
+        if problem.loss.contains(origin):
+            scale = min(scale, problem.loss.value(origin) or scale)
+    return state, scale
