@@ -17,7 +17,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memmove, memset
 from scipy.linalg.cython_lapack cimport dpotrf
 
-from .simd cimport primitives, skp_int, skp_primitives
+from .simd cimport SKP_LINE_DOUBLES, primitives, skp_int, skp_primitives
 
 from .._parallel import checkpoint
 
@@ -31,6 +31,12 @@ cdef double ORTHOGONAL_PIVOT = (50 * DBL_EPSILON) ** 2
 
 # Multiply-adds between two looks for Ctrl-C: a few hundredths of a second.
 cdef double CHECK_PERIOD = 5e7
+
+cdef enum:
+    # Unless greedy, a step adds one more atom for every so many that are active.
+    BATCH_DIVISOR = 8
+    # From this size on, LAPACK factors a support faster than appending its atoms does.
+    LARGE_SUPPORT = 64
 
 
 cdef class ActiveSet:
@@ -74,7 +80,10 @@ cdef class ActiveSet:
         self.capacity = min(max_rank, self.n_atoms)
         self.max_atoms, self.greedy, self.span = max_atoms, greedy, span
         # An odd number of cache lines in a row spreads a column over the cache.
-        self.stride = 8 * ((self.capacity + 8) // 8 | 1)
+        cdef skp_int lines = self.capacity // SKP_LINE_DOUBLES + 1
+        if lines % 2 == 0:
+            lines += 1
+        self.stride = lines * SKP_LINE_DOUBLES
         self.R = np.empty((self.capacity + 1, self.stride))
         cdef skp_int[:, ::1] indices = np.empty((2, self.n_atoms + 1), np.intp)
         cdef double[:, ::1] values = np.empty((5, self.n_atoms + 1))
@@ -227,7 +236,9 @@ cdef class ActiveSet:
     cdef bint _step(self) noexcept nogil:
         cdef skp_int atom, i, n_tried = 0, size = self.size
         cdef double score
-        cdef skp_int batch = 1 if self.greedy else 1 + size // 8
+        cdef skp_int batch = 1 if self.greedy else 1 + size // BATCH_DIVISOR
+        # Over the span, a correlation also competes with its sign reversed.
+        cdef double other_sign = -1 if self.span else 1
         if size >= self.max_atoms or size == self.capacity or self.interrupted:
             return False
         self._correlate()
@@ -235,7 +246,7 @@ cdef class ActiveSet:
             return False
         while self.size < size + batch and (self.size == size or n_tried < 2 * batch):
             atom = self.simd.argmax(
-                &self.correlation[0], &self.mask[0], self.n_atoms, 1 - 2 * self.span
+                &self.correlation[0], &self.mask[0], self.n_atoms, other_sign
             )
             score = self._useful(self.correlation[atom])
             if not score + self.mask[atom] > self.threshold:
@@ -374,7 +385,7 @@ cdef class GramActiveSet(ActiveSet):
         for i in range(self.n_atoms):
             self.active[k] = i
             k += self.weights[i] != 0
-        if not 64 <= k <= self.capacity:
+        if not LARGE_SUPPORT <= k <= self.capacity:
             return False
         for i in range(k):
             for j in range(i, k):

@@ -7,14 +7,28 @@ import numpy as np
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
-from .simd cimport primitives, skp_coding, skp_int, skp_primitives
+from .simd cimport (
+    SKP_LINE_DOUBLES,
+    SKP_LONGEST_RUN,
+    next_cache_line,
+    primitives,
+    round_up,
+    skp_coding,
+    skp_int,
+    skp_primitives,
+)
+
+# Beside a signal of unit norm, weights and correlations below this are rounding.
+cdef double FLOOR = 1e-14
+# The squared distance of an atom from the active span that a Gram matrix can resolve.
+cdef double GRAM_PIVOT = 1e-11
 
 
 def aligned_zeros(Py_ssize_t n_rows, Py_ssize_t n_columns):
-    """Return zeros in which each row starts a cache line and has 64 m entries."""
-    cdef Py_ssize_t width = (n_columns + 63) // 64 * 64
-    cdef double[::1] view = np.zeros(n_rows * width + 8)
-    cdef Py_ssize_t skip = (64 - <size_t>&view[0] % 64) % 64 // 8
+    """Return zeros in which each row starts a cache line and is padded to whole runs."""
+    cdef Py_ssize_t width = round_up(n_columns, SKP_LONGEST_RUN)
+    cdef double[::1] view = np.zeros(n_rows * width + SKP_LINE_DOUBLES)
+    cdef Py_ssize_t skip = next_cache_line(&view[0]) - &view[0]
     return view.base[skip:skip + n_rows * width].reshape(n_rows, width)
 
 
@@ -44,7 +58,7 @@ def code_signals(
     """
     cdef const skp_primitives* simd = primitives()
     cdef skp_int n_signals = correlations.shape[0], p = correlations.shape[1]
-    cdef skp_int signal, size, i, atom
+    cdef skp_int signal, size, i, atom, place
     cdef double rss, floor, pivot, scale
     cdef const double* entries
     cdef double[:, ::1] work = aligned_zeros(max_atoms + 3, p)
@@ -61,24 +75,27 @@ def code_signals(
     cdef skp_coding state
     state.n_atoms, state.capacity = work.shape[1], max_atoms
     state.correlations, state.scores = &work[0, 0], &work[1, 0]
-    state.distances, state.basis = &work[2, 0] if forward else NULL, &work[3, 0]
+    state.distances = &work[2, 0] if forward else NULL
+    state.basis = &work[3, 0]
     with nogil:
         for signal in range(n_signals):
             rss, size = limits[signal, 0], 0
-            floor = 1e-14 * sqrt(rss)
+            floor = FLOOR * sqrt(rss)
             memcpy(state.correlations, &correlations[signal, 0], p * sizeof(double))
-            for i in range(state.n_atoms if forward else 0):
-                state.distances[i] = 1
+            if forward:
+                for i in range(state.n_atoms):
+                    state.distances[i] = 1
             atom = simd.argmax(state.correlations, &no_mask[0], p, -1)
             while rss > limits[signal, 1] and fabs(state.correlations[atom]) > floor:
-                entries = state.basis + (atom & -simd.run) * max_atoms
-                entries += atom & (simd.run - 1)
+                # The atom's place in its run: atom % run, without a division.
+                place = atom & (simd.run - 1)
+                entries = state.basis + (atom - place) * max_atoms + place
                 pivot = gram[atom, atom]
                 for i in range(size):
                     R[i, size] = overlaps[i] = entries[i * simd.run]
                     pivot -= overlaps[i] * overlaps[i]
                 pivots[signal] = min(pivots[signal], pivot)
-                if not pivot > 1e-11:
+                if not pivot > GRAM_PIVOT:
                     break
                 R[size, size] = sqrt(pivot)
                 scale = 1 / R[size, size]

@@ -10,6 +10,10 @@ from libc.math cimport fabs, sqrt
 
 from .simd cimport dense, primitives, skp_dense, typed
 
+# The least peak and norm of a column to divide by: their inverses are finite.
+cdef double LEAST_PEAK = 1e-300
+cdef double LEAST_NORM = 1e-307
+
 
 def add_moments(
     const floating[:, :] X,
@@ -96,11 +100,11 @@ def standardize(const floating[:, :] X, const double[::1] weights, bint center):
             for i in range(n):
                 atom[i] = (X[i, j] - mean) * (roots[i] if weighted else 1)
                 peak = max(fabs(atom[i]), peak)
-            peak = max(peak, 1e-300)
+            peak = max(peak, LEAST_PEAK)
             for i in range(n):
                 atom[i] *= 1 / peak
             norm = sqrt(primitives().dot(atom, atom, n))
-            if norm * peak <= max(epsilon / 2 * fabs(mean) * sqrt(total), 1e-307):
+            if norm * peak <= max(epsilon / 2 * fabs(mean) * sqrt(total), LEAST_NORM):
                 norm = 0
             means[j], norms[j] = mean, norm * peak
             norm = 1 / norm if norm else 0

@@ -11,9 +11,12 @@ import numpy as np
 from libc.stdint cimport int32_t, int64_t
 
 from .simd cimport (
+    SKP_LINE_DOUBLES,
     SKP_PRODUCT_WORK,
     dense,
+    next_cache_line,
     primitives,
+    round_up,
     skp_counts,
     skp_dense,
     skp_int,
@@ -28,6 +31,9 @@ cdef enum:
     # The entries whose rows of a factor are gathered at a time.
     GATHER = 128
 
+# An atom whose sum of squares falls to this share of what it was is rounding error.
+cdef double CANCELLED = 1e-13
+
 
 def sample(
     const index[::1] indices,
@@ -40,8 +46,10 @@ def sample(
     cdef skp_int i, e, start = indptr[0]
     result = np.zeros(indptr[indptr.shape[0] - 1] - start)
     cdef double[::1] out = result
+    if W.shape[1] == 0:
+        return result
     with nogil:
-        for i in range(W.shape[0] if W.shape[1] else 0):
+        for i in range(W.shape[0]):
             for e in range(indptr[i], indptr[i + 1]):
                 out[e - start] = simd.dot(&W[i, 0], &H[indices[e], 0], W.shape[1])
     return result
@@ -87,7 +95,7 @@ def add_row_grams(
                     (&grams[i, 0, 0])[b] += (&part[0, 0])[b]
                 start += count
             for a in range(m):
-                if grams[i, a, free[a]] <= 1e-13 * before[a]:
+                if grams[i, a, free[a]] <= CANCELLED * before[a]:
                     grams[i, a, :] = 0
 
 
@@ -111,23 +119,27 @@ def sweep_counts(
     cdef skp_int k = W.shape[1], longest = 0, i, e, length
     for i in range(W.shape[0]):
         longest = max(longest, indptr[i + 1] - indptr[i])
-    cdef double[::1] work = np.empty((k + 4) * (longest + 8) + 8), zeros = np.zeros(k)
-    cdef Py_ssize_t[::1] sources = np.empty(longest + 8, np.intp)
+    cdef skp_int padded = longest + SKP_LINE_DOUBLES
+    # A row for each atom, and for counts, model, inverse and start; room to align them.
+    cdef double[::1] work = np.empty((k + 4) * padded + SKP_LINE_DOUBLES)
+    cdef double[::1] zeros = np.zeros(k)
+    cdef Py_ssize_t[::1] sources = np.empty(padded, np.intp)
     cdef double tol = settings.tol, total, gain = 0
     cdef skp_counts row
     row.rank, row.first = k, k - sums.shape[1]
     row.relaxation, row.floor = settings.relaxation, settings.floor
     row.n_sweeps, row.keep_zeros = settings.n_sweeps, settings.keep_zeros
     row.sources = <const double**>&sources[0]
-    row.counts = <double*>((<size_t>&work[0] + 63) // 64 * 64)
+    row.counts = next_cache_line(&work[0])
     with nogil:
         for i in range(W.shape[0]):
             length, total = 0, 0
             for e in range(indptr[i], indptr[i + 1]):
                 row.sources[length], row.counts[length] = &H[indices[e], 0], counts[e]
                 total += counts[e]
+                # The next entry overwrites a stored zero.
                 length += counts[e] > 0
-            row.length, row.enough = (length + 7) // 8 * 8, tol * total
+            row.length, row.enough = round_up(length, SKP_LINE_DOUBLES), tol * total
             for e in range(length, row.length):
                 row.sources[e], row.counts[e] = &zeros[0], 0
             row.model = row.counts + row.length

@@ -30,6 +30,7 @@ def subtract_atoms(
             count = 0
             for atom in range(p):
                 support[count], values[count] = atom, weights[row, atom]
+                # The next atom overwrites a zero. A branch would be mispredicted.
                 count += values[count] != 0
             memcpy(&out[row, 0], &targets[row, 0], n * sizeof(double))
             primitives().subtract_rows(

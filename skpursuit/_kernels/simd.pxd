@@ -2,7 +2,7 @@ cimport cython
 from cython cimport floating
 
 
-cdef extern from "primitives.h" nogil:
+cdef extern from "primitives/interface.h" nogil:
     ctypedef Py_ssize_t skp_int
 
     ctypedef struct skp_dense:
@@ -38,7 +38,12 @@ cdef extern from "primitives.h" nogil:
         double relaxation, floor, enough
         int n_sweeps, keep_zeros
 
-    enum: SKP_PRODUCT_WORK
+    enum:
+        SKP_CACHE_LINE
+        SKP_LINE_DOUBLES
+        SKP_LONGEST_RUN
+        SKP_PRODUCT_WORK
+
     size_t SKP_SWEEP_WORK(skp_int k)
 
     ctypedef struct skp_typed:
@@ -78,7 +83,15 @@ cdef const skp_primitives* primitives() noexcept nogil
 
 
 cdef inline const skp_typed* typed(size_t itemsize) noexcept nogil:
-    return &primitives().f32 if itemsize == 4 else &primitives().f64
+    return &primitives().f32 if itemsize == sizeof(float) else &primitives().f64
+
+
+cdef inline size_t round_up(size_t value, size_t multiple) noexcept nogil:
+    return (value + multiple - 1) // multiple * multiple
+
+
+cdef inline double* next_cache_line(double* pointer) noexcept nogil:
+    return <double*>round_up(<size_t>pointer, SKP_CACHE_LINE)
 
 
 cdef inline skp_dense dense(const floating[:, :] A) noexcept nogil:

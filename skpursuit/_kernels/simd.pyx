@@ -1,12 +1,13 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""The run-time choice among the instruction sets of primitives.h."""
+"""The run-time choice among the instruction sets of the vector primitives."""
 
-cdef extern from "primitives.h":
+cdef extern from "primitives/dispatch.h":
+    enum: SKP_MOST_TABLES
     int skp_supported(const skp_primitives** tables)
 
 
-cdef const skp_primitives* supported[4]
+cdef const skp_primitives* supported[SKP_MOST_TABLES]
 cdef int n_supported = skp_supported(supported)
 cdef const skp_primitives* chosen = supported[n_supported - 1]
 

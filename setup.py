@@ -1,0 +1,100 @@
+"""Build each ``skpursuit/_kernels/*.pyx`` as a module. The rest is in pyproject.toml.
+
+``python setup.py build_ext --inplace`` rebuilds the modules that have changed.
+"""
+
+import copy
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+PACKAGE = "skpursuit._kernels"
+KERNELS = Path("skpursuit/_kernels")
+PRIMITIVES = KERNELS / "primitives"
+# Cython's support code, mostly memoryviews, which each module would otherwise repeat.
+SHARED = f"{PACKAGE}._cython_support"
+# The module that compiles the primitives. The others see only their interface.
+SIMD = f"{PACKAGE}.simd"
+
+
+def extensions() -> list[Extension]:
+    """List the modules, slowest to compile first, so that no core idles at the end."""
+    declarations = [*KERNELS.glob("*.pxd"), PRIMITIVES / "interface.h"]
+    modules = []
+    for source in sorted(KERNELS.glob("*.pyx"), key=os.path.getsize, reverse=True):
+        name = f"{PACKAGE}.{source.stem}"
+        headers = PRIMITIVES.glob("*.h") if name == SIMD else []
+        depends = sorted({path.as_posix() for path in [*declarations, *headers]})
+        modules.append(Extension(name, [source.as_posix()], depends=depends))
+    modules.sort(key=lambda module: module.name != SIMD)
+    modules.insert(2, Extension(SHARED, []))
+    return modules
+
+
+class BuildKernels(build_ext):
+    """Build on every core, and keep each module in ``build/`` until its inputs change.
+
+    Inputs are compared by content. Timestamps would miss a change of flags, and would
+    always differ under pip, which installs Cython afresh for each build.
+    """
+
+    def finalize_options(self) -> None:
+        super().finalize_options()
+        if self.parallel is None:
+            self.parallel = True
+
+    def build_extension(self, ext: Extension) -> None:
+        target = Path(self.get_ext_fullpath(ext.name))
+        folder = Path("build/kernels", target.stem)
+        kept = folder / f"{self.fingerprint(ext)}{target.suffix}"
+        # A process that has the old module loaded would crash if it were overwritten.
+        target.unlink(missing_ok=True)
+        if kept.exists() and not self.force:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(kept, target)
+            return
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        translated = copy.copy(ext)
+        translated.sources = [self.translate(ext, folder)]
+        translated.include_dirs = [str(KERNELS)]
+        translated.extra_compile_args = self.debug_flags()
+        super().build_extension(translated)
+        # An interrupted copy must not pass for a module.
+        Path(shutil.copy(target, folder / "partial")).replace(kept)
+
+    def translate(self, ext: Extension, folder: Path) -> str:
+        """Run Cython, in a process of its own so that modules do not share the GIL."""
+        c_file = str(folder / f"{ext.name.rpartition('.')[2]}.c")
+        if ext.name == SHARED:
+            arguments = ["--generate-shared", c_file]
+        else:
+            arguments = ["--shared", SHARED, "--output-file", c_file, *ext.sources]
+        subprocess.run([sys.executable, "-m", "cython", "-3", *arguments], check=True)
+        return c_file
+
+    def debug_flags(self) -> list[str]:
+        """Cancel the -g of Python's own flags, unless the user asks for it."""
+        flags = os.environ.get("CFLAGS", "").split()
+        wanted = self.debug or any(flag.startswith("-g") for flag in flags)
+        return [] if wanted or self.compiler.compiler_type == "msvc" else ["-g0"]
+
+    def fingerprint(self, ext: Extension) -> str:
+        """Digest all that decides what a module compiles to."""
+        # These hold CC, CFLAGS and LDFLAGS. MSVC has neither.
+        commands = [getattr(self.compiler, c, "") for c in ["compiler_so", "linker_so"]]
+        tools = [sys.version, self.plat_name, version("Cython"), version("scipy")]
+        options = [self.debug, self.define, self.undef, self.debug_flags()]
+        files = [Path(f).read_bytes() for f in [__file__, *ext.sources, *ext.depends]]
+        inputs = repr([commands, tools, options, files])
+        return hashlib.sha256(inputs.encode()).hexdigest()[:16]
+
+
+setup(ext_modules=extensions(), cmdclass={"build_ext": BuildKernels})

@@ -1,0 +1,88 @@
+/* Coordinate descent on many non-negative least-squares problems with one Gram matrix. */
+
+/* A sweep works on blocks of rows, stored transposed: a column is a run of vectors, and
+ * a lane is a row. */
+#define BLOCK (RUN * LANES)
+/* Near the least normal number: it turns 0 / 0 into 0, and changes nothing else. */
+#define TINY ((REAL)(sizeof(REAL) == sizeof(float) ? 1e-37 : 1e-307))
+
+INLINE void FN(load_block)(vec *block, skp_dense A, skp_int row, skp_int count)
+{
+    if (count < BLOCK) memset(block, 0, A.columns * RUN * sizeof(vec));
+    for (skp_int r = 0; r < count; r++) {
+        const REAL *from = (const REAL *)A.data + (row + r) * A.row_stride;
+        for (skp_int j = 0; j < A.columns; j++) ((REAL *)block)[j * BLOCK + r] = from[j];
+    }
+}
+
+/* out = t - sum_l g[l] block[l] over start <= l < stop */
+INLINE void FN(descent)(vec *out, const vec *t, const REAL *g, const vec *block,
+                        skp_int start, skp_int stop)
+{
+    EACH_OF_RUN(v) out[v] = t[v];
+    for (skp_int l = start; l < stop; l++)
+        EACH_OF_RUN(v) out[v] -= g[l] * block[RUN * l + v];
+}
+
+static TARGET double FN(sweep)(skp_dense W, skp_dense T, const void *gram,
+                               skp_sweeps sweeps, void *work)
+{
+    const skp_int k = W.columns, first = sweeps.first;
+    const REAL *G = (const REAL *)gram, relaxation = (REAL)sweeps.relaxation;
+    vec *w = (vec *)NEXT_CACHE_LINE(work);
+    vec *slope = w + RUN * k, *move = slope + RUN * k;
+    double total = 0;
+    for (skp_int row = 0; row < W.rows; row += BLOCK) {
+        const skp_int count = SMALLER(BLOCK, W.rows - row);
+        vec d[RUN], gain[RUN] = {0};
+        FN(load_block)(w, W, row, count);
+        FN(load_block)(slope + RUN * first, T, row, count);
+        for (skp_int j = first; j < k; j++) {
+            FN(descent)(d, slope + RUN * j, G + j * k, w, 0, k);
+            EACH_OF_RUN(v) slope[RUN * j + v] = relaxation * d[v];
+        }
+        memset(move, 0, RUN * k * sizeof(vec));
+        for (int sweep = 0; sweep < sweeps.count; sweep++)
+            for (skp_int j = first; j < k; j++) {
+                const REAL curvature = G[j * k + j];
+                if (!(curvature > 0)) continue;
+                /* In the first sweep, columns from j on have not moved yet. */
+                const skp_int moved = sweep == 0 ? j : k;
+                FN(descent)(d, slope + RUN * j, G + j * k, move, first, moved);
+                EACH_OF_RUN(v) {
+                    const vec old = w[RUN * j + v];
+                    w[RUN * j + v] = FN(positive_part)(old + d[v] * (1 / curvature));
+                    const vec step = w[RUN * j + v] - old;
+                    move[RUN * j + v] += step;
+                    gain[v] += step * (d[v] + d[v] - curvature * step);
+                }
+            }
+        if (relaxation > 1) {
+            /* So far gain is 2 relaxation a - q, where a step of t times the move
+             * truly gains t (2 a - t q). Unfinished sweeps can overshoot by more than
+             * the relaxation; cut such a move back, so that every row descends. */
+            const REAL reach = (2 + 3 * relaxation) / 4;
+            EACH_OF_RUN(v) {
+                vec a = {0};
+                for (skp_int j = first; j < k; j++)
+                    a += slope[RUN * j + v] * move[RUN * j + v];
+                const vec q = FN(positive_part)(a + a - gain[v]);
+                a *= 1 / relaxation;
+                d[v] = FN(positive_part)(q - reach * FN(positive_part)(a)) / (q + TINY);
+                gain[v] = (1 - d[v]) * (a + a - (1 - d[v]) * q);
+            }
+            for (skp_int j = first; j < k; j++)
+                EACH_OF_RUN(v) {
+                    const skp_int at = RUN * j + v;
+                    w[at] = FN(positive_part)(w[at] - d[v] * move[at]);
+                }
+        }
+        for (skp_int r = 0; r < count; r++) {
+            REAL *to = (REAL *)W.data + (row + r) * W.row_stride;
+            for (skp_int j = first; j < k; j++) to[j] = ((REAL *)w)[j * BLOCK + r];
+        }
+        for (int v = 1; v < RUN; v++) gain[0] += gain[v];
+        for (int l = 0; l < LANES; l++) total += ((REAL *)gain)[l];
+    }
+    return total;
+}
