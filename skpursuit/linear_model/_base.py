@@ -14,16 +14,18 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._solvers.least_squares import ROUNDING
 from .._solvers.linear import (
-    Outcome,
+    Constraint,
+    Family,
+    LinearFit,
     Plan,
-    Pursuit,
     Samples,
+    ScaledProblem,
     SizeRule,
-    SparseModel,
     Task,
-    Variables,
     information_criterion,
+    pick_engine,
     sample_size,
+    solver_names,
 )
 from .._utils import (
     all_or_nothing,
@@ -41,13 +43,12 @@ from .._utils import (
     require_memory,
     threads,
 )
-from ..optimize._pursuit import SOLVERS
 
 SELECTIONS = "gradient", "forward", "swap"
 
 
 class GreedyLinearModel(BaseEstimator):
-    """A sparse linear model. A subclass turns its data into tasks, one per target."""
+    """A sparse linear model. It builds a task, and stores what an engine finds."""
 
     # Values for the parameters that a subclass does not offer.
     _DEFAULTS: ClassVar[dict[str, Any]] = {
@@ -57,8 +58,6 @@ class GreedyLinearModel(BaseEstimator):
         "residual_tol": None,
         "warm_start": False,
     }
-    # Whether the loss is a log-likelihood with no unknown scale.
-    _known_scale = False
 
     n_nonzero_coefs: int | str | None
     fit_intercept: bool
@@ -70,14 +69,20 @@ class GreedyLinearModel(BaseEstimator):
     def _option(self, name: str) -> Any:
         return getattr(self, name, self._DEFAULTS[name])
 
-    def _variables(self) -> Variables:
+    def _family(self) -> Family:
         raise NotImplementedError
+
+    def _domain(self) -> str:
+        return "span"
+
+    def _constraint(self, samples: Samples) -> Constraint:
+        return Constraint(self._domain())
+
+    def _ridge(self) -> float:
+        return 0.0
 
     def _check_targets(self, y: Any, weights: Any) -> tuple[np.ndarray, Any]:
         """Return the targets as the tasks want them, and the final sample weights."""
-        raise NotImplementedError
-
-    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
         raise NotImplementedError
 
     def _is_flat(self, samples: Samples) -> bool:
@@ -88,7 +93,7 @@ class GreedyLinearModel(BaseEstimator):
         cap, solver = self.n_nonzero_coefs, self._option("solver")
         if not is_auto("n_nonzero_coefs", cap):
             check_count("n_nonzero_coefs", cap, optional=True)
-        check_option("solver", solver, SOLVERS[self._variables().domain])
+        check_option("solver", solver, solver_names(self._domain()))
         check_option("selection", self._option("selection"), SELECTIONS)
         if self._option("selection") != "gradient" and solver != "fully_corrective":
             raise ValueError(
@@ -141,27 +146,9 @@ class GreedyLinearModel(BaseEstimator):
         weights = None if (weights == 1).all() else weights
         return Samples(X, y, weights, self.fit_intercept, size, X.dtype)
 
-    def _require_memory(self, samples: Samples, plan: Plan) -> None:
-        n_rows, n_columns = samples.X.shape
-        shape = samples.y.size // n_rows, n_columns
-        require_memory(shape, "The coefficients", "Fit fewer targets at a time.")
-        # Over the span, data with any noise uses all the features that it may.
-        if plan.variables.domain == "span" and plan.searches_subsets:
-            size = min(plan.cap or n_columns, n_rows, n_columns)
-            if self.n_nonzero_coefs != "auto" and plan.residual_tol is None:
-                remedy = "Lower n_nonzero_coefs, or set residual_tol."
-                require_memory((size, size), "The Gram matrix of the model", remedy)
-
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Samples, Plan]:
-        self._check_parameters()
-        if y is None:
-            raise ValueError(
-                f"{type(self).__name__} requires y to be passed, but the target y is "
-                "None."
-            )
-        samples, cap = self._samples(X, y, sample_weight), self.n_nonzero_coefs
-        plan = Plan(
-            self._variables(),
+    def _plan(self) -> Plan:
+        cap = self.n_nonzero_coefs
+        return Plan(
             solver=self._option("solver"),
             selection=self._option("selection"),
             forced=self._forced_columns(),
@@ -170,69 +157,61 @@ class GreedyLinearModel(BaseEstimator):
             tol=self.tol,
             max_iter=self.max_iter,
         )
-        self._require_memory(samples, plan)
-        return samples, plan
 
-    def _rule(self, samples: Samples, task: Task) -> SizeRule | None:
+    def _task(self, X: Any, y: Any, sample_weight: Any) -> Task:
+        self._check_parameters()
+        if y is None:
+            raise ValueError(
+                f"{type(self).__name__} requires y to be passed, but the target y is "
+                "None."
+            )
+        samples = self._samples(X, y, sample_weight)
+        plan = self._plan()
+
+        def criterion(problem: ScaledProblem, target: int) -> SizeRule:
+            return information_criterion(problem, samples.size)
+
         # A residual that the user asks for says how large the model should be.
-        if self.n_nonzero_coefs != "auto" or self._option("residual_tol") is not None:
-            return None
-        return information_criterion(task, samples.size, self._known_scale)
+        picks_size = self.n_nonzero_coefs == "auto" and plan.residual_tol is None
+        return Task(
+            samples,
+            self._family(),
+            self._constraint(samples),
+            plan,
+            ridge=self._ridge(),
+            size_rule=criterion if picks_size else None,
+        )
 
-    def _previous_coef(self, n_rows: int) -> np.ndarray | None:
+    def _n_outputs(self, samples: Samples) -> int:
+        """The rows of `coef_`."""
+        return samples.y.size // len(samples.y)
+
+    def _previous_coef(self, samples: Samples) -> np.ndarray | None:
         """The coefficients to start from, if a warm start applies."""
         if not (self._option("warm_start") and hasattr(self, "coef_")):
             return None
         coef = np.atleast_2d(self.coef_)
-        if (
-            coef.shape != (n_rows, self.n_features_in_)
-            or self.n_nonzero_coefs == "auto"
-        ):
+        shape = self._n_outputs(samples), self.n_features_in_
+        if coef.shape != shape or self.n_nonzero_coefs == "auto":
             return None
-        return np.maximum(coef, 0) if self._variables().domain == "cone" else coef
+        return np.maximum(coef, 0) if self._domain() == "cone" else coef
 
-    def _store(self, samples: Samples, coef: np.ndarray, intercept: np.ndarray) -> None:
-        dtype, flat = samples.dtype, self._is_flat(samples)
-        coef, intercept = coef.astype(dtype, copy=False), intercept.astype(dtype)
+    def _store(self, samples: Samples, fit: LinearFit) -> None:
+        coef = fit.coef.astype(samples.dtype, copy=False)
+        intercept, flat = fit.intercept.astype(samples.dtype), self._is_flat(samples)
         self.coef_: np.ndarray = coef[0] if flat else coef
         self.intercept_: Any = intercept[0] if flat else intercept
         self.support_ = np.flatnonzero(coef.any(axis=0))
+        self.optimality_ = fit.optimality
+        self.n_iter_ = len(fit.loss_curve) - 1
+        self.loss_curve_ = fit.loss_curve
 
-    def _store_outcomes(
-        self, samples: Samples, results: list[tuple[Task, Outcome]]
-    ) -> None:
-        models = [task.user_model(outcome.model) for task, outcome in results]
-        self._store(samples, *map(np.concatenate, zip(*models, strict=True)))
-        self.optimality_ = float(
-            max(outcome.model.optimality for _, outcome in results)
-        )
-        self.n_iter_ = max(len(outcome.curve) for _, outcome in results) - 1
-        self.loss_curve_ = np.zeros(self.n_iter_ + 1)
-        for task, outcome in results:
-            held = outcome.curve[-1:] * (self.n_iter_ + 1 - len(outcome.curve))
-            self.loss_curve_ += np.multiply(
-                outcome.curve + held, task.loss_unit / len(results)
-            )
-
-    def _solve(self, samples: Samples, plan: Plan, rules: Any = None) -> bool:
-        """Set the fitted attributes; return whether `optimality_` should meet `tol`."""
-        tasks, results = self._tasks(samples, plan), []
-        previous = self._previous_coef(len(tasks) * tasks[0][0].n_outputs)
-        for index, (task, own_plan) in enumerate(tasks):
-            start = None
-            if previous is not None:
-                start = _as_model(task, np.split(previous, len(tasks))[index])
-            rule = rules(index, task) if rules else self._rule(samples, task)
-            pursuit = Pursuit(task, own_plan, rule, start)
-            results.append((task, pursuit.outcome(pursuit.path.best())))
-        self._store_outcomes(samples, results)
-        return all(outcome.accountable for _, outcome in results)
-
-    def _fit(self, samples: Samples, plan: Plan, rules: Any = None) -> Self:
+    def _fit(self, task: Task) -> Self:
         with threads(self.n_jobs), progress(self):
-            accountable = self._solve(samples, plan, rules)
+            fit = pick_engine(task).fit(task, self._previous_coef(task.samples))
+            self._store(task.samples, fit)
             report_result(self.loss_curve_[-1], len(self.support_))
-        if accountable and self.optimality_ > max(self.tol, ROUNDING):
+        if fit.accountable and self.optimality_ > max(self.tol, ROUNDING):
             warnings.warn(
                 f"{type(self).__name__} stopped after {self.n_iter_} iterations at "
                 f"optimality {self.optimality_:.1e}, above tol={self.tol:g}. The "
@@ -260,29 +239,23 @@ class GreedyLinearModel(BaseEstimator):
         self : object
             The fitted estimator.
         """
-        return self._fit(*self._prepare(X, y, sample_weight))
+        return self._fit(self._task(X, y, sample_weight))
 
     def _along_path(
         self, X: Any, y: Any, sample_weight: Any, held: bool = False
     ) -> Iterator[Self]:
         """Yield a fitted copy for each cap from 0 on; `held` if all will be kept."""
         template = clone(self)
-        samples, plan = template._prepare(X, y, sample_weight)
-        if held and plan.cap:
-            shape = min(plan.cap, *samples.X.shape) + 1, samples.X.shape[1]
+        task = template._task(X, y, sample_weight)
+        engine, samples, cap = pick_engine(task), task.samples, task.plan.cap
+        if held and cap:
+            shape = min(cap, *samples.X.shape) + 1, samples.X.shape[1]
             require_memory(shape, "The path", "Lower n_nonzero_coefs.")
         with threads(self.n_jobs), progress(self):
-            tasks = template._tasks(samples, plan)
-            paths = [
-                [*Pursuit(task, own_plan, template._rule(samples, task)).outcomes()]
-                for task, own_plan in tasks
-            ]
-        for cap in range(max(map(len, paths))):
+            entries = engine.fit_each_cap(task)
+        for outcomes in entries:
             fitted = copy.copy(template)
-            entries = [path[min(cap, len(path) - 1)] for path in paths]
-            fitted._store_outcomes(
-                samples, [(t, e) for (t, _), e in zip(tasks, entries, strict=True)]
-            )
+            fitted._store(samples, LinearFit.of(outcomes))
             yield fitted
 
     def path(self, X: Any, y: Any, sample_weight: Any = None) -> Bunch:
@@ -336,9 +309,6 @@ def check_length(y: np.ndarray, n_samples: int) -> None:
         )
 
 
-def _as_model(task: Task, coef: np.ndarray) -> SparseModel:
-    """Write the user's coefficients in a task's units."""
-    coef = coef * task.features.norms / (task.coef_unit or np.inf)
-    columns = np.flatnonzero(coef.any(axis=0))
-    intercept = np.zeros(task.n_outputs) if task.intercept is None else task.intercept
-    return SparseModel(columns, coef[:, columns], intercept, np.nan, np.nan)
+def per_target(samples: Samples, values: Any) -> Any:
+    """Return the one value for a y of one dimension, and otherwise an array."""
+    return values[0] if samples.y.ndim == 1 else np.array(values)

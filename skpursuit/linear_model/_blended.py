@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._solvers.linear import Plan, Samples, SizeRule, SparseModel, Task, Variables
+from .._solvers.linear import Plan, ScaledProblem, SizeRule, validation_rule
 from .._utils import all_or_nothing, check_samples, check_values, refuse_dask
-from ..optimize import Blended, Huber, Objective, Poisson, SquaredError
+from ..optimize import Blended
 from ._regressor import GreedyRegressor
 
 
@@ -129,27 +129,9 @@ class BlendedPursuitRegressor(GreedyRegressor):
         self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _variables(self) -> Variables:
-        return Variables("span")
-
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Samples, Plan]:
+    def _plan(self) -> Plan:
         solver = Blended(self.eta, kappa=self.kappa, tau=self.tau, prune=self.prune)
-        samples, plan = super()._prepare(X, y, sample_weight)
-        return samples, replace(plan, solver=solver)
-
-    def _validation_rule(
-        self, X: Any, y: np.ndarray, index: int, task: Task
-    ) -> SizeRule:
-        loss: Objective = Poisson(y) if self.loss == "poisson" else SquaredError(y)
-        if self.loss == "huber":
-            loss = Huber(y, threshold=np.atleast_1d(self.huber_threshold_)[index])
-
-        def score(model: SparseModel) -> float:
-            coef, intercept = task.user_model(model)
-            predictions = X[:, model.columns] @ coef[0, model.columns] + intercept
-            return loss.value(predictions) if loss.contains(predictions) else np.inf
-
-        return SizeRule(score, patience=20)
+        return replace(super()._plan(), solver=solver)
 
     @all_or_nothing
     def fit(
@@ -183,18 +165,19 @@ class BlendedPursuitRegressor(GreedyRegressor):
         if (X_val is None) != (y_val is None):
             raise ValueError("X_val and y_val must be given together.")
         refuse_dask(X_val=X_val, y_val=y_val)
-        samples, plan = self._prepare(X, y, sample_weight)
+        task = self._task(X, y, sample_weight)
         if X_val is None:
-            return self._fit(samples, plan)
+            return self._fit(task)
         X_val = check_samples(self, X_val, accept_sparse="csc", reset=False)
         y_val = check_values(y_val, "y_val", dtype=np.float64, ensure_2d=False)
-        if y_val.shape != (shape := (X_val.shape[0], *samples.y.shape[1:])):
+        shape = X_val.shape[0], *task.samples.y.shape[1:]
+        if y_val.shape != shape:
             raise ValueError(
                 f"y_val must have shape {shape}, to match X_val; got {y_val.shape}."
             )
         targets = y_val.reshape(len(y_val), -1).T
-        return self._fit(
-            samples,
-            plan,
-            lambda i, task: self._validation_rule(X_val, targets[i], i, task),
-        )
+
+        def size_rule(problem: ScaledProblem, target: int) -> SizeRule:
+            return validation_rule(problem, X_val, targets[target])
+
+        return self._fit(replace(task, size_rule=size_rule))

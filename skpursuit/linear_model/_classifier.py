@@ -10,6 +10,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._dask import row_wise
+from .._solvers.linear import Family, LogisticFamily, Samples
 from .._utils import as_labels, as_numbers, check_finite_array, refuse_dask
 from ._base import GreedyLinearModel, check_length
 
@@ -17,8 +18,13 @@ from ._base import GreedyLinearModel, check_length
 class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
     """A sparse linear classifier with the logistic loss."""
 
-    _known_scale = True
     class_weight: Any
+
+    def _family(self) -> Family:
+        return LogisticFamily(len(self.classes_))
+
+    def _n_outputs(self, samples: Samples) -> int:
+        return 1 if len(self.classes_) == 2 else len(self.classes_)
 
     def _class_weights(self, y: np.ndarray, totals: np.ndarray) -> np.ndarray:
         if self.class_weight is None:
@@ -82,9 +88,8 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
             The labels.
         """
         scores = self.decision_function(X)
-        return self.classes_[
-            scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0) * 1
-        ]
+        indices = scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0).astype(int)
+        return self.classes_[indices]
 
     @row_wise
     def predict_log_proba(self, X: Any) -> np.ndarray:

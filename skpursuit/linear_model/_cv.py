@@ -226,7 +226,8 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         refuse_dask(X=X, groups=groups)
         # This checks the data and the estimator's parameters before any split does.
         probe = clone(self.estimator).set_params(n_nonzero_coefs="auto")
-        samples, plan = probe._prepare(X, as_labels(y), None)
+        task = probe._task(X, as_labels(y), None)
+        samples, plan = task.samples, task.plan
         validate_data(self, X, skip_check_array=True)
         table = X if hasattr(self, "feature_names_in_") else indexable(samples.X)[0]
         y = probe.classes_[samples.y] if is_classifier(probe) else samples.y

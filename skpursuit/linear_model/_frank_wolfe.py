@@ -1,11 +1,8 @@
 """Regression within an l1 ball or on a simplex."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from .._solvers.linear import Outcome, Plan, Samples, Task, Variables
+from .._solvers.linear import Constraint, Hull, LinearFit, Samples
 from .._utils import check_above, check_option
+from ._base import per_target
 from ._regressor import GreedyRegressor
 
 
@@ -120,31 +117,13 @@ class FrankWolfeRegressor(GreedyRegressor):
         check_option("constraint", self.constraint, ["l1_ball", "simplex"])
         super()._check_parameters()
 
-    def _variables(self) -> Variables:
-        return Variables("hull", self.radius, signed=self.constraint == "l1_ball")
+    def _domain(self) -> str:
+        return "hull"
 
-    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
-        tasks = []
-        for task, _ in super()._tasks(samples, plan):
-            # The constraint can put weight where the data has no say: on a constant
-            # column, or for a constant target. Any unit then keeps that weight.
-            norms = samples.features.norms
-            unit = task.coef_unit or self.radius * float(norms.max()) or 1.0
-            if not task.coef_unit:
-                task.coef_unit, task.loss_unit = unit, unit * unit / samples.total
-            task.column_scale = 1 / np.where(norms > 0, norms, 1)
-            factors = 1 / (task.column_scale[None] * unit)
-            tasks.append(
-                (
-                    task,
-                    replace(plan, variables=replace(plan.variables, factors=factors)),
-                )
-            )
-        return tasks
+    def _constraint(self, samples: Samples) -> Constraint:
+        return Hull(self.radius, signed=self.constraint == "l1_ball")
 
-    def _store_outcomes(
-        self, samples: Samples, results: list[tuple[Task, Outcome]]
-    ) -> None:
-        super()._store_outcomes(samples, results)
-        gaps = [outcome.model.gap * task.loss_unit for task, outcome in results]
-        self.dual_gap_ = gaps[0] if self._is_flat(samples) else np.array(gaps)
+    def _store(self, samples: Samples, fit: LinearFit) -> None:
+        super()._store(samples, fit)
+        gaps = [each.model.gap * each.problem.loss_unit for each in fit.outcomes]
+        self.dual_gap_ = per_target(samples, gaps)

@@ -1,64 +1,19 @@
 """The non-negative garrote."""
 
-import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from .._solvers.linear import (
-    GeneralPursuit,
-    Outcome,
-    Path,
-    Plan,
-    Samples,
-    Task,
-    Variables,
-    fit_intercept,
-    logistic_task,
-    ridge_coefficients,
-)
-from .._utils import check_non_negative, is_auto, is_dask, no_dask_path, set_loss_unit
-from ._base import GreedyLinearModel
+from .._solvers.linear import Constraint, Garrote, LinearFit, Samples
+from .._utils import check_non_negative, is_auto, is_dask, no_dask_path
+from ._base import GreedyLinearModel, per_target
 from ._classifier import GreedyClassifier
 from ._regressor import GreedyRegressor
 
 
-def _choose_penalty(
-    task: Task, factors: np.ndarray, n_samples: float, known_scale: bool
-) -> float:
-    """Go down a warm-started path of penalties; return the best by its criterion."""
-    null = fit_intercept(task)
-    slopes = task.backward(task.loss.gradient(null.predictions))
-    largest = float(np.max(-(slopes * factors).sum(axis=0), initial=0))
-    # A feature costs Akaike's 2, and up to Schwarz's log n where there are many.
-    n_features = int(factors.any(axis=0).sum())
-    cost = min(2 + 2 * math.log1p(n_features / n_samples), math.log(max(n_samples, 8)))
-    model, best, rises = null.model, (np.inf, largest), 0
-    for penalty in largest * np.geomspace(1, 1e-6, 31) if largest else ():
-        path = Path(task, max(n_samples // 2, 1), None, None)
-        general = GeneralPursuit(task, Variables("cone", factors=factors, l1=penalty))
-        general.trace(path, "fully_corrective", 1e-7, 1000, model)
-        if path.cut:
-            break
-        model = path.models[-1]
-        fit = 2 * model.loss if known_scale else math.log(max(model.loss, 1e-26))
-        score = n_samples * fit + len(model.columns) * cost
-        rises = 0 if score < best[0] else rises + 1
-        best = min(best, (score, penalty))
-        # Breiman's path ends where the factors average 1. Beyond it, the likelihood of
-        # classes that become separable would outweigh any count of features.
-        # With more features than samples, the start is shrunk too far for that end.
-        if rises == 8 or (
-            known_scale and n_features < min(np.sum(model.variables), n_samples)
-        ):
-            break
-    return best[1]
-
-
-class _Garrote(GreedyLinearModel):
+class _GarroteModel(GreedyLinearModel):
     alpha: float | str
     initial_estimator: Any
 
@@ -74,20 +29,19 @@ class _Garrote(GreedyLinearModel):
                 f"{self.initial_estimator!r}."
             )
 
-    def _variables(self) -> Variables:
-        return Variables("cone")
+    def _domain(self) -> str:
+        return "cone"
 
     def _samples(self, X: Any, y: Any, sample_weight: Any) -> Samples:
         if is_dask(X) and self.initial_estimator is not None:
             raise no_dask_path("initial_estimator", "Leave it at None")
         return super()._samples(X, y, sample_weight)
 
-    def _initial_factors(
-        self, samples: Samples, task: Task, y: np.ndarray
-    ) -> np.ndarray:
-        """The coefficients of the start, in the task's units."""
-        if self.initial_estimator is None:
-            return ridge_coefficients(task, samples.size)
+    def _user_targets(self, samples: Samples) -> Any:
+        """The targets, each as `initial_estimator` takes it."""
+        raise NotImplementedError
+
+    def _initial_coef(self, samples: Samples, y: np.ndarray, n_rows: int) -> np.ndarray:
         estimator, options = clone(self.initial_estimator), {}
         if samples.weights is not None:
             if not has_fit_parameter(estimator, "sample_weight"):
@@ -95,50 +49,40 @@ class _Garrote(GreedyLinearModel):
                     "initial_estimator must accept sample_weight, to take weights."
                 )
             options["sample_weight"] = samples.weights
-        coef = np.atleast_2d(
-            getattr(estimator.fit(samples.X, y, **options), "coef_", [])
-        )
-        if coef.shape != (shape := (task.n_outputs, samples.X.shape[1])):
+        estimator.fit(samples.X, y, **options)
+        coef = np.atleast_2d(getattr(estimator, "coef_", []))
+        shape = n_rows, samples.X.shape[1]
+        if coef.shape != shape:
             raise ValueError(
                 f"initial_estimator must be a linear model with coef_ of shape {shape}."
             )
-        return coef * task.features.norms / (task.coef_unit or np.inf)
+        return coef
 
-    def _shrink(
-        self, samples: Samples, plan: Plan, tasks: list[Task], targets: Any
-    ) -> list[tuple[Task, Plan]]:
-        """Fit the start and settle the penalty for each task."""
-        planned, starts, alphas = [], [], []
-        for task, y in zip(tasks, targets, strict=True):
-            factors = self._initial_factors(samples, task, y)
-            if isinstance(self.alpha, str):
-                set_loss_unit(task.loss_unit)
-                penalty = _choose_penalty(
-                    task, factors, samples.size, self._known_scale
-                )
-                alphas.append(penalty * task.loss_unit)
-            else:
-                penalty = self.alpha / (task.loss_unit or 1)
-                alphas.append(float(self.alpha))
-            starts.append(factors * task.coef_unit * task.features.scale)
-            variables = Variables("cone", factors=factors, l1=penalty)
-            planned.append((task, replace(plan, variables=variables)))
+    def _constraint(self, samples: Samples) -> Constraint:
+        starts = None
+        if self.initial_estimator is not None:
+            targets = self._user_targets(samples)
+            n_rows = self._n_outputs(samples) // len(targets)
+            starts = [self._initial_coef(samples, y, n_rows) for y in targets]
+        return Garrote(None if isinstance(self.alpha, str) else self.alpha, starts)
+
+    def _store(self, samples: Samples, fit: LinearFit) -> None:
+        super()._store(samples, fit)
+        starts, alphas = [], []
+        shrinkage = np.zeros((len(fit.outcomes), self.n_features_in_), samples.dtype)
+        for row, outcome in zip(shrinkage, fit.outcomes, strict=True):
+            problem, variables = outcome.problem, outcome.problem.variables
+            row[outcome.model.columns] = outcome.model.variables
+            starts.append(problem.user_coef(variables.factors))
+            chosen = variables.l1 * problem.loss_unit
+            alphas.append(chosen if isinstance(self.alpha, str) else float(self.alpha))
         initial = np.concatenate(starts).astype(samples.dtype)
         self.initial_coef_ = initial[0] if self._is_flat(samples) else initial
-        self.alpha_ = alphas[0] if samples.y.ndim == 1 else np.array(alphas)
-        return planned
-
-    def _store_outcomes(
-        self, samples: Samples, results: list[tuple[Task, Outcome]]
-    ) -> None:
-        super()._store_outcomes(samples, results)
-        shrinkage = np.zeros((len(results), self.n_features_in_), samples.dtype)
-        for row, (_, outcome) in zip(shrinkage, results, strict=True):
-            row[outcome.model.columns] = outcome.model.variables
-        self.shrinkage_ = shrinkage[0] if samples.y.ndim == 1 else shrinkage
+        self.alpha_ = per_target(samples, alphas)
+        self.shrinkage_ = per_target(samples, shrinkage)
 
 
-class NonNegativeGarroteRegressor(_Garrote, GreedyRegressor):
+class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
     """Sparse linear regression by the non-negative garrote.
 
     A dense fit gives a start. Cone pursuit then learns one non-negative factor for each
@@ -246,14 +190,11 @@ class NonNegativeGarroteRegressor(_Garrote, GreedyRegressor):
         self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
-        tasks = [task for task, _ in super()._tasks(samples, Plan(Variables("span")))]
-        return self._shrink(
-            samples, plan, tasks, samples.y.reshape(len(samples.y), -1).T
-        )
+    def _user_targets(self, samples: Samples) -> Any:
+        return samples.y.reshape(len(samples.y), -1).T
 
 
-class NonNegativeGarroteClassifier(_Garrote, GreedyClassifier):
+class NonNegativeGarroteClassifier(_GarroteModel, GreedyClassifier):
     """Sparse logistic regression by the non-negative garrote.
 
     A dense fit gives a start. Cone pursuit then learns one non-negative factor for each
@@ -356,6 +297,5 @@ class NonNegativeGarroteClassifier(_Garrote, GreedyClassifier):
         self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
-        task = logistic_task(samples, len(self.classes_), ridge=0.0)
-        return self._shrink(samples, plan, [task], [self.classes_[samples.y]])
+    def _user_targets(self, samples: Samples) -> Any:
+        return [self.classes_[samples.y]]

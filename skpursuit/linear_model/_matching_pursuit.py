@@ -4,7 +4,6 @@ from typing import Any
 
 from sklearn.utils import Tags
 
-from .._solvers.linear import Plan, Samples, Task, Variables, logistic_task
 from .._utils import check_flag, check_non_negative
 from ._classifier import GreedyClassifier
 from ._regressor import GreedyRegressor
@@ -92,8 +91,6 @@ class MatchingPursuitRegressor(GreedyRegressor):
     array([2, 3, 6, 8])
     """
 
-    _compiled = True
-
     def __init__(
         self,
         n_nonzero_coefs: int | str | None = "auto",
@@ -124,9 +121,6 @@ class MatchingPursuitRegressor(GreedyRegressor):
         self.warm_start = warm_start
         self.verbose = verbose
         self.n_jobs = n_jobs
-
-    def _variables(self) -> Variables:
-        return Variables("span")
 
 
 class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
@@ -214,8 +208,6 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
     0.48
     """
 
-    _compiled = True
-
     def __init__(
         self,
         n_nonzero_coefs: int | str | None = None,
@@ -247,8 +239,8 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
         self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _variables(self) -> Variables:
-        return Variables("cone")
+    def _domain(self) -> str:
+        return "cone"
 
 
 class MatchingPursuitClassifier(GreedyClassifier):
@@ -366,11 +358,11 @@ class MatchingPursuitClassifier(GreedyClassifier):
         check_non_negative("alpha", self.alpha)
         super()._check_parameters()
 
-    def _variables(self) -> Variables:
-        return Variables("cone" if self.positive else "span")
+    def _domain(self) -> str:
+        return "cone" if self.positive else "span"
 
-    def _tasks(self, samples: Samples, plan: Plan) -> list[tuple[Task, Plan]]:
-        return [(logistic_task(samples, len(self.classes_), self.alpha), plan)]
+    def _ridge(self) -> float:
+        return self.alpha
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

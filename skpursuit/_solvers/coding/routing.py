@@ -11,7 +11,7 @@ from sklearn.utils import assert_all_finite
 from ..._matrix import Standardized, standardized
 from ..._utils import chunks, require_memory
 from ..least_squares import Limits, gram_pays, solve_least_squares
-from ..linear import SparseModel, SubsetSearch, Task
+from ..linear import ScaledProblem, SparseModel, SubsetSearch, Variables
 from .batches import code_over_hull, code_over_span
 
 # The most elements of dense signals, or of dense codes, that are held on the way.
@@ -66,12 +66,13 @@ class Coder:
         self, dictionary: Standardized, signal: np.ndarray, limits: Limits
     ) -> np.ndarray:
         """Code one signal by forward or swap selection."""
-        task = Task.least_squares(dictionary, standardized(signal[:, None]))
-        search = SubsetSearch(task, self.domain == "cone", np.empty(0, np.intp), 0)
+        problem = ScaledProblem.least_squares(dictionary, standardized(signal[:, None]))
+        problem.variables = Variables(self.domain)
+        search = SubsetSearch(problem, np.empty(0, np.intp), 0)
         fit = search.begin()
         while (
             len(fit.block) < limits.max_atoms
-            and task.residual_norm(fit.predictions) > limits.residual_tol
+            and problem.residual_norm(fit.predictions) > limits.residual_tol
         ):
             better = search.improve(fit, "forward")
             if better is None:
@@ -80,7 +81,7 @@ class Coder:
         model: SparseModel = fit.model
         for swapped in search.exchange(model) if self.selection == "swap" else ():
             model = swapped.model
-        return task.user_model(model)[0][0]
+        return problem.user_model(model)[0][0]
 
     def _pieces(self, atoms: np.ndarray, signals: np.ndarray) -> Iterator[Piece]:
         """Code complete signals."""

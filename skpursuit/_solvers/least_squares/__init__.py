@@ -1,14 +1,13 @@
 """Least squares over a cone or span, on the compiled pursuit."""
 
-from .iterates import Limits, Targets
+from .iterates import Limits
 from .solve import ROUNDING, gram_pays, solve_least_squares
-from .working_set import solve_with_working_set
+from .working_set import trace_least_squares
 
 __all__ = [
     "ROUNDING",
     "Limits",
-    "Targets",
     "gram_pays",
     "solve_least_squares",
-    "solve_with_working_set",
+    "trace_least_squares",
 ]

@@ -28,11 +28,8 @@ def solve_with_gram(
         if stage == "orthogonal":
             atoms, residuals = X.reduce(np.arange(len(gram)), points.residuals)
             pursuit = OrthogonalActiveSet(atoms, *shape)
-        weights, n_iter, goals = (
-            points.weights,
-            result.n_iter[todo],
-            targets.goals[todo],
-        )
+        weights, n_iter = points.weights, result.n_iter[todo]
+        goals = targets.goals[todo]
         bounds = np.column_stack([points.rss, goals, targets.sizes[todo]])
         errors = pursuit.solve_many(residuals, weights, bounds, n_iter, result.gains)
         vectors = targets.vectors if stage == "solve" else targets.vectors[todo]

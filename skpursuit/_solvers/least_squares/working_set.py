@@ -48,11 +48,10 @@ class _WorkingSet:
         outside[self.columns] = False
         # Up to this many, their Gram matrix costs less than the passes of a round.
         affordable = int(np.sqrt(16 * self._X.n_stored / self._X.shape[0]))
-        wanted = (
-            min(affordable, 2 * (limits.max_atoms - size))
-            if greedy
-            else max(affordable, size // 2)
-        )
+        if greedy:
+            wanted = min(affordable, 2 * (limits.max_atoms - size))
+        else:
+            wanted = max(affordable, size // 2)
         count = max(_MIN_CANDIDATES, wanted)
         # Atoms just short of helping often do help once the others have entered.
         count = min(count, 2 * int(np.sum(priority[outside] > 0)))
@@ -77,7 +76,7 @@ class _WorkingSet:
         self.gram = gram
 
 
-class _Search:
+class _Rounds:
     """The state of the pursuit between passes."""
 
     def __init__(
@@ -101,6 +100,15 @@ class _Search:
 
     def is_complete(self) -> bool:
         return len(self.gains) >= self.limits.max_iter or self.verdict.is_complete()[0]
+
+    def _show(self, iterates: np.ndarray) -> int:
+        """Show iterates to the watch; return the index of the last one that it took."""
+        if self.watch is not None:
+            for i, weights in enumerate(iterates):
+                if self.watch(weights, self.point.rss[i]):
+                    self.watch, self.halted = None, True
+                    return i
+        return len(iterates) - 1
 
     def advance(
         self, pursuit: ActiveSet, columns: np.ndarray, residual: np.ndarray
@@ -133,16 +141,13 @@ class _Search:
             # Keep the steps up to the first that an atom outside would have won.
             scores = self.point.correlations[:-1]
             inside, scores[:, columns] = scores[:, columns], 0
-            rivals = np.maximum(
-                scores.max(axis=1), -scores.min(axis=1) * self.limits.span
-            )
+            rivals = scores.max(axis=1)
+            if self.limits.span:
+                rivals = np.maximum(rivals, -scores.min(axis=1))
             scores[:, columns] = inside
             wrong = rivals > np.array(chosen) + NOISE
-            del gains[np.append(wrong, True).argmax() :]
-            for i in range(len(gains) + 1) if self.watch else ():
-                if self.watch and self.watch(weights[i], self.point.rss[i]):
-                    self.watch, self.halted = None, True
-                    del gains[i:]
+            n_right = int(np.append(wrong, True).argmax())
+            del gains[self._show(weights[: n_right + 1]) :]
             self.point.keep(slice(len(gains), len(gains) + 1))
         self.gains += gains
         if not (self.watch or self.halted):
@@ -191,7 +196,7 @@ def solve_with_working_set(
     X: Standardized, target: Targets, limits: Limits, watch: Watch | None = None
 ) -> BatchResult:
     """Solve for a single target without forming the whole Gram matrix."""
-    search = _Search(X, target, limits, watch)
+    search = _Rounds(X, target, limits, watch)
     search.run_on_gram()
     search.run_orthogonal()
     return BatchResult(
@@ -201,3 +206,12 @@ def solve_with_working_set(
         n_iter=np.array([len(search.gains)]),
         gains=np.array(search.gains) * target.sizes[0],
     )
+
+
+def trace_least_squares(
+    X: Standardized, target: np.ndarray, limits: Limits, watch: Watch
+) -> None:
+    """Show `watch` each greedy iterate for one target of unit norm, given as a row."""
+    start = np.zeros((1, X.shape[1]))
+    targets = Targets(target, start, goals=np.zeros(1), sizes=np.ones(1))
+    solve_with_working_set(X, targets, limits, watch)

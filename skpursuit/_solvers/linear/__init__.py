@@ -1,41 +1,40 @@
-"""Sparse linear models under any loss."""
+"""Sparse linear models under any loss: ``pick_engine(task).fit(task)``."""
 
-from .general import GeneralPursuit, Variables
-from .newton import fit_intercept
-from .path import Path, SizeRule, information_criterion
-from .pursuit import Outcome, Plan, Pursuit
-from .ridge import ridge_coefficients
-from .samples import (
-    Samples,
-    huber_task,
-    least_squares_task,
-    logistic_task,
-    poisson_task,
-    sample_size,
-    weighted_median,
-)
+from .criterion import information_criterion
+from .families import LogisticFamily, PoissonFamily, SquaredFamily
+from .garrote import Garrote
+from .huber import HuberFamily
+from .hull import Hull
+from .path import SizeRule
+from .problem import ScaledProblem, SparseModel, Variables
+from .result import LinearFit
+from .samples import Samples, sample_size
+from .solve import pick_engine, solver_names
 from .subsets import SubsetSearch
-from .task import SparseModel, Task
+from .task import Constraint, Family, Plan, Task
+from .validation_set import validation_rule
 
 __all__ = [
-    "GeneralPursuit",
-    "Outcome",
-    "Path",
+    "Constraint",
+    "Family",
+    "Garrote",
+    "HuberFamily",
+    "Hull",
+    "LinearFit",
+    "LogisticFamily",
     "Plan",
-    "Pursuit",
+    "PoissonFamily",
     "Samples",
+    "ScaledProblem",
     "SizeRule",
     "SparseModel",
+    "SquaredFamily",
     "SubsetSearch",
     "Task",
     "Variables",
-    "fit_intercept",
-    "huber_task",
     "information_criterion",
-    "least_squares_task",
-    "logistic_task",
-    "poisson_task",
-    "ridge_coefficients",
+    "pick_engine",
     "sample_size",
-    "weighted_median",
+    "solver_names",
+    "validation_rule",
 ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._numerics import minimize_quadratic, solve_definite
-from .task import SparseModel, Task
+from .problem import ScaledProblem, SparseModel
 
 _MAX_STEPS = 200
 
@@ -36,18 +36,22 @@ def cross_hessian(
     return result.reshape(len(left) * n_outputs, len(right) * n_outputs)
 
 
-def with_intercept(task: Task, block: np.ndarray) -> np.ndarray:
-    """Append a row of ones to a block, if the task has an intercept."""
+def with_intercept(problem: ScaledProblem, block: np.ndarray) -> np.ndarray:
+    """Append a row of ones to a block, if the problem has an intercept."""
     return (
-        block if task.intercept is None else np.vstack([block, np.ones(block.shape[1])])
+        block
+        if problem.intercept is None
+        else np.vstack([block, np.ones(block.shape[1])])
     )
 
 
-def own_hessian(task: Task, curvature: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def own_hessian(
+    problem: ScaledProblem, curvature: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
     """The Hessian of the objective on a block from `with_intercept`."""
-    hessian, n_outputs = cross_hessian(curvature, rows, rows), task.n_outputs
-    size = len(hessian) - n_outputs * (task.intercept is not None)
-    hessian[range(size), range(size)] += task.ridge
+    hessian, n_outputs = cross_hessian(curvature, rows, rows), problem.n_outputs
+    size = len(hessian) - n_outputs * (problem.intercept is not None)
+    hessian[range(size), range(size)] += problem.ridge
     if n_outputs > 1 and size < len(hessian):
         # The same shift of all intercepts changes nothing, so pin it.
         hessian[size:, size:] += hessian[size:, size:].trace() / n_outputs**2
@@ -73,30 +77,34 @@ def _cone_change(
 
 
 def refit(
-    task: Task,
+    problem: ScaledProblem,
     start: SparseModel,
     block: np.ndarray,
     positive: bool = False,
     offset: np.ndarray | float = 0.0,
 ) -> Fit:
     """Minimize over the columns of `start`, with `offset` added to the predictions."""
-    loss, size, rows = task.loss, len(block), with_intercept(task, block)
+    loss, size, rows = problem.loss, len(block), with_intercept(problem, block)
     values = np.vstack([start.coef.T, start.intercept])[: len(rows)]
     predictions = values.T @ rows + offset
     if not loss.contains(predictions):
         values[:size] = 0
-        values[size:] = 0 if task.intercept is None else task.intercept - np.max(offset)
+        values[size:] = (
+            0 if problem.intercept is None else problem.intercept - np.max(offset)
+        )
         predictions = values.T @ rows + offset
 
     def objective(values: np.ndarray, predictions: np.ndarray) -> float:
-        return loss.value(predictions) + task.ridge / 2 * np.square(values[:size]).sum()
+        return (
+            loss.value(predictions) + problem.ridge / 2 * np.square(values[:size]).sum()
+        )
 
     value, hessian = objective(values, predictions), None
     for _ in range(_MAX_STEPS if len(rows) else 0):
         slopes = rows @ loss.gradient(predictions).T
-        slopes[:size] += task.ridge * values[:size]
+        slopes[:size] += problem.ridge * values[:size]
         if hessian is None or not loss.is_quadratic:
-            hessian = own_hessian(task, task.curvature(predictions), rows)
+            hessian = own_hessian(problem, problem.curvature(predictions), rows)
         if positive and size:
             change = _cone_change(hessian, slopes.ravel(), values[:size].ravel())
         else:
@@ -121,8 +129,8 @@ def refit(
         if last or step <= shortest:
             break
     coef = np.maximum(values[:size].T, 0) if positive else values[:size].T
-    intercept = values[size] if len(rows) > size else np.zeros(task.n_outputs)
-    penalty = task.ridge / 2 * np.square(coef).sum()
+    intercept = values[size] if len(rows) > size else np.zeros(problem.n_outputs)
+    penalty = problem.ridge / 2 * np.square(coef).sum()
     return Fit(
         SparseModel(start.columns, coef, intercept, value - penalty, value),
         block,
@@ -131,11 +139,13 @@ def refit(
 
 
 def fit_intercept(
-    task: Task, offset: np.ndarray | float = 0.0, start: np.ndarray | None = None
+    problem: ScaledProblem,
+    offset: np.ndarray | float = 0.0,
+    start: np.ndarray | None = None,
 ) -> Fit:
     """Return the best model with no columns."""
-    start = task.intercept if start is None else start
-    columns, coef = np.empty(0, np.intp), np.empty((task.n_outputs, 0))
-    intercept = np.zeros(task.n_outputs) if start is None else start
+    start = problem.intercept if start is None else start
+    columns, coef = np.empty(0, np.intp), np.empty((problem.n_outputs, 0))
+    intercept = np.zeros(problem.n_outputs) if start is None else start
     empty = SparseModel(columns, coef, intercept, np.nan, np.nan)
-    return refit(task, empty, task.block(columns), offset=offset)
+    return refit(problem, empty, problem.block(columns), offset=offset)

@@ -1,6 +1,5 @@
 """The ever larger models that a pursuit passes, and the choice among them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._utils import report
-from ...optimize import Huber
-from .task import SparseModel, Task
+from .problem import ScaledProblem, SparseModel
 
 
 @dataclass(frozen=True)
@@ -23,30 +21,6 @@ class SizeRule:
     max_size: float = np.inf
 
 
-def information_criterion(task: Task, n_samples: float, known_scale: bool) -> SizeRule:
-    """``deviance + k (log n + 2 log p)``, which holds for more features than samples.
-
-    Where the scale of the noise is unknown, ``n log(loss)`` stands for the deviance.
-    """
-    per_column = max(task.n_outputs - 1, 1) * math.log(max(n_samples, 2))
-    search = 2 * math.log(max(int(np.count_nonzero(task.features.norms)), 1))
-
-    def score(model: SparseModel) -> float:
-        loss = model.loss
-        if isinstance(task.loss, Huber):
-            # Outliers would swamp the loss itself, but not the clipped residuals.
-            slopes = task.loss.gradient(task.predictions(model)) * task.row_factors
-            loss = np.square(slopes).sum()
-        # A loss this small beside that of a unit-norm target is rounding.
-        loss = max(loss, 1e-26 if task.target is not None else 1e-300)
-        fit = 2 * loss if known_scale else math.log(loss)
-        return n_samples * fit + len(model.columns) * (per_column + search)
-
-    # A column of noise gains less than `search`. While columns gain more, true ones may
-    # be hiding each other, and the score can fall again after it has risen.
-    return SizeRule(score, slack=per_column, max_size=max(n_samples // 2, 1))
-
-
 class Path:
     """Collects, for each k, the model at which a pursuit with a cap of k would stop.
 
@@ -55,13 +29,13 @@ class Path:
 
     def __init__(
         self,
-        task: Task,
+        problem: ScaledProblem,
         cap: float,
         residual_tol: float | None,
         rule: SizeRule | None,
         forced: Any = (),
     ) -> None:
-        self.task, self.residual_tol, self.rule = task, residual_tol, rule
+        self.problem, self.residual_tol, self.rule = problem, residual_tol, rule
         # These count toward the cap even while their coefficients are zero.
         self._forced = set(map(int, forced))
         self.cap = min(cap, rule.max_size) if rule else cap
@@ -72,6 +46,8 @@ class Path:
         self.lengths: list[int] = []
         #: Whether a limit on the model, rather than convergence, ended the pursuit.
         self.cut = False
+        #: That of the last iterate over all columns, from a first-order engine.
+        self.optimality = np.nan
         self._scores: list[float] = []
         self._columns: set[int] = set()
         self._build: Callable[[], SparseModel] | None = None
@@ -112,7 +88,7 @@ class Path:
         self.curve.append(objective)
         report(objective, len(columns))
         if self.residual_tol is not None:
-            norm = self.task.residual_norm(self.task.predictions(build()))
+            norm = self.problem.residual_norm(self.problem.predictions(build()))
             self.cut = norm <= self.residual_tol
         if self.cut or (settled and len(names) >= len(self.models)):
             self._close()
@@ -127,3 +103,15 @@ class Path:
     def best(self) -> int:
         """The entry that the rule picks, or the last."""
         return int(np.argmin(self._scores)) if self.rule else len(self.models) - 1
+
+    def entry(self, index: int) -> tuple[SparseModel, list[float]]:
+        """Return a model, and the objective along the way to it."""
+        return self.models[index], self.curve[: self.lengths[index]]
+
+    def is_cut_at(self, index: int) -> bool:
+        """Say whether the pursuit would have gone on from an entry."""
+        return self.cut or self.models[index] is not self.models[-1]
+
+    def ran_out(self, max_iter: int) -> bool:
+        """Say whether a limit on the iterations ended the pursuit."""
+        return len(self.curve) > max_iter and not self.cut

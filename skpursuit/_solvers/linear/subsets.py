@@ -14,12 +14,13 @@ from .newton import (
     refit,
     with_intercept,
 )
-from .task import SparseModel, Task
+from .problem import ScaledProblem, SparseModel
 
 # For a loss that is not quadratic, gains are estimated for this many columns, chosen by
-# their gradient, and the best move is tried (8 exchanges). With no more, all are tried.
+# their gradient, and only the best few moves are tried. With no more columns, all are.
 _SHORTLIST = 32
-_TRIALS = 1
+_ADDITIONS_TRIED = 1
+_EXCHANGES_TRIED = 8
 
 
 def _solve_blocks(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -50,13 +51,12 @@ class SubsetSearch:
     squares that is exact over the span, and an upper bound over the cone.
     """
 
-    def __init__(
-        self, task: Task, positive: bool, forced: np.ndarray, tol: float
-    ) -> None:
-        self.task, self.positive, self.forced = task, positive, forced
-        self._exact = task.target is not None
-        self._null = fit_intercept(task)
-        self._unit = task.slope_norm(self._null.predictions)
+    def __init__(self, problem: ScaledProblem, forced: np.ndarray, tol: float) -> None:
+        self.problem, self.forced = problem, forced
+        self.positive = problem.variables.domain == "cone"
+        self._exact = problem.target is not None
+        self._null = fit_intercept(problem)
+        self._unit = problem.slope_norm(self._null.predictions)
         self._floor = 1e-13 if self._exact else max(tol, 1e-13)
         self._gram_rows: dict[int, np.ndarray] = {}
         self._slopes: tuple[Fit | None, np.ndarray] = None, np.empty(0)
@@ -67,8 +67,8 @@ class SubsetSearch:
         """Return the best model on some columns, starting from another model."""
         same = start.columns[:, None] == columns
         start = replace(start, columns=columns, coef=start.coef @ same)
-        block = self.task.block(columns) if block is None else block
-        fit = refit(self.task, start, block, self.positive)
+        block = self.problem.block(columns) if block is None else block
+        fit = refit(self.problem, start, block, self.positive)
         kept = fit.model.coef.any(axis=0)
         if kept.all():
             return fit
@@ -84,8 +84,8 @@ class SubsetSearch:
     def slopes(self, fit: Fit) -> np.ndarray:
         """The gradient of the objective, with a row for each column."""
         if self._slopes[0] is not fit:
-            slopes = self.task.backward(self.task.loss.gradient(fit.predictions))
-            slopes[:, fit.model.columns] += self.task.ridge * fit.model.coef
+            slopes = self.problem.backward(self.problem.loss.gradient(fit.predictions))
+            slopes[:, fit.model.columns] += self.problem.ridge * fit.model.coef
             self._slopes = fit, slopes.T
         return self._slopes[1]
 
@@ -107,11 +107,11 @@ class SubsetSearch:
 
     def _quadratic(self, fit: Fit, scores: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return candidates, and the Hessian's active, cross and candidate blocks."""
-        task, columns = self.task, fit.model.columns
+        problem, columns = self.problem, fit.model.columns
         if self._exact:
             for column, row in zip(columns.tolist(), fit.block, strict=True):
                 if column not in self._gram_rows:
-                    self._gram_rows[column] = task.backward(row[None])[0]
+                    self._gram_rows[column] = problem.backward(row[None])[0]
             self._gram_rows = {j: self._gram_rows[j] for j in columns.tolist()}
             rows = np.reshape([*self._gram_rows.values()], (len(columns), len(scores)))
             return (
@@ -122,10 +122,12 @@ class SubsetSearch:
             )
         count = min(_SHORTLIST, len(scores))
         candidates = np.sort(np.argpartition(-scores, count - 1)[:count])
-        curvature, block = task.curvature(fit.predictions), task.block(candidates)
-        rows = with_intercept(task, fit.block)
-        own = (curvature @ np.square(block).T).T + task.ridge * np.eye(task.n_outputs)
-        active = own_hessian(task, curvature, rows)
+        curvature, block = problem.curvature(fit.predictions), problem.block(candidates)
+        rows = with_intercept(problem, fit.block)
+        own = (curvature @ np.square(block).T).T + problem.ridge * np.eye(
+            problem.n_outputs
+        )
+        active = own_hessian(problem, curvature, rows)
         return candidates, active, cross_hessian(curvature, rows, block), own
 
     def _moves(
@@ -133,13 +135,13 @@ class SubsetSearch:
     ) -> Iterator[tuple[float, int, int]]:
         """Yield (estimated gain, position to drop or -1, column to add), best first."""
         candidates, active, cross, own = self._quadratic(fit, scores)
-        model, n_outputs = fit.model, self.task.n_outputs
+        model, n_outputs = fit.model, self.problem.n_outputs
         root = np.linalg.inv(definite_factor(active)) if len(active) else active
         whitened = (root @ cross).reshape(len(active), len(candidates), n_outputs)
         curvatures = own - np.einsum("ija,ijb->jab", whitened, whitened)
         slopes = self.slopes(fit)[candidates]
         closed = np.isin(candidates, model.columns) | (
-            self.task.features.norms[candidates] == 0
+            self.problem.features.norms[candidates] == 0
         )
 
         def gains(
@@ -148,17 +150,19 @@ class SubsetSearch:
             slopes = np.minimum(slopes, 0) if one_sided else slopes
             return np.where(closed, -np.inf, _gains(slopes, curvatures, own))
 
-        table = {} if swap else {-1: gains(slopes, curvatures, self.positive)}
-        for position in (
-            np.flatnonzero(~np.isin(model.columns, self.forced)) if swap else ()
-        ):
+        table: dict[int, np.ndarray] = {}
+        if swap:
+            droppable = np.flatnonzero(~np.isin(model.columns, self.forced)).tolist()
+        else:
+            table[-1], droppable = gains(slopes, curvatures, self.positive), []
+        for position in droppable:
             # Set a column's coefficients to zero, and let the others make up for it.
             part = slice(position * n_outputs, (position + 1) * n_outputs)
             inverse, coef = root[:, part].T @ root, model.coef[:, position]
             pivot = np.linalg.inv(inverse[:, part])
             shares = np.einsum("ia,ijb->jab", root[:, part], whitened)
             others = model.coef.T.ravel() - (coef @ pivot @ inverse)[: model.coef.size]
-            table[int(position)] = (
+            table[position] = (
                 gains(
                     slopes - np.einsum("a,jab->jb", pivot @ coef, shares),
                     curvatures + np.einsum("jab,ac,jcd->jbd", shares, pivot, shares),
@@ -176,7 +180,7 @@ class SubsetSearch:
 
     def _apply(self, fit: Fit, position: int, column: int) -> Fit:
         kept, new = np.arange(len(fit.block)) != position, np.array([column], np.intp)
-        block = np.vstack([fit.block[kept], self.task.block(new)])
+        block = np.vstack([fit.block[kept], self.problem.block(new)])
         return self.fit(
             np.concatenate([fit.model.columns[kept], new]), fit.model, block
         )
@@ -191,8 +195,13 @@ class SubsetSearch:
             found = self._apply(fit, -1, int(scores.argmax()))
             return found if found.model.objective < fit.model.objective else None
         best, value = None, fit.model.objective
-        gain = swap * (1e-9 * value + 1e-24 * self._null.model.objective)
-        trials = _TRIALS * (1 + 7 * swap) if len(scores) > _SHORTLIST else np.inf
+        gain, trials = 0.0, float(_ADDITIONS_TRIED)
+        if swap:
+            # An exchange must gain more than rounding, or two could undo each other.
+            gain = 1e-9 * value + 1e-24 * self._null.model.objective
+            trials = _EXCHANGES_TRIED
+        if len(scores) <= _SHORTLIST:
+            trials = np.inf
         for count, (estimate, position, column) in enumerate(
             self._moves(fit, scores, swap)
         ):
@@ -206,8 +215,10 @@ class SubsetSearch:
             found = self._apply(fit, position, column)
             if value - found.model.objective > gain:
                 best, gain = found, value - found.model.objective
-        # The estimates can miss a column that depends on a forced one with no weight.
-        return best or (None if swap else self.improve(fit, "gradient"))
+        if best is None and not swap:
+            # The estimates can miss a column that depends on an unused forced one.
+            return self.improve(fit, "gradient")
+        return best
 
     def exchange(self, model: SparseModel) -> Iterator[Fit]:
         """Yield ever better models of no more columns, until no exchange helps."""
@@ -219,4 +230,5 @@ class SubsetSearch:
             better = better or self.improve(fit, "swap")
             if better is None:
                 return
-            yield (fit := better)
+            fit = better
+            yield fit

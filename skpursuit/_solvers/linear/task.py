@@ -1,158 +1,98 @@
-"""One sparse linear fit, in units in which the scale of the data plays no part."""
+"""All that an estimator asks of a linear fit: data, loss, constraint and plan."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
-from ..._matrix import Standardized
+from ..least_squares import Limits
+from .path import SizeRule
+from .problem import ScaledProblem, Variables
+from .samples import Samples
 
-
-class SampleLoss(Protocol):
-    """A weighted loss of predictions of shape (n_outputs, n_samples)."""
-
-    is_quadratic: bool
-
-    def value(self, x: np.ndarray) -> float: ...
-    def gradient(self, x: np.ndarray) -> np.ndarray: ...
-    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray: ...
-    def contains(self, x: np.ndarray) -> bool: ...
-    def max_step(self, x: np.ndarray, direction: np.ndarray) -> float: ...
-
-
-@dataclass
-class _HalfSquares:
-    target: np.ndarray
-    is_quadratic: bool = True
-
-    def value(self, x: np.ndarray) -> float:
-        return float(np.square(x - self.target).sum()) / 2
-
-    def gradient(self, x: np.ndarray) -> np.ndarray:
-        return x - self.target
-
-    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return rows
-
-    def contains(self, x: np.ndarray) -> bool:
-        return True
-
-    def max_step(self, x: np.ndarray, direction: np.ndarray) -> float:
-        return np.inf
+# The limit for `max_iter=None`, which only a first-order solver is likely to meet.
+_MAX_ITER = 10_000
 
 
 @dataclass(frozen=True)
-class SparseModel:
-    """A sparse model of a task, in the task's units."""
+class Plan:
+    """How to pursue, whatever the data."""
 
-    columns: np.ndarray
-    #: Shape (n_outputs, len(columns)).
-    coef: np.ndarray
-    intercept: np.ndarray
-    #: The loss, and the loss plus any penalty.
-    loss: float
-    objective: float
-    optimality: float = np.nan
-    #: From the general solvers: the gap over all atoms, and each column's own variable.
-    gap: float = np.nan
-    variables: np.ndarray | float = np.nan
+    solver: Any = "fully_corrective"
+    selection: str = "gradient"
+    forced: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
+    cap: int | None = None
+    residual_tol: float | None = None
+    tol: float = 1e-6
+    max_iter: int | None = None
+
+    @property
+    def iteration_limit(self) -> int:
+        return self.max_iter or _MAX_ITER
+
+    def limits(self, shape: tuple[int, int], domain: str) -> Limits:
+        """Return the plan in the terms of the compiled least-squares solver."""
+        return Limits.for_shape(
+            shape,
+            max_atoms=self.cap,
+            residual_tol=self.residual_tol,
+            max_iter=self.max_iter,
+            span=domain == "span",
+        )
 
 
-@dataclass
+class Family(ABC):
+    """A kind of loss."""
+
+    is_least_squares = False
+
+    @abstractmethod
+    def problems(self, task: "Task") -> list[ScaledProblem]:
+        """Return a problem for each target, with no penalty or constraint yet."""
+
+
+class Constraint:
+    """Where the coefficients may go. This base allows the whole span or cone."""
+
+    #: Whether the solver's variables are multiples of the coefficients, not those.
+    scales_columns = False
+
+    def __init__(self, domain: str) -> None:
+        self.domain = domain
+
+    def impose(self, problem: ScaledProblem, samples: Samples, target: int) -> None:
+        """Set the variables of the problem of one target."""
+        problem.variables = Variables(self.domain)
+
+
+@dataclass(frozen=True)
 class Task:
-    """Minimize ``loss(coef @ columns + intercept) + ridge / 2 * sum(coef**2)``.
+    """A linear fit of any number of targets."""
 
-    For least squares the sample weights are part of the columns and of `target`, which
-    have unit norm, and centring has taken care of the intercept. For any other loss the
-    columns have unit weighted variance, and the weights are part of the loss.
-    """
-
-    features: Standardized
-    loss: SampleLoss
-    #: The intercept to start from, or None if there is none to fit.
-    intercept: np.ndarray | None = None
-    n_outputs: int = 1
+    samples: Samples
+    family: Family
+    constraint: Constraint
+    plan: Plan
+    #: The weight of half the sum of squares of the standardized coefficients.
     ridge: float = 0.0
-    #: What turns the rows of `features` into those of the columns.
-    row_factors: np.ndarray | float = 1.0
-    #: The target, for least squares alone.
-    target: np.ndarray | None = None
-    #: What turns a coefficient times ``features.scale`` into the user's units.
-    coef_unit: float = 1.0
-    #: What turns a loss into the user's weighted mean loss.
-    loss_unit: float = 1.0
-    #: The user's intercept for an intercept of zero at the mean of the features.
-    baseline: float = 0.0
-    #: The user's residual norm for some predictions.
-    residual_norm: Callable[[np.ndarray], float] = field(default=lambda z: np.inf)
-    #: What replaces ``features.scale`` where a constant column can have a coefficient.
-    column_scale: np.ndarray | None = None
+    #: Makes the rule that picks a size, from a problem and the index of its target.
+    size_rule: Callable[[ScaledProblem, int], SizeRule] | None = None
 
-    @classmethod
-    def least_squares(
-        cls, features: Standardized, y: Standardized, total: float = 1
-    ) -> "Task":
-        """Return the task for a view of one target, whose weights sum to `total`."""
-        target, norm = y.take(slice(None)), float(y.norms[0])
-        return cls(
-            features,
-            _HalfSquares(target),
-            target=target,
-            coef_unit=norm,
-            loss_unit=norm * norm / total,
-            baseline=y.offset[0],
-            residual_norm=lambda z: norm * float(np.linalg.norm(z - target)),
-        )
+    def problems(self) -> list[ScaledProblem]:
+        """Return the problem of each target."""
+        problems = self.family.problems(self)
+        for target, problem in enumerate(problems):
+            problem.ridge = self.ridge
+            self.constraint.impose(problem, self.samples, target)
+        return problems
 
-    def block(self, columns: np.ndarray) -> np.ndarray:
-        """Return some columns as rows."""
-        if not len(columns):
-            return np.empty((0, self.features.shape[0]))
-        return self.features.take(columns) * self.row_factors
+    def rule(self, problem: ScaledProblem, target: int) -> SizeRule | None:
+        return self.size_rule(problem, target) if self.size_rule else None
 
-    def forward(self, coef: np.ndarray) -> np.ndarray:
-        """Return the predictions of full rows of coefficients, with no intercept."""
-        zeros = np.zeros((len(coef), self.features.shape[0]))
-        return (
-            self.features.residuals(zeros, np.negative(coef, order="C"))[0]
-            * self.row_factors
-        )
-
-    def backward(self, gradient: np.ndarray) -> np.ndarray:
-        """Return the inner products of each row with all columns."""
-        return self.features.correlate(gradient * self.row_factors)
-
-    def slope_norm(self, predictions: np.ndarray) -> float:
-        """Bound the loss's slope along any column; 1 stands in for 0."""
-        return (
-            float(np.linalg.norm(self.loss.gradient(predictions) * self.row_factors))
-            or 1.0
-        )
-
-    def curvature(self, predictions: np.ndarray) -> np.ndarray:
-        """Return the loss's Hessian for each sample: (outputs, outputs, samples)."""
-        n_outputs, n_samples = predictions.shape
-        rows = np.eye(n_outputs).repeat(n_samples, axis=1)
-        product = self.loss.hessian_product(predictions, rows)
-        return product.reshape(n_outputs, n_outputs, n_samples)
-
-    @cached_property
-    def _scale(self) -> np.ndarray:
-        return self.features.scale if self.column_scale is None else self.column_scale
-
-    def full(self, model: SparseModel) -> np.ndarray:
-        """Return a model's coefficients for all columns."""
-        coef = np.zeros((self.n_outputs, self.features.shape[1]))
-        coef[:, model.columns] = model.coef
-        return coef
-
-    def predictions(self, model: SparseModel) -> np.ndarray:
-        """Return a model's predictions."""
-        return self.forward(self.full(model)) + model.intercept[:, None]
-
-    def user_model(self, model: SparseModel) -> tuple[np.ndarray, np.ndarray]:
-        """Return a model's coefficients and intercepts in the user's units."""
-        coef = self.full(model) * self.coef_unit * self._scale
-        return coef, self.baseline + model.intercept - coef @ self.features.offset
+    @property
+    def searches_subsets(self) -> bool:
+        """Whether each iterate is the best over the span or cone of its columns."""
+        corrective = self.plan.solver == "fully_corrective"
+        return corrective and not self.constraint.scales_columns

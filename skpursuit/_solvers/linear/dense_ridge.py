@@ -5,15 +5,15 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ..._utils import chunks, interruptible
 from .newton import fit_intercept
-from .task import Task
+from .problem import ScaledProblem
 
 # The largest side of a Gram matrix whose eigenvalues are computed.
 _MAX_SPECTRUM = 2000
 
 
-def _strength(task: Task, responses: np.ndarray, n_samples: float) -> float:
+def _strength(problem: ScaledProblem, responses: np.ndarray, n_samples: float) -> float:
     """The ridge on unit-norm columns that generalized cross-validation prefers."""
-    features, (n_rows, n_columns) = task.features, task.features.shape
+    features, (n_rows, n_columns) = problem.features, problem.features.shape
     if min(features.shape) > _MAX_SPECTRUM:
         # What is best if the features explain half of the variance.
         return np.count_nonzero(features.norms) / n_samples
@@ -42,35 +42,35 @@ def _strength(task: Task, responses: np.ndarray, n_samples: float) -> float:
     return float(grid[scores.argmin()])
 
 
-def ridge_coefficients(task: Task, n_samples: float) -> np.ndarray:
+def ridge_coefficients(problem: ScaledProblem, n_samples: float) -> np.ndarray:
     """Return full rows of coefficients, by Newton's method with conjugate gradients.
 
     The strength is chosen for the quadratic model of the loss around the best constant.
     """
-    loss, null = task.loss, fit_intercept(task)
-    responses = loss.gradient(null.predictions) * task.row_factors
+    loss, null = problem.loss, fit_intercept(problem)
+    responses = loss.gradient(null.predictions) * problem.row_factors
     curvature = 1.0
-    if task.target is None:
-        curvature = task.curvature(null.predictions).sum(axis=2).trace() / max(
-            task.n_outputs - 1, 1
+    if problem.target is None:
+        curvature = problem.curvature(null.predictions).sum(axis=2).trace() / max(
+            problem.n_outputs - 1, 1
         )
-    ridge = curvature * _strength(task, responses, n_samples)
+    ridge = curvature * _strength(problem, responses, n_samples)
     # The last column holds the intercepts, which are not penalized.
-    values = np.zeros((task.n_outputs, task.features.shape[1] + 1))
-    free, predictions = task.intercept is not None, null.predictions
+    values = np.zeros((problem.n_outputs, problem.features.shape[1] + 1))
+    free, predictions = problem.intercept is not None, null.predictions
 
     def forward(values: np.ndarray) -> np.ndarray:
-        return task.forward(values[:, :-1]) + values[:, -1:]
+        return problem.forward(values[:, :-1]) + values[:, -1:]
 
     def backward(slopes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        rows = task.backward(slopes) + ridge * values[:, :-1]
+        rows = problem.backward(slopes) + ridge * values[:, :-1]
         return np.column_stack([rows, free * slopes.sum(axis=1)]).ravel()
 
     def hessian(flat: np.ndarray) -> np.ndarray:
         move = flat.reshape(values.shape)
         product = loss.hessian_product(predictions, forward(move).reshape(1, -1))
         result = backward(product.reshape(predictions.shape), move).reshape(move.shape)
-        if task.n_outputs > 1:
+        if problem.n_outputs > 1:
             # The same shift of all intercepts changes nothing, so pin it.
             result[:, -1] += curvature * move[:, -1].mean()
         return result.ravel()

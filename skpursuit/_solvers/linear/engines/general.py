@@ -1,16 +1,16 @@
-"""A linear task as a problem for the solvers of skpursuit.optimize."""
+"""The engine that hands a problem to any solver of skpursuit.optimize."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..._numerics import weight_gap
-from ...optimize import AtomSet, Composed, Iterate, L1Ball, Objective, Simplex
-from ...optimize._pursuit import (
+from ...._numerics import weight_gap
+from ....optimize import AtomSet, Composed, Iterate, L1Ball, Objective, Simplex
+from ....optimize._pursuit import (
     Monitor,
     Problem,
     State,
@@ -19,23 +19,11 @@ from ...optimize._pursuit import (
     make_solver,
     run,
 )
-from .newton import Fit, fit_intercept
-from .path import Path
-from .task import SparseModel, Task
-
-
-@dataclass(frozen=True)
-class Variables:
-    """What the solver's variables are, and where they may go."""
-
-    domain: str
-    #: Over the hull: the radius, and whether it is that of an l1 ball or a simplex.
-    radius: float = 1.0
-    signed: bool = False
-    #: If given, there is one variable for each column, which multiplies these.
-    factors: np.ndarray | None = None
-    #: The weight of a penalty on the sum of the variables.
-    l1: float = 0.0
+from ..newton import Fit, fit_intercept
+from ..path import Path
+from ..problem import ScaledProblem, SparseModel
+from ..subsets import SubsetSearch
+from .interface import Engine
 
 
 class _Columns(AtomSet):
@@ -67,95 +55,102 @@ class _Profiled(Objective):
     The intercept is minimized out, so that no solver constrains or counts it.
     """
 
-    def __init__(self, task: Task, l1: float) -> None:
-        self.task, self.l1, self.is_quadratic = task, l1, task.loss.is_quadratic
-        self._size = task.n_outputs * task.features.shape[0]
+    def __init__(self, problem: ScaledProblem, l1: float) -> None:
+        self.problem, self.l1, self.is_quadratic = (
+            problem,
+            l1,
+            problem.loss.is_quadratic,
+        )
+        self._size = problem.n_outputs * problem.features.shape[0]
         self._at: np.ndarray | None = None
-        self._fit = fit_intercept(task)
+        self._fit = fit_intercept(problem)
 
     def _split(self, x: np.ndarray) -> np.ndarray:
-        return x[: self._size].reshape(self.task.n_outputs, -1)
+        return x[: self._size].reshape(self.problem.n_outputs, -1)
 
     def settle(self, x: np.ndarray) -> Fit:
         if x is not self._at:
             self._at = x
             self._fit = fit_intercept(
-                self.task, self._split(x), self._fit.model.intercept
+                self.problem, self._split(x), self._fit.model.intercept
             )
         return self._fit
 
     def _predictions(self, x: np.ndarray) -> np.ndarray:
         return (
             self._split(x)
-            if self.task.intercept is None
+            if self.problem.intercept is None
             else self.settle(x).predictions
         )
 
     def value(self, x: np.ndarray) -> float:
         rest = x[self._size :]
-        penalty = self.l1 * rest.sum() + self.task.ridge / 2 * (rest @ rest)
-        return self.task.loss.value(self._predictions(x)) + penalty
+        penalty = self.l1 * rest.sum() + self.problem.ridge / 2 * (rest @ rest)
+        return self.problem.loss.value(self._predictions(x)) + penalty
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        slopes = self.task.loss.gradient(self._predictions(x)).ravel()
-        return np.concatenate([slopes, self.l1 + self.task.ridge * x[self._size :]])
+        slopes = self.problem.loss.gradient(self._predictions(x)).ravel()
+        return np.concatenate([slopes, self.l1 + self.problem.ridge * x[self._size :]])
 
     def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         predictions = self._predictions(x)
-        product = self.task.loss.hessian_product(predictions, rows[:, : self._size])
-        if self.task.intercept is not None:
-            curvature = self.task.curvature(predictions)
+        product = self.problem.loss.hessian_product(predictions, rows[:, : self._size])
+        if self.problem.intercept is not None:
+            curvature = self.problem.curvature(predictions)
             shifts = curvature.reshape(len(curvature), -1)
             inverse = np.linalg.pinv(curvature.sum(axis=2), 1e-12, hermitian=True)
             product = product - rows[:, : self._size] @ shifts.T @ inverse @ shifts
-        return np.hstack([product, self.task.ridge * rows[:, self._size :]])
+        return np.hstack([product, self.problem.ridge * rows[:, self._size :]])
 
     def contains(self, x: np.ndarray) -> bool:
-        return self.task.loss.contains(self._split(x))
+        return self.problem.loss.contains(self._split(x))
 
     def max_step(self, x: np.ndarray, direction: np.ndarray) -> float:
-        return self.task.loss.max_step(self._split(x), self._split(direction))
+        return self.problem.loss.max_step(self._split(x), self._split(direction))
 
 
 class GeneralPursuit:
-    """Runs any solver of `skpursuit.optimize` on a task."""
+    """A problem, written as the objective and atoms of `skpursuit.optimize`."""
 
-    def __init__(self, task: Task, variables: Variables) -> None:
-        self.task, self.variables = task, variables
-        n_samples, n_columns = task.features.shape
-        self._grouped = task.n_outputs > 1 and variables.factors is None
+    def __init__(self, problem: ScaledProblem) -> None:
+        variables = problem.variables
+        self.problem, self.variables = problem, variables
+        n_samples, n_columns = problem.features.shape
+        self._grouped = problem.n_outputs > 1 and variables.factors is None
         self._factors = 1.0 if variables.factors is None else variables.factors
         # An l1 ball gets a spare variable with no effect, whose vertex stands for zero.
         self._spare = int(variables.signed)
         atoms: AtomSet
         if self._grouped:
-            atoms = _Columns((task.n_outputs, n_columns), variables.domain == "cone")
+            atoms = _Columns((problem.n_outputs, n_columns), variables.domain == "cone")
         else:
             atoms = (L1Ball if variables.signed else Simplex)(
                 n_columns + self._spare, radius=variables.radius
             )
-        self._size = task.n_outputs * n_samples
-        width = n_columns * (task.n_outputs if self._grouped else 1) + self._spare
-        extra = width if task.ridge else int(variables.l1 > 0)
+        self._size = problem.n_outputs * n_samples
+        width = n_columns * (problem.n_outputs if self._grouped else 1) + self._spare
+        extra = width if problem.ridge else int(variables.l1 > 0)
         operator = LinearOperator(
             (self._size + extra, width), self._forward, self._backward, dtype=float
         )
-        self._objective = _Profiled(task, variables.l1)
-        self._problem = Problem(
+        self._objective = _Profiled(problem, variables.l1)
+        self._general = Problem(
             Composed(self._objective, operator), atoms, variables.domain
         )
 
     def _coef(self, x: np.ndarray) -> np.ndarray:
         x = x[: len(x) - self._spare]
-        return x.reshape(-1, self.task.features.shape[1]) * self._factors
+        return x.reshape(-1, self.problem.features.shape[1]) * self._factors
 
     def _forward(self, x: np.ndarray) -> np.ndarray:
-        rest = x if self.task.ridge else [x.sum()] * int(self.variables.l1 > 0)
-        return np.concatenate([self.task.forward(self._coef(x)).ravel(), rest])
+        predictions = self.problem.forward(self._coef(x)).ravel()
+        if self.problem.ridge:
+            return np.concatenate([predictions, x])
+        return np.append(predictions, x.sum()) if self.variables.l1 else predictions
 
     def _backward(self, slopes: np.ndarray) -> np.ndarray:
-        outputs = slopes[: self._size].reshape(self.task.n_outputs, -1)
-        gradient = self.task.backward(outputs) * self._factors
+        outputs = slopes[: self._size].reshape(self.problem.n_outputs, -1)
+        gradient = self.problem.backward(outputs) * self._factors
         gradient = gradient.ravel() if self._grouped else gradient.sum(axis=0)
         if self._spare:
             return np.append(gradient, 0)
@@ -163,7 +158,7 @@ class GeneralPursuit:
 
     def _columns(self, atoms: Sequence[Any]) -> np.ndarray:
         indices = [atom[0] for atom in atoms] if self._grouped else atoms
-        n_columns = self.task.features.shape[1]
+        n_columns = self.problem.features.shape[1]
         columns = np.unique(np.array(indices, np.intp) % (n_columns + self._spare))
         return columns[columns < n_columns]
 
@@ -174,9 +169,8 @@ class GeneralPursuit:
         if self._grouped:
             norms = np.linalg.norm(coef, axis=0)
             return [*zip(columns.tolist(), (coef / norms).T, strict=True)], norms
-        return columns.tolist(), coef[
-            0
-        ] if self.variables.factors is None else model.variables
+        weights = coef[0] if self.variables.factors is None else model.variables
+        return columns.tolist(), weights
 
     def _model(
         self, atoms: Sequence[Any], weights: np.ndarray, scale: float
@@ -184,7 +178,7 @@ class GeneralPursuit:
         """Compute a model afresh; its optimality counts only the atoms in use."""
         domain, columns = self.variables.domain, self._columns(atoms)
         state = State(
-            self._problem,
+            self._general,
             atoms,
             weights / weights.sum() if domain == "hull" else weights,
         )
@@ -202,9 +196,9 @@ class GeneralPursuit:
 
     def _gap_unit(self, first_loss: float) -> float:
         """What the gap is measured against: it comes from the best constant model."""
-        null = fit_intercept(self.task)
+        null = fit_intercept(self.problem)
         if self.variables.factors is None:
-            return self.task.slope_norm(null.predictions)
+            return self.problem.slope_norm(null.predictions)
         # The variables are pure numbers, so the gap is a loss. On a simplex the first
         # vertex can be far better than any constant, or far worse.
         low, high = sorted([null.model.loss, first_loss])
@@ -221,12 +215,12 @@ class GeneralPursuit:
         """Fill a path; return the optimality of the last iterate over all atoms."""
         first = self._atoms(start) if start is not None and len(start.columns) else None
         if self._spare:
-            first = [self.task.features.shape[1]], np.ones(1)
+            first = [self.problem.features.shape[1]], np.ones(1)
         elif self.variables.domain == "hull":
-            first = [State(self._problem, [], np.empty(0)).best()[0]], np.ones(1)
-        if first is not None and not is_inside(self._problem, first):
+            first = [State(self._general, [], np.empty(0)).best()[0]], np.ones(1)
+        if first is not None and not is_inside(self._general, first):
             first = None
-        state, _ = begin(self._problem, first)
+        state, _ = begin(self._general, first)
         scale = self._gap_unit(state.value)
 
         def watch(point: Iterate | State, value: float, settled: bool) -> bool:
@@ -240,7 +234,21 @@ class GeneralPursuit:
                 tol, max_iter, scale, lambda point: watch(point, point.fun, settled)
             )
             optimality = run(
-                state, make_solver(self._problem, solver, "line_search"), monitor
+                state, make_solver(self._general, solver, "line_search"), monitor
             ).optimality
         path.finish()
         return optimality
+
+
+class GeneralEngine(Engine):
+    """Every solver over every domain, at the speed of Python."""
+
+    def trace(
+        self, problem: ScaledProblem, path: Path, start: SparseModel | None
+    ) -> None:
+        plan = self.plan
+        if len(plan.forced):
+            start = SubsetSearch(problem, plan.forced, plan.tol).begin(start).model
+        path.optimality = GeneralPursuit(problem).trace(
+            path, plan.solver, plan.tol, plan.iteration_limit, start
+        )

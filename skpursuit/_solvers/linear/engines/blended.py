@@ -1,4 +1,4 @@
-"""Blended matching pursuit on the columns of a task.
+"""Blended matching pursuit on the columns of a problem.
 
 This is Algorithm 3 of Combettes and Pokutta (2019) with the coordinates as atoms. Its
 weak-separation oracle caches the best few columns of each pass over the data, so most
@@ -7,13 +7,17 @@ steps touch only those and the active ones.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
 
-from ..._numerics import Line
-from .newton import fit_intercept
-from .task import SparseModel, Task
+from ...._numerics import Line
+from ..newton import fit_intercept
+from ..path import Path
+from ..problem import ScaledProblem, SparseModel
+from ..subsets import SubsetSearch
+from .interface import Engine
 
 
 class Parameters(Protocol):
@@ -27,18 +31,25 @@ class BlendedPursuit:
     """The iterate. An intercept is one more coordinate, which is always active."""
 
     def __init__(
-        self, task: Task, start: SparseModel, forced: np.ndarray, cache_size: int = 16
+        self,
+        problem: ScaledProblem,
+        start: SparseModel,
+        forced: np.ndarray,
+        cache_size: int = 16,
     ) -> None:
-        self.task, self._exempt, self._cache_size = task, forced, cache_size
-        self._first = int(task.intercept is not None)
+        self.problem, self._exempt, self._cache_size = problem, forced, cache_size
+        self._first = int(problem.intercept is not None)
         self.columns = start.columns
         self._buffer = np.vstack(
-            [np.ones((self._first, task.features.shape[0])), task.block(start.columns)]
+            [
+                np.ones((self._first, problem.features.shape[0])),
+                problem.block(start.columns),
+            ]
         )
         self._move_to(np.concatenate([start.intercept[: self._first], start.coef[0]]))
         self._cached, self._cached_rows = np.empty(0, np.intp), self._buffer[:0]
         self._pruned_value = self.value
-        self._unit = task.slope_norm(fit_intercept(task).predictions)
+        self._unit = problem.slope_norm(fit_intercept(problem).predictions)
 
     def _rows(self) -> np.ndarray:
         return self._buffer[: self._first + len(self.columns)]
@@ -50,19 +61,17 @@ class BlendedPursuit:
         self._predictions = (
             (values @ self._rows())[None] if predictions is None else predictions
         )
-        self.value = self.task.loss.value(self._predictions)
-        self._gradient = self.task.loss.gradient(self._predictions)
+        self.value = self.problem.loss.value(self._predictions)
+        self._gradient = self.problem.loss.gradient(self._predictions)
         self._slopes: np.ndarray | None = None
 
     def _descend(self, change: np.ndarray, direction: np.ndarray) -> None:
-        loss, direction = self.task.loss, direction[None]
+        loss, direction = self.problem.loss, direction[None]
         descent = -float(np.vdot(self._gradient, direction))
         limit = loss.max_step(self._predictions, direction)
-        step = (
-            Line(loss, self._predictions, direction, descent, limit).minimize(1)
-            if descent > 0
-            else 0
-        )
+        step = 0.0
+        if descent > 0:
+            step = Line(loss, self._predictions, direction, descent, limit).minimize(1)
         self._move_to(
             self._values + step * change, self._predictions + step * direction
         )
@@ -70,12 +79,12 @@ class BlendedPursuit:
     def _all_slopes(self) -> np.ndarray:
         """Pass over the data, unless that was done at this point; renew the cache."""
         if self._slopes is None:
-            self._slopes = self.task.backward(self._gradient)[0]
+            self._slopes = self.problem.backward(self._gradient)[0]
             sizes = np.abs(self._slopes)
             sizes[self.columns] = -1
             count = min(self._cache_size, len(sizes) - len(self.columns))
             self._cached = np.sort(np.argpartition(-sizes, max(count - 1, 0))[:count])
-            self._cached_rows = self.task.block(self._cached)
+            self._cached_rows = self.problem.block(self._cached)
         return self._slopes
 
     def optimality(self) -> float:
@@ -84,7 +93,8 @@ class BlendedPursuit:
     def _separate(self, slopes: np.ndarray, bar: float) -> tuple[int, float] | None:
         """Oracle 2: the position and slope of an atom that clears the bar, if any."""
         if np.abs(slopes).max(initial=0) >= bar:
-            return (position := int(np.abs(slopes).argmax())), slopes[position]
+            position = int(np.abs(slopes).argmax())
+            return position, slopes[position]
         for fresh in (False, True):
             if fresh:
                 self._all_slopes()
@@ -105,7 +115,7 @@ class BlendedPursuit:
 
     def _prune(self, share: float) -> None:
         """Line 22: drop tiny coefficients, if that keeps half the recent progress."""
-        sizes, loss = np.abs(self._values[self._first :]), self.task.loss
+        sizes, loss = np.abs(self._values[self._first :]), self.problem.loss
         kept = (sizes >= share * sizes.max(initial=0)) | np.isin(
             self.columns, self._exempt
         )
@@ -141,12 +151,8 @@ class BlendedPursuit:
 
     def snapshot(self) -> Callable[[], SparseModel]:
         """Return what builds the current model, with its intercept made exact."""
-        columns, values, predictions, value = (
-            self.columns,
-            self._values,
-            self._predictions,
-            self.value,
-        )
+        columns, values = self.columns, self._values
+        predictions, value = self._predictions, self.value
         optimality = (
             np.abs(self._rows() @ self._gradient[0]).max(initial=0) / self._unit
         )
@@ -162,9 +168,32 @@ class BlendedPursuit:
             )
             if not self._first:
                 return model
-            best = fit_intercept(self.task, predictions - values[0], values[:1]).model
+            best = fit_intercept(
+                self.problem, predictions - values[0], values[:1]
+            ).model
             return replace(
                 model, intercept=best.intercept, loss=best.loss, objective=best.loss
             )
 
         return build
+
+
+class BlendedEngine(Engine):
+    """Gradient steps on the columns in use, with no linear system to solve."""
+
+    def trace(
+        self, problem: ScaledProblem, path: Path, start: SparseModel | None
+    ) -> None:
+        plan = self.plan
+        first = SubsetSearch(problem, plan.forced, plan.tol).begin(start).model
+        pursuit = BlendedPursuit(problem, first, plan.forced)
+
+        def offer() -> bool:
+            return path.offer(pursuit.columns, pursuit.value, pursuit.snapshot(), False)
+
+        if not offer():
+            for _ in islice(pursuit.steps(plan.solver, plan.tol), plan.iteration_limit):
+                if offer():
+                    break
+        path.finish()
+        path.optimality = pursuit.optimality()

@@ -1,0 +1,15 @@
+"""The ways to pursue. All have the interface of `Engine`."""
+
+from .blended import BlendedEngine
+from .compiled import LeastSquaresEngine
+from .corrective import SubsetEngine
+from .general import GeneralEngine
+from .interface import Engine
+
+__all__ = [
+    "BlendedEngine",
+    "Engine",
+    "GeneralEngine",
+    "LeastSquaresEngine",
+    "SubsetEngine",
+]

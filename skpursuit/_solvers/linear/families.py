@@ -1,0 +1,121 @@
+"""The losses, each of which turns samples into one scaled problem for each target."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from ..._matrix import standardized
+from ..._utils import require_memory
+from ...optimize import Logistic, Objective, Poisson
+from .problem import ScaledProblem
+from .samples import Samples
+from .task import Family, Task
+
+
+class Multinomial(Objective):
+    """The log loss of class scores of shape (n_classes, n_samples)."""
+
+    def __init__(self, indicators: np.ndarray, weights: np.ndarray) -> None:
+        self.indicators, self.weights = indicators, weights
+        self._others = 1 - indicators
+
+    def value(self, x: np.ndarray) -> float:
+        x = x - x.max(axis=0)
+        own = np.einsum("ki,ki->i", x, self.indicators)
+        # With the own class apart, the loss of a confident model keeps its digits.
+        others = np.einsum("ki,ki->i", np.exp(x), self._others)
+        return float(self.weights @ (np.log1p(others + np.expm1(own)) - own))
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        wrong = softmax(x, axis=0) * self._others
+        return self.weights * (wrong - self.indicators * wrong.sum(axis=0))
+
+    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        chances, moves = softmax(x, axis=0), rows.reshape(len(rows), *x.shape)
+        means = np.einsum("rki,ki->ri", moves, chances)[:, None]
+        return ((moves - means) * (chances * self.weights)).reshape(rows.shape)
+
+
+def weighted_problem(
+    samples: Samples, loss: Any, intercept: Any, **options: Any
+) -> ScaledProblem:
+    """Return the problem for a loss that holds the sample weights itself."""
+    roots = np.sqrt(samples.shares)
+    return ScaledProblem(
+        samples.features,
+        loss,
+        intercept=np.atleast_1d(intercept) if samples.center else None,
+        row_factors=np.divide(1, roots, out=np.zeros(len(roots)), where=roots > 0),
+        coef_unit=math.sqrt(samples.total),
+        **options,
+    )
+
+
+def residual_norm(
+    samples: Samples, y: np.ndarray, mean: Callable[..., Any]
+) -> Callable[[np.ndarray], float]:
+    """Return the user's residual norm as a function of the predictions."""
+    return lambda z: math.sqrt(samples.total * samples.shares @ (mean(z[0]) - y) ** 2)
+
+
+class SquaredFamily(Family):
+    """Half the squared error."""
+
+    is_least_squares = True
+
+    def problems(self, task: Task) -> list[ScaledProblem]:
+        samples = task.samples
+        views = [
+            standardized(y[:, None], samples.weights, samples.center, name="y")
+            for y in samples.targets()
+        ]
+        return [
+            ScaledProblem.least_squares(samples.features, view, samples.total)
+            for view in views
+        ]
+
+
+class PoissonFamily(Family):
+    """Half the Poisson deviance, with a log link."""
+
+    def _problem(self, samples: Samples, y: np.ndarray) -> ScaledProblem:
+        loss, mean = Poisson(y[None], weights=samples.shares[None]), samples.shares @ y
+        if mean == 0:
+            raise ValueError(
+                "y is all zeros; loss='poisson' needs at least one positive value."
+            )
+        norm = residual_norm(samples, y, np.exp)
+        return weighted_problem(samples, loss, math.log(mean), residual_norm=norm)
+
+    def problems(self, task: Task) -> list[ScaledProblem]:
+        return [self._problem(task.samples, y) for y in task.samples.targets()]
+
+
+@dataclass(frozen=True)
+class LogisticFamily(Family):
+    """The log loss of class indices. Two classes share one output."""
+
+    n_classes: int
+
+    def problems(self, task: Task) -> list[ScaledProblem]:
+        samples, n_classes = task.samples, self.n_classes
+        require_memory(
+            (n_classes, n_classes, len(samples.y)),
+            f"The curvature of the loss for {n_classes} classes",
+            "Merge rare classes, or fit each with OneVsRestClassifier.",
+        )
+        indicators = (samples.y == np.arange(n_classes)[:, None]).astype(float)
+        priors = np.log(np.maximum(indicators @ samples.shares, 1e-20))
+        loss: Objective
+        if n_classes == 2:
+            loss = Logistic(indicators[1:], weights=samples.shares[None])
+            intercept = priors[1:] - priors[0]
+        else:
+            loss = Multinomial(indicators, samples.shares)
+            intercept = priors - priors.mean()
+        options = {"n_outputs": len(intercept), "known_scale": True}
+        return [weighted_problem(samples, loss, intercept, **options)]

@@ -1,0 +1,74 @@
+"""The Huber loss, with a threshold that follows the noise in the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...optimize import Huber
+from .criterion import information_criterion
+from .engines import SubsetEngine
+from .families import residual_norm, weighted_problem
+from .problem import ScaledProblem, Variables
+from .samples import Samples, weighted_median
+from .task import Family, Plan, Task
+
+# The median absolute deviation of a standard normal variable.
+_NORMAL_DEVIATION = 0.6745
+# So few pilot fits also keep the loss smooth when most of the data fits exactly.
+_MAX_PILOTS = 6
+
+
+def _spread(residuals: np.ndarray, shares: np.ndarray) -> float:
+    """A robust estimate of the standard deviation, which is zero only if all agree."""
+    sizes = np.abs(residuals - weighted_median(residuals, shares))
+    return weighted_median(sizes, shares) / _NORMAL_DEVIATION or float(shares @ sizes)
+
+
+def _problem(samples: Samples, y: np.ndarray, threshold: float) -> ScaledProblem:
+    # Measured from its median, a target with a large offset loses no digits.
+    baseline = weighted_median(y, samples.shares) if samples.center else 0.0
+    y = y - baseline
+    loss = Huber(y[None], threshold=threshold, weights=samples.shares[None])
+    norm = residual_norm(samples, y, np.asarray)
+    return weighted_problem(samples, loss, 0.0, baseline=baseline, residual_norm=norm)
+
+
+@dataclass(frozen=True)
+class HuberFamily(Family):
+    """The loss turns linear at `epsilon` robust standard deviations of the noise."""
+
+    epsilon: float
+
+    def _pilot_spread(self, task: Task, y: np.ndarray, threshold: float) -> float:
+        """The spread of the residuals of a fit that picks its own size."""
+        samples, constraint = task.samples, task.constraint
+        problem = _problem(samples, y, threshold)
+        if not constraint.scales_columns:
+            problem.variables = Variables(constraint.domain)
+        rule = information_criterion(problem, samples.size)
+        path = SubsetEngine(Plan(forced=task.plan.forced)).run(problem, rule)
+        predictions = problem.predictions(path.models[path.best()])
+        return _spread(y - predictions[0], samples.shares)
+
+    def _threshold(self, task: Task, y: np.ndarray) -> float:
+        """Alternate between a pilot fit and the spread of its residuals.
+
+        The pilot ignores the cap, so the threshold is the same for every cap.
+        """
+        trial = safe = _spread(y, task.samples.shares) or float(np.abs(y).max()) or 1.0
+        least = np.inf
+        for _ in range(_MAX_PILOTS):
+            spread = self._pilot_spread(task, y, self.epsilon * trial)
+            if spread > max(1.5 * least, trial):
+                # So low a threshold clips the signal too, and selection loses its way.
+                break
+            if spread > 0.9 * trial:
+                return self.epsilon * spread
+            safe, trial, least = trial, max(spread, trial / 4), min(spread, least)
+        return self.epsilon * safe
+
+    def problems(self, task: Task) -> list[ScaledProblem]:
+        return [
+            _problem(task.samples, y, self._threshold(task, y))
+            for y in task.samples.targets()
+        ]

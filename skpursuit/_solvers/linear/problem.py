@@ -1,0 +1,188 @@
+"""The fit of one target, in units in which the scale of the data plays no part."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..._matrix import Standardized
+
+
+class SampleLoss(Protocol):
+    """A weighted loss of predictions of shape (n_outputs, n_samples)."""
+
+    is_quadratic: bool
+
+    def value(self, x: np.ndarray) -> float: ...
+    def gradient(self, x: np.ndarray) -> np.ndarray: ...
+    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray: ...
+    def contains(self, x: np.ndarray) -> bool: ...
+    def max_step(self, x: np.ndarray, direction: np.ndarray) -> float: ...
+
+
+@dataclass
+class _HalfSquares:
+    target: np.ndarray
+    is_quadratic: bool = True
+
+    def value(self, x: np.ndarray) -> float:
+        return float(np.square(x - self.target).sum()) / 2
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        return x - self.target
+
+    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return rows
+
+    def contains(self, x: np.ndarray) -> bool:
+        return True
+
+    def max_step(self, x: np.ndarray, direction: np.ndarray) -> float:
+        return np.inf
+
+
+@dataclass(frozen=True)
+class Variables:
+    """What the solver's variables are, and where they may go."""
+
+    domain: str = "span"
+    #: Over the hull: the radius, and whether it is that of an l1 ball or a simplex.
+    radius: float = 1.0
+    signed: bool = False
+    #: If given, there is one variable for each column, which multiplies these.
+    factors: np.ndarray | None = None
+    #: The weight of a penalty on the sum of the variables.
+    l1: float = 0.0
+
+
+@dataclass(frozen=True)
+class SparseModel:
+    """A sparse model of a problem, in the problem's units."""
+
+    columns: np.ndarray
+    #: Shape (n_outputs, len(columns)).
+    coef: np.ndarray
+    intercept: np.ndarray
+    #: The loss, and the loss plus any penalty.
+    loss: float
+    objective: float
+    optimality: float = np.nan
+    #: From the general solvers: the gap over all atoms, and each column's own variable.
+    gap: float = np.nan
+    variables: np.ndarray | float = np.nan
+
+
+@dataclass
+class ScaledProblem:
+    """Minimize ``loss(coef @ columns + intercept) + ridge / 2 * sum(coef**2)``.
+
+    For least squares the sample weights are part of the columns and of `target`, which
+    have unit norm, and centring has taken care of the intercept. For any other loss the
+    columns have unit weighted variance, and the weights are part of the loss.
+    """
+
+    features: Standardized
+    loss: SampleLoss
+    #: The intercept to start from, or None if there is none to fit.
+    intercept: np.ndarray | None = None
+    n_outputs: int = 1
+    ridge: float = 0.0
+    variables: Variables = field(default_factory=Variables)
+    #: Whether the loss is a log-likelihood with no unknown scale.
+    known_scale: bool = False
+    #: What turns the rows of `features` into those of the columns.
+    row_factors: np.ndarray | float = 1.0
+    #: The target, for least squares alone.
+    target: np.ndarray | None = None
+    #: What turns a coefficient times ``features.scale`` into the user's units.
+    coef_unit: float = 1.0
+    #: What turns a loss into the user's weighted mean loss.
+    loss_unit: float = 1.0
+    #: The user's intercept for an intercept of zero at the mean of the features.
+    baseline: float = 0.0
+    #: The user's residual norm for some predictions.
+    residual_norm: Callable[[np.ndarray], float] = field(default=lambda z: np.inf)
+    #: What replaces ``features.scale`` where a constant column can have a coefficient.
+    column_scale: np.ndarray | None = None
+
+    @classmethod
+    def least_squares(
+        cls, features: Standardized, y: Standardized, total: float = 1
+    ) -> "ScaledProblem":
+        """Return the problem for a view of one target, whose weights sum to `total`."""
+        target, norm = y.take(slice(None)), float(y.norms[0])
+        return cls(
+            features,
+            _HalfSquares(target),
+            target=target,
+            coef_unit=norm,
+            loss_unit=norm * norm / total,
+            baseline=y.offset[0],
+            residual_norm=lambda z: norm * float(np.linalg.norm(z - target)),
+        )
+
+    def block(self, columns: np.ndarray) -> np.ndarray:
+        """Return some columns as rows."""
+        if not len(columns):
+            return np.empty((0, self.features.shape[0]))
+        return self.features.take(columns) * self.row_factors
+
+    def forward(self, coef: np.ndarray) -> np.ndarray:
+        """Return the predictions of full rows of coefficients, with no intercept."""
+        zeros = np.zeros((len(coef), self.features.shape[0]))
+        return (
+            self.features.residuals(zeros, np.negative(coef, order="C"))[0]
+            * self.row_factors
+        )
+
+    def backward(self, gradient: np.ndarray) -> np.ndarray:
+        """Return the inner products of each row with all columns."""
+        return self.features.correlate(gradient * self.row_factors)
+
+    def slope_norm(self, predictions: np.ndarray) -> float:
+        """Bound the loss's slope along any column; 1 stands in for 0."""
+        return (
+            float(np.linalg.norm(self.loss.gradient(predictions) * self.row_factors))
+            or 1.0
+        )
+
+    def curvature(self, predictions: np.ndarray) -> np.ndarray:
+        """Return the loss's Hessian for each sample: (outputs, outputs, samples)."""
+        n_outputs, n_samples = predictions.shape
+        rows = np.eye(n_outputs).repeat(n_samples, axis=1)
+        product = self.loss.hessian_product(predictions, rows)
+        return product.reshape(n_outputs, n_outputs, n_samples)
+
+    @cached_property
+    def _scale(self) -> np.ndarray:
+        return self.features.scale if self.column_scale is None else self.column_scale
+
+    def full(self, model: SparseModel) -> np.ndarray:
+        """Return a model's coefficients for all columns."""
+        coef = np.zeros((self.n_outputs, self.features.shape[1]))
+        coef[:, model.columns] = model.coef
+        return coef
+
+    def predictions(self, model: SparseModel) -> np.ndarray:
+        """Return a model's predictions."""
+        return self.forward(self.full(model)) + model.intercept[:, None]
+
+    def user_coef(self, coef: Any) -> np.ndarray:
+        """Return full rows of coefficients in the user's units."""
+        return coef * self.coef_unit * self._scale
+
+    def user_model(self, model: SparseModel) -> tuple[np.ndarray, np.ndarray]:
+        """Return a model's coefficients and intercepts in the user's units."""
+        coef = self.user_coef(self.full(model))
+        return coef, self.baseline + model.intercept - coef @ self.features.offset
+
+    def scaled_model(self, coef: np.ndarray) -> SparseModel:
+        """Write the user's coefficients as a model to start from."""
+        coef = coef * self.features.norms / (self.coef_unit or np.inf)
+        columns = np.flatnonzero(coef.any(axis=0))
+        intercept = (
+            np.zeros(self.n_outputs) if self.intercept is None else self.intercept
+        )
+        return SparseModel(columns, coef[:, columns], intercept, np.nan, np.nan)

@@ -1,0 +1,48 @@
+"""What a linear fit returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .problem import ScaledProblem, SparseModel
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The model of one target, and the objective along the way to it."""
+
+    problem: ScaledProblem
+    model: SparseModel
+    curve: list[float]
+    #: Whether the pursuit should have met `tol`.
+    accountable: bool
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """The models of all targets, in the user's units, with a row for each output."""
+
+    coef: np.ndarray
+    intercept: np.ndarray
+    optimality: float
+    #: The mean objective over the targets, at the start and after each iteration.
+    loss_curve: np.ndarray
+    #: Whether `optimality` should have met `tol`.
+    accountable: bool = True
+    #: Empty where the targets were solved as one batch.
+    outcomes: list[Outcome] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, outcomes: list[Outcome]) -> "LinearFit":
+        """Join the outcomes of the targets."""
+        models = [each.problem.user_model(each.model) for each in outcomes]
+        coef, intercept = map(np.concatenate, zip(*models, strict=True))
+        loss_curve = np.zeros(max(len(each.curve) for each in outcomes))
+        for each in outcomes:
+            # A target that has finished keeps its last loss.
+            held = each.curve[-1:] * (len(loss_curve) - len(each.curve))
+            unit = each.problem.loss_unit / len(outcomes)
+            loss_curve += np.multiply(each.curve + held, unit)
+        optimality = float(max(each.model.optimality for each in outcomes))
+        accountable = all(each.accountable for each in outcomes)
+        return cls(coef, intercept, optimality, loss_curve, accountable, outcomes)

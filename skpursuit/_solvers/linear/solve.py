@@ -1,0 +1,44 @@
+"""The one route of a linear fit: from a task to the engine that suits it."""
+
+from ..._utils import require_memory
+from ...optimize import Blended
+from ...optimize._pursuit import SOLVERS
+from .engines import (
+    BlendedEngine,
+    Engine,
+    GeneralEngine,
+    LeastSquaresEngine,
+    SubsetEngine,
+)
+from .task import Task
+
+
+def solver_names(domain: str) -> list[str]:
+    """List the solvers that a plan may name over a domain."""
+    return list(SOLVERS[domain])
+
+
+def _require_memory(task: Task) -> None:
+    plan, (n_rows, n_columns) = task.plan, task.samples.X.shape
+    shape = task.samples.y.size // n_rows, n_columns
+    require_memory(shape, "The coefficients", "Fit fewer targets at a time.")
+    # Over the span, data with any noise uses all the features that it may.
+    runs_to_cap = task.size_rule is None and plan.residual_tol is None
+    if task.constraint.domain == "span" and task.searches_subsets and runs_to_cap:
+        size = min(plan.cap or n_columns, n_rows, n_columns)
+        remedy = "Lower n_nonzero_coefs, or set residual_tol."
+        require_memory((size, size), "The Gram matrix of the model", remedy)
+
+
+def pick_engine(task: Task) -> Engine:
+    """Return the fastest engine that does what a task asks."""
+    _require_memory(task)
+    plan = task.plan
+    if isinstance(plan.solver, Blended):
+        return BlendedEngine(plan)
+    if not task.searches_subsets:
+        return GeneralEngine(plan)
+    is_plain_greedy = plan.selection == "gradient" and not len(plan.forced)
+    if task.family.is_least_squares and is_plain_greedy:
+        return LeastSquaresEngine(plan)
+    return SubsetEngine(plan)
