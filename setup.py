@@ -7,11 +7,12 @@ import copy
 import hashlib
 import os
 import shutil
-import subprocess
 import sys
-from importlib.metadata import version
+import threading
 from pathlib import Path
 
+import Cython
+from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
@@ -22,6 +23,8 @@ PRIMITIVES = KERNELS / "primitives"
 SHARED = f"{PACKAGE}._cython_support"
 # The module that compiles the primitives. The others see only their interface.
 SIMD = f"{PACKAGE}.simd"
+# Cython has global state. It translates one module while others are being compiled.
+CYTHON_LOCK = threading.Lock()
 
 
 def extensions() -> list[Extension]:
@@ -36,6 +39,20 @@ def extensions() -> list[Extension]:
     modules.sort(key=lambda module: module.name != SIMD)
     modules.insert(2, Extension(SHARED, []))
     return modules
+
+
+def translate(module: Extension) -> list[str]:
+    """Write a module as C beside its source, and return the files to compile."""
+    # Cython writes the support module itself, to the file that it is given.
+    sources = module.sources or [str(KERNELS / "_cython_support.c")]
+    with CYTHON_LOCK:
+        (translated,) = cythonize(
+            Extension(module.name, sources),
+            shared_utility_qualified_name=SHARED,
+            language_level=3,
+            force=True,
+        )
+    return translated.sources
 
 
 class BuildKernels(build_ext):
@@ -60,25 +77,14 @@ class BuildKernels(build_ext):
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(kept, target)
             return
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(parents=True)
         translated = copy.copy(ext)
-        translated.sources = [self.translate(ext, folder)]
-        translated.include_dirs = [str(KERNELS)]
+        translated.sources = translate(ext)
         translated.extra_compile_args = self.debug_flags()
         super().build_extension(translated)
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
         # An interrupted copy must not pass for a module.
         Path(shutil.copy(target, folder / "partial")).replace(kept)
-
-    def translate(self, ext: Extension, folder: Path) -> str:
-        """Run Cython, in a process of its own so that modules do not share the GIL."""
-        c_file = str(folder / f"{ext.name.rpartition('.')[2]}.c")
-        if ext.name == SHARED:
-            arguments = ["--generate-shared", c_file]
-        else:
-            arguments = ["--shared", SHARED, "--output-file", c_file, *ext.sources]
-        subprocess.run([sys.executable, "-m", "cython", "-3", *arguments], check=True)
-        return c_file
 
     def debug_flags(self) -> list[str]:
         """Cancel the -g of Python's own flags, unless the user asks for it."""
@@ -90,7 +96,7 @@ class BuildKernels(build_ext):
         """Digest all that decides what a module compiles to."""
         # These hold CC, CFLAGS and LDFLAGS. MSVC has neither.
         commands = [getattr(self.compiler, c, "") for c in ["compiler_so", "linker_so"]]
-        tools = [sys.version, self.plat_name, version("Cython"), version("scipy")]
+        tools = [sys.version, self.plat_name, Cython.__version__]
         options = [self.debug, self.define, self.undef, self.debug_flags()]
         files = [Path(f).read_bytes() for f in [__file__, *ext.sources, *ext.depends]]
         inputs = repr([commands, tools, options, files])

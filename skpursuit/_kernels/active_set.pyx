@@ -10,16 +10,19 @@ starting again from a returned point is a step of iterative refinement.
 """
 
 import numpy as np
+from scipy.linalg import cython_lapack
 
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memmove, memset
-from scipy.linalg.cython_lapack cimport dpotrf
 
+from .lapack cimport dpotrf_type, routine
 from .simd cimport SKP_LINE_DOUBLES, primitives, skp_int, skp_primitives
 
 from .._parallel import checkpoint
+
+cdef dpotrf_type dpotrf = <dpotrf_type>routine(cython_lapack, "dpotrf")
 
 # Beside a target of unit norm, weights and correlations below this are rounding.
 cdef double FLOOR = 16 * DBL_EPSILON
