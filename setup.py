@@ -7,9 +7,11 @@ import copy
 import hashlib
 import os
 import shutil
+import subprocess
 import sys
 import threading
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import Cython
 from Cython.Build import cythonize
@@ -67,6 +69,12 @@ class BuildKernels(build_ext):
         if self.parallel is None:
             self.parallel = True
 
+    def build_extensions(self) -> None:
+        self.flags = []
+        if self.compiler.compiler_type != "msvc":
+            self.flags = [*self.debug_flags(), *self.alignment_flags()]
+        super().build_extensions()
+
     def build_extension(self, ext: Extension) -> None:
         target = Path(self.get_ext_fullpath(ext.name))
         folder = Path("build/kernels", target.stem)
@@ -79,7 +87,7 @@ class BuildKernels(build_ext):
             return
         translated = copy.copy(ext)
         translated.sources = translate(ext)
-        translated.extra_compile_args = self.debug_flags()
+        translated.extra_compile_args = self.flags
         super().build_extension(translated)
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
@@ -90,14 +98,30 @@ class BuildKernels(build_ext):
         """Cancel the -g of Python's own flags, unless the user asks for it."""
         flags = os.environ.get("CFLAGS", "").split()
         wanted = self.debug or any(flag.startswith("-g") for flag in flags)
-        return [] if wanted or self.compiler.compiler_type == "msvc" else ["-g0"]
+        return [] if wanted else ["-g0"]
+
+    def alignment_flags(self) -> list[str]:
+        """Keep jumps off 32-byte boundaries, if the compiler can.
+
+        On Intel's Skylake family a short loop with such a jump takes up to half as
+        long again (the JCC erratum), so any edit could slow an unrelated kernel.
+        """
+        option = "-mbranches-within-32B-boundaries"
+        with TemporaryDirectory() as folder:
+            Path(folder, "probe.c").write_text("int probe;\n")
+            for flag in [option, f"-Wa,{option}"]:  # Clang's spelling, and GCC's
+                command = [*self.compiler.compiler_so, "-Werror", flag, "-c", "probe.c"]
+                result = subprocess.run(command, cwd=folder, capture_output=True)
+                if result.returncode == 0:
+                    return [flag]
+        return []
 
     def fingerprint(self, ext: Extension) -> str:
         """Digest all that decides what a module compiles to."""
         # These hold CC, CFLAGS and LDFLAGS. MSVC has neither.
         commands = [getattr(self.compiler, c, "") for c in ["compiler_so", "linker_so"]]
         tools = [sys.version, self.plat_name, Cython.__version__]
-        options = [self.debug, self.define, self.undef, self.debug_flags()]
+        options = [self.debug, self.define, self.undef, self.flags]
         files = [Path(f).read_bytes() for f in [__file__, *ext.sources, *ext.depends]]
         inputs = repr([commands, tools, options, files])
         return hashlib.sha256(inputs.encode()).hexdigest()[:16]

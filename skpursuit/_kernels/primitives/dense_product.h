@@ -4,15 +4,46 @@
 #define WIDEST_TILE (BYTES == 64 ? SKP_PANEL_WIDTH : 3)
 #define TALLEST_TILE 8
 #define LARGEST_TILE 24
+/* Up to this many elements are stored sooner one by one than through a call. */
+#define FEW_LANES (LANES <= 8 ? 7 : 3)
 
-/* Deposit the partial vector that ends each row of a tile. A copy of this in every
- * shape of tile would take several times as long to compile as all other primitives. */
-OUT_OF_LINE void FN(deposit_ends)(REAL *out, skp_int stride, const vec *ends, int height,
-                                  skp_int count, int add)
+/* Add a vector to, or store it in, out. */
+INLINE void FN(deposit)(REAL *out, vec value, int add)
 {
-    for (int r = 0; r < height; r++, out += stride)
-        if (add) FN(deposit_part)(out, (const REAL *)(ends + r), count, 1);
-        else FN(deposit_part)(out, (const REAL *)(ends + r), count, 0);
+    if (add) value += VEC(out);
+    VEC(out) = value;
+}
+
+/* The same for `count` elements of each of `height` vectors, from element `first` on. */
+INLINE void FN(deposit_lanes)(REAL *out, skp_int stride, const vec *values, int height,
+                              skp_int first, const int count, int add)
+{
+    const REAL *from = (const REAL *)values + first;
+    REAL *to = out + first;
+    if (!add) {
+        for (int r = 0; r < height; r++)
+            memcpy(to + r * stride, from + r * LANES, count * sizeof(REAL));
+        return;
+    }
+    for (int r = 0; r < height; r++) {
+        REAL sums[sizeof(vec) / sizeof(REAL)];
+        UNROLL for (int l = 0; l < count; l++)
+            sums[l] = to[r * stride + l] + from[r * LANES + l];
+        memcpy(to + r * stride, sums, count * sizeof(REAL));
+    }
+}
+
+/* Deposit `count` < LANES elements of each vector, in pieces of a power of two. A copy
+ * of this in every shape of tile would multiply the time to compile. */
+OUT_OF_LINE void FN(deposit_pieces)(REAL *out, skp_int stride, const vec *values,
+                                    int height, skp_int count, int add)
+{
+    skp_int done = 0;
+    UNROLL for (int piece = LANES / 2; piece; piece /= 2)
+        if (count & piece) {
+            FN(deposit_lanes)(out, stride, values, height, done, piece, add);
+            done += piece;
+        }
 }
 
 /* `height` rows of X times a panel that is `width` vectors wide. With `across` the rows
@@ -39,10 +70,21 @@ INLINE void FN(tile)(skp_dense X, const REAL *panel, skp_dense out, skp_int row,
     if (LANES == 1 || count == LANES) {
         UNROLL for (int r = 0; r < height; r++)
             FN(deposit)(end + r * out.row_stride, sum[r * width + last], add);
-    } else {
-        vec ends[TALLEST_TILE];
-        UNROLL for (int r = 0; r < height; r++) ends[r] = sum[r * width + last];
-        FN(deposit_ends)(end, out.row_stride, ends, height, count, add);
+        return;
+    }
+    vec ends[TALLEST_TILE];
+    UNROLL for (int r = 0; r < height; r++) ends[r] = sum[r * width + last];
+    if (LANES - 1 > FEW_LANES && count > FEW_LANES) {
+        FN(deposit_pieces)(end, out.row_stride, ends, height, count, add);
+        return;
+    }
+    UNROLL for (int r = 0; r < height; r++) {
+        REAL *to = end + r * out.row_stride;
+        const REAL *from = (const REAL *)(ends + r);
+        UNROLL for (int l = 0; l < SMALLER(FEW_LANES, LANES - 1); l++) {
+            if (l > 0 && l == count) break;
+            to[l] = add ? to[l] + from[l] : from[l];
+        }
     }
 }
 

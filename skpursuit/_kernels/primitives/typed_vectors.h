@@ -23,23 +23,3 @@ INLINE dvec FN(widen)(const REAL *x)
     UNROLL for (int l = 0; l < DLANES; l++) lanes[l] = x[l];
     return DVEC(lanes);
 }
-
-/* Add a vector to, or store it in, out. */
-INLINE void FN(deposit)(REAL *out, vec value, int add)
-{
-    if (add) value += VEC(out);
-    VEC(out) = value;
-}
-
-/* The same for the first `count` < LANES elements, in pieces of a power of two. */
-INLINE void FN(deposit_part)(REAL *out, const REAL *from, skp_int count, const int add)
-{
-    UNROLL for (int piece = LANES / 2; piece; piece /= 2) {
-        if (!(count & piece)) continue;
-        REAL lanes[sizeof(vec) / sizeof(REAL)];
-        UNROLL for (int l = 0; l < piece; l++) lanes[l] = add ? out[l] + from[l] : from[l];
-        memcpy(out, lanes, piece * sizeof(REAL));
-        out += piece;
-        from += piece;
-    }
-}
