@@ -108,10 +108,12 @@ class BuildKernels(build_ext):
         """
         option = "-mbranches-within-32B-boundaries"
         with TemporaryDirectory() as folder:
-            Path(folder, "probe.c").write_text("int probe;\n")
+            source = Path(folder, "probe.c")
+            source.write_text("int probe;\n")
+            files = ["-c", source, "-o", source.with_suffix(".o")]
             for flag in [option, f"-Wa,{option}"]:  # Clang's spelling, and GCC's
-                command = [*self.compiler.compiler_so, "-Werror", flag, "-c", "probe.c"]
-                result = subprocess.run(command, cwd=folder, capture_output=True)
+                command = [*self.compiler.compiler_so, "-Werror", flag, *files]
+                result = subprocess.run(command, capture_output=True)
                 if result.returncode == 0:
                     return [flag]
         return []

@@ -3,18 +3,13 @@
 /* AVX-512 has 32 vector registers and the others 16. A tile leaves a few for operands. */
 #define WIDEST_TILE (BYTES == 64 ? SKP_PANEL_WIDTH : 3)
 #define TALLEST_TILE 8
-#define LARGEST_TILE 24
-/* Up to this many elements are stored sooner one by one than through a call. */
-#define FEW_LANES (LANES <= 8 ? 7 : 3)
+#define LARGEST_TILE 24  /* vectors in all */
 
-/* Add a vector to, or store it in, out. */
-INLINE void FN(deposit)(REAL *out, vec value, int add)
-{
-    if (add) value += VEC(out);
-    VEC(out) = value;
-}
+/* The most elements of a partial vector that a tile deposits without a call. Every shape
+ * of tile repeats that code for each row, which for 16 lanes is very slow to compile. */
+#define INLINE_LANES (LANES <= 8 ? LANES - 1 : 3)
 
-/* The same for `count` elements of each of `height` vectors, from element `first` on. */
+/* Deposit `count` elements of each of `height` vectors, from element `first` on. */
 INLINE void FN(deposit_lanes)(REAL *out, skp_int stride, const vec *values, int height,
                               skp_int first, const int count, int add)
 {
@@ -33,8 +28,7 @@ INLINE void FN(deposit_lanes)(REAL *out, skp_int stride, const vec *values, int 
     }
 }
 
-/* Deposit `count` < LANES elements of each vector, in pieces of a power of two. A copy
- * of this in every shape of tile would multiply the time to compile. */
+/* Deposit `count` < LANES elements of each vector, in pieces of a power of two. */
 OUT_OF_LINE void FN(deposit_pieces)(REAL *out, skp_int stride, const vec *values,
                                     int height, skp_int count, int add)
 {
@@ -67,24 +61,17 @@ INLINE void FN(tile)(skp_dense X, const REAL *panel, skp_dense out, skp_int row,
             FN(deposit)(corner + r * out.row_stride + v * LANES, sum[r * width + v], add);
     REAL *end = corner + last * LANES;
     const skp_int count = out.columns - last * LANES;
-    if (LANES == 1 || count == LANES) {
+    if (LANES == 1 || count >= LANES) {
         UNROLL for (int r = 0; r < height; r++)
             FN(deposit)(end + r * out.row_stride, sum[r * width + last], add);
-        return;
-    }
-    vec ends[TALLEST_TILE];
-    UNROLL for (int r = 0; r < height; r++) ends[r] = sum[r * width + last];
-    if (LANES - 1 > FEW_LANES && count > FEW_LANES) {
+    } else if (count <= INLINE_LANES) {
+        UNROLL for (int r = 0; r < height; r++)
+            FN(deposit_first)(end + r * out.row_stride, sum[r * width + last], count,
+                              INLINE_LANES, add);
+    } else {
+        vec ends[TALLEST_TILE];
+        UNROLL for (int r = 0; r < height; r++) ends[r] = sum[r * width + last];
         FN(deposit_pieces)(end, out.row_stride, ends, height, count, add);
-        return;
-    }
-    UNROLL for (int r = 0; r < height; r++) {
-        REAL *to = end + r * out.row_stride;
-        const REAL *from = (const REAL *)(ends + r);
-        UNROLL for (int l = 0; l < SMALLER(FEW_LANES, LANES - 1); l++) {
-            if (l > 0 && l == count) break;
-            to[l] = add ? to[l] + from[l] : from[l];
-        }
     }
 }
 

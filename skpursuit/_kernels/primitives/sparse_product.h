@@ -6,19 +6,6 @@
 #define INDEX(array, i) \
     (X.wide ? (skp_int)((const int64_t *)(array))[i] : ((const int32_t *)(array))[i])
 
-/* Store the first `count` elements of a vector. */
-INLINE void FN(store_first)(REAL *out, vec value, skp_int count)
-{
-    REAL lanes[sizeof(vec) / sizeof(REAL)];
-    if (count >= LANES) {
-        VEC(out) = value;
-        return;
-    }
-    VEC(lanes) = value;
-    UNROLL for (int l = 0; l < LANES - 1; l++)
-        if (l < count) out[l] = lanes[l];
-}
-
 /* The product with `width` vectors of each row of F. The last vector may reach past
  * the row; the rows for which it would leave F are read from a padded copy. */
 INLINE void FN(sparse_rows)(skp_sparse X, skp_dense F, skp_dense out, REAL *copy,
@@ -27,6 +14,7 @@ INLINE void FN(sparse_rows)(skp_sparse X, skp_dense F, skp_dense out, REAL *copy
     const REAL *values = (const REAL *)X.data, *factor = (const REAL *)F.data;
     const skp_int safe = F.rows - SMALLER(F.rows, LANES);
     const int last = width - 1;
+    const skp_int count = F.columns - last * LANES;
     memset(copy, 0, LANES * width * sizeof(vec));
     for (skp_int j = safe; j < F.rows; j++)
         memcpy(copy + (j - safe) * width * LANES, factor + j * F.row_stride,
@@ -42,7 +30,8 @@ INLINE void FN(sparse_rows)(skp_sparse X, skp_dense F, skp_dense out, REAL *copy
         }
         REAL *to = (REAL *)out.data + i * out.row_stride;
         UNROLL for (int v = 0; v < last; v++) VEC(to + v * LANES) = sum[v];
-        FN(store_first)(to + last * LANES, sum[last], F.columns - last * LANES);
+        if (count >= LANES) VEC(to + last * LANES) = sum[last];
+        else FN(deposit_first)(to + last * LANES, sum[last], count, LANES - 1, 0);
     }
 }
 

@@ -23,3 +23,19 @@ INLINE dvec FN(widen)(const REAL *x)
     UNROLL for (int l = 0; l < DLANES; l++) lanes[l] = x[l];
     return DVEC(lanes);
 }
+
+/* Add a vector to, or store it in, out. */
+INLINE void FN(deposit)(REAL *out, vec value, int add)
+{
+    if (add) value += VEC(out);
+    VEC(out) = value;
+}
+
+/* The same for its first `count` elements, where 1 <= count <= most. */
+INLINE void FN(deposit_first)(REAL *out, vec value, skp_int count, const int most, int add)
+{
+    REAL lanes[sizeof(vec) / sizeof(REAL)];
+    VEC(lanes) = value;
+    UNROLL for (int l = 0; l < most; l++)
+        if (l == 0 || l < count) out[l] = add ? out[l] + lanes[l] : lanes[l];
+}
