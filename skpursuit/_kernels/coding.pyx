@@ -25,7 +25,7 @@ cdef double GRAM_PIVOT = 1e-11
 
 
 def aligned_zeros(Py_ssize_t n_rows, Py_ssize_t n_columns):
-    """Return zeros in which each row starts a cache line and is padded to whole runs."""
+    """Return zeros whose rows start on a cache line and are padded to whole runs."""
     cdef Py_ssize_t width = round_up(n_columns, SKP_LONGEST_RUN)
     cdef double[::1] view = np.zeros(n_rows * width + SKP_LINE_DOUBLES)
     cdef Py_ssize_t skip = next_cache_line(&view[0]) - &view[0]
