@@ -9,9 +9,12 @@ import os
 import shutil
 import subprocess
 import sys
-from importlib.metadata import version
+import threading
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import Cython
+from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
@@ -22,6 +25,8 @@ PRIMITIVES = KERNELS / "primitives"
 SHARED = f"{PACKAGE}._cython_support"
 # The module that compiles the primitives. The others see only their interface.
 SIMD = f"{PACKAGE}.simd"
+# Cython has global state. It translates one module while others are being compiled.
+CYTHON_LOCK = threading.Lock()
 
 
 def extensions() -> list[Extension]:
@@ -38,6 +43,20 @@ def extensions() -> list[Extension]:
     return modules
 
 
+def translate(module: Extension) -> list[str]:
+    """Write a module as C beside its source, and return the files to compile."""
+    # Cython writes the support module itself, to the file that it is given.
+    sources = module.sources or [str(KERNELS / "_cython_support.c")]
+    with CYTHON_LOCK:
+        (translated,) = cythonize(
+            Extension(module.name, sources),
+            shared_utility_qualified_name=SHARED,
+            language_level=3,
+            force=True,
+        )
+    return translated.sources
+
+
 class BuildKernels(build_ext):
     """Build on every core, and keep each module in ``build/`` until its inputs change.
 
@@ -50,6 +69,12 @@ class BuildKernels(build_ext):
         if self.parallel is None:
             self.parallel = True
 
+    def build_extensions(self) -> None:
+        self.flags = []
+        if self.compiler.compiler_type != "msvc":
+            self.flags = [*self.debug_flags(), *self.alignment_flags()]
+        super().build_extensions()
+
     def build_extension(self, ext: Extension) -> None:
         target = Path(self.get_ext_fullpath(ext.name))
         folder = Path("build/kernels", target.stem)
@@ -60,38 +85,45 @@ class BuildKernels(build_ext):
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(kept, target)
             return
+        translated = copy.copy(ext)
+        translated.sources = translate(ext)
+        translated.extra_compile_args = self.flags
+        super().build_extension(translated)
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(parents=True)
-        translated = copy.copy(ext)
-        translated.sources = [self.translate(ext, folder)]
-        translated.include_dirs = [str(KERNELS)]
-        translated.extra_compile_args = self.debug_flags()
-        super().build_extension(translated)
         # An interrupted copy must not pass for a module.
         Path(shutil.copy(target, folder / "partial")).replace(kept)
-
-    def translate(self, ext: Extension, folder: Path) -> str:
-        """Run Cython, in a process of its own so that modules do not share the GIL."""
-        c_file = str(folder / f"{ext.name.rpartition('.')[2]}.c")
-        if ext.name == SHARED:
-            arguments = ["--generate-shared", c_file]
-        else:
-            arguments = ["--shared", SHARED, "--output-file", c_file, *ext.sources]
-        subprocess.run([sys.executable, "-m", "cython", "-3", *arguments], check=True)
-        return c_file
 
     def debug_flags(self) -> list[str]:
         """Cancel the -g of Python's own flags, unless the user asks for it."""
         flags = os.environ.get("CFLAGS", "").split()
         wanted = self.debug or any(flag.startswith("-g") for flag in flags)
-        return [] if wanted or self.compiler.compiler_type == "msvc" else ["-g0"]
+        return [] if wanted else ["-g0"]
+
+    def alignment_flags(self) -> list[str]:
+        """Keep jumps off 32-byte boundaries, if the compiler can.
+
+        On Intel's Skylake family a short loop with such a jump takes up to half as
+        long again (the JCC erratum), so any edit could slow an unrelated kernel.
+        """
+        option = "-mbranches-within-32B-boundaries"
+        with TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("int probe;\n")
+            files = ["-c", source, "-o", source.with_suffix(".o")]
+            for flag in [option, f"-Wa,{option}"]:  # Clang's spelling, and GCC's
+                command = [*self.compiler.compiler_so, "-Werror", flag, *files]
+                result = subprocess.run(command, capture_output=True)
+                if result.returncode == 0:
+                    return [flag]
+        return []
 
     def fingerprint(self, ext: Extension) -> str:
         """Digest all that decides what a module compiles to."""
         # These hold CC, CFLAGS and LDFLAGS. MSVC has neither.
         commands = [getattr(self.compiler, c, "") for c in ["compiler_so", "linker_so"]]
-        tools = [sys.version, self.plat_name, version("Cython"), version("scipy")]
-        options = [self.debug, self.define, self.undef, self.debug_flags()]
+        tools = [sys.version, self.plat_name, Cython.__version__]
+        options = [self.debug, self.define, self.undef, self.flags]
         files = [Path(f).read_bytes() for f in [__file__, *ext.sources, *ext.depends]]
         inputs = repr([commands, tools, options, files])
         return hashlib.sha256(inputs.encode()).hexdigest()[:16]

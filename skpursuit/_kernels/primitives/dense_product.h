@@ -3,16 +3,41 @@
 /* AVX-512 has 32 vector registers and the others 16. A tile leaves a few for operands. */
 #define WIDEST_TILE (BYTES == 64 ? SKP_PANEL_WIDTH : 3)
 #define TALLEST_TILE 8
-#define LARGEST_TILE 24
+#define LARGEST_TILE 24  /* vectors in all */
 
-/* Deposit the partial vector that ends each row of a tile. A copy of this in every
- * shape of tile would take several times as long to compile as all other primitives. */
-OUT_OF_LINE void FN(deposit_ends)(REAL *out, skp_int stride, const vec *ends, int height,
-                                  skp_int count, int add)
+/* The most elements of a partial vector that a tile deposits without a call. Every shape
+ * of tile repeats that code for each row, which for 16 lanes is very slow to compile. */
+#define INLINE_LANES (LANES <= 8 ? LANES - 1 : 3)
+
+/* Deposit `count` elements of each of `height` vectors, from element `first` on. */
+INLINE void FN(deposit_lanes)(REAL *out, skp_int stride, const vec *values, int height,
+                              skp_int first, const int count, int add)
 {
-    for (int r = 0; r < height; r++, out += stride)
-        if (add) FN(deposit_part)(out, (const REAL *)(ends + r), count, 1);
-        else FN(deposit_part)(out, (const REAL *)(ends + r), count, 0);
+    const REAL *from = (const REAL *)values + first;
+    REAL *to = out + first;
+    if (!add) {
+        for (int r = 0; r < height; r++)
+            memcpy(to + r * stride, from + r * LANES, count * sizeof(REAL));
+        return;
+    }
+    for (int r = 0; r < height; r++) {
+        REAL sums[sizeof(vec) / sizeof(REAL)];
+        UNROLL for (int l = 0; l < count; l++)
+            sums[l] = to[r * stride + l] + from[r * LANES + l];
+        memcpy(to + r * stride, sums, count * sizeof(REAL));
+    }
+}
+
+/* Deposit `count` < LANES elements of each vector, in pieces of a power of two. */
+OUT_OF_LINE void FN(deposit_pieces)(REAL *out, skp_int stride, const vec *values,
+                                    int height, skp_int count, int add)
+{
+    skp_int done = 0;
+    UNROLL for (int piece = LANES / 2; piece; piece /= 2)
+        if (count & piece) {
+            FN(deposit_lanes)(out, stride, values, height, done, piece, add);
+            done += piece;
+        }
 }
 
 /* `height` rows of X times a panel that is `width` vectors wide. With `across` the rows
@@ -36,13 +61,17 @@ INLINE void FN(tile)(skp_dense X, const REAL *panel, skp_dense out, skp_int row,
             FN(deposit)(corner + r * out.row_stride + v * LANES, sum[r * width + v], add);
     REAL *end = corner + last * LANES;
     const skp_int count = out.columns - last * LANES;
-    if (LANES == 1 || count == LANES) {
+    if (LANES == 1 || count >= LANES) {
         UNROLL for (int r = 0; r < height; r++)
             FN(deposit)(end + r * out.row_stride, sum[r * width + last], add);
+    } else if (count <= INLINE_LANES) {
+        UNROLL for (int r = 0; r < height; r++)
+            FN(deposit_first)(end + r * out.row_stride, sum[r * width + last], count,
+                              INLINE_LANES, add);
     } else {
         vec ends[TALLEST_TILE];
         UNROLL for (int r = 0; r < height; r++) ends[r] = sum[r * width + last];
-        FN(deposit_ends)(end, out.row_stride, ends, height, count, add);
+        FN(deposit_pieces)(end, out.row_stride, ends, height, count, add);
     }
 }
 
