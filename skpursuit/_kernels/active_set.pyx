@@ -311,6 +311,19 @@ cdef class ActiveSet:
         self._raise_interrupt()
         return moved
 
+    def trace(self, double[:, ::1] iterates):
+        """Do an iteration for each row, and write the weights there.
+
+        Once there is none left to do, the rows repeat the last weights.
+        """
+        cdef skp_int row
+        cdef bint moving = True
+        with nogil:
+            for row in range(iterates.shape[0]):
+                moving = moving and self._step()
+                memcpy(&iterates[row, 0], &self.weights[0], self.n_atoms * sizeof(double))
+        self._raise_interrupt()
+
     def get_weights(self):
         """Return a copy of the current weights."""
         result = np.empty(self.n_atoms)
@@ -362,13 +375,18 @@ cdef class ActiveSet:
 
 @cython.final
 cdef class GramActiveSet(ActiveSet):
-    """The fast form: `atoms` is the Gram matrix, a residual is its correlations."""
+    """The fast form: `atoms` is the Gram matrix, a residual is its correlations.
+
+    `ridge` counts as added to the diagonal, so that many penalties share one matrix.
+    """
 
     # The weights at which the correlations hold, and the change since then.
     cdef double[::1] anchor, change
+    cdef double ridge
 
-    def __init__(self, atoms, max_rank, max_atoms, greedy, span=False):
+    def __init__(self, atoms, max_rank, max_atoms, greedy, span=False, ridge=0.0):
         super().__init__(atoms, max_rank, max_atoms, greedy, span)
+        self.ridge = ridge
         self.anchor, self.change = np.empty((2, self.n_atoms + 1))
         self.threshold = FLOOR
 
@@ -393,6 +411,7 @@ cdef class GramActiveSet(ActiveSet):
         for i in range(k):
             for j in range(i, k):
                 self.R[i, j] = self.atoms[self.active[i], self.active[j]]
+            self.R[i, i] += self.ridge
         dpotrf("L", &k, &self.R[0, 0], &stride, &info)
         for i in range(k):
             if info or self.R[i, i] ** 2 < GRAM_PIVOT:
@@ -413,7 +432,8 @@ cdef class GramActiveSet(ActiveSet):
 
     cdef void _release(self, skp_int atom) noexcept nogil:
         cdef double weight = self.weights[atom]
-        self.rss += weight * (2 * self.correlation[atom] + weight)
+        cdef double square = self.atoms[atom, atom] + self.ridge
+        self.rss += weight * (2 * self.correlation[atom] + square * weight)
         self.weights[atom] = 0
         self._correlate()
         self._explain()
@@ -424,7 +444,8 @@ cdef class GramActiveSet(ActiveSet):
         for i in range(k):
             column[i] = self.atoms[atom, self.active[i]]
         self.simd.solve_transposed(&self.R[0, 0], self.stride, k, column)
-        cdef double pivot = self.atoms[atom, atom] - self.simd.dot(column, column, k)
+        cdef double square = self.atoms[atom, atom] + self.ridge
+        cdef double pivot = square - self.simd.dot(column, column, k)
         if not pivot > GRAM_PIVOT:
             return 0
         self.explained[k] = (
@@ -439,6 +460,7 @@ cdef class GramActiveSet(ActiveSet):
                 self.tried[count] = atom
                 self.change[count] = self.weights[atom] - self.anchor[atom]
                 self.anchor[atom] = self.weights[atom]
+                self.correlation[atom] -= self.ridge * self.change[count]
                 count += 1
         self.simd.subtract_rows(
             &self.correlation[0], self.n_atoms, &self.atoms[0, 0], self.n_atoms,

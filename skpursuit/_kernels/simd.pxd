@@ -77,6 +77,12 @@ cdef extern from "primitives/interface.h" nogil:
             const double*, skp_int, skp_int, double*
         ) noexcept nogil
         void (*solve)(const double*, skp_int, skp_int, double*) noexcept nogil
+        void (*dot_rows)(
+            double*, const double*, skp_int, const double*, skp_int, const skp_int*,
+            skp_int
+        ) noexcept nogil
+        void (*exponentials)(double*, skp_int) noexcept nogil
+        void (*logarithms_of_one_plus)(double*, skp_int) noexcept nogil
 
 
 cdef const skp_primitives* primitives() noexcept nogil

@@ -1,33 +1,5 @@
 /* Coordinate descent on the Kullback-Leibler divergence of one row of counts. */
 
-/* The natural logarithm of positive, normal numbers. */
-INLINE dvec NAME(logarithm)(dvec x)
-{
-#if BYTES
-    /* x = 2^e m with m within a factor sqrt(2) of 1, and log m = 2 artanh z. */
-    typedef uint64_t bits __attribute__((vector_size(BYTES)));
-    const int fraction_bits = 52, exponent_bias = 1023;
-    const uint64_t fraction_mask = ((uint64_t)1 << fraction_bits) - 1;
-    /* The float64 bit patterns of 1, sqrt(1/2) and 2^52. */
-    const uint64_t one = 0x3ff0000000000000, root_half = 0x3fe6a09e667f3bcd;
-    const uint64_t two_to_52 = 0x4330000000000000;
-    const double log_two = 0.6931471805599453;
-    /* The addition carries into the exponent when the significand reaches sqrt(2). */
-    const bits raised = (bits)x + (one - root_half);
-    /* An integer n in the fraction of 2^52 reads as 2^52 + n. This converts the
-     * exponent without an instruction that only AVX-512 has. */
-    const dvec e = (dvec)(raised >> fraction_bits | two_to_52) - (0x1p52 + exponent_bias);
-    const dvec m = (dvec)((raised & fraction_mask) + root_half);
-    const dvec z = (m - 1) / (m + 1);
-    dvec series = {0};
-    /* |z| < 0.172, so the terms after z^19 are below rounding. */
-    UNROLL for (int n = 19; n > 0; n -= 2) series = series * (z * z) + 2.0 / n;
-    return e * log_two + z * series;
-#else
-    return log(x);
-#endif
-}
-
 INLINE void NAME(set_model)(skp_counts at, skp_int i, dvec model)
 {
     /* Rounding must not take the model below its floor, nor padding to zero. */

@@ -2,6 +2,7 @@
 
 #include "vectors.h"
 
+#include "elementary.h"
 #include "rows.h"
 #include "triangular.h"
 #include "selection.h"
@@ -30,7 +31,7 @@
 static const skp_primitives NAME(table) = {
     QUOTE(ISA), RUN * DLANES, TYPED(float), TYPED(double), NAME(dot), NAME(subtract_rows),
     NAME(argmax), NAME(extend), NAME(fit_counts), NAME(rotate), NAME(solve_transposed),
-    NAME(solve),
+    NAME(solve), NAME(dot_rows), NAME(exponentials), NAME(logarithms_of_one_plus),
 };
 
 #undef TYPED

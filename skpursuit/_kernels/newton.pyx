@@ -1,0 +1,464 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+# cython: initializedcheck=False
+"""Newton's method for a linear model whose columns come one after another.
+
+The Hessian is kept from step to step, and a new column only adds rows to it and to its
+Cholesky factor. It is renewed when the steps stop shrinking quickly. Non-negative
+variables are handled by the primal active-set method on each quadratic model.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.string cimport memcpy, memset
+
+from .column_pool cimport ColumnPool
+from .row_losses cimport Evaluation, RowLoss
+from .simd cimport primitives, skp_int, skp_primitives
+
+from .._utils import checkpoint
+
+cdef enum:
+    MAX_STEPS = 400
+    # Up to this many variables, a new Hessian costs no more than a few steps.
+    FEW_VARIABLES = 12
+
+# The Hessian is renewed if a step promises more than this share of what the last did.
+cdef double SLOW = 0.1
+cdef double SLOW_IF_FEW = 0.003
+# Beside the objective: a promise that its value can no longer judge, and a negligible one.
+cdef double UNRESOLVED = 1e-10
+cdef double NEGLIGIBLE = 1e-24
+# The objective of separable classes tends to zero; a promise this small ends that.
+cdef double TINY = 1e-30
+# A squared pivot is at least this share of its diagonal entry, however dependent it is.
+cdef double LEAST_PIVOT = 1e-13
+cdef double ARMIJO = 1e-4
+# Multiply-adds between two looks for Ctrl-C: a few hundredths of a second.
+cdef double CHECK_PERIOD = 5e7
+
+
+@cython.final
+cdef class NewtonFit:
+    """Minimizes ``weights @ losses + ridge / 2 * v @ v + l1 * sum(v)`` over variables v.
+
+    A variable adds its value times one column of a pool, along one direction of the
+    outputs, to the predictions. The intercepts are the first variables, and are neither
+    penalized nor constrained.
+
+    Parameters
+    ----------
+    pool : ColumnPool
+    loss : RowLoss
+    weights : ndarray of shape (n_rows,)
+    intercept : ndarray of shape (n_outputs,) or None
+        The intercepts to start from, or None to fit none.
+    positive : bool
+        Whether the variables must not be negative.
+    ridge : float
+    offset : ndarray of shape (n_outputs, n_rows) or None
+        A fixed part of the predictions.
+    """
+
+    cdef const skp_primitives* simd
+    cdef ColumnPool pool
+    cdef RowLoss row_loss
+    cdef const double[::1] weights
+    cdef bint positive
+    cdef double ridge
+    cdef public double l1
+    cdef readonly double loss, objective
+    cdef skp_int n_outputs, n_intercepts, n_variables, n_terms, capacity
+
+    # Blocks with a row for each output.
+    cdef double[:, :, ::1] blocks
+    cdef Evaluation now, trial
+    cdef double* kept_curvatures
+    cdef double* move
+    cdef double* entries
+
+    # A term is a column in use. Its variables follow one another.
+    cdef skp_int[::1] columns, terms
+    cdef double[:, ::1] directions, by_term
+    cdef double[::1] values, gradient, change, model_slopes, newton
+    # The Hessian of the first `n_known` variables, and the factor of the free ones.
+    cdef double[:, ::1] hessian, R
+    cdef skp_int[::1] free, is_free
+    cdef skp_int n_known, n_free
+    cdef double work
+
+    def __init__(
+        self, ColumnPool pool, RowLoss loss, weights, intercept, positive, ridge, offset=None
+    ):
+        self.simd, self.pool, self.row_loss = primitives(), pool, loss
+        self.weights, self.positive, self.ridge = weights, positive, ridge
+        self.n_outputs = loss.n_outputs
+        blocks = np.zeros((11, loss.n_outputs, loss.stride))
+        if offset is not None:
+            blocks[0, :, : loss.n_rows] = offset
+        self.blocks = blocks
+        self.now, self.trial = self._evaluation(0), self._evaluation(4)
+        self.kept_curvatures = &self.blocks[8, 0, 0]
+        self.move, self.entries = &self.blocks[9, 0, 0], &self.blocks[10, 0, 0]
+        self._reserve(4 * self.n_outputs)
+        if intercept is not None:
+            self.n_intercepts = self.n_outputs
+            self._append_term(0, None)
+        self.shift(np.zeros(0) if intercept is None else np.asarray(intercept, float))
+
+    cdef Evaluation _evaluation(self, skp_int block):
+        return Evaluation(
+            &self.blocks[block, 0, 0],
+            &self.blocks[block + 1, 0, 0],
+            &self.blocks[block + 2, 0, 0],
+            &self.blocks[block + 3, 0, 0],
+        )
+
+    cdef _reserve(self, skp_int capacity):
+        """Make room for so many variables."""
+        cdef skp_int old = self.capacity
+        if capacity <= old:
+            return
+        capacity = max(capacity, 3 * old // 2 + 16 if old else 0)
+        indices, vectors = np.zeros((4, capacity), np.intp), np.zeros((5, capacity))
+        directions = np.zeros((capacity, self.n_outputs))
+        matrices = np.empty((2, capacity, capacity))
+        if old:
+            indices[:, :old] = self.columns, self.terms, self.free, self.is_free
+            vectors[0, :old], directions[:old] = self.values, self.directions
+            matrices[0, :old, :old], matrices[1, :old, :old] = self.hessian, self.R
+        self.columns, self.terms, self.free, self.is_free = indices
+        self.values, self.gradient, self.change, self.model_slopes, self.newton = vectors
+        self.hessian, self.R = matrices
+        self.directions, self.by_term = directions, np.empty((self.n_outputs, capacity))
+        self.capacity = capacity
+
+    cdef _append_term(self, skp_int column, const double[::1] direction):
+        cdef skp_int k, first = self.n_variables
+        cdef skp_int count = self.n_outputs if direction is None else 1
+        self._reserve(first + count)
+        for k in range(self.n_outputs):
+            if direction is None:
+                self.directions[first + k, k] = 1
+            else:
+                self.directions[first, k] = direction[k]
+        for k in range(count):
+            self.terms[first + k] = self.n_terms
+        self.columns[self.n_terms] = column
+        self.n_terms += 1
+        self.n_variables += count
+
+    cdef int _count_work(self, double work) except -1 nogil:
+        self.work += work
+        if self.work > CHECK_PERIOD:
+            self.work = 0
+            with gil:
+                checkpoint()
+        return 0
+
+    cdef int _project(self, const double* block, skp_int count, double* out) except -1 nogil:
+        """Set out to the derivative along each of the first variables, given by rows."""
+        cdef skp_int k, v, n_terms = self.terms[count - 1] + 1
+        for k in range(self.n_outputs):
+            self.pool.correlate(
+                &self.columns[0], n_terms, block + k * self.row_loss.stride,
+                &self.by_term[k, 0],
+            )
+        for v in range(count):
+            out[v] = 0
+            for k in range(self.n_outputs):
+                out[v] += self.directions[v, k] * self.by_term[k, self.terms[v]]
+        return self._count_work(<double>self.n_outputs * n_terms * self.row_loss.n_rows)
+
+    cdef void _set_move(self) noexcept nogil:
+        """Find what `change` adds to the predictions."""
+        cdef skp_int k, v
+        for k in range(self.n_outputs):
+            memset(&self.by_term[k, 0], 0, self.n_terms * sizeof(double))
+            for v in range(self.n_variables):
+                self.by_term[k, self.terms[v]] += self.change[v] * self.directions[v, k]
+            self.pool.combine(
+                &self.columns[0], self.n_terms, &self.by_term[k, 0],
+                self.move + k * self.row_loss.stride,
+            )
+
+    cdef inline double _stepped(self, skp_int v, double step) noexcept nogil:
+        return self.values[v] + step * self.change[v]
+
+    cdef double _try(self, double step) noexcept nogil:
+        """Evaluate a step along `change`, and return the objective there."""
+        cdef skp_int i, v
+        cdef const double* start = self.now.predictions
+        cdef const double* move = self.move
+        cdef double* end = self.trial.predictions
+        cdef double value, penalty = 0
+        for i in range(self.n_outputs * self.row_loss.stride):
+            end[i] = start[i] + step * move[i]
+        self.row_loss.evaluate(self.trial, &self.weights[0])
+        for v in range(self.n_intercepts, self.n_variables):
+            value = self._stepped(v, step)
+            penalty += value * (self.ridge / 2 * value + self.l1)
+        return self._mean(self.trial.losses) + penalty
+
+    cdef inline double _mean(self, const double* losses) noexcept nogil:
+        return self.simd.dot(&self.weights[0], losses, self.row_loss.n_rows)
+
+    cdef void _accept(self, double step, double objective) noexcept nogil:
+        cdef skp_int v
+        for v in range(self.n_variables):
+            self.values[v] = self._stepped(v, step)
+        self.now, self.trial = self.trial, self.now
+        self.loss, self.objective = self._mean(self.now.losses), objective
+
+    cdef int _extend_hessian(self) except -1 nogil:
+        """Add the rows that it lacks, at the curvatures that its first rows had."""
+        cdef skp_int u, v, k, i, stride = self.row_loss.stride
+        cdef const double* entries = self.entries
+        cdef double* bent
+        cdef double one = 1, mean = 0
+        if self.n_known == 0:
+            memcpy(
+                self.kept_curvatures, self.now.curvatures,
+                self.n_outputs * stride * sizeof(double),
+            )
+            memset(&self.is_free[0], 0, self.n_variables * sizeof(skp_int))
+            self.n_free = 0
+        for u in range(self.n_known, self.n_variables):
+            self.pool.combine(&self.columns[self.terms[u]], 1, &one, self.entries)
+            self.row_loss.bend(
+                self.kept_curvatures, &self.weights[0], &self.directions[u, 0], self.move
+            )
+            for k in range(self.n_outputs):
+                bent = self.move + k * stride
+                for i in range(self.row_loss.n_rows):
+                    bent[i] *= entries[i]
+            self._project(self.move, u + 1, &self.hessian[u, 0])
+            for v in range(u):
+                self.hessian[v, u] = self.hessian[u, v]
+            if u >= self.n_intercepts:
+                self.hessian[u, u] += self.ridge
+        if self.n_known == 0 and self.n_intercepts > 1:
+            # The same shift of all intercepts changes nothing, so pin it.
+            for u in range(self.n_intercepts):
+                mean += self.hessian[u, u] / (self.n_intercepts * self.n_intercepts)
+            for u in range(self.n_intercepts):
+                for v in range(self.n_intercepts):
+                    self.hessian[u, v] += mean
+        self.n_known = self.n_variables
+        return 0
+
+    cdef inline bint _is_bounded(self, skp_int v) noexcept nogil:
+        return self.positive and v >= self.n_intercepts
+
+    cdef int _set_free(self, skp_int v) except -1 nogil:
+        """Add a variable to the factor."""
+        cdef skp_int i, size = self.n_free
+        cdef double* column = &self.newton[0]
+        cdef double diagonal = max(self.hessian[v, v], 1e-150)
+        for i in range(size):
+            column[i] = self.hessian[v, self.free[i]]
+        self.simd.solve_transposed(&self.R[0, 0], self.capacity, size, column)
+        for i in range(size):
+            self.R[i, size] = column[i]
+        cdef double pivot = diagonal - self.simd.dot(column, column, size)
+        # The size of a negative pivot tells how much rounding there is.
+        self.R[size, size] = sqrt(max(fabs(pivot), LEAST_PIVOT * diagonal))
+        self.free[size], self.is_free[v] = v, True
+        self.n_free += 1
+        return self._count_work(<double>size * size)
+
+    cdef void _set_bound(self, skp_int position) noexcept nogil:
+        """Take a variable out of the factor, whose triangle Givens rotations restore."""
+        cdef skp_int i, j, last = self.n_free - 1
+        cdef double a, b, norm
+        self.is_free[self.free[position]] = False
+        for i in range(position + 1):
+            for j in range(position, last):
+                self.R[i, j] = self.R[i, j + 1]
+        for i in range(position, last):
+            a, b = self.R[i, i], self.R[i + 1, i + 1]
+            norm = sqrt(a * a + b * b)
+            self.simd.rotate(
+                &self.R[i + 1, i], &self.R[i, i], last - i, 1, a / norm, -b / norm
+            )
+            self.free[i] = self.free[i + 1]
+        self.n_free = last
+
+    cdef skp_int _step_on_model(self) noexcept nogil:
+        """Go toward the model's minimum on the free variables, until one reaches zero.
+
+        Returns the position of that one in the factor, or -1.
+        """
+        cdef skp_int i, v, blocker = -1, size = self.n_free
+        cdef double* newton = &self.newton[0]
+        cdef double share = 1
+        for i in range(size):
+            newton[i] = self.model_slopes[self.free[i]]
+        self.simd.solve_transposed(&self.R[0, 0], self.capacity, size, newton)
+        self.simd.solve(&self.R[0, 0], self.capacity, size, newton)
+        for i in range(size):
+            v = self.free[i]
+            if self._is_bounded(v) and share * newton[i] > self._stepped(v, 1):
+                share, blocker = self._stepped(v, 1) / newton[i], i
+        for i in range(size):
+            v = self.free[i]
+            newton[i] *= share
+            self.change[v] -= newton[i]
+            if self._is_bounded(v) and (i == blocker or self._stepped(v, 1) < 0):
+                self.change[v] = -self.values[v]
+        if self.positive:
+            self.simd.subtract_rows(
+                &self.model_slopes[0], self.n_variables, &self.hessian[0, 0],
+                self.capacity, &self.free[0], newton, size,
+            )
+        return blocker
+
+    cdef skp_int _steepest_bound(self) noexcept nogil:
+        """The variable at zero that the model most wants to grow, or -1."""
+        cdef skp_int v, best = -1
+        cdef double slope, gain, most = 0
+        for v in range(self.n_variables):
+            slope = self.model_slopes[v]
+            if not self.is_free[v] and slope < 0:
+                gain = slope * slope / max(self.hessian[v, v], 1e-150)
+                if gain > most:
+                    most, best = gain, v
+        return best
+
+    cdef double _minimize_model(self) except? -1 nogil:
+        """Set `change` to the Newton step; return its rate of descent."""
+        cdef skp_int v, blocker, _, freed = -1, m = self.n_variables
+        self._extend_hessian()
+        for v in range(m):
+            self.change[v], self.model_slopes[v] = 0, self.gradient[v]
+            if not self.is_free[v] and (self.values[v] != 0 or not self._is_bounded(v)):
+                self._set_free(v)
+        # The method is finite; this bound only stops rounding from making it cycle.
+        for _ in range(10 * m):
+            blocker = self._step_on_model()
+            if blocker >= 0:
+                v = self.free[blocker]
+                self._set_bound(blocker)
+                if v == freed:
+                    break
+                freed = -1
+                continue
+            freed = self._steepest_bound()
+            if freed < 0:
+                break
+            self._set_free(freed)
+        return -self.simd.dot(&self.gradient[0], &self.change[0], m)
+
+    cdef bint _search(self, double descent, bint unresolved) noexcept nogil:
+        """Backtrack along `change`; say whether a step was taken."""
+        cdef double reached, value = self.objective, step = 1
+        cdef double slack = 1e-12 * fabs(value) if unresolved else 0
+        if descent > 10 * value > 0:
+            # A loss has a floor, so this is a promise from a vanishing curvature.
+            step = 10 * value / descent
+        cdef double shortest = step / 2 if unresolved else 1e-20 * step
+        self._set_move()
+        while step > shortest:
+            reached = self._try(step)
+            if reached <= value - ARMIJO * step * descent + slack:
+                self._accept(step, reached)
+                return True
+            step /= 4
+        return False
+
+    cdef int _optimize(self, double share) except -1 nogil:
+        cdef skp_int v, _, m = self.n_variables
+        cdef double descent, size, enough = 0, previous = INFINITY
+        cdef double slow = SLOW_IF_FEW if m <= FEW_VARIABLES else SLOW
+        cdef bint fresh, unresolved, was_fresh = False
+        for _ in range(MAX_STEPS):
+            self._project(self.now.slopes, m, &self.gradient[0])
+            for v in range(self.n_intercepts, m):
+                self.gradient[v] += self.ridge * self.values[v] + self.l1
+            fresh, size = self.n_known == 0, fabs(self.objective)
+            descent = self._minimize_model()
+            if descent <= max(enough, NEGLIGIBLE * size + TINY):
+                break
+            unresolved = descent <= UNRESOLVED * size
+            if descent > slow * previous and not fresh:
+                if unresolved and was_fresh:
+                    # Newton's own step has not helped, so only rounding is left.
+                    break
+                self.n_known, fresh = 0, True
+                descent = self._minimize_model()
+                unresolved = descent <= UNRESOLVED * size
+            if previous == INFINITY:
+                enough = share * min(descent, size)
+            previous, was_fresh = descent, fresh
+            if not self._search(descent, unresolved):
+                if fresh:
+                    break
+                self.n_known = 0
+        return 0
+
+    def add(self, skp_int column, direction=None):
+        """Take in a column of the pool, with one variable or one for each output."""
+        self._append_term(column, direction)
+
+    def shift(self, const double[::1] change):
+        """Add to each variable. Returns False, and does not, if the loss would overflow."""
+        cdef skp_int v
+        cdef double reached
+        if change.shape[0] != self.n_variables:
+            raise ValueError("There must be one change for each variable.")
+        with nogil:
+            for v in range(self.n_variables):
+                self.change[v] = change[v]
+            self._set_move()
+            reached = self._try(1)
+            if isfinite(reached):
+                self._accept(1, reached)
+        return isfinite(reached)
+
+    def optimize(self, double share=0):
+        """Minimize, until a step promises no more than `share` of what the first did."""
+        cdef skp_int v
+        if not self.n_variables:
+            return
+        with nogil:
+            self.objective = self.loss
+            for v in range(self.n_intercepts, self.n_variables):
+                self.objective += self.values[v] * (
+                    self.ridge / 2 * self.values[v] + self.l1
+                )
+            self._optimize(share)
+
+    cdef _copy(self, const double* block, skp_int count):
+        cdef skp_int k, n = self.row_loss.n_rows
+        result = np.empty((count, n))
+        cdef double[:, ::1] out = result
+        for k in range(count):
+            memcpy(&out[k, 0], block + k * self.row_loss.stride, n * sizeof(double))
+        return result
+
+    def predictions(self):
+        """Return the predictions, with a row for each output."""
+        return self._copy(self.now.predictions, self.n_outputs)
+
+    def slopes(self):
+        """Return the weighted loss's derivatives in the predictions."""
+        return self._copy(self.now.slopes, self.n_outputs)
+
+    def losses(self):
+        """Return the loss of every row, also of those with no weight."""
+        return self._copy(self.now.losses, 1)[0]
+
+    def variables(self):
+        """Return the intercepts, and the other variables in the order of their adding."""
+        values = np.array(self.values[: self.n_variables])
+        return values[: self.n_intercepts], values[self.n_intercepts :]
+
+    def freedom(self):
+        """Estimate the degrees of freedom beside the intercepts, from the pivots."""
+        cdef skp_int i
+        cdef double total = 0
+        for i in range(self.n_free):
+            if self.free[i] >= self.n_intercepts:
+                total += max(1 - self.ridge / (self.R[i, i] * self.R[i, i]), 0)
+        return total
