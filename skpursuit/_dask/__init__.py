@@ -3,12 +3,12 @@
 from .blocks import RowBlocks
 from .condensing import condense
 from .lazy import DaskRegressorMixin, row_wise
-from .remote_data import Remote
+from .remote_data import RemoteData
 from .remote_factors import RemoteFactors
 
 __all__ = [
     "DaskRegressorMixin",
-    "Remote",
+    "RemoteData",
     "RemoteFactors",
     "RowBlocks",
     "condense",

@@ -9,7 +9,7 @@ import numpy as np
 from .._utils import as_numbers, chunks, is_dask, is_instance, threads
 
 # The most results that one task merges, and so holds at a time.
-_FAN_IN = 4
+FAN_IN = 4
 
 
 def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -18,7 +18,7 @@ def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
 
 
-def task(function: Callable[..., Any], *arguments: Any) -> Any:
+def delayed_call(function: Callable[..., Any], *arguments: Any) -> Any:
     """Return a delayed call."""
     from dask import delayed
 
@@ -33,10 +33,12 @@ def shared(value: Any) -> Any:
     return delayed(value, traverse=False, pure=False)
 
 
-def merged(merge: Callable[..., Any], parts: Sequence[Any]) -> Any:
+def merge_in_tree(merge: Callable[..., Any], parts: Sequence[Any]) -> Any:
     """Merge delayed results in a tree, in an order that no scheduler changes."""
     while len(parts) > 1:
-        parts = [task(merge, *parts[group]) for group in chunks(len(parts), _FAN_IN)]
+        parts = [
+            delayed_call(merge, *parts[group]) for group in chunks(len(parts), FAN_IN)
+        ]
     return parts[0]
 
 
@@ -85,7 +87,9 @@ class RowBlocks:
         from dask import compute
 
         if math.isnan(sum(self.lengths)):
-            self.lengths = compute(*(task(_n_rows, part) for part in self.parts))
+            self.lengths = compute(
+                *(delayed_call(_n_rows, part) for part in self.parts)
+            )
         return self.lengths
 
     def aligned(self, values: Any, name: str) -> list[Any]:

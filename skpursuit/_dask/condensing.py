@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._utils import check_values, chunks, require_memory
-from .blocks import RowBlocks, merged, task
+from .blocks import FAN_IN, RowBlocks, delayed_call, merge_in_tree
 
 
 class _Moments(NamedTuple):
@@ -89,10 +89,13 @@ def condense(
     """
     width = X.example.shape[1]
     remedy = "Dask input can be tall but not this wide; select features first."
-    require_memory((2 * 5, width, width), "Merging the blocks' factors", remedy)
+    # A merge holds the factors of its parts and their spread, and QR copies them.
+    require_memory(
+        (2 * (FAN_IN + 1), width, width), "Merging the blocks' factors", remedy
+    )
     columns = X.parts, X.aligned(y, "y"), X.aligned(sample_weight, "sample_weight")
-    parts = [task(_summarize, *block) for block in zip(*columns, strict=True)]
-    moments = merged(_merge, parts).compute()
+    parts = [delayed_call(_summarize, *block) for block in zip(*columns, strict=True)]
+    moments = merge_in_tree(_merge, parts).compute()
     if moments is None:
         raise ValueError("X has no rows, or sample_weight is zero for all of them.")
 

@@ -10,7 +10,7 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._utils import Method, as_numbers, is_dask, no_dask_path
-from .blocks import RowBlocks, shared, task
+from .blocks import RowBlocks, delayed_call, shared
 from .condensing import condense
 
 
@@ -35,7 +35,7 @@ def _map_rows(estimator: Any, name: str, X: Any) -> Any:
     model, empty = shared(frozen), example[:0]
     parts = [
         array.from_delayed(
-            task(_apply, model, name, part, empty),
+            delayed_call(_apply, model, name, part, empty),
             (length, *example.shape[1:]),
             meta=empty,
         )

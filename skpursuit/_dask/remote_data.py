@@ -8,14 +8,15 @@ import numpy as np
 
 from .._matrix import Matrix, as_matrix, observe, safe_unit
 from .._utils import check_values, no_dask_path
-from .blocks import RowBlocks, task
+from .blocks import RowBlocks, delayed_call
 
 
 def _floats(block: Any) -> Any:
     return check_values(block, "X", accept_sparse="csr", ensure_all_finite=False)
 
 
-def _survey(block: Any) -> tuple[float, ...]:
+def _measure_block(block: Any) -> tuple[float, ...]:
+    """Return the rows, non-zeros, norm, absolute sum and its negative part."""
     if not block.shape[0]:
         return 0, 0, 0, 0, 0
     data = observe(_floats(block))
@@ -27,13 +28,13 @@ def _survey(block: Any) -> tuple[float, ...]:
 
 
 def as_block(block: Any, unit: float) -> Matrix:
-    """Wrap a block of `Remote` data, on its worker."""
+    """Wrap a block of `RemoteData` data, on its worker."""
     matrix = as_matrix(_floats(block))
     return matrix if unit == 1 else matrix.scaled(1 / unit)
 
 
 @dataclass(frozen=True)
-class Remote:
+class RemoteData:
     """What `Observed` tells of its data, for delayed blocks that are not empty."""
 
     parts: list[Any]
@@ -49,11 +50,13 @@ class Remote:
         return math.prod(self.shape)
 
     @classmethod
-    def survey(cls, X: RowBlocks) -> "Remote":
+    def survey(cls, X: RowBlocks) -> "RemoteData":
         """Check and measure the data, in one pass."""
         from dask import compute
 
-        found = np.array(compute(*(task(_survey, part) for part in X.parts)))
+        found = np.array(
+            compute(*(delayed_call(_measure_block, part) for part in X.parts))
+        )
         n_rows, n_nonzero, _, mass, negative = found.sum(axis=0).tolist()
         norm = math.hypot(*found[:, 2])
         unit = safe_unit(norm, np.dtype(np.float64))

@@ -16,11 +16,11 @@ from .._solvers.low_rank import (
     Side,
     SquaredEntryLoss,
 )
-from .blocks import merged, shared, task
-from .remote_data import Remote, as_block
+from .blocks import delayed_call, merge_in_tree, shared
+from .remote_data import RemoteData, as_block
 
 
-class _Order(NamedTuple):
+class _PassRequest(NamedTuple):
     """What each block is told in a pass."""
 
     #: Turns the codes of the last pass into the start of this one.
@@ -43,18 +43,22 @@ class _Products(NamedTuple):
     overlaps: np.ndarray
 
 
-def _update(block: Any, codes: Any, order: _Order) -> tuple[np.ndarray, _Products]:
-    X, H = as_block(block, order.unit), order.components
-    data = Observed(X, 0.0).count_as(order.nonzeros_per_row * X.shape[0])
+def _update(
+    block: Any, codes: Any, request: _PassRequest
+) -> tuple[np.ndarray, _Products]:
+    X, H = as_block(block, request.unit), request.components
+    data = Observed(X, 0.0).count_as(request.nonzeros_per_row * X.shape[0])
     W = np.zeros((X.shape[0], H.shape[1]))
     if codes is not None:
-        np.matmul(codes, order.mixing[: codes.shape[1]], out=W)
-    problem = FactorProblem(data, W, H, H.T @ H, order.side)
-    if order.relaxation is None:
+        np.matmul(codes, request.mixing[: codes.shape[1]], out=W)
+    problem = FactorProblem(data, W, H, H.T @ H, request.side)
+    if request.relaxation is None:
         SquaredEntryLoss().solve(problem)
         gain, gram = 0.0, W.T @ W
     else:
-        gain, gram = SquaredEntryLoss().improve(problem, order.first, order.relaxation)
+        gain, gram = SquaredEntryLoss().improve(
+            problem, request.first, request.relaxation
+        )
     return W, _Products(gain, gram, data.T.product(W))
 
 
@@ -71,7 +75,11 @@ class RemoteFactors(Factors):
     """
 
     def __init__(
-        self, data: Remote, sides: Sequence[Side], objective: EntryLoss, max_rank: int
+        self,
+        data: RemoteData,
+        sides: Sequence[Side],
+        objective: EntryLoss,
+        max_rank: int,
     ) -> None:
         self._remote, self._room = data, max_rank
         self._codes: list[Any] = [None] * len(data.parts)
@@ -107,16 +115,16 @@ class RemoteFactors(Factors):
 
         data, (M, H) = self._remote, (self[axis].copy() for axis in self.axes)
         density = data.n_nonzero / data.shape[0]
-        order = shared(
-            _Order(M, H, self.sides[CODES], first, relaxation, data.unit, density)
+        request = shared(
+            _PassRequest(M, H, self.sides[CODES], first, relaxation, data.unit, density)
         )
         results = [
-            task(_update, block, codes, order)
+            delayed_call(_update, block, codes, request)
             for block, codes in zip(data.parts, self._codes, strict=True)
         ]
         # The scheduler remembers how these were made, and remakes any that are lost.
         total, *self._codes = persist(
-            merged(_add, [result[1] for result in results]),
+            merge_in_tree(_add, [result[1] for result in results]),
             *(result[0] for result in results),
         )
         gain, self._gram, overlaps = total.compute()

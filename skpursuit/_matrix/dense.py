@@ -14,11 +14,15 @@ from .interface import BLOCK_SIZE, Matrix, Result, Selection
 _READ_COST = 4
 # Against the storage order, the repacking of BLAS pays for a factor wider than this.
 _MAX_ACROSS = 64 if "avx512" in instruction_sets() else 16
+# Up to this width, the kernel beats BLAS on a tall result.
+_NARROW = 12
+# Offsets below this many norms of their columns cost a digit at most in a product.
+_SMALL_OFFSET = 10
 
 
 def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return ``left @ right``. BLAS is slow when the result is tall and narrow."""
-    if right.shape[1] <= 12 < len(left):
+    if right.shape[1] <= _NARROW < len(left):
         return dense_product(left, np.ascontiguousarray(right))
     return left @ right
 
@@ -129,10 +133,10 @@ class DenseMatrix(Matrix):
             weights = vectors[0] * selection.row_scale
             return self._moments(selection.shift, weights, 1) * selection.scale
 
-        spread = np.abs(selection.shift * selection.scale).max() * np.linalg.norm(
+        offset = np.abs(selection.shift * selection.scale).max() * np.linalg.norm(
             selection.row_scale
         )
-        if self.dtype == np.float64 and len(vectors) <= 64 and spread < 10:
+        if self.dtype == np.float64 and len(vectors) <= 64 and offset < _SMALL_OFFSET:
             # The offsets are too small to cancel anything, so X can be read as it is.
             return self._correlate_by_product(selection, vectors)
 

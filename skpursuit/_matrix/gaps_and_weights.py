@@ -38,34 +38,39 @@ def _in_safe_units(X: Matrix) -> tuple[Matrix, float]:
     if math.isinf(largest):
         raise ValueError("Input X contains infinity; replace it, with NaN if missing.")
     unit = safe_unit(largest, X.dtype)
-    return X if unit == 1 else X.scaled(1 / unit), unit
+    if unit != 1:
+        X = X.scaled(1 / unit)
+    return X, unit
 
 
 def _listed(weights: np.ndarray) -> tuple[float, Any]:
     """Write dense weights as a base of 0 or 1 and the fewest exceptions."""
-    base = np.count_nonzero(weights != 1) < np.count_nonzero(weights) / 2
+    mostly_ones = np.count_nonzero(weights != 1) < np.count_nonzero(weights) / 2
+    base = 1.0 if mostly_ones else 0.0
     listed = sp.csr_array(weights != base)
-    data = weights[entry_rows(listed), listed.indices] - np.float64(base)
-    return float(base), with_data(listed, data.astype(np.float64))
+    data = weights[entry_rows(listed), listed.indices].astype(np.float64) - base
+    return base, with_data(listed, data)
 
 
 def _dense_parts(X: np.ndarray, weights: Any) -> tuple[Matrix, Any, float, Any]:
     seen = ~np.isnan(X)
     if weights is None:
         return DenseMatrix(np.where(seen, X, 0)), None, *_listed(seen)
-    weights = seen * (weights.toarray() if sp.issparse(weights) else weights)
+    if sp.issparse(weights):
+        weights = weights.toarray()
+    weights = np.where(seen, weights, 0)
     return DenseMatrix(np.where(weights > 0, X, 0)), weights, *_listed(weights)
 
 
 def _sparse_parts(X: Any, weights: Any) -> tuple[Matrix, Any, float, Any]:
     gaps, stored = np.isnan(X.data), None
-    base, extra = 1.0, with_data(X, -gaps.astype(np.float64))
+    base, extra = 1.0, with_data(X, np.where(gaps, -1.0, 0.0))
     if weights is not None:
         stored = np.zeros(X.nnz)
         if X.nnz:
             stored[:] = np.ravel(weights[entry_rows(X), X.indices])
         base, listed = (0.0, weights) if sp.issparse(weights) else _listed(weights)
-        extra = listed - with_data(X, stored * gaps)
+        extra = listed - with_data(X, np.where(gaps, stored, 0))
         gaps |= stored == 0
     extra = extra.copy()
     extra.eliminate_zeros()
@@ -87,8 +92,11 @@ def observe(X: Any, weights: Any = None) -> Observed:
             matrix, unit = _in_safe_units(matrix)
             return Observed(matrix, _squared_norm(matrix), unit=unit)
 
-    weight_unit = 1.0 if weights is None else float(weights.max()) or 1.0
-    weights = weights if weight_unit == 1 else weights / weight_unit
+    weight_unit = 1.0
+    if weights is not None:
+        weight_unit = float(weights.max()) or 1.0
+    if weight_unit != 1:
+        weights = weights / weight_unit
     if isinstance(matrix, SparseMatrix):
         matrix, stored, base, extra = _sparse_parts(matrix.csr, weights)
     else:

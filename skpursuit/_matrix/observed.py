@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,6 +14,12 @@ from .._utils import chunks, parallel_map, split
 from .dense import DenseMatrix
 from .interface import BLOCK_SIZE, Matrix, Result
 from .sparse import SparseMatrix
+
+# A sum that is this small beside its terms is the rounding of an exact zero.
+_CANCELLED = 1e-13
+# Means whose squares outweigh the variance by more would cancel too many digits if they
+# were taken off after each product.
+_MAX_IMPLICIT_SHIFT = 1e6
 
 
 def entry_rows(X: Any) -> np.ndarray:
@@ -42,6 +48,19 @@ def sum_over_entries(
     length = X.nnz / len(W) + 1
     blocks = split(len(W), length * (W.shape[1] + 40), int(BLOCK_SIZE / length))
     return float(sum(parallel_map(term, blocks)))
+
+
+class DataSummary(Protocol):
+    """What is known of data wherever it lies. See `Observed` for the meanings."""
+
+    @property
+    def unit(self) -> float: ...
+    @property
+    def weight_unit(self) -> float: ...
+    @property
+    def total_weight(self) -> float: ...
+    @property
+    def negative_share(self) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,9 +141,9 @@ class Observed:
             values=self.values.T,
             unweighted=None if self.unweighted is None else self.unweighted.T,
             base=self.base.T,
-            groups=self.groups and self.groups[::-1],
-            extra=self.extra and self.extra.T,
-            shift=self.shift and self.shift[::-1],
+            groups=None if self.groups is None else self.groups[::-1],
+            extra=None if self.extra is None else self.extra.T,
+            shift=None if self.shift is None else self.shift[::-1],
         )
 
     def map_product(
@@ -173,7 +192,7 @@ class Observed:
                 np.ascontiguousarray(factor),
                 lambda rows, part: np.add(result[rows], part, out=result[rows]),
             )
-            result[np.abs(result) <= 1e-13 * before] = 0
+            result[np.abs(result) <= _CANCELLED * before] = 0
         return result
 
     def base_grams(self, factor: np.ndarray, gram: np.ndarray) -> np.ndarray:
@@ -214,7 +233,7 @@ class Observed:
         mean += sums / len(ones)
         squares = np.maximum(squares - sums * sums / len(ones), 0)
         shift, total = mean, float(squares.sum())
-        if len(ones) * (mean @ mean) > 1e6 * total:
+        if len(ones) * (mean @ mean) > _MAX_IMPLICIT_SHIFT * total:
             if isinstance(X, DenseMatrix):
                 X, shift = DenseMatrix(X.values - mean), 0 * mean
             else:

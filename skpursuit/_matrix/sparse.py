@@ -13,6 +13,10 @@ from .interface import BLOCK_SIZE, Matrix, Result, Selection
 
 # A stored entry takes about as long as this many dense multiply-adds.
 _ENTRY_COST = 4
+# A column whose offset is this many spreads has next to no zeros.
+_LARGE_OFFSET = 30
+# With one entry in this many stored, or more, BLAS beats a sparse product.
+_MAX_SPARSITY_FOR_BLAS = 12
 
 
 class SparseMatrix(Matrix):
@@ -88,7 +92,10 @@ class SparseMatrix(Matrix):
             indptr = X.indptr[lines.start : lines.stop + 1]
             entries = slice(indptr[0], indptr[-1])
             line = np.repeat(np.arange(lines.start, lines.stop), np.diff(indptr))
-            row, column = (line, X.indices[entries])[:: 1 if by_row else -1]
+            if by_row:
+                row, column = line, X.indices[entries]
+            else:
+                row, column = X.indices[entries], line
             weight, value = weights[row], X.data[entries] - shift[column]
             stored += np.bincount(column, weight, n_columns)
             counts += np.bincount(column, weight != 0, n_columns)
@@ -104,7 +111,9 @@ class SparseMatrix(Matrix):
     ) -> tuple[Matrix, np.ndarray]:
         # The shift is subtracted after each product, which cancels if it dwarfs the
         # spread. Such a column has next to no zeros, so shifting it now fills in none.
-        large = np.where((np.abs(offset) > 30 * spread) & (spread > 0), offset, 0)
+        large = np.where(
+            (np.abs(offset) > _LARGE_OFFSET * spread) & (spread > 0), offset, 0
+        )
         if not large.any():
             return self, offset
         ones = sp.csc_array(np.ones((self.shape[0], 1)))
@@ -138,7 +147,7 @@ class SparseMatrix(Matrix):
         row_scale = selection.row_scale
         sums = part.T @ row_scale
         n_rows, width = part.shape
-        if 12 * part.nnz < n_rows * width:
+        if _MAX_SPARSITY_FOR_BLAS * part.nnz < n_rows * width:
             result = (part[:, first:].T @ part).toarray()
         else:
             # These columns are full enough for BLAS to win, a block of rows at a time.

@@ -19,6 +19,8 @@ Columns = slice | np.ndarray
 _ALL = slice(None)
 # A matrix of at most this many elements (1 MB) is copied rather than wrapped.
 _MAX_EXPLICIT = 2**17
+# Beyond these, a sum of squares has overflowed or lost digits to underflow.
+_MIN_SQUARES, _MAX_SQUARES = 1e-280, 1e280
 
 
 def _refuse_non_finite(values: np.ndarray, name: str) -> None:
@@ -44,7 +46,7 @@ class Standardized(ABC):
     @property
     def scale(self) -> np.ndarray:
         """The reciprocals of the norms, with zero for zero."""
-        return (self.norms > 0) / np.maximum(self.norms, 1e-307)
+        return np.where(self.norms > 0, 1 / np.maximum(self.norms, 1e-307), 0)
 
     @abstractmethod
     def take(self, columns: Columns, rows: slice = _ALL) -> np.ndarray:
@@ -130,7 +132,8 @@ class Implicit(Standardized):
             sums, squares = matrix.moments(self.offset, weights)
             if not np.isfinite(sums).all():
                 _refuse_non_finite(matrix.values, name)
-            extreme = ~(squares < 1e280) | ((squares < 1e-280) & (sums != 0))
+            is_tiny = (squares < _MIN_SQUARES) & (sums != 0)
+            extreme = is_tiny | (squares >= _MAX_SQUARES) | np.isnan(squares)
             if center:
                 self.offset += sums / total
                 squares = np.maximum(squares - sums * (sums / total), 0)

@@ -12,7 +12,7 @@ from sklearn.base import (
 from sklearn.utils import Tags
 
 from .._dask import RowBlocks, row_wise
-from .._solvers.coding import Coder
+from .._solvers.coding import DictionaryCoder
 from .._utils import (
     all_or_nothing,
     check_count,
@@ -104,7 +104,9 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     def _validate(self, X: Any, reset: bool) -> tuple[Any, np.ndarray]:
         check_count("n_nonzero_coefs", self.n_nonzero_coefs, optional=True)
         check_option("domain", self.domain, ["span", "cone", "hull"])
-        selections = ["gradient"] + ["forward", "swap"] * (self.domain != "hull")
+        selections = ["gradient"]
+        if self.domain != "hull":
+            selections += ["forward", "swap"]
         check_option(
             f"With domain={self.domain!r}, selection", self.selection, selections
         )
@@ -160,7 +162,7 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             The weights of the atoms, in the precision of X.
         """
         X, atoms = self._validate(X, reset=False)
-        coder = Coder(
+        coder = DictionaryCoder(
             self.domain, self.selection, self.n_nonzero_coefs, self.residual_tol
         )
         with threads(self.n_jobs):

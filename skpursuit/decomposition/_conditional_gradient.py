@@ -1,9 +1,7 @@
 """Matrix factorization with both factors in convex sets."""
 
-import math
 import warnings
-from itertools import islice
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import (
@@ -17,17 +15,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._dask import row_wise
 from .._solvers.constrained import (
+    PROXIMAL_FACTORS,
     ROW_SETS,
     CodeRule,
-    FactorModel,
-    Misfit,
-    RowCoder,
-    codes_ball,
-    codes_norm,
-    error_scale,
-    fit_rule,
-    leading_rows,
-    robust_rows,
+    ConstrainedSettings,
+    PenalizedCoder,
+    fit_constrained,
 )
 from .._utils import (
     all_or_nothing,
@@ -40,22 +33,9 @@ from .._utils import (
     check_verbose,
     is_auto,
     progress,
-    report,
     require_memory,
-    set_loss_unit,
 )
-from ..optimize import GroupNorm, L1Norm
-from ..optimize._model_functions import Penalty, descend, project
 from ._rebuild import rebuild
-
-_PROXIMAL = {"both": (True, True), "codes": (True, False), "components": (False, True)}
-
-
-class _Descent(NamedTuple):
-    x: np.ndarray
-    rule: CodeRule
-    optimality: float
-    curve: list[float]
 
 
 class ConditionalGradientFactorization(
@@ -198,7 +178,7 @@ class ConditionalGradientFactorization(
                 check_above(name, value, 0)
         check_option("loss", self.loss, ["squared_error", "student_t"])
         check_option("model", self.model, ["hybrid", "linear"])
-        check_option("proximal", self.proximal, _PROXIMAL)
+        check_option("proximal", self.proximal, PROXIMAL_FACTORS)
         check_non_negative("alpha", self.alpha)
         check_option("penalty", self.penalty, ["l1", "group"])
         check_non_negative("tol", self.tol)
@@ -208,85 +188,35 @@ class ConditionalGradientFactorization(
     def _validate(self, X: Any, reset: bool) -> np.ndarray:
         return check_samples(self, X, accept_sparse=False, reset=reset)
 
-    def _penalty(self, X: np.ndarray, unit: float) -> Penalty | None:
-        """The penalty, beside a sum of losses of ``X / unit``."""
-        weight = self.alpha / unit / unit * X.size
-        if not weight or (self.penalty, self.components_set) == ("l1", "simplex"):
-            return None
-        if self.penalty == "l1":
-            return L1Norm(weight)
-        return GroupNorm(range(X.shape[1]), weight=weight)
-
-    def _begin(self, X: np.ndarray) -> tuple[FactorModel, np.ndarray, float]:
-        """Return the model, the first point and the radius, in units of their own."""
-        rank, random_state = int(self.n_components), check_seed(self.random_state)
-        unit = float(max(X.max(), -X.min())) or 1.0
-        misfit = Misfit(X, unit)
-        if self.loss == "student_t":
-            scaled = np.divide(X, unit, dtype=np.float64)
-            basis, scale = robust_rows(scaled, rank, random_state)
-            misfit.scale = scale if self.scale == "auto" else float(self.scale) / unit
-        else:
-            is_safe = abs(math.log(unit)) < math.log(np.finfo(X.dtype).max) / 4
-            basis = leading_rows(X if is_safe else X / unit, rank, random_state)
-
-        rows = ROW_SETS[self.components_set]((rank, X.shape[1]))
-        # Components beyond the number of features begin at zero, or as near as allowed.
-        components = np.zeros((rank, X.shape[1]))
-        components[: len(basis)] = rows.spanning(basis)
-        components = rows.project(components)
-        codes = RowCoder(components, CodeRule(0.0), misfit.scale).code(X, unit).T
-        penalty = self._penalty(X, unit)
-        if self.radius == "auto":
-            # With room to grow, the codes would let the components dodge a penalty.
-            radius = (codes_norm(self.codes_set, codes) or 1) * (1 if penalty else 2)
-        else:
-            radius = float(self.radius) / unit
-        ball = codes_ball(self.codes_set, codes.shape, radius)
-        free, codes = codes, project(ball, codes.reshape(ball.shape or -1))
-        if misfit.scale and self.scale == "auto":
-            # What the radius leaves unexplained must not count as outlying.
-            lost = (free - codes.reshape(free.shape)).T @ components
-            misfit.scale = math.hypot(misfit.scale, error_scale(lost))
-        proximal = (
-            _PROXIMAL[self.proximal] if self.model == "hybrid" else (False, False)
+    def _settings(self) -> ConstrainedSettings:
+        return ConstrainedSettings(
+            rank=int(self.n_components),
+            components_set=self.components_set,
+            codes_set=self.codes_set,
+            radius=None if isinstance(self.radius, str) else float(self.radius),
+            robust=self.loss == "student_t",
+            scale=None if isinstance(self.scale, str) else float(self.scale),
+            proximal=self.proximal if self.model == "hybrid" else None,
+            alpha=self.alpha,
+            penalty=self.penalty,
+            tol=self.tol,
+            max_iter=self.max_iter,
+            random_state=check_seed(self.random_state),
         )
-        model = FactorModel(misfit, (ball, rows), penalty, proximal)
-        return model, model.join(codes, components), radius
 
-    def _descend(self, model: FactorModel, x: np.ndarray, radius: float) -> _Descent:
-        """Iterate, and end with the codes that :meth:`transform` will give."""
-        codes, components = model.split(x)
-        squares = np.vdot(codes @ codes.T, components @ components.T)
-        # Where the fit is exact, progress is measured against the size of the data.
-        floor, curve = 1e-6 * model.value(0 * x) + 1e-9 * squares, [model.value(x)]
-
-        def scale(value: float) -> float:
-            return value + floor
-
-        tol = self.tol
-        while True:
-            # The last solves move the point, so aim a little below the tolerance.
-            tol /= 2
-            path = descend(model, model.product, x, tol, scale)
-            for point in islice(path, 1, self.max_iter - len(curve) + 1):
-                x = point.x
-                curve.append(min(point.value, curve[-1]))
-                report(curve[-1], len(components))
-            components = model.best_components(x, 1e-3 * tol * scale(curve[-1]))
-            components = components.astype(model.misfit.X.dtype)
-            rule, codes = fit_rule(
-                model.misfit, model.split(x)[0], components, self.codes_set, radius
-            )
-            x = model.join(codes, components)
-            end = next(descend(model, model.product, x, self.tol, scale))
-            # Under a loss that is not convex, a row coded afresh can end elsewhere.
-            is_worse = end.value > curve[-1] + 1e-6 * scale(curve[-1])
-            curve.append(end.value if is_worse else min(end.value, curve[-1]))
-            report(curve[-1], len(components))
-            is_over = is_worse or len(curve) > self.max_iter or tol <= self.tol / 16
-            if is_over or end.optimality <= self.tol:
-                return _Descent(x, rule, end.optimality, curve)
+    def _warn_not_converged(self) -> None:
+        advice = (
+            "Raise max_iter or tol" if self.n_iter_ >= self.max_iter else "Raise tol"
+        )
+        if self.model == "linear" or self.proximal != "both":
+            advice += ", or use model='hybrid' with proximal='both'"
+        warnings.warn(
+            f"ConditionalGradientFactorization stopped after {self.n_iter_} "
+            f"iterations at optimality {self.optimality_:.1e}, above "
+            f"tol={self.tol:g}. {advice}.",
+            ConvergenceWarning,
+            stacklevel=5,
+        )
 
     @all_or_nothing
     def _fit(self, X: Any) -> np.ndarray:
@@ -295,40 +225,17 @@ class ConditionalGradientFactorization(
         size = sum(X.shape) + self.n_components, self.n_components
         require_memory(size, "The factors", "Lower n_components.")
         with progress(self):
-            model, x, radius = self._begin(X)
-            set_loss_unit(model.misfit.unit * model.misfit.unit / X.size)
-            outcome, misfit = self._descend(model, x, radius), model.misfit
-        (codes, components), unit = model.split(outcome.x), misfit.unit
+            fit = fit_constrained(X, self._settings())
 
-        self.components_ = components.astype(X.dtype)
-        self.n_components_ = len(components)
-        self.radius_ = radius * unit if self.radius == "auto" else float(self.radius)
-        self.scale_ = None if misfit.scale is None else misfit.scale * unit
-        multiplier, self.code_basis_ = outcome.rule
-        self.code_penalty_ = multiplier * (unit if self.code_basis_ is None else 1)
-        squares = 2 * Misfit(X, unit).value(codes, components)
-        self.reconstruction_err_ = math.sqrt(squares) * unit
-        self.optimality_, self.n_iter_ = outcome.optimality, len(outcome.curve) - 1
-        with np.errstate(over="ignore"):
-            self.loss_curve_ = np.array(outcome.curve) / X.size * unit * unit
-        if (self.penalty, self.components_set) == ("l1", "simplex"):
-            self.loss_curve_ += self.alpha * len(components)
+        self.components_, self.n_components_ = fit.components, len(fit.components)
+        self.radius_, self.scale_ = fit.radius, fit.scale
+        self.code_penalty_, self.code_basis_ = fit.rule
+        self.reconstruction_err_ = fit.error
+        self.optimality_ = fit.optimality
+        self.loss_curve_, self.n_iter_ = fit.loss_curve, len(fit.loss_curve) - 1
         if self.optimality_ > self.tol:
-            advice = (
-                "Raise max_iter or tol"
-                if self.n_iter_ >= self.max_iter
-                else "Raise tol"
-            )
-            if self.model == "linear" or self.proximal != "both":
-                advice += ", or use model='hybrid' with proximal='both'"
-            warnings.warn(
-                f"ConditionalGradientFactorization stopped after {self.n_iter_} "
-                f"iterations at optimality {self.optimality_:.1e}, above "
-                f"tol={self.tol:g}. {advice}.",
-                ConvergenceWarning,
-                stacklevel=4,
-            )
-        return np.multiply(codes.T, unit, order="C").astype(X.dtype, copy=False)
+            self._warn_not_converged()
+        return fit.codes
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the components.
@@ -382,7 +289,7 @@ class ConditionalGradientFactorization(
         check_is_fitted(self)
         X = self._validate(X, reset=False)
         rule = CodeRule(self.code_penalty_, self.code_basis_)
-        codes = RowCoder(self.components_, rule, self.scale_).code(X)
+        codes = PenalizedCoder(self.components_, rule, self.scale_).code(X)
         return codes.astype(X.dtype, copy=False)
 
     @row_wise

@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,16 +15,15 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._dask import Remote, row_wise
-from .._matrix import Observed, observe
+from .._dask import row_wise
+from .._matrix import DataSummary, Observed, observe
 from .._solvers.low_rank import (
     EntryLoss,
-    FactorProblem,
-    Function,
-    Report,
+    FitReport,
     Schedule,
     Side,
     SquaredEntryLoss,
+    find_codes,
 )
 from .._utils import (
     all_or_nothing,
@@ -39,30 +37,13 @@ from .._utils import (
     check_verbose,
     progress,
     report_result,
-    require_memory,
     set_loss_unit,
     threads,
 )
-from ..optimize import Simplex
-from ..optimize._objectives import as_objective
-from ..optimize._pursuit import Monitor, Problem, begin, make_solver, run
 from ._rebuild import rebuild
 
-
-def _reweigh(
-    domain: str, solver: str, function: Function, weights: np.ndarray
-) -> np.ndarray:
-    """Take one step of a general solver, over the atoms that the oracle has found."""
-    problem = Problem(as_objective(function), Simplex(len(weights)), domain)
-    state, scale = begin(problem, (range(len(weights)), weights))
-    n_steps = 10 * len(weights) if solver == "fully_corrective" else 1
-    method = make_solver(problem, solver, "line_search")
-    return run(state, method, Monitor(1e-12, n_steps, scale)).x
-
-
-def weight_solver(domain: str, solver: str = "fully_corrective") -> Any:
-    """Return the engine's `Reweigh` for a solver of `optimize`."""
-    return partial(_reweigh, domain, solver)
+# Noise around zero stays below this share of the absolute sum; centred data has half.
+_MAX_NEGATIVE_SHARE = 0.25
 
 
 def check_entry_weight(weights: Any, shape: tuple[int, ...]) -> Any:
@@ -90,17 +71,17 @@ def check_entry_weight(weights: Any, shape: tuple[int, ...]) -> Any:
     return weights
 
 
-def find_codes(
-    data: Observed, components: np.ndarray, side: Side, objective: EntryLoss
-) -> np.ndarray:
-    """Return each row's codes in the user's units, in the precision of the data."""
-    shape = data.shape[0], len(components)
-    require_memory(shape, "The codes", "Transform fewer rows at a time.")
-    H = np.ascontiguousarray(components.T, dtype=np.float64)
-    codes = np.zeros(shape, data.dtype)
-    objective.solve(FactorProblem(data, codes, H, H.T @ H, side))
-    codes *= data.unit
-    return codes
+def warn_if_largely_negative(data: DataSummary) -> None:
+    """Name the likely cause of data that non-negative factors cannot fit."""
+    share = data.negative_share
+    if share > _MAX_NEGATIVE_SHARE:
+        warnings.warn(
+            f"Negative entries make up {share:.0%} of the absolute sum of X, and "
+            "non-negative factors cannot represent them. The likely cause is a step "
+            "that centres the data, such as StandardScaler or PCA earlier in the "
+            "pipeline; use MinMaxScaler, MaxAbsScaler or no scaler.",
+            stacklevel=2,
+        )
 
 
 class PursuitEstimator(BaseEstimator):
@@ -124,7 +105,7 @@ class PursuitEstimator(BaseEstimator):
             self.tol, self.max_iter, check_seed(self.random_state), **settings
         )
 
-    def _begin(self, data: Observed | Remote, unit: float) -> float:
+    def _start_reporting(self, data: DataSummary, unit: float) -> float:
         """Return what turns the engine's loss into a mean; `unit` does so for a sum."""
         if not data.total_weight > 0:
             raise ValueError(
@@ -133,7 +114,12 @@ class PursuitEstimator(BaseEstimator):
         set_loss_unit(unit / data.total_weight)
         return unit / data.total_weight
 
-    def _store_report(self, report: Report, unit: float) -> None:
+    def _forget_validation(self) -> None:
+        """A refit with a given size must not show the curve of an earlier search."""
+        for name in "validation_ranks_", "validation_loss_":
+            self.__dict__.pop(name, None)
+
+    def _store_report(self, report: FitReport, unit: float) -> None:
         self.optimality_ = float(report.optimality)
         self.n_iter_ = len(report.loss_curve) - 1
         with np.errstate(over="ignore", invalid="ignore"):
@@ -161,7 +147,7 @@ class Factorization(
         check_n_jobs(self.n_jobs)
         return check_samples(self, X, ensure_all_finite=False, reset=reset)
 
-    def _observe(self, X: Any, weights: Any) -> Observed:
+    def _as_data(self, X: Any, weights: Any) -> Observed:
         return observe(X, weights)
 
     def _objective(self) -> EntryLoss:
@@ -175,7 +161,7 @@ class Factorization(
         """Set the attributes. Return the codes, if they are those of `transform`."""
         raise NotImplementedError
 
-    def _store(self, components: np.ndarray, report: Report, data: Observed) -> None:
+    def _store(self, components: np.ndarray, report: FitReport, data: Observed) -> None:
         """Keep a fit with the squared error."""
         self.components_, self.n_components_ = components, len(components)
         error = math.sqrt(report.loss_curve[-1] * data.weight_unit)
@@ -190,13 +176,15 @@ class Factorization(
         with threads(self.n_jobs), progress(self):
             codes = self._factorize(X, weights)
             self.components_ = self.components_.astype(X.dtype, copy=False)
-            if codes_wanted:
-                codes = self._codes(X, weights) if codes is None else codes
-                return codes.astype(X.dtype, copy=False)
+            if not codes_wanted:
+                return None
+            if codes is None:
+                codes = self._codes(X, weights)
+            return codes.astype(X.dtype, copy=False)
 
     def _codes(self, X: Any, weights: Any) -> np.ndarray:
         components = self.components_.reshape(self.n_components_, -1)
-        data, side = self._observe(X, weights), self._code_side()
+        data, side = self._as_data(X, weights), self._code_side()
         return find_codes(data, components, side, self._objective())
 
     def _transform(self, X: Any, entry_weight: Any) -> np.ndarray:
@@ -256,7 +244,7 @@ class WeightedFactorization(Factorization):
         self : object
             The fitted estimator.
         """
-        self._fit(X, entry_weight, False)
+        self._fit(X, entry_weight, codes_wanted=False)
         return self
 
     def fit_transform(self, X: Any, y: Any = None, entry_weight: Any = None) -> Any:
@@ -276,7 +264,7 @@ class WeightedFactorization(Factorization):
         codes : ndarray of shape (n_samples, n_components)
             The codes.
         """
-        return self._fit(X, entry_weight, True)
+        return self._fit(X, entry_weight, codes_wanted=True)
 
     @row_wise
     def transform(self, X: Any, entry_weight: Any = None) -> Any:

@@ -1,6 +1,5 @@
 """Fill the gaps of a table with a low-rank model."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,17 +8,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._dask import row_wise
-from .._matrix import Observed, entry_rows, observe, stored_entries, with_data
-from .._solvers.low_rank import (
-    CODES,
-    COMPONENTS,
-    N_OFFSETS,
-    Completion,
-    Schedule,
-    Side,
-    complete_rows,
-    ridge_per_alpha,
-)
+from .._matrix import entry_rows, mean_and_scale, standardize_entries, stored_entries
+from .._solvers.low_rank import CompletionModel, complete_rows
 from .._utils import (
     all_or_nothing,
     check_count,
@@ -34,27 +24,12 @@ from .._utils import (
     require_memory,
     threads,
 )
-from ..optimize._atoms import as_vector_set
 from ._factorization import PursuitEstimator
 
-
-def _moments(
-    values: np.ndarray, labels: np.ndarray, n_labels: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and deviation for each label, in any units; NaN for none."""
-    counts, first, peak = (
-        np.bincount(labels, minlength=n_labels),
-        *np.zeros((2, n_labels)),
-    )
-    first[labels] = values
-    values = values - first[labels]
-    np.maximum.at(peak, labels, np.abs(values))
-    values /= np.where(peak > 0, peak, 1)[labels]
-    with np.errstate(invalid="ignore"):
-        means = np.bincount(labels, values, n_labels) / counts
-        values -= means[labels]
-        spreads = np.sqrt(np.bincount(labels, values * values, n_labels) / counts)
-    return first + means * peak, spreads * peak
+# With fewer than one entry in this many observed, a table is most likely ratings.
+_RATINGS_SPARSITY = 10
+# The elements of the factors that `predict_entries` gathers at a time.
+_GATHER_SIZE = 2**18
 
 
 def _check_indices(name: str, indices: Any, length: int) -> np.ndarray:
@@ -188,55 +163,12 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         )
         return X, stored_entries(X)
 
-    def _learn_units(self, entries: Any) -> None:
-        shared, (n_rows, n_columns) = self.shared_units, entries.shape
-        if is_auto("shared_units", shared):
-            shared = 10 * entries.nnz < n_rows * n_columns
-        check_flag("shared_units", shared)
-        labels = 0 * entries.indices if shared else entries.indices
-        mean, scale = _moments(entries.data.astype(np.float64), labels, n_columns)
-        empty = np.isnan(mean)
-        if not empty.all():
-            mean[empty] = np.median(mean[~empty])
-        scale[empty] = scale[0] if shared else 0
-        self.mean_, self.scale_ = mean, scale
-
-    def _standardize(self, entries: Any) -> Observed:
-        scale = self.scale_[entries.indices]
-        values = (entries.data - self.mean_[entries.indices]) / np.where(
-            scale, scale, 1
-        )
-        # A constant column says nothing about the others.
-        weights = with_data(entries, (scale > 0).astype(np.float64))
-        data = observe(with_data(entries, values), weights)
-        return (
-            data
-            if data.unit == 1
-            else replace(data, values=data.values.scaled(data.unit))
-        )
-
-    def _side(self, atoms: Any, length: int, name: str) -> Side:
-        vectors = as_vector_set(atoms, length, name)
-        if vectors.plain and vectors.symmetric:
-            return Side.of(vectors)
-        # Column by column, since the offsets beside them have no constraint.
-        return replace(Side.of(vectors), project=vectors.project)
-
-    def _choose(
-        self, data: Observed, model: Completion, schedule: Schedule
-    ) -> tuple[int, float]:
-        rank: Any = self.n_components
-        alpha: Any = None if isinstance(self.alpha, str) else self.alpha
-        for name in "validation_ranks_", "validation_loss_":
-            self.__dict__.pop(name, None)
-        if alpha is not None and not isinstance(rank, str):
-            return int(rank), float(alpha)
-        last = min(self.max_components, *data.shape)
-        ranks = (1, last) if isinstance(rank, str) else (int(rank), int(rank))
-        path = model.search(data, ranks, alpha, schedule)
-        self.validation_ranks_, self.validation_loss_ = path.ranks, path.losses / 2
-        found = float(path.ridges[path.best] if alpha is None else alpha)
-        return int(path.ranks[path.best]), found
+    def _shares_units(self, entries: Any) -> bool:
+        if is_auto("shared_units", self.shared_units):
+            n_rows, n_columns = entries.shape
+            return bool(_RATINGS_SPARSITY * entries.nnz < n_rows * n_columns)
+        check_flag("shared_units", self.shared_units)
+        return bool(self.shared_units)
 
     @all_or_nothing
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -258,28 +190,32 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         if not is_auto("alpha", self.alpha):
             check_non_negative("alpha", self.alpha)
         check_count("max_components", self.max_components)
-        schedule = self._schedule(relaxation=1.6)
+        schedule = self._schedule()
         X, entries = self._validate(X, reset=True)
         if not entries.nnz:
             raise ValueError("X has no observed entry, so there is nothing to learn.")
-        model = Completion(
-            self._side(self.left_atoms, X.shape[0], "left_atoms"),
-            self._side(self.right_atoms, X.shape[1], "right_atoms"),
+        rank = None if isinstance(self.n_components, str) else int(self.n_components)
+        alpha = None if isinstance(self.alpha, str) else self.alpha
+        model = CompletionModel(
+            self.left_atoms, self.right_atoms, alpha, self.max_components
         )
         with threads(self.n_jobs), progress(self):
-            self._learn_units(entries)
-            data = self._standardize(entries)
-            unit = self._begin(data, 0.5) if data.total_weight else 0.0
-            self.n_components_, self.alpha_ = self._choose(data, model, schedule)
-            factors, report = model.fit(data, self.n_components_, self.alpha_, schedule)
-            self._store_report(report, unit)
-        W, H = factors[CODES], factors[COMPONENTS]
-        self.row_offsets_, self.codes_ = W[:, 1].copy(), W[:, N_OFFSETS:].copy()
-        self.column_offsets_, self.components_ = (
-            H[:, 0].copy(),
-            H[:, N_OFFSETS:].T.copy(),
-        )
-        self._ridge = self.alpha_ * ridge_per_alpha(data)
+            self.mean_, self.scale_ = mean_and_scale(
+                entries, self._shares_units(entries)
+            )
+            data = standardize_entries(entries, self.mean_, self.scale_)
+            # If every column is constant no entry has weight; the means are the fit.
+            unit = self._start_reporting(data, 0.5) if data.total_weight else 0.0
+            fit = model.fit(data, rank, schedule)
+            self.n_components_, self.alpha_ = len(fit.components), fit.alpha
+            self._store_report(fit.report, unit)
+        self._forget_validation()
+        if fit.validation is not None:
+            self.validation_ranks_ = fit.validation.ranks
+            self.validation_loss_ = fit.validation.losses / 2
+        self.row_offsets_, self.column_offsets_ = fit.row_offsets, fit.column_offsets
+        self.codes_, self.components_ = fit.codes, fit.components
+        self._ridge = fit.ridge
         return self
 
     @row_wise
@@ -300,14 +236,14 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         X, entries = self._validate(X, reset=False)
         remedy = "Use predict_entries for the entries that you need, or fewer rows."
         require_memory(X.shape, "The filled table", remedy, X.dtype.itemsize)
-        ones = np.ones(X.shape[1])
-        H = np.column_stack([self.column_offsets_, ones, self.components_.T])
         positive = bool(getattr(self.left_atoms, "positive", False))
         filled = np.empty(X.shape, X.dtype)
         with threads(self.n_jobs):
-            W = complete_rows(self._standardize(entries), H, self._ridge, positive)
-            for rows in chunks(len(W), 2**20 // len(H)):
-                filled[rows] = W[rows] @ H.T * self.scale_ + self.mean_
+            data = standardize_entries(entries, self.mean_, self.scale_)
+            for rows, block in complete_rows(
+                data, self.column_offsets_, self.components_, self._ridge, positive
+            ):
+                filled[rows] = block * self.scale_ + self.mean_
         filled[entry_rows(entries), entries.indices] = entries.data
         return filled
 
@@ -336,7 +272,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
             ) from None
         require_memory(i.shape, "The predictions", "Ask for fewer entries at a time.")
         values = np.empty(i.size)
-        for part in chunks(i.size, 2**18 // self.n_components_):
+        for part in chunks(i.size, _GATHER_SIZE // self.n_components_):
             a, b = i.flat[part], j.flat[part]
             model = np.einsum("ij,ij->i", self.codes_[a], self.components_.T[b])
             model += self.row_offsets_[a] + self.column_offsets_[b]

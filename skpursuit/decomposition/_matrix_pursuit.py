@@ -1,69 +1,18 @@
 """Low-rank approximation by rank-one atoms of any structure."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.utils import Tags
 
-from .._matrix import Observed, observe
-from .._solvers.low_rank import (
-    CODES,
-    COMPONENTS,
-    Factors,
-    Report,
-    Schedule,
-    Side,
-    SquaredEntryLoss,
-    SymmetricFactors,
-    column_norms,
-    factorize,
-    start_at_optimum,
-)
+from .._matrix import observe
+from .._solvers.low_rank import Side, StructuredModel, SymmetricModel
 from .._utils import check_count, check_flag
-from ..optimize._atoms import VectorSet, as_vector_set
-from ._factorization import WeightedFactorization, weight_solver
+from ._factorization import WeightedFactorization
 
-
-def _run(factors: Factors, rank: int, schedule: Schedule, domain: str) -> Report:
-    symmetric = isinstance(factors, SymmetricFactors)
-    if start_at_optimum(factors, rank, symmetric):
-        schedule = replace(schedule, correct_atoms=False, exact_codes=False)
-    elif symmetric or not schedule.correct_atoms:
-        schedule = replace(schedule, reweigh=weight_solver(domain))
-    elif not any(side.project for side in factors.sides):
-        schedule = replace(schedule, n_restarts=1)
-    return factorize(factors, rank, schedule)
-
-
-def _fix_signs(factors: Factors) -> None:
-    """Make the largest entry of each component positive."""
-    H = factors[COMPONENTS]
-    signs = np.where(H.max(axis=0) >= -H.min(axis=0) * (1 - 1e-6), 1, -1)
-    for axis in factors.axes:
-        factors[axis][:] = factors[axis] * signs + 0.0
-
-
-def pursue(
-    data: Observed, left: VectorSet, right: VectorSet, rank: int, schedule: Schedule
-) -> tuple[Factors, Report]:
-    """Fit atoms from two sets. The components of the result have unit norm."""
-    if left.plain and right.plain and left.symmetric and right.symmetric:
-        rank = min(rank, *data.shape)
-    factors = Factors(
-        [data, data.T], [Side.of(left), Side.of(right)], SquaredEntryLoss(), rank
-    )
-    factors.weight_side = CODES if left.symmetric else COMPONENTS
-    domain = "span" if left.symmetric or right.symmetric else "cone"
-    schedule = replace(schedule, exact_codes=schedule.exact_codes and left.plain)
-    report = _run(factors, rank, schedule, domain)
-    if factors.is_unconstrained and (schedule.correct_atoms or data.is_complete):
-        factors.balance()
-    factors.normalize()
-    if left.symmetric and right.symmetric:
-        _fix_signs(factors)
-    return factors, report
+# Relative to the largest entry. It lets through the rounding of a float32 product.
+_SYMMETRY_TOL = 1e-5
 
 
 def _check_symmetric(A: Any, name: str) -> None:
@@ -73,13 +22,13 @@ def _check_symmetric(A: Any, name: str) -> None:
     gaps = np.isnan(values)
     if gaps.any():
         # A gap must face a gap, so it is given a value that no entry has.
-        values = np.where(gaps, 2 * np.abs(values[~gaps]).max(initial=0) or 1, values)
-        A = (
-            type(A)((values, A.indices, A.indptr), A.shape)
-            if sp.issparse(A)
-            else values
-        )
-    if abs(A - A.T).max() > 1e-5 * np.abs(values).max(initial=0):
+        marker = 2 * np.abs(values[~gaps]).max(initial=0) or 1
+        values = np.where(gaps, marker, values)
+        if sp.issparse(A):
+            A = type(A)((values, A.indices, A.indptr), A.shape)
+        else:
+            A = values
+    if abs(A - A.T).max() > _SYMMETRY_TOL * np.abs(values).max(initial=0):
         raise ValueError(
             f"With symmetric=True, {name} must equal its transpose, also in which "
             f"entries are missing. Pass ({name} + {name}.T) / 2."
@@ -202,29 +151,20 @@ class MatrixPursuit(WeightedFactorization):
     def _code_side(self) -> Side:
         return Side(positive=bool(getattr(self._row_atoms(), "positive", False)))
 
-    def _pursue_symmetric(
-        self, data: Observed, schedule: Schedule
-    ) -> tuple[Factors, Report]:
-        given = {"left_atoms": self.left_atoms, "right_atoms": self.right_atoms}
-        names = [name for name, atoms in given.items() if atoms is not None]
-        if len(names) == 2 and repr(self.left_atoms) != repr(self.right_atoms):
+    def _symmetric_model(self, X: Any, weights: Any) -> SymmetricModel:
+        _check_symmetric(X, "X")
+        if weights is not None:
+            _check_symmetric(weights, "entry_weight")
+        if self.left_atoms is None:
+            return SymmetricModel(self.right_atoms, "right_atoms")
+        if self.right_atoms is not None and repr(self.left_atoms) != repr(
+            self.right_atoms
+        ):
             raise ValueError(
                 "With symmetric=True there is one set of vectors; give only one of "
                 "left_atoms and right_atoms."
             )
-        vectors = as_vector_set(self._row_atoms(), data.shape[0], [*names, ""][0])
-        side, rank = Side.of(vectors), int(self.n_components)
-        if vectors.plain and vectors.symmetric:
-            rank = min(rank, data.shape[0])
-        else:
-            side = replace(side, project=vectors.project)
-        factors = SymmetricFactors(data, side, vectors.best, rank)
-        domain = "cone" if vectors.positive else "span"
-        report = _run(factors, rank, replace(schedule, exact_codes=False), domain)
-        factors.normalize()
-        if vectors.symmetric:
-            _fix_signs(factors)
-        return factors, report
+        return SymmetricModel(self.left_atoms, "left_atoms")
 
     def _factorize(self, X: Any, weights: Any) -> None:
         check_count("n_components", self.n_components)
@@ -236,25 +176,16 @@ class MatrixPursuit(WeightedFactorization):
             n_restarts=self.n_restarts,
         )
         data = observe(X, weights)
-        self._begin(data, data.unit * data.unit / 2)
+        self._start_reporting(data, data.unit * data.unit / 2)
+        model: StructuredModel | SymmetricModel
         if self.symmetric:
-            _check_symmetric(X, "X")
-            if weights is not None:
-                _check_symmetric(weights, "entry_weight")
-            factors, report = self._pursue_symmetric(data, schedule)
-            left = factors[COMPONENTS]
-            sizes = np.einsum("ij,ij->j", factors[CODES], left)
+            model = self._symmetric_model(X, weights)
         else:
-            sets = (
-                as_vector_set(self.left_atoms, X.shape[0], "left_atoms"),
-                as_vector_set(self.right_atoms, X.shape[1], "right_atoms"),
-            )
-            factors, report = pursue(data, *sets, int(self.n_components), schedule)
-            sizes = column_norms(factors[CODES])
-            left = factors[CODES] / np.maximum(sizes, 1e-300)
-        self.left_components_ = left.T.astype(X.dtype)
-        self.weights_ = (sizes * data.unit).astype(X.dtype)
-        self._store(factors[COMPONENTS].T, report, data)
+            model = StructuredModel(self.left_atoms, self.right_atoms)
+        fit = model.fit(data, int(self.n_components), schedule)
+        self.left_components_ = fit.left.astype(X.dtype)
+        self.weights_ = fit.weights.astype(X.dtype)
+        self._store(fit.right, fit.report, data)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,7 +1,7 @@
 """Non-negative matrix factorization."""
 
 import math
-import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,21 +10,18 @@ import scipy.sparse as sp
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._dask import Remote, RemoteFactors, RowBlocks
-from .._matrix import Observed, observe
+from .._dask import RemoteData, RemoteFactors, RowBlocks
+from .._matrix import DataSummary, Observed, observe
 from .._solvers.low_rank import (
-    CODES,
-    COMPONENTS,
-    N_FOLDS,
     Divergence,
     EntryLoss,
+    Factors,
     NonNegativeModel,
     Schedule,
     Side,
     SquaredEntryLoss,
     held_out_loss,
-    rank_path,
-    validate,
+    local_factors,
 )
 from .._utils import (
     all_or_nothing,
@@ -38,24 +35,13 @@ from .._utils import (
     progress,
     threads,
 )
-from ..optimize import UnitVectors
-from ..optimize._atoms import as_vector_set
-from ._factorization import WeightedFactorization, check_entry_weight, weight_solver
+from ._factorization import (
+    WeightedFactorization,
+    check_entry_weight,
+    warn_if_largely_negative,
+)
 
 _KL = "kullback-leibler"
-
-
-def warn_if_largely_negative(data: Observed | Remote) -> None:
-    """Name the likely cause of data that non-negative factors cannot fit."""
-    share = data.negative_share
-    if share > 0.25:
-        warnings.warn(
-            f"Negative entries make up {share:.0%} of the absolute sum of X, and "
-            "non-negative factors cannot represent them. The likely cause is a step "
-            "that centres the data, such as StandardScaler or PCA earlier in the "
-            "pipeline; use MinMaxScaler, MaxAbsScaler or no scaler.",
-            stacklevel=2,
-        )
 
 
 class GreedyNMF(WeightedFactorization):
@@ -195,12 +181,7 @@ class GreedyNMF(WeightedFactorization):
         check_count("n_nonzero_codes", self.n_nonzero_codes, optional=True)
         check_count("max_components", self.max_components)
         check_flag("warm_start", self.warm_start)
-        schedule = self._schedule(correct_atoms=self.correct_atoms)
-        if self.correct_atoms and self.solver == "fully_corrective":
-            return schedule
-        return replace(
-            schedule, n_restarts=3, reweigh=weight_solver("cone", self.solver)
-        )
+        return self._schedule(correct_atoms=self.correct_atoms)
 
     def _fixed(self) -> np.ndarray:
         if self.fixed_components is None:
@@ -224,7 +205,7 @@ class GreedyNMF(WeightedFactorization):
             )
         return fixed
 
-    def _observe(self, X: Any, weights: Any) -> Observed:
+    def _as_data(self, X: Any, weights: Any) -> Observed:
         if self.beta_loss != _KL:
             return observe(X, weights)
         data = observe(sp.csr_array(X, dtype=np.float64), weights)
@@ -238,24 +219,25 @@ class GreedyNMF(WeightedFactorization):
     def _objective(self) -> EntryLoss:
         return Divergence() if self.beta_loss == _KL else SquaredEntryLoss()
 
-    def _loss_unit(self, data: Observed | Remote) -> float:
+    def _loss_unit(self, data: DataSummary) -> float:
         return data.unit if self.beta_loss == _KL else data.unit * data.unit / 2
 
     def _code_side(self) -> Side:
-        cap = self.n_nonzero_codes
-        return Side(cap=cap if cap and cap < self.n_components_ else None)
+        return Side.of_codes(self.n_nonzero_codes, self.n_components_)
 
-    def _choose_rank(
-        self, data: Observed, model: NonNegativeModel, schedule: Schedule
-    ) -> int:
-        first = max(len(model.fixed), 1)
-        last = max(min(self.max_components, min(data.shape) + len(model.fixed)), first)
-        factors = model.factors(data.hold_out(N_FOLDS, schedule.random_state), last)
-        path = validate(data, factors, rank_path(first, last), model.adapt(schedule))
-        self.validation_ranks_ = path.ranks
-        with np.errstate(over="ignore", invalid="ignore"):
-            self.validation_loss_ = path.losses * self._loss_unit(data)
-        return int(path.ranks[path.best])
+    def _model(self) -> NonNegativeModel:
+        previous = getattr(self, "components_", None) if self.warm_start else None
+        if previous is not None and previous.shape[1] != self.n_features_in_:
+            previous = None
+        return NonNegativeModel(
+            objective=self._objective(),
+            solver=self.solver,
+            n_nonzero_codes=self.n_nonzero_codes,
+            n_nonzero_coefs=self.n_nonzero_coefs,
+            max_rank=self.max_components,
+            fixed=self._fixed(),
+            start=previous,
+        )
 
     def _check_dask_path(self, entry_weight: Any) -> None:
         self._check_parameters()
@@ -280,57 +262,37 @@ class GreedyNMF(WeightedFactorization):
     def _fit_blocks(self, blocks: RowBlocks) -> None:
         dtype = self._validate(blocks.example, reset=True).dtype
         with threads(self.n_jobs), progress(self):
-            self._learn(Remote.survey(blocks))
+            data = RemoteData.survey(blocks)
+            self._learn(data, make_factors=RemoteFactors)
         self.components_ = self.components_.astype(dtype, copy=False)
 
     def _factorize(self, X: Any, weights: Any) -> np.ndarray:
-        return self._learn(self._observe(X, weights))
+        return self._learn(self._as_data(X, weights))
 
-    def _learn(self, data: Any) -> np.ndarray:
-        schedule, fixed = self._check_parameters(), self._fixed()
-        width = data.shape[1]
-        unit = self._begin(data, self._loss_unit(data))
+    def _learn(
+        self, data: DataSummary, make_factors: Callable[..., Factors] = local_factors
+    ) -> np.ndarray:
+        """Set the attributes and return the codes, wherever the data lies."""
+        schedule = self._check_parameters()
+        model = replace(self._model(), make_factors=make_factors)
+        unit = self._start_reporting(data, self._loss_unit(data))
         warn_if_largely_negative(data)
-        atoms = UnitVectors(self.n_nonzero_coefs, positive=True)
-        norms = np.hypot.reduce(fixed, axis=1)
-        model = NonNegativeModel(
-            self._objective(),
-            codes=Side(cap=self.n_nonzero_codes),
-            components=Side.of(as_vector_set(atoms, width, "")),
-            fixed=fixed / norms[:, None],
-        )
-        if isinstance(data, Remote):
-            model = replace(model, make_factors=RemoteFactors)
-        for name in "validation_ranks_", "validation_loss_":
-            self.__dict__.pop(name, None)
-        rank = self.n_components
-        rank = (
-            self._choose_rank(data, model, schedule)
-            if isinstance(rank, str)
-            else int(rank)
-        )
-        previous = getattr(self, "components_", None) if self.warm_start else None
-        if previous is not None and previous.shape[1] == width:
-            previous = [
-                h for h in previous if not (h == fixed.astype(h.dtype)).all(1).any()
-            ]
-            model = replace(model, start=np.reshape(previous, (-1, width)))
-        factors, report = model.fit(data, rank, schedule)
+        rank = None if isinstance(self.n_components, str) else int(self.n_components)
+        fit = model.fit(data, rank, schedule)
 
-        self.components_, self.n_components_ = factors[COMPONENTS].T, rank
-        if len(fixed) or not self.components_.flags.forc:
-            self.components_ = np.concatenate([fixed, self.components_[len(fixed) :]])
-        error = report.loss_curve[-1] * data.weight_unit
-        self.reconstruction_err_ = (
-            math.sqrt(2 * error * data.unit)
-            if self.beta_loss == _KL
-            else math.sqrt(error) * data.unit
-        )
-        self._store_report(report, unit)
-        codes = factors[CODES]
-        codes[:, : len(fixed)] /= norms
-        codes *= data.unit
-        return codes
+        self._forget_validation()
+        if fit.validation is not None:
+            self.validation_ranks_ = fit.validation.ranks
+            with np.errstate(over="ignore", invalid="ignore"):
+                self.validation_loss_ = fit.validation.losses * self._loss_unit(data)
+        self.components_, self.n_components_ = fit.components, len(fit.components)
+        error = fit.report.loss_curve[-1] * data.weight_unit
+        if self.beta_loss == _KL:
+            self.reconstruction_err_ = math.sqrt(2 * error * data.unit)
+        else:
+            self.reconstruction_err_ = math.sqrt(error) * data.unit
+        self._store_report(fit.report, unit)
+        return fit.codes
 
     def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
         """Say how well the components predict entries that the codes have not seen.
@@ -356,7 +318,7 @@ class GreedyNMF(WeightedFactorization):
         check_is_fitted(self)
         X = self._validate(X, reset=False)
         with threads(self.n_jobs):
-            data = self._observe(X, check_entry_weight(entry_weight, X.shape))
+            data = self._as_data(X, check_entry_weight(entry_weight, X.shape))
             H, side = self.components_.T, self._code_side()
             loss = held_out_loss(data, H, side, self._objective())
         return -loss * self._loss_unit(data)

@@ -5,20 +5,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags
 
-from .._matrix import Observed, observe
-from .._solvers.low_rank import CODES, Factors, Side, factorize
+from .._matrix import Observed, observe_unfolding, observe_unfoldings
+from .._solvers.low_rank import Side, TensorModel
 from .._utils import check_count, check_n_jobs, check_samples
-from ._factorization import WeightedFactorization, weight_solver
-from ._nmf import warn_if_largely_negative
-
-
-def _unfold(tensor: Any, axis: int) -> Any:
-    """Return the matrix whose rows are the slices along an axis."""
-    if tensor is None:
-        return None
-    if tensor.ndim == 2:
-        return tensor.T if axis else tensor
-    return np.moveaxis(tensor, axis, 0).reshape(tensor.shape[axis], -1)
+from ._factorization import WeightedFactorization, warn_if_largely_negative
 
 
 class GreedyNTF(WeightedFactorization):
@@ -115,31 +105,23 @@ class GreedyNTF(WeightedFactorization):
             )
         return X
 
-    def _observe(self, X: Any, weights: Any) -> Observed:
-        return observe(_unfold(X, 0), _unfold(weights, 0))
+    def _as_data(self, X: Any, weights: Any) -> Observed:
+        return observe_unfolding(X, weights, 0)
 
     def _code_side(self) -> Side:
         return Side()
 
     def _factorize(self, X: Any, weights: Any) -> np.ndarray:
         check_count("n_components", self.n_components)
-        settings = {"n_restarts": 3, "reweigh": weight_solver("cone")}
-        schedule = self._schedule(
-            correct_atoms=self.correct_atoms, **({} if self.correct_atoms else settings)
-        )
-        data, rank = self._observe(X, weights), int(self.n_components)
-        self._begin(data, data.unit * data.unit / 2)
+        schedule = self._schedule(correct_atoms=self.correct_atoms)
+        unfoldings = observe_unfoldings(X, weights)
+        data = unfoldings[0]
+        self._start_reporting(data, data.unit * data.unit / 2)
         warn_if_largely_negative(data)
-        unfoldings = [data, data.T]
-        if X.ndim > 2:
-            axes = range(1, X.ndim)
-            unfoldings[1:] = [observe(_unfold(X, a), _unfold(weights, a)) for a in axes]
-        factors = Factors(unfoldings, [Side()] * X.ndim, self._objective(), rank)
-        report = factorize(factors, rank, schedule)
-        self._store(factors.partner(CODES).T.reshape(rank, *X.shape[1:]), report, data)
-        factors[CODES][:] *= data.unit
-        self.factors_ = [factors[axis].astype(X.dtype) for axis in factors.axes]
-        return factors[CODES]
+        fit = TensorModel(X.shape[1:]).fit(unfoldings, int(self.n_components), schedule)
+        self._store(fit.components, fit.report, data)
+        self.factors_ = [factor.astype(X.dtype) for factor in fit.factors]
+        return fit.factors[0]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

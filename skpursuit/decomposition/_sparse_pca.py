@@ -6,30 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from .._dask import row_wise
-from .._matrix import Observed, observe
-from .._solvers.low_rank import COMPONENTS, Side
+from .._matrix import observe
+from .._solvers.low_rank import PrincipalModel, Side, find_codes
 from .._utils import check_count, check_n_jobs, check_samples
-from ..optimize import UnitVectors
-from ..optimize._atoms import as_vector_set
-from ._factorization import Factorization, find_codes
-from ._matrix_pursuit import pursue
-
-
-def _explained(data: Observed, H: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """Order components greedily by the squared norm that each adds to their span."""
-    rest, images = H.astype(np.float64), data.product(H)
-    pending, order, gains = list(range(H.shape[1])), [], []
-    while pending:
-        lengths = np.einsum("ij,ij->j", rest, rest)
-        lengths[lengths < 1e-12] = np.inf
-        added = np.einsum("ij,ij->j", images, images) / lengths
-        atom = pending.pop(added[pending].argmax())
-        order.append(atom)
-        gains.append(added[atom])
-        overlaps = rest[:, atom] @ rest / lengths[atom]
-        rest -= np.outer(rest[:, atom], overlaps)
-        images -= np.outer(images[:, atom], overlaps)
-    return order, np.array(gains)
+from ._factorization import Factorization
 
 
 class GreedySparsePCA(Factorization):
@@ -146,21 +126,15 @@ class GreedySparsePCA(Factorization):
         schedule = self._schedule(
             correct_atoms=self.correct_atoms, n_restarts=self.n_restarts
         )
-        loadings = UnitVectors(self.n_nonzero_coefs, positive=self.positive)
-        sets = (
-            as_vector_set(None, X.shape[0], ""),
-            as_vector_set(loadings, X.shape[1], ""),
-        )
         data, mean = observe(X).centred()
-        self._begin(data, data.unit * data.unit / 2)
-        factors, report = pursue(data, *sets, int(self.n_components), schedule)
-        order, gains = _explained(data, factors[COMPONENTS])
+        self._start_reporting(data, data.unit * data.unit / 2)
+        model = PrincipalModel(self.n_nonzero_coefs, self.positive)
+        fit = model.fit(data, int(self.n_components), schedule)
         self.mean_ = mean * data.unit
         with np.errstate(over="ignore"):
-            variances = gains / max(X.shape[0] - 1, 1) * data.unit * data.unit
-            self.explained_variance_ = variances.astype(X.dtype)
-        self.explained_variance_ratio_ = (gains / (data.total or 1)).astype(X.dtype)
-        self._store(factors[COMPONENTS].T[order], report, data)
+            self.explained_variance_ = fit.variances.astype(X.dtype)
+        self.explained_variance_ratio_ = fit.variance_ratios.astype(X.dtype)
+        self._store(fit.components, fit.report, data)
 
     def _codes(self, X: Any, weights: None) -> np.ndarray:
         data = observe(X)
@@ -184,7 +158,7 @@ class GreedySparsePCA(Factorization):
         self : object
             The fitted estimator.
         """
-        self._fit(X, None, False)
+        self._fit(X, None, codes_wanted=False)
         return self
 
     @row_wise

@@ -1,9 +1,8 @@
 """Regression on a sum of exponentials."""
 
-import math
 import warnings
 from numbers import Real
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -12,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._dask import DaskRegressorMixin, row_wise
-from .._solvers.exponentials import Decay, RatePursuit, Terms
+from .._solvers.exponentials import ExponentialSettings, fit_exponentials
 from .._utils import (
     all_or_nothing,
     as_numbers,
@@ -25,23 +24,8 @@ from .._utils import (
     check_verbose,
     is_auto,
     progress,
-    report,
-    set_loss_unit,
     threads,
 )
-
-# A term may fall by this exponent between the first two values of x, and grow by this
-# one over all of them. The data could not tell faster ones apart.
-_MAX_FALL, _MAX_GROWTH = 20.0, 100.0
-
-
-class _Units(NamedTuple):
-    """What was subtracted from x and y, and what they were then divided by."""
-
-    origin: float
-    span: float
-    centre: float
-    size: float
 
 
 def _check_rate_bounds(bounds: Any) -> tuple[float, float]:
@@ -62,19 +46,6 @@ def _check_rate_bounds(bounds: Any) -> tuple[float, float]:
             "bound that does not exceed the upper one."
         )
     return low, high
-
-
-def _position_bounds(time: np.ndarray, low: float, high: float) -> tuple[float, float]:
-    """The user's bounds on scaled rates, narrowed to what the data can resolve."""
-    if high < -_MAX_GROWTH:
-        raise ValueError(
-            f"Every rate in rate_bounds grows by more than exp({_MAX_GROWTH:g}) over "
-            "the range of x; give the bounds in the reciprocal of the units of x."
-        )
-    gap = max(time[time > 0].min(initial=np.inf), 1e-15)
-    high = min(high, max(_MAX_FALL / gap, low))
-    low = max(low, min(-_MAX_GROWTH if gap <= 1 else 0, high))
-    return math.asinh(low), math.asinh(high)
 
 
 class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
@@ -197,9 +168,17 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
 
     def _validate(self, X: Any, y: Any, reset: bool) -> tuple[np.ndarray, Any]:
         """Return the column of X as a vector, and y."""
-        target = {"y": as_numbers(y, "y"), "y_numeric": True} if reset else {}
-        found = check_samples(self, X, accept_sparse=False, reset=reset, **target)
-        X, y = found if reset else (found, None)
+        if not reset:
+            X = check_samples(self, X, accept_sparse=False, reset=False)
+            return self._column(X), None
+        X, y = check_samples(
+            self,
+            X,
+            y=as_numbers(y, "y"),
+            y_numeric=True,
+            accept_sparse=False,
+            reset=True,
+        )
         return self._column(X), y
 
     def _column(self, X: np.ndarray) -> np.ndarray:
@@ -210,66 +189,21 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
             )
         return X[:, 0]
 
-    def _scaled(
-        self, x: np.ndarray, y: np.ndarray, weights: Any
-    ) -> tuple[Decay, _Units]:
-        """Return the problem in units of its own, with equal samples made one."""
-        low, high = _check_rate_bounds(self.rate_bounds)
-        weights = np.ones(len(x)) if weights is None else weights / weights.max()
-        samples = np.column_stack([x, y]).astype(np.float64)[weights > 0]
-        samples, labels = np.unique(samples, axis=0, return_inverse=True)
-        weights = np.bincount(labels.ravel(), weights[weights > 0])
-        x, y = samples.T
-        centre = float(np.median(y)) if self.fit_intercept else 0.0
-        size = float(np.abs(y - centre).max()) or 1.0
-        units = _Units(float(x[0]), float(x[-1] - x[0]) or 1.0, centre, size)
-        time, squared = (x - units.origin) / units.span, self.loss == "squared_error"
-        decay = Decay(
-            time,
-            (y - centre) / size,
-            weights / weights.sum(),
-            squared=squared,
-            alpha=self.alpha / size if squared else self.alpha,
+    def _settings(self) -> ExponentialSettings:
+        max_terms = np.inf
+        if self.n_terms is not None and not isinstance(self.n_terms, str):
+            max_terms = float(self.n_terms)
+        return ExponentialSettings(
+            max_terms=max_terms,
+            selects=self.n_terms == "auto",
+            squared=self.loss == "squared_error",
+            alpha=self.alpha,
             positive=self.positive,
             has_offset=bool(self.fit_intercept),
-            bounds=_position_bounds(time, low * units.span, high * units.span),
-            magnitude=float(np.average(np.abs(y / size), weights=weights)) or 1.0,
+            rate_bounds=_check_rate_bounds(self.rate_bounds),
+            tol=self.tol,
+            max_iter=self.max_iter,
         )
-        return decay, units
-
-    def _pursue(self, pursuit: RatePursuit) -> tuple[Terms, list[float], bool]:
-        """Return the chosen terms, the loss curve, and whether the search ended."""
-        chosen = pursuit.at(np.empty(0))
-        curve, selects = [chosen.value], self.n_terms == "auto"
-        cap = np.inf if self.n_terms in ("auto", None) else float(self.n_terms)
-        # Two signed terms can explain what one cannot.
-        patience, misses = 1 if self.positive else 2, 0
-        for terms in pursuit.grow(chosen, cap, selects):
-            if selects and pursuit.criterion(terms) >= pursuit.criterion(chosen):
-                misses += 1
-            else:
-                chosen, misses = terms, 0
-            curve.append(chosen.value)
-            report(chosen.value, len(chosen.positions))
-            if misses == patience or len(terms.positions) >= cap:
-                return chosen, curve, True
-            if len(curve) > self.max_iter:
-                return chosen, curve, False
-        # The last iteration found no term that helps.
-        return chosen, [*curve, chosen.value], True
-
-    def _store(self, terms: Terms, units: _Units, dtype: np.dtype) -> None:
-        order = terms.positions.argsort()
-        rates = np.sinh(terms.positions[order]) / units.span
-        low, high = _check_rate_bounds(self.rate_bounds)
-        rates, amplitudes = rates.clip(low, high), terms.amplitudes[order] * units.size
-        self.rates_, self.n_terms_ = rates.astype(dtype), len(rates)
-        self.origin_, self.origin_amplitudes_ = units.origin, amplitudes.astype(dtype)
-        with np.errstate(over="ignore"):
-            growth = np.exp(rates * units.origin / 2)
-            self.amplitudes_ = (amplitudes * growth * growth).astype(dtype)
-        offset = float(terms.coef[-1]) if self.fit_intercept else 0.0
-        self.intercept_ = units.centre + offset * units.size
 
     @all_or_nothing
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -291,21 +225,21 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
         """
         self._check_parameters()
         x, y = self._validate(X, y, reset=True)
-        decay, units = self._scaled(x, y, check_sample_weight(sample_weight, len(x)))
-        pursuit = RatePursuit(decay, self.tol)
+        weights = check_sample_weight(sample_weight, len(x))
+        settings = self._settings()
         with threads(1), progress(self):
-            set_loss_unit(units.size * (units.size if decay.squared else 1))
-            terms, curve, is_complete = self._pursue(pursuit)
-            self.optimality_ = pursuit.optimality(terms)
+            fit = fit_exponentials(x, y, weights, settings)
 
-        self._store(terms, units, x.dtype)
-        self.n_iter_ = len(curve) - 1
+        self.rates_, self.n_terms_ = fit.rates.astype(x.dtype), len(fit.rates)
+        self.origin_, self.intercept_ = fit.origin, fit.offset
+        self.origin_amplitudes_ = fit.origin_amplitudes.astype(x.dtype)
         with np.errstate(over="ignore"):
-            self.loss_curve_ = np.array(curve) * units.size
-            self.loss_curve_ *= units.size if decay.squared else 1
-        if not is_complete or self.optimality_ > self.tol:
+            self.amplitudes_ = fit.amplitudes.astype(x.dtype)
+        self.optimality_ = fit.optimality
+        self.loss_curve_, self.n_iter_ = fit.loss_curve, len(fit.loss_curve) - 1
+        if not fit.is_complete or self.optimality_ > self.tol:
             advice = "No step refines the rates further; raise tol or lower n_terms."
-            if not is_complete:
+            if not fit.is_complete:
                 advice = f"More terms may help; raise max_iter={self.max_iter}."
             warnings.warn(
                 f"ExponentialSumRegressor stopped with {self.n_terms_} terms at "

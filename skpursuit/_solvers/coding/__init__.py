@@ -1,5 +1,5 @@
-"""Sparse codes of many signals over a fixed dictionary."""
+"""Sparse codes of many signals over a fixed dictionary: `DictionaryCoder.code`."""
 
-from .routing import Coder
+from .routing import DictionaryCoder
 
-__all__ = ["Coder"]
+__all__ = ["DictionaryCoder"]

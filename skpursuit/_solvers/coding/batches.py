@@ -10,6 +10,10 @@ from ..least_squares import Limits
 
 # With a smaller squared pivot than this, a code has fewer than ten digits.
 _MIN_PIVOT = 1e-6
+# The running squared residual resolves no less than this share of the signal's.
+_RESOLUTION = 1e-13
+# Beyond these squared norms, the kernel's products could underflow or overflow.
+_MIN_SQUARES, _MAX_SQUARES = 1e-200, 1e200
 
 
 def code_over_span(
@@ -32,14 +36,17 @@ def code_over_span(
         block = signals[rows].astype(np.float64, copy=False)
         with np.errstate(all="ignore"):
             squares = np.einsum("ij,ij->i", block, block)
-            # The running residual cannot resolve less; the pursuit then ends by itself.
+            # Without a goal that it can resolve, the pursuit ends by itself.
             goal = np.float64(limits.residual_tol) ** 2
-            goals = np.where(goal > 1e-13 * squares, goal, -np.inf)
+            goals = np.where(goal > _RESOLUTION * squares, goal, -np.inf)
             bounds = np.column_stack([squares, goals])
-            found = code_signals(gram, block @ columns, bounds, size, forward)
-        atoms[rows], weights[rows] = found[0], found[1] * scale[found[0]]
-        doubtful[rows] = found[2] < _MIN_PIVOT
-        extreme = np.flatnonzero(~((squares > 1e-200) & (squares < 1e200)))
+            chosen, codes, pivots = code_signals(
+                gram, block @ columns, bounds, size, forward
+            )
+        atoms[rows], weights[rows] = chosen, codes * scale[chosen]
+        doubtful[rows] = pivots < _MIN_PIVOT
+        is_safe = (squares > _MIN_SQUARES) & (squares < _MAX_SQUARES)
+        extreme = np.flatnonzero(~is_safe)
         weights[rows][extreme] = 0
         doubtful[rows][extreme] = block[extreme].any(axis=1)
 

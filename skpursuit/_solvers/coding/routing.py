@@ -54,7 +54,7 @@ def _as_sparse(pieces: Iterator[Piece], shape: tuple[int, int], dtype: Any) -> A
 
 
 @dataclass(frozen=True)
-class Coder:
+class DictionaryCoder:
     """The settings of a sparse coding."""
 
     domain: str
@@ -87,11 +87,16 @@ class Coder:
         rows, (n_atoms, length) = np.arange(len(signals)), atoms.shape
         hull = self.domain == "hull"
         if not length:
-            # With nothing observed every code fits; the first atom is a feasible one.
-            yield rows, None, np.eye(1, n_atoms).repeat(len(rows), axis=0) * hull
+            # With nothing observed every code fits, so take the simplest feasible one.
+            codes = np.zeros((len(rows), n_atoms))
+            if hull:
+                codes[:, 0] = 1
+            yield rows, None, codes
             return
+        # On the hull, the sum of the weights is one more equation.
+        n_equations = length + 1 if hull else length
         limits = Limits.for_shape(
-            (length + hull, n_atoms),
+            (n_equations, n_atoms),
             max_atoms=self.max_atoms,
             residual_tol=self.residual_tol,
             span=self.domain == "span",
@@ -108,23 +113,20 @@ class Coder:
             and gram_pays(n_atoms, len(rows))
         ):
             chosen, weights, doubtful = code_over_span(
-                dictionary, signals, limits, not gradient
+                dictionary, signals, limits, forward=not gradient
             )
             sure = ~doubtful if doubtful.any() else slice(None)
             yield rows[sure], chosen[sure], weights[sure]
             rows, signals = rows[doubtful], signals[doubtful]
-        if len(rows) and gradient:
-            yield (
-                rows,
-                None,
-                solve_least_squares(dictionary, standardized(signals.T), limits).coef,
-            )
-        elif len(rows):
-            yield (
-                rows,
-                None,
-                np.array([self._search(dictionary, x, limits) for x in signals]),
-            )
+        if not len(rows):
+            return
+        if gradient:
+            codes = solve_least_squares(
+                dictionary, standardized(signals.T), limits
+            ).coef
+        else:
+            codes = np.array([self._search(dictionary, x, limits) for x in signals])
+        yield rows, None, codes
 
     def _all_pieces(self, atoms: np.ndarray, X: Any) -> Iterator[Piece]:
         for chunk in chunks(X.shape[0], _CHUNK_SIZE // max(atoms.shape)):
@@ -148,5 +150,6 @@ class Coder:
                 codes[rows] = weights
             else:
                 used = weights != 0
-                codes.ravel()[(rows[:, None] * shape[1] + chosen)[used]] = weights[used]
+                flat_places = rows[:, None] * shape[1] + chosen
+                codes.ravel()[flat_places[used]] = weights[used]
         return codes

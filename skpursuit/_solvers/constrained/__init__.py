@@ -1,21 +1,18 @@
-"""Matrix factorization with both factors in convex sets."""
+"""Matrix factorization with both factors in convex sets.
 
-from .multiplier import fit_rule
-from .objective import FactorModel, Misfit, codes_ball, codes_norm
-from .penalized_rows import CodeRule, RowCoder
+`fit_constrained` fits, and a `PenalizedCoder` codes new rows by the rule that it found.
+"""
+
+from .fit import fit_constrained
+from .penalized_rows import CodeRule, PenalizedCoder
 from .row_sets import ROW_SETS
-from .start import error_scale, leading_rows, robust_rows
+from .settings import PROXIMAL_FACTORS, ConstrainedSettings
 
 __all__ = [
+    "PROXIMAL_FACTORS",
     "ROW_SETS",
     "CodeRule",
-    "FactorModel",
-    "Misfit",
-    "RowCoder",
-    "codes_ball",
-    "codes_norm",
-    "error_scale",
-    "fit_rule",
-    "leading_rows",
-    "robust_rows",
+    "ConstrainedSettings",
+    "PenalizedCoder",
+    "fit_constrained",
 ]

@@ -1,9 +1,24 @@
 """Turn a bound on the codes of all training rows into a penalty on each row's code."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .objective import Misfit, codes_norm
-from .penalized_rows import CodeRule, RowCoder
+from .penalized_rows import CodeRule, PenalizedCoder
+
+# Codes whose norm is over the radius by no more than this share are so by rounding.
+_ROUNDING = 1e-14
+# The search ends when the codes are this near the bound, or the multipliers that near
+# each other. It converges faster than linearly, so it seldom needs all its steps.
+_EXCESS_TOL, _MULTIPLIER_TOL, _MAX_STEPS = 1e-9, 1e-7, 40
+
+
+class _Attempt(NamedTuple):
+    #: The share of the radius by which the norm of the codes is over it.
+    excess: float
+    rule: CodeRule
+    codes: np.ndarray
 
 
 def fit_rule(
@@ -15,12 +30,14 @@ def fit_rule(
     so it gives way to the quadratic that touches it from above at the present codes.
     """
 
-    def attempt(rule: CodeRule) -> tuple[float, CodeRule, np.ndarray]:
-        found = RowCoder(components, rule, misfit.scale).code(misfit.X, misfit.unit).T
-        return codes_norm(ball, found) / radius - 1, rule, found
+    def attempt(rule: CodeRule) -> _Attempt:
+        found = (
+            PenalizedCoder(components, rule, misfit.scale).code(misfit.X, misfit.unit).T
+        )
+        return _Attempt(codes_norm(ball, found) / radius - 1, rule, found)
 
     excess, rule, found = attempt(CodeRule(0.0))
-    if excess <= 1e-14:
+    if excess <= _ROUNDING:
         return rule, found
     # At a stationary point this is the multiplier.
     pull = (
@@ -34,23 +51,28 @@ def fit_rule(
 
     # Regula falsi with the Illinois halving, which always has a feasible end at hand.
     low, low_excess = 0.0, excess
-    while (feasible := attempt(CodeRule(guess, basis)))[0] > 0:
-        reach = (guess - low) * feasible[0] / max(low_excess - feasible[0], 1e-300)
-        low, low_excess = guess, feasible[0]
+    feasible = attempt(CodeRule(guess, basis))
+    while feasible.excess > 0:
+        # Aim twice as far as the secant does, so as to land beyond the root.
+        fall = max(low_excess - feasible.excess, 1e-300)
+        reach = (guess - low) * feasible.excess / fall
+        low, low_excess = guess, feasible.excess
         guess += min(max(2 * reach, 1e-3 * guess), 100 * guess)
-    high_excess, last_side = feasible[0], 0
-    for _ in range(40):
-        high = feasible[1].multiplier
-        if feasible[0] > -1e-9 or high - low <= 1e-7 * high:
+        feasible = attempt(CodeRule(guess, basis))
+    high_excess, was_outside = feasible.excess, None
+    for _ in range(_MAX_STEPS):
+        high = feasible.rule.multiplier
+        if feasible.excess > -_EXCESS_TOL or high - low <= _MULTIPLIER_TOL * high:
             break
         share = low_excess / (low_excess - high_excess)
         trial = attempt(CodeRule(low + share * (high - low), basis))
-        side = 1 if trial[0] > 0 else -1
-        halving = 0.5 if side == last_side else 1
-        if side > 0:
-            low, low_excess = trial[1].multiplier, trial[0]
+        is_outside = trial.excess > 0
+        halving = 0.5 if is_outside == was_outside else 1
+        if is_outside:
+            low, low_excess = trial.rule.multiplier, trial.excess
             high_excess *= halving
         else:
-            feasible, high_excess, low_excess = trial, trial[0], low_excess * halving
-        last_side = side
-    return feasible[1:]
+            feasible, high_excess = trial, trial.excess
+            low_excess *= halving
+        was_outside = is_outside
+    return feasible.rule, feasible.codes

@@ -100,14 +100,18 @@ class FactorModel(Model):
                 return value
         codes, components = self.split(x)
         value = self.misfit.value(codes, components)
-        value += self._penalty.value(components) if self._penalty else 0.0
+        if self._penalty is not None:
+            value += self._penalty.value(components)
         self._values.append((x, value))
         return value
 
     def _expansions(self, x: np.ndarray) -> list[Expansion]:
-        factors = self.split(x)
-        grams = [factor @ factor.T for factor in factors[::-1]]
-        return list(map(Expansion, factors, self.misfit.gradients(*factors), grams))
+        codes, components = self.split(x)
+        of_codes, of_components = self.misfit.gradients(codes, components)
+        return [
+            Expansion(codes, of_codes, components @ components.T),
+            Expansion(components, of_components, codes @ codes.T),
+        ]
 
     def solve(self, x: np.ndarray, atoms: AtomSet, tolerance: float) -> Proposal:
         proposals = []

@@ -10,7 +10,11 @@ import numpy as np
 
 from ..._utils import chunks
 
+# Relative to an atom's squared norm. It keeps dependent atoms' equations solvable.
 _RIDGE = 1e-13
+# Reweighting ends when the fit moves by these shares of the scale, or after so many
+# rounds. The start has only to lie in the right basin.
+_START_TOL, _FINAL_TOL, _MAX_REWEIGHTINGS = 1e-2, 1e-8, 200
 
 
 class CodeRule(NamedTuple):
@@ -55,7 +59,7 @@ def _lasso(
             system = np.where(
                 used[:, None] & used[..., None], gram[moving], np.eye(rank)
             )
-            goal = _solve(system, used * target[moving] - penalty * signs)
+            goal = _solve(system, np.where(used, target[moving], 0) - penalty * signs)
             flips = goal * signs < 0
             shares = np.divide(now, now - goal, out=np.ones_like(now), where=flips)
             step = shares.min(axis=1, keepdims=True)
@@ -64,7 +68,8 @@ def _lasso(
             )
             moving = moving[flips.any(axis=1)]
         codes[pending] = code
-        pulls = np.abs(target - np.einsum("ijk,ik->ij", gram, code)) * (code == 0)
+        pulls = np.abs(target - np.einsum("ijk,ik->ij", gram, code))
+        pulls[code != 0] = 0
         slack = penalty + 1e-12 * np.abs(target).max(axis=1)
         pending = pending[pulls.max(axis=1) > slack]
         if not len(pending):
@@ -72,7 +77,7 @@ def _lasso(
     return codes
 
 
-class RowCoder:
+class PenalizedCoder:
     """Codes rows over fixed components. A `scale` of None is the squared loss."""
 
     def __init__(self, components: np.ndarray, rule: CodeRule, scale: float | None):
@@ -115,7 +120,7 @@ class RowCoder:
     ) -> None:
         """Improve codes in place by least squares with a power of Student's weights."""
         pending = np.arange(len(rows))
-        for _ in range(200):
+        for _ in range(_MAX_REWEIGHTINGS):
             part, before = rows[pending], codes[pending]
             weights = student_weights(part - before @ self._atoms, scale) ** power
             codes[pending] = after = self._weighted(part, weights, before)
@@ -128,13 +133,18 @@ class RowCoder:
         """Return the float64 codes of ``X / unit``."""
         rank = len(self._atoms)
         codes = np.zeros((len(X), rank))
+        if rank == 0:
+            # All components are zero.
+            return codes @ self._back
         work = (rank + 1) * (rank + X.shape[1])
-        for part in chunks(len(X) * bool(rank), 2**20 // work):
+        for part in chunks(len(X), 2**20 // work):
             rows = np.divide(X[part], unit, dtype=np.float64)
             codes[part] = self._weighted(rows, None, codes[part])
             if self._scale is not None:
                 # The square roots of the weights belong to a smooth absolute error.
                 # That is convex, so outliers cannot trap it, and it makes a safe start.
-                self._reweight(rows, codes[part], self._scale, 0.5, 1e-2)
-                self._reweight(rows, codes[part], self._scale, 1, 1e-8)
+                self._reweight(
+                    rows, codes[part], self._scale, power=0.5, tol=_START_TOL
+                )
+                self._reweight(rows, codes[part], self._scale, power=1, tol=_FINAL_TOL)
         return codes @ self._back

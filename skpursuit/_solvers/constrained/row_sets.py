@@ -27,7 +27,7 @@ class RowSet(AtomSet):
         return self._project_within(x, np.ones(x.shape, bool))
 
 
-class Balls(RowSet):
+class RowsInBall(RowSet):
     """Rows of at most unit length."""
 
     def _flatten(self, x: np.ndarray, support: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ class Balls(RowSet):
         return self.project(basis)
 
 
-class ZeroMeanBalls(Balls):
+class ZeroMeanRowsInBall(RowsInBall):
     """Rows of at most unit length, all but the first with a mean of zero."""
 
     def _flatten(self, x: np.ndarray, support: np.ndarray) -> np.ndarray:
@@ -61,11 +61,13 @@ class ZeroMeanBalls(Balls):
         return self.project(np.copysign(1, sums[0, 0]) * rotation.T @ basis)
 
 
-class Simplices(RowSet):
+class RowsOnSimplex(RowSet):
     """Non-negative rows that sum to 1."""
 
     def best(self, gradient: np.ndarray) -> np.ndarray:
-        return 1.0 * (np.arange(gradient.shape[1]) == gradient.argmin(axis=1)[:, None])
+        vertices = np.zeros(gradient.shape)
+        vertices[np.arange(len(gradient)), gradient.argmin(axis=1)] = 1
+        return vertices
 
     def _project_within(self, x: np.ndarray, support: np.ndarray) -> np.ndarray:
         allowed = support | ~support.any(axis=1, keepdims=True)
@@ -79,8 +81,8 @@ class Simplices(RowSet):
         return rows / rows.sum(axis=1, keepdims=True)
 
 
-ROW_SETS: dict[str, type[Balls | Simplices]] = {
-    "l2_ball": Balls,
-    "zero_mean_ball": ZeroMeanBalls,
-    "simplex": Simplices,
+ROW_SETS: dict[str, type[RowsInBall | RowsOnSimplex]] = {
+    "l2_ball": RowsInBall,
+    "zero_mean_ball": ZeroMeanRowsInBall,
+    "simplex": RowsOnSimplex,
 }

@@ -6,6 +6,11 @@ from sklearn.utils.extmath import randomized_svd
 # The scale of the Student-t loss, in median absolute errors, at which it is 95% as
 # efficient as least squares on Gaussian noise.
 _EFFICIENT_SCALE = 2.385 / 0.6745
+# A step is no longer than the limit on the errors, so rows and columns that are still
+# far off would be left behind if a round cut that to less than this share.
+_LIMIT_SHRINKAGE = 0.6
+# This is only a start, so a few power steps to a round and a cap on the rounds will do.
+_POWER_STEPS, _MAX_ROUNDS = 3, 100
 
 
 def error_scale(errors: np.ndarray) -> float:
@@ -30,7 +35,8 @@ def leading_rows(
     )[2]
     others = random_state.standard_normal((rank - len(found), X.shape[1]))
     basis = np.linalg.qr(np.vstack([found, others]).T)[0]
-    return (basis * np.sign(basis[np.abs(basis).argmax(axis=0), range(rank)])).T
+    largest = basis[np.abs(basis).argmax(axis=0), range(rank)]
+    return (basis * np.sign(largest)).T
 
 
 def robust_rows(
@@ -46,21 +52,20 @@ def robust_rows(
     limit = scale = error_scale(X - fit)
     floor = max(1e-3 * limit, 1e-7 * error_scale(X))
     basis, full = np.empty((0, X.shape[1])), min(rank, *X.shape)
-    for _ in range(100):
+    for _ in range(_MAX_ROUNDS):
         is_full = len(basis) == full
         if not is_full:
             cleaned = fit + (X - fit).clip(-limit, limit)
-            count = min(len(basis) // 2 or 1, full - len(basis))
+            count = min(max(len(basis) // 2, 1), full - len(basis))
             rest = cleaned - cleaned @ basis.T @ basis
             basis = np.vstack([basis, leading_rows(rest, count, random_state)])
-        for _ in range(3):
+        for _ in range(_POWER_STEPS):
             cleaned = fit + (X - fit).clip(-limit, limit)
             basis = np.linalg.qr(cleaned.T @ np.linalg.qr(cleaned @ basis.T)[0])[0].T
             fit = cleaned @ basis.T @ basis
         previous, scale = scale, max(error_scale(X - fit), floor)
-        if is_full and limit <= 1.05 * scale and scale >= 0.99 * previous:
+        has_settled = limit <= 1.05 * scale and scale >= 0.99 * previous
+        if is_full and has_settled:
             break
-        # A step is no longer than the limit, so rows and columns that are still far
-        # off would be left behind if it fell quickly.
-        limit = max(scale, 0.6 * limit)
+        limit = max(scale, _LIMIT_SHRINKAGE * limit)
     return leading_rows(fit, rank, random_state), scale or 1.0

@@ -1,6 +1,5 @@
-"""Sums of exponentials, by pursuit over their rates."""
+"""Sums of exponentials, by pursuit over their rates: `fit_exponentials`."""
 
-from .decay import Decay, Terms
-from .pursuit import RatePursuit
+from .fit import ExponentialSettings, fit_exponentials
 
-__all__ = ["Decay", "RatePursuit", "Terms"]
+__all__ = ["ExponentialSettings", "fit_exponentials"]

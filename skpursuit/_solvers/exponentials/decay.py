@@ -18,6 +18,10 @@ from ...optimize._model_functions import Proposal
 _MAX_AMPLITUDE = 1e4
 #: The move of the positions within which the model improvement measures optimality.
 REACH = 0.01
+# Denormal numbers are slow, and no term below the exponential of this can matter.
+_MIN_EXPONENT = -200
+# A move beyond this share of its range was held back by it, so the range is widened.
+_NEAR_EDGE = 0.6
 
 
 @dataclass
@@ -55,17 +59,20 @@ class Decay:
 
     def columns(self, positions: np.ndarray) -> np.ndarray:
         """A weighted column for each term, then one for any offset."""
-        rates = np.append(np.sinh(positions), [0.0] * self.has_offset)
-        # Denormal numbers are slow, and nothing this small can matter.
-        return (np.exp(np.maximum(-rates[:, None] * self.time, -200)) * self.factors).T
+        rates = np.sinh(positions)
+        if self.has_offset:
+            rates = np.append(rates, 0.0)
+        exponents = np.maximum(-rates[:, None] * self.time, _MIN_EXPONENT)
+        return (np.exp(exponents) * self.factors).T
 
     def box(self, n_terms: int) -> PenalizedBox:
         """The bounds and the penalty of the amplitudes, then of any offset."""
-        upper = np.full(n_terms + self.has_offset, _MAX_AMPLITUDE)
+        n_coefs = n_terms + 1 if self.has_offset else n_terms
+        upper = np.full(n_coefs, _MAX_AMPLITUDE)
         is_term = np.arange(len(upper)) < n_terms
         upper[~is_term] *= n_terms + 1
         lower = np.where(is_term & self.positive, 0, -upper)
-        return PenalizedBox(lower, upper, self.alpha * is_term)
+        return PenalizedBox(lower, upper, np.where(is_term, self.alpha, 0.0))
 
 
 class Terms(NamedTuple):
@@ -141,15 +148,16 @@ class DecayModel(Model):
 
     def minimize_within(self, terms: Terms, radii: np.ndarray | float) -> Proposal:
         """Minimize the model over the positions that are within some radii."""
-        x, (low, high), count = (
-            terms.positions,
-            self._decay.bounds,
-            len(terms.positions),
-        )
+        x, count = terms.positions, len(terms.positions)
+        low, high = self._decay.bounds
         if not count:
             return Proposal(x, 0.0)
-        near = np.maximum(x - radii, low), np.minimum(x + radii, high), 0 * x
-        box = PenalizedBox(*map(np.append, near, self._box))
+        # The unknowns are the positions, which have no penalty, then the amplitudes.
+        box = PenalizedBox(
+            np.append(np.maximum(x - radii, low), self._box.lower),
+            np.append(np.minimum(x + radii, high), self._box.upper),
+            np.append(np.zeros(count), self._box.penalty),
+        )
         tangents = terms.columns[:, :count] * -self._decay.time[:, None]
         jacobian = np.hstack(
             [tangents * (terms.amplitudes * np.cosh(x)), terms.columns]
@@ -166,12 +174,11 @@ class DecayModel(Model):
         before, proposed = self._step
         move, radii = x - before, self._radii
         if np.array_equal(x, proposed):
-            radii = np.where(np.abs(move) > 0.6 * radii, 2 * radii, radii)
+            radii = np.where(np.abs(move) > _NEAR_EDGE * radii, 2 * radii, radii)
         else:
             radii = np.minimum(radii / 2, 2 * np.abs(move).max())
-        radii = np.where(move * self._heading < 0, self._radii / 2, radii).clip(
-            max=radii
-        )
+        turned_back = move * self._heading < 0
+        radii = np.where(turned_back, np.minimum(radii, self._radii / 2), radii)
         # A range far below the others would pin a position that has to follow them.
         self._radii, self._heading = radii.clip(max(radii.max() / 100, 1e-12), 1), move
 
@@ -187,7 +194,8 @@ class DecayModel(Model):
             if self.value(point) <= enough:
                 break
             radius /= 4
-            point, gain, _ = self.minimize_within(self.terms(start := point), radius)
+            start = point
+            point, gain, _ = self.minimize_within(self.terms(start), radius)
             if self.value(start) - gain > enough:
                 return proposal
         return (

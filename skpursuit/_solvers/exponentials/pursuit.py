@@ -17,6 +17,10 @@ _SPACING = 0.1
 _TRIAL_STEPS, _FULL_STEPS = 12, 300
 # Positions that are closer than this are tried as one.
 _CLOSE = 0.05
+# Starts differ by far more than this share of the objective, if they differ at all.
+_TRIAL_TOL = 1e-3
+# Narrow bounds still get a grid of this many steps.
+_MIN_GRID_STEPS = 32
 
 
 class RatePursuit:
@@ -25,7 +29,11 @@ class RatePursuit:
     def __init__(self, decay: Decay, tol: float) -> None:
         self._decay, self._tol = decay, tol
         low, high = decay.bounds
-        count = max(math.ceil((high - low) / _SPACING), 32) if high > low else 0
+        count = (
+            max(math.ceil((high - low) / _SPACING), _MIN_GRID_STEPS)
+            if high > low
+            else 0
+        )
         self._grid = np.linspace(low, high, count + 1)
 
     def at(self, positions: np.ndarray) -> Terms:
@@ -71,7 +79,8 @@ class RatePursuit:
     def _starts(self, terms: Terms) -> list[np.ndarray]:
         """Sets of positions, one larger than the present one, that are worth a try."""
         # Signed terms can cancel, which makes for more local minima.
-        best = self._best_rates(terms)[: 1 if self._decay.positive else 3]
+        n_peaks = 1 if self._decay.positive else 3
+        best = self._best_rates(terms)[:n_peaks]
         starts = [np.append(terms.positions, position) for position in best]
         count = len(terms.positions)
         if count and starts:
@@ -89,7 +98,8 @@ class RatePursuit:
         decay = self._decay
         while len(positions):
             model = DecayModel(decay, len(positions), tol)
-            box = Box(*np.multiply.outer(decay.bounds, np.ones(len(positions))))
+            low, high = decay.bounds
+            box = Box(np.full(len(positions), low), np.full(len(positions), high))
             path = descend(model, box, positions, tol, decay.scale)
             for point in islice(path, max_steps + 1):
                 terms = model.terms(point.x)
@@ -124,7 +134,8 @@ class RatePursuit:
         record = self.criterion(terms) if selects else np.inf
         while len(terms.positions) < cap:
             trials = [
-                self._refine(start, 1e-3, _TRIAL_STEPS) for start in self._starts(terms)
+                self._refine(start, _TRIAL_TOL, _TRIAL_STEPS)
+                for start in self._starts(terms)
             ]
             if not trials:
                 return
@@ -132,18 +143,18 @@ class RatePursuit:
             hope = best._replace(value=max(best.value - self._improvement(best, 1), 0))
             if self.criterion(hope) < record:
                 best = self._merge(self._refine(best.positions, self._tol, _FULL_STEPS))
-                record = min(record, self.criterion(best)) if selects else record
+                if selects:
+                    record = min(record, self.criterion(best))
             if best.value >= terms.value - self._margin(terms):
                 return
-            yield (terms := best)
+            terms = best
+            yield terms
 
     def criterion(self, terms: Terms) -> float:
         """Return the Bayesian information criterion, corrected for few samples."""
         decay = self._decay
-        n_samples, n_parameters = (
-            len(decay.time),
-            len(terms.positions) + len(terms.coef),
-        )
+        n_samples = len(decay.time)
+        n_parameters = len(terms.positions) + len(terms.coef)
         # Errors are Gaussian under the squared loss, and Laplacian under the other.
         misfit = math.log(terms.value + 1e-7 * decay.scale(0))
         misfit *= n_samples if decay.squared else 2 * n_samples

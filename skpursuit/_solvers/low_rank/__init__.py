@@ -1,39 +1,46 @@
-"""Pursuit over structured rank-one atoms: one engine for every factorization."""
+"""Pursuit over structured rank-one atoms: one engine for every factorization.
 
-from .completion import N_OFFSETS, Completion, complete_rows, ridge_per_alpha
+To fit, describe the problem as one of the `models` and call its ``fit(data, rank,
+schedule)``. `find_codes` codes new rows, and `complete_rows` fills their gaps.
+`Factors` and its parts are for data that lies elsewhere, which needs a subclass.
+"""
+
 from .divergence import Divergence
-from .factors import CODES, COMPONENTS, Factors, column_norms
-from .non_negative import NonNegativeModel
-from .pursuit import Report, Schedule, factorize
-from .ranks import N_FOLDS, held_out_loss, rank_path, validate
-from .side import EntryLoss, FactorProblem, Function, Side
-from .spectral import start_at_optimum
+from .factors import CODES, COMPONENTS, Factors, local_factors
+from .models import (
+    CompletionModel,
+    NonNegativeModel,
+    PrincipalModel,
+    StructuredModel,
+    SymmetricModel,
+    TensorModel,
+    complete_rows,
+)
+from .new_rows import find_codes
+from .pursuit import FitReport, Schedule
+from .ranks import held_out_loss
+from .side import EntryLoss, FactorProblem, Side
 from .squared import SquaredEntryLoss
-from .symmetric import SymmetricFactors
 
 __all__ = [
     "CODES",
     "COMPONENTS",
-    "N_FOLDS",
-    "N_OFFSETS",
-    "Completion",
+    "CompletionModel",
     "Divergence",
     "EntryLoss",
     "FactorProblem",
     "Factors",
-    "Function",
+    "FitReport",
     "NonNegativeModel",
-    "Report",
+    "PrincipalModel",
     "Schedule",
     "Side",
     "SquaredEntryLoss",
-    "SymmetricFactors",
-    "column_norms",
+    "StructuredModel",
+    "SymmetricModel",
+    "TensorModel",
     "complete_rows",
-    "factorize",
+    "find_codes",
     "held_out_loss",
-    "rank_path",
-    "ridge_per_alpha",
-    "start_at_optimum",
-    "validate",
+    "local_factors",
 ]

@@ -69,7 +69,9 @@ class Divergence:
         data, factor, partner, _, side = problem
         sums = data.weight_product(partner)
         totals = data.product(np.ones((len(partner), 1)))
-        factor[:] = (sums > 0) * totals / np.maximum(sums * sums.shape[1], 1e-300)
+        # At the start, each atom that can explains an equal share of a row's total.
+        masses = np.maximum(sums * sums.shape[1], 1e-300)
+        factor[:] = np.where(sums > 0, totals, 0) / masses
         thorough = replace(
             self, keep_zeros=False, n_sweeps=1000, relaxation=1.3, tol=1e-11
         )

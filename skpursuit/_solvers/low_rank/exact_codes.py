@@ -9,12 +9,19 @@ from ..._matrix import Observed
 
 # Up to this condition number of the Gram matrix, codes keep ten digits.
 _MAX_CONDITION = 1e6
+# Enough sweeps to leave the active set method only a few exchanges.
+_N_SWEEPS = 20
+
+
+def reciprocals(norms: np.ndarray) -> np.ndarray:
+    """Return one over each norm, and zero for zero."""
+    return np.where(norms > 0, 1 / np.maximum(norms, 1e-300), 0)
 
 
 def _unit_columns(factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return a factor with columns of norm 1 or 0, and what it was multiplied by."""
     norms = np.sqrt(np.einsum("ij,ij->j", factor, factor, dtype=np.float64))
-    scale = (norms > 0) / np.maximum(norms, 1e-300)
+    scale = reciprocals(norms)
     return np.multiply(factor, scale, order="C"), scale
 
 
@@ -46,7 +53,7 @@ def non_negative_codes(X: Observed, factor: np.ndarray, out: np.ndarray) -> None
         codes = np.zeros((len(targets), rank))
         if form is GramActiveSet:
             # Sweeps run on many rows at once, and all but find the support.
-            sweep(codes, targets, atoms, 20, 1.0)
+            sweep(codes, targets, atoms, _N_SWEEPS, 1.0)
             targets -= dense_product(codes, atoms)
         form(atoms, rank, rank + 1, False).solve_many(
             targets,

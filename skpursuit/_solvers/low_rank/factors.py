@@ -10,12 +10,26 @@ from scipy.linalg import khatri_rao
 
 from ..._matrix import Observed
 from ..._utils import chunks, require_memory
+from .exact_codes import reciprocals
 from .side import EntryLoss, FactorProblem, Function, Side
 
 CODES, COMPONENTS = 0, 1
+# The elements of a factor that are copied at a time, to keep temporary arrays small.
 _BLOCK_SIZE = 2**15
 # The power method ends when a step adds no more than this share to its atom's worth.
 _ORACLE_TOL = 2e-3
+# The steps after which it ends anyway: the corrections that follow go on from there.
+_MAX_ORACLE_STEPS = 100
+# The steps without structure that bring a start near the best unstructured atom.
+_FULL_WARM_UP = 6
+# Runs that differ by less than this share of their worth have found the same atom.
+_TIE = 1e-6
+# A loss below this many roundings of the data's squared norm has under five digits.
+_CLOSE_FIT = 1e5
+# A vector is negated only if that keeps clearly more of it, so rounding never decides.
+_FLIP_MARGIN = 1.01
+# Columns of this norm use the range of float16, whose largest number is nearly 2**16.
+_HALF_PRECISION_NORM = 2**15
 
 Snapshot = list[tuple[np.ndarray, np.ndarray]]
 #: Takes the loss as a function of the atoms' weights, and those; returns better ones.
@@ -86,8 +100,10 @@ class Factors:
         return reduce(np.multiply, self._grams[:axis] + self._grams[axis + 1 :])
 
     def _subproblem(self, axis: int) -> FactorProblem:
-        rest = self.partner(axis), self._partner_gram(axis), self.sides[axis]
-        return FactorProblem(self.data[axis], self[axis], *rest)
+        partner, gram = self.partner(axis), self._partner_gram(axis)
+        return FactorProblem(
+            self.data[axis], self[axis], partner, gram, self.sides[axis]
+        )
 
     def _refresh_grams(self) -> None:
         self._grams = [self[axis].T @ self[axis] for axis in self.axes]
@@ -115,7 +131,7 @@ class Factors:
         data = self.data[CODES]
         X = data.values
         if (
-            self.loss < 1e5 * np.finfo(self.dtype).eps * self.total
+            self.loss < _CLOSE_FIT * np.finfo(self.dtype).eps * self.total
             and self.objective.is_quadratic
             and data.is_complete
             and not (data.shift or self.sides[CODES].ridge)
@@ -196,7 +212,9 @@ class Factors:
             X = self.data[CODES].values
             drawn = np.asarray(random_state.randint(X.shape[0], size=new.shape[1]))
             samples = X.rows(drawn).T
-            new[:] = 1e-3 * new + samples.clip(0) / np.abs(samples).max(0).clip(1e-30)
+            peaks = np.abs(samples).max(axis=0).clip(min=1e-30)
+            # A trace of the random start keeps a sample of zeros from being useless.
+            new[:] = 1e-3 * new + samples.clip(min=0) / peaks
         # Beside a ridge penalty, a start that is too short would shrink to nothing.
         new *= max(math.sqrt(4 * side.ridge), 1) / math.sqrt(len(new))
 
@@ -212,7 +230,8 @@ class Factors:
         for axis in self.axes[1:]:
             self._draw(axis, first, random_state)
             ridge = self.sides[axis].ridge
-            self.loss += ridge and ridge * float(np.square(self[axis][:, first:]).sum())
+            if ridge:
+                self.loss += ridge * float(np.square(self[axis][:, first:]).sum())
         self._refresh_grams()
         sides = self.sides
         if any(side.project for side in sides):
@@ -231,9 +250,11 @@ class Factors:
             if side.project is None:
                 continue
             for column in self[axis].T[first:]:
-                options = [side.project(v, np.ones(1), v) for v in (column, -column)]
-                flip = np.linalg.norm(options[1]) > 1.01 * np.linalg.norm(options[0])
-                column[:] = options[int(flip)]
+                kept, flipped = (
+                    side.project(v, np.ones(1), v) for v in (column, -column)
+                )
+                flip = np.linalg.norm(flipped) > _FLIP_MARGIN * np.linalg.norm(kept)
+                column[:] = flipped if flip else kept
 
     def add_best_atom(
         self, n_restarts: int, random_state: np.random.RandomState
@@ -250,20 +271,23 @@ class Factors:
             if old is not None:
                 self[CODES][:] = old
             # One run starts near the best atom without structure, and the others roam.
-            self.add_atoms(1, random_state, 1 if run else 6)
-            for _ in range(100):
+            self.add_atoms(1, random_state, _FULL_WARM_UP if run == 0 else 1)
+            for _ in range(_MAX_ORACLE_STEPS):
                 if self.correct(first=first) <= _ORACLE_TOL * (before - self.loss):
                     break
-            moved = [0 if old is not None else first] + [first] * (len(self.axes) - 1)
-            atom = [self[axis][:, start:].copy() for axis, start in enumerate(moved)]
+            atom = [self[axis][:, first:].copy() for axis in self.axes]
+            if old is not None:
+                # Under a cap the new atom has displaced others, so all codes moved.
+                atom[CODES] = self[CODES].copy()
             # A tie is the same atom again, and must not be settled by rounding.
-            if not runs or self.loss < runs[-1][0] - 1e-6 * (before - self.loss):
+            if not runs or self.loss < runs[-1][0] - _TIE * (before - self.loss):
                 runs.append((self.loss, atom))
         self.loss, atom = runs[-1]
         for axis, columns in enumerate(atom):
             self[axis][:, -columns.shape[1] :] = columns
         self._refresh_grams()
-        return before - self.loss > 100 * np.finfo(self.dtype).eps ** 1.5 * self.total
+        rounding = 100 * np.finfo(self.dtype).eps ** 1.5 * self.total
+        return before - self.loss > rounding
 
     def sizes(self) -> np.ndarray:
         """Return the Frobenius norm of each atom."""
@@ -275,7 +299,7 @@ class Factors:
     def reweigh(self, solver: Reweigh) -> None:
         """Let a solver set the weights, from none on the newest atom. Zeros leave."""
         sizes = self.sizes()
-        scale = (sizes > 0) / np.maximum(sizes, 1e-300)
+        scale = reciprocals(sizes)
         W, H = self[CODES] * scale, self.partner(CODES).astype(np.float64, copy=False)
         weights = solver(
             self.objective.of_weights(self.data[CODES], W, H), np.append(sizes[:-1], 0)
@@ -340,7 +364,7 @@ class Factors:
             return [(self[axis].copy(), np.ones(1, self.dtype)) for axis in self.axes]
         copies = []
         for axis in self.axes:
-            scale = np.sqrt(np.diagonal(self._grams[axis])) / 2**15
+            scale = np.sqrt(np.diagonal(self._grams[axis])) / _HALF_PRECISION_NORM
             scale[scale == 0] = 1
             copy = np.empty(self[axis].shape, np.float16)
             copies.append((np.divide(self[axis], scale, out=copy), scale))
@@ -383,3 +407,10 @@ class Factors:
             trial = problem._replace(factor=problem.factor.copy())
             gain += self.objective.improve(trial, 0, 1.0)[0]
         return gain
+
+
+def local_factors(
+    data: Observed, sides: Sequence[Side], objective: EntryLoss, max_rank: int
+) -> Factors:
+    """Return empty factors of a matrix that is held in memory."""
+    return Factors([data, data.T], sides, objective, max_rank)

@@ -22,6 +22,12 @@ _GROWTH = 4
 _EXCHANGE_ITERATIONS = 56
 # Sweeps crawl when atoms are nearly parallel, so a long fit also solves exactly.
 _EXACT_PERIOD = 100
+# An exchange is given up once this many more gains like the last would not pay for it.
+_CATCH_UP_ITERATIONS = 6
+# An exchange that gains less than this share of the loss found the same minimum again.
+_TIE = 1e-5
+# A cone solver's step need not raise the rank; this bounds the tries for each new atom.
+_TRIES_PER_ATOM = 20
 
 
 @dataclass(frozen=True)
@@ -44,7 +50,7 @@ class Schedule:
 
 
 @dataclass
-class Report:
+class FitReport:
     """How a pursuit ended."""
 
     #: The least loss so far, at full rank and after each iteration.
@@ -52,6 +58,14 @@ class Report:
     #: The share of the loss that one more update of the components would remove.
     optimality: float
     converged: bool
+
+
+def comparison_tol(rank: int) -> float:
+    """Return a tolerance that is enough to tell two fits apart.
+
+    They differ by a part of one atom's worth, which falls with the rank.
+    """
+    return min(1e-3, 1e-2 / rank)
 
 
 class RankOnePursuit:
@@ -73,7 +87,8 @@ class RankOnePursuit:
         return self.schedule.relaxation if self.factors.rank > 1 else 1.0
 
     def _share(self, gain: float) -> float:
-        return gain / (self.factors.loss + self._negligible or 1)
+        size = self.factors.loss + self._negligible
+        return gain / size if size else gain
 
     def _add(self, count: int) -> None:
         """Raise the rank by `count`."""
@@ -82,7 +97,7 @@ class RankOnePursuit:
             factors.add_atoms(count, schedule.random_state)
             return
         # A step of the cone solvers may move weight among the old atoms, or drop one.
-        for _ in range(20 * count):
+        for _ in range(_TRIES_PER_ATOM * count):
             if not factors.add_best_atom(schedule.n_restarts, schedule.random_state):
                 break
             if schedule.reweigh is not None and factors.rank > 1:
@@ -117,7 +132,10 @@ class RankOnePursuit:
             gain = factors.correct(1.0 if plain else self._relaxation)
             self.losses.append(min(factors.loss, self.losses[-1]))
             report(self.losses[-1], factors.rank)
-            if self._share(gain) <= tol or factors.loss - 6 * gain > rival:
+            if (
+                self._share(gain) <= tol
+                or factors.loss - _CATCH_UP_ITERATIONS * gain > rival
+            ):
                 return True
         return False
 
@@ -136,8 +154,8 @@ class RankOnePursuit:
         factors.correct()
         self._add(count)
         self.converge(tol, rival=loss)
-        # A tie is the same minimum again, and must not be settled by rounding.
-        if self._share(loss - factors.loss) < 1e-5:
+        # A tie must not be settled by rounding.
+        if self._share(loss - factors.loss) < _TIE:
             factors.restore(snapshot)
         return True
 
@@ -156,7 +174,7 @@ class RankOnePursuit:
         iterative = self.schedule.exact_codes and not factors.objective.is_quadratic
         if iterative:
             self._sort()
-        for _ in range(1 + iterative):
+        for _ in range(2 if iterative else 1):
             if self.schedule.exact_codes:
                 factors.solve()
             if self._sort():
@@ -165,23 +183,23 @@ class RankOnePursuit:
         factors.measure_close_fit()
         return optimality
 
-    def finish(self) -> Report:
+    def finish(self) -> FitReport:
         """Correct the atoms that have been grown, to the end."""
         factors, schedule = self.factors, self.schedule
         if not schedule.correct_atoms:
             optimality = self._conclude()
-            return Report(np.array([self.losses[0], factors.loss]), optimality, True)
-        # Rival minima differ by a part of one atom's worth, which falls with the rank.
-        rough_tol = max(schedule.tol, min(1e-3, 1e-2 / factors.rank))
+            return FitReport(np.array([self.losses[0], factors.loss]), optimality, True)
+        rough_tol = max(schedule.tol, comparison_tol(factors.rank))
         if schedule.exchange:
             self.converge(rough_tol)
             # An oracle that restarts has looked around already, and is dear.
             patience = 2 if schedule.n_restarts > 1 else math.inf
             while len(self.losses) <= min(_EXCHANGE_ITERATIONS, schedule.max_iter):
                 before = factors.loss
-                if not (patience and self._exchange(rough_tol)):
+                if patience == 0 or not self._exchange(rough_tol):
                     break
-                patience -= self._share(before - factors.loss) <= rough_tol
+                if self._share(before - factors.loss) <= rough_tol:
+                    patience -= 1
         last = math.inf
         while True:
             settled = self.converge(schedule.tol)
@@ -194,10 +212,10 @@ class RankOnePursuit:
                 break
             last = factors.loss
         curve = np.maximum([*self.losses[:-1], factors.loss], factors.loss)
-        return Report(curve, optimality, settled and done)
+        return FitReport(curve, optimality, settled and done)
 
 
-def factorize(factors: Factors, rank: int, schedule: Schedule) -> Report:
+def factorize(factors: Factors, rank: int, schedule: Schedule) -> FitReport:
     """Take factors from the rank that they have to a fit of the given rank."""
     if factors.rank > rank:
         factors.drop_atoms(factors.weakest_atoms(factors.rank - rank)[0])

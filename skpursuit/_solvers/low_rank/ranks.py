@@ -8,7 +8,7 @@ import numpy as np
 from ..._matrix import Observed
 from .divergence import Divergence
 from .factors import CODES, Factors
-from .pursuit import RankOnePursuit, Schedule
+from .pursuit import RankOnePursuit, Schedule, comparison_tol
 from .side import EntryLoss, FactorProblem, Side
 
 #: One entry in this many is held out.
@@ -18,7 +18,10 @@ N_FOLDS = 10
 _MIN_GAIN = 2e-3
 # The path ends after this many ranks that do not.
 _PATIENCE = 3
+# The ratio of neighbouring penalties: small enough for each fit to start the next.
 _RIDGE_STEP = 1.3
+# Each rank starts from the fit of the last, so it needs few iterations.
+_ITERATIONS_PER_RANK = 40
 
 
 def _for_validation(objective: EntryLoss) -> EntryLoss:
@@ -35,7 +38,7 @@ def rank_path(first: int, last: int) -> Iterator[int]:
 
 
 @dataclass
-class Validation:
+class RankValidation:
     """The held-out loss along a path, and the point chosen."""
 
     ranks: np.ndarray
@@ -48,23 +51,30 @@ class Validation:
 class _RankSearch:
     def __init__(self, data: Observed, factors: Factors, schedule: Schedule) -> None:
         self.data, self.factors, self.train = data, factors, factors.data[CODES]
-        rough = replace(schedule, max_iter=40, correct_atoms=True, reweigh=None)
-        self.pursuit = RankOnePursuit(factors, replace(rough, n_restarts=1))
-        self.objective, self.first = _for_validation(factors.objective), 0.0
+        rough = replace(
+            schedule,
+            max_iter=_ITERATIONS_PER_RANK,
+            correct_atoms=True,
+            reweigh=None,
+            n_restarts=1,
+        )
+        self.pursuit = RankOnePursuit(factors, rough)
+        self.objective, self.first_loss = _for_validation(factors.objective), 0.0
 
     def fit(self, rank: int) -> float:
         """Return the held-out loss at a rank."""
         factors = self.factors
         self.pursuit.grow(rank)
-        self.pursuit.converge(min(1e-3, 1e-2 / rank))
+        self.pursuit.converge(comparison_tol(rank))
         factors.correct()
         loss = factors.error(self.data, self.objective)
         loss = max(loss - factors.error(self.train, self.objective), 0)
-        self.first = self.first or loss
+        if not self.first_loss:
+            self.first_loss = loss
         return loss
 
     def margin(self, loss: float) -> float:
-        return _MIN_GAIN * (loss + self.first / 10) + 1e-10 * self.factors.total
+        return _MIN_GAIN * (loss + self.first_loss / 10) + 1e-10 * self.factors.total
 
     def tune(self, rank: int) -> float:
         """Return the held-out loss at a rank, under the best ridge near the last."""
@@ -87,13 +97,13 @@ class _RankSearch:
         return best
 
 
-def validate(
+def validate_ranks(
     data: Observed,
     factors: Factors,
     ranks: Iterable[int],
     schedule: Schedule,
     tune: bool = False,
-) -> Validation:
+) -> RankValidation:
     """Grow factors, which see a part of the data, until the rest gains no more."""
     search, rows, best = _RankSearch(data, factors, schedule), [], 0
     for rank in ranks:
@@ -105,7 +115,7 @@ def validate(
             break
     tried, losses, ridges = map(np.array, zip(*rows, strict=True))
     weight = data.total_weight - search.train.total_weight
-    return Validation(tried, losses / (weight if weight > 0 else 1), ridges, best)
+    return RankValidation(tried, losses / (weight if weight > 0 else 1), ridges, best)
 
 
 def held_out_loss(
@@ -120,7 +130,7 @@ def held_out_loss(
     # Against a model of zeros, each fold changes the loss on its own columns alone.
     loss = empty = judge.value(data, W[:, :0], H[:, :0])
     for fold in range(n_folds):
-        held = H * (folds == fold)[:, None]
+        held = np.where((folds == fold)[:, None], H, 0)
         kept = H - held
         objective.solve(FactorProblem(data, W, kept, kept.T @ kept, side))
         loss += judge.value(data, W, held) - empty

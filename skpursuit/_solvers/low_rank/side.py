@@ -39,6 +39,11 @@ class Side:
         """Return the side whose columns are multiples of some vectors."""
         return cls(vectors.positive, project=None if vectors.plain else vectors.project)
 
+    @classmethod
+    def of_codes(cls, cap: int | None, rank: int) -> "Side":
+        """Return the side of non-negative codes, without a cap that cannot bind."""
+        return cls(cap=cap) if cap is not None and cap < rank else cls()
+
     def free(self, first: int, rank: int) -> np.ndarray:
         """Return the columns from `first` on that move."""
         return np.array(

@@ -8,6 +8,9 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 from ..._matrix import Observed
 from .factors import CODES, COMPONENTS, Factors
 
+# ARPACK's basis has at least this many vectors, so it saves nothing on a smaller size.
+_MIN_ARPACK_BASIS = 20
+
 
 def _leading_eigenvectors(chain: list[Observed], rank: int) -> np.ndarray:
     """Those of the product of some matrices, by the size of their eigenvalues."""
@@ -20,7 +23,7 @@ def _leading_eigenvectors(chain: list[Observed], rank: int) -> np.ndarray:
             vectors = matrix.product(vectors) / (np.sqrt(matrix.total) or 1)
         return vectors
 
-    if size <= max(2 * rank + 1, 20):
+    if size <= max(2 * rank + 1, _MIN_ARPACK_BASIS):
         values, vectors = np.linalg.eigh(apply(np.eye(size)))
     else:
         operator = LinearOperator((size, size), apply, dtype=np.float64)
@@ -42,8 +45,14 @@ def start_at_optimum(factors: Factors, rank: int, symmetric: bool) -> bool:
             V *= np.sqrt(np.abs(values))
             factors.assign([V * np.sign(values), V])
             return True
-        long = CODES if data[CODES].shape[0] >= data[CODES].shape[1] else COMPONENTS
-        V = _leading_eigenvectors([data[long], data[1 - long]], rank)
-        factors.assign([data[long].product(V), V][:: 1 if long == CODES else -1])
+        # The eigenvectors over the shorter side are the cheaper to find.
+        rows, columns = data[CODES], data[COMPONENTS]
+        if rows.shape[0] >= rows.shape[1]:
+            H = _leading_eigenvectors([rows, columns], rank)
+            W = rows.product(H)
+        else:
+            W = _leading_eigenvectors([columns, rows], rank)
+            H = columns.product(W)
+        factors.assign([W, H])
         return True
     return False

@@ -12,6 +12,10 @@ from .side import FactorProblem, Function
 
 # The most elements of the rows' own Gram matrices that are held at a time.
 _BLOCK_SIZE = 2**16
+# Sweeps share one product with X, so more are done while they cost this share of it.
+_SWEEP_SHARE = 0.15
+# Past the most, it pays better to update the other factor first.
+_MIN_SWEEPS, _MAX_SWEEPS = 2, 12
 
 
 def _times(grams: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -45,7 +49,7 @@ def _capped(grams: np.ndarray, targets: np.ndarray, cap: int, span: bool) -> np.
     return np.where(ahead[:, None], pruned, greedy)
 
 
-class _Update:
+class _FactorUpdate:
     """One refit of some columns of a factor."""
 
     def __init__(
@@ -62,11 +66,13 @@ class _Update:
         self.moving = (
             self.partner[:, free[0] :] if trailing else self.partner.take(free, axis=1)
         )
-        # Sweeps share one product with X: do as many as cost a part of that product.
+        # The cost of the product with X, in sweeps.
         ratio = self.data.n_nonzero * (1 + 4 / self.rank) / self.factor.size
-        self.n_sweeps = min(2 + int(0.15 * ratio), 12)
+        self.n_sweeps = min(_MIN_SWEEPS + int(_SWEEP_SHARE * ratio), _MAX_SWEEPS)
 
-    def _share_gram(self, block: np.ndarray, targets: np.ndarray, group: int) -> float:
+    def _update_group(
+        self, block: np.ndarray, targets: np.ndarray, group: int
+    ) -> float:
         gram = self.grams[group]
         if self.side.positive:
             return sweep(block, targets, gram, self.n_sweeps, self.relaxation)
@@ -76,20 +82,20 @@ class _Update:
         gain = np.einsum("ij,ij->", step, slope, dtype=np.float64)
         return self.relaxation * (2 - self.relaxation) * float(gain)
 
-    def _shared(self, rows: slice, targets: np.ndarray) -> float:
+    def _update_by_group(self, rows: slice, targets: np.ndarray) -> float:
         """Rows of one group have the same Gram matrix."""
         block = self.factor[rows]
         if self.data.groups is None:
-            return self._share_gram(block, targets, 0)
+            return self._update_group(block, targets, 0)
         gain, groups = 0.0, self.data.row_groups(rows)
         for group in range(len(self.grams)):
             members = np.flatnonzero(groups == group)
             part = block[members]
-            gain += self._share_gram(part, targets[members], group)
+            gain += self._update_group(part, targets[members], group)
             block[members] = part
         return gain
 
-    def _separate(self, rows: slice, targets: np.ndarray) -> float:
+    def update_each_row(self, rows: slice, targets: np.ndarray) -> float:
         """Each row has its own Gram matrix, and is solved exactly."""
         free, cap, span, gain = self.free, self.side.cap, not self.side.positive, 0.0
         size = _BLOCK_SIZE // (self.rank * len(free))
@@ -116,10 +122,13 @@ class _Update:
     def by_rows(self) -> tuple[float, np.ndarray]:
         """Without structure in the columns, each row is a problem of its own."""
         data, rank = self.data, self.rank
-        update, row_work = self._shared, (self.n_sweeps + 2) * rank * (rank + 12)
+        update, row_work = (
+            self._update_by_group,
+            (self.n_sweeps + 2) * rank * (rank + 12),
+        )
         if data.extra is not None or self.side.cap is not None:
             listed = data.extra.values.size / data.shape[0] if data.extra else 0
-            update, row_work = self._separate, int(4000 + (listed + 40) * rank**2)
+            update, row_work = self.update_each_row, int(4000 + (listed + 40) * rank**2)
         elif not self.side.positive:
             self._inverses = _pseudo_inverses(self.grams[:, self.free][:, :, self.free])
 
@@ -138,8 +147,12 @@ class _Update:
         """Replace one column, whose entries have the curvatures `d`."""
         assert self.side.project is not None
         safe = np.maximum(d, 1e-12 * d.max())
-        for reach in dict.fromkeys([self.relaxation, 1.0]):
-            new = (vector + reach * slope / safe) * (d > 0)
+        # If the projection spoils a relaxed step, a plain one still descends.
+        reaches = [1.0] if self.relaxation == 1 else [self.relaxation, 1.0]
+        for reach in reaches:
+            new = vector + reach * slope / safe
+            # An entry that no observation bears on is left at zero.
+            new[d <= 0] = 0
             if j >= self.side.n_given:
                 new = self.side.project(new, safe, vector)
             step = new - vector
@@ -195,7 +208,7 @@ class SquaredEntryLoss:
         free = side.free(first if side.cap is None else 0, factor.shape[1])
         if not len(free):
             return 0.0, factor.T @ factor
-        update = _Update(problem, free, relaxation)
+        update = _FactorUpdate(problem, free, relaxation)
         return update.by_rows() if side.project is None else update.by_columns()
 
     def solve(self, problem: FactorProblem) -> None:
@@ -204,9 +217,12 @@ class SquaredEntryLoss:
             solver = non_negative_codes if side.positive else least_squares_codes
             solver(data, partner, factor)
         else:
-            factor[:, side.free(0, factor.shape[1])] = 0
-            exact = _Update(problem, side.free(0, factor.shape[1]), 1.0)
-            data.map_product(exact.moving, exact._separate, 100 * exact.rank**2 + 4000)
+            free = side.free(0, factor.shape[1])
+            factor[:, free] = 0
+            exact = _FactorUpdate(problem, free, 1.0)
+            data.map_product(
+                exact.moving, exact.update_each_row, 100 * exact.rank**2 + 4000
+            )
 
     def of_weights(self, data: Observed, W: np.ndarray, H: np.ndarray) -> Function:
         overlaps = np.einsum("ij,ij->j", data.product(H), W)

@@ -11,6 +11,12 @@ from .factors import CODES, COMPONENTS, Factors
 from .side import Side
 from .squared import SquaredEntryLoss
 
+# The shares of a full step that are tried in turn. A full one overshoots, since the
+# vector is both factors of its atom.
+_REACHES = 0.8, 0.4, 0.1, 0.02
+# A new atom may be rough, since it is corrected afterwards.
+_POWER_TOL = 0.02
+
 
 class SymmetricFactors(Factors):
     """The codes are the components, each with the sign of its weight.
@@ -53,7 +59,7 @@ class SymmetricFactors(Factors):
             return 0.0
         worth = 2 * sign * (v @ image) - v * v @ curvature
         curvature = np.maximum(curvature, 1e-12 * curvature.max())
-        for reach in 0.8, 0.4, 0.1, 0.02:
+        for reach in _REACHES:
             new = v + reach * (sign * image / curvature - v)
             new = new if project is None else project(new, curvature, v)
             weight, new_worth = self._fit_weight(atom, new)
@@ -77,13 +83,12 @@ class SymmetricFactors(Factors):
         for _ in range(count):
             self.pad(self.rank + 1)
             start = random_state.standard_normal(len(self[CODES]))
-            _, v = max(
-                (
-                    symmetric_power(partial(apply, sign), self._best, start, 0.02)
-                    for sign in ([1] if self.sides[CODES].positive else [1, -1])
-                ),
-                key=lambda run: run[0],
-            )
+            signs = [1] if self.sides[CODES].positive else [1, -1]
+            runs = [
+                symmetric_power(partial(apply, sign), self._best, start, _POWER_TOL)
+                for sign in signs
+            ]
+            _, v = max(runs, key=lambda run: run[0])
             weight, worth = self._fit_weight(self.rank - 1, v)
             self._set(self.rank - 1, v, weight)
             self.loss = max(self.loss - worth, 0)

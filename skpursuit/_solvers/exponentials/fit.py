@@ -1,0 +1,162 @@
+"""Scale a curve, choose the number of its terms, and convert them back."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._utils import report, set_loss_unit
+from .decay import Decay, Terms
+from .pursuit import RatePursuit
+
+# A term may fall by this exponent between the first two values of x, and grow by this
+# one over all of them. The data could not tell faster ones apart.
+_MAX_FALL, _MAX_GROWTH = 20.0, 100.0
+# Times run from 0 to 1, so a smaller gap between two of them is rounding.
+_MIN_GAP = 1e-15
+
+
+class _CurveUnits(NamedTuple):
+    """What was subtracted from x and y, and what they were then divided by."""
+
+    origin: float
+    span: float
+    centre: float
+    size: float
+
+
+@dataclass(frozen=True)
+class ExponentialSettings:
+    """The parameters of a fit, in the units of the data."""
+
+    #: Infinity is no cap.
+    max_terms: float
+    #: Whether an information criterion chooses the number of terms.
+    selects: bool
+    squared: bool
+    alpha: float
+    positive: bool
+    has_offset: bool
+    rate_bounds: tuple[float, float]
+    tol: float
+    max_iter: int
+
+
+class ExponentialFit(NamedTuple):
+    """``sum(origin_amplitudes * exp(-rates * (x - origin))) + offset``."""
+
+    rates: np.ndarray
+    origin: float
+    origin_amplitudes: np.ndarray
+    #: The terms at x = 0, which may have overflowed.
+    amplitudes: np.ndarray
+    offset: float
+    optimality: float
+    loss_curve: np.ndarray
+    #: Whether the search for terms ended before `max_iter`.
+    is_complete: bool
+
+
+def _position_bounds(time: np.ndarray, low: float, high: float) -> tuple[float, float]:
+    """The user's bounds on scaled rates, narrowed to what the data can resolve."""
+    if high < -_MAX_GROWTH:
+        raise ValueError(
+            f"Every rate in rate_bounds grows by more than exp({_MAX_GROWTH:g}) over "
+            "the range of x; give the bounds in the reciprocal of the units of x."
+        )
+    gap = max(time[time > 0].min(initial=np.inf), _MIN_GAP)
+    high = min(high, max(_MAX_FALL / gap, low))
+    # With a single value of x the gap is infinite, and no growth can show.
+    least = -_MAX_GROWTH if math.isfinite(gap) else 0
+    low = max(low, min(least, high))
+    return math.asinh(low), math.asinh(high)
+
+
+def _scaled(
+    x: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray | None,
+    settings: ExponentialSettings,
+) -> tuple[Decay, _CurveUnits]:
+    """Return the problem in units of its own, with equal samples made one."""
+    shares = np.ones(len(x)) if weights is None else weights / weights.max()
+    samples = np.column_stack([x, y]).astype(np.float64)[shares > 0]
+    samples, labels = np.unique(samples, axis=0, return_inverse=True)
+    shares = np.bincount(labels.ravel(), shares[shares > 0])
+    x, y = samples.T
+    centre = float(np.median(y)) if settings.has_offset else 0.0
+    size = float(np.abs(y - centre).max()) or 1.0
+    units = _CurveUnits(float(x[0]), float(x[-1] - x[0]) or 1.0, centre, size)
+    time = (x - units.origin) / units.span
+    low, high = settings.rate_bounds
+    decay = Decay(
+        time,
+        (y - centre) / size,
+        shares / shares.sum(),
+        squared=settings.squared,
+        alpha=settings.alpha / size if settings.squared else settings.alpha,
+        positive=settings.positive,
+        has_offset=settings.has_offset,
+        bounds=_position_bounds(time, low * units.span, high * units.span),
+        magnitude=float(np.average(np.abs(y / size), weights=shares)) or 1.0,
+    )
+    return decay, units
+
+
+def _choose_terms(
+    pursuit: RatePursuit, settings: ExponentialSettings
+) -> tuple[Terms, list[float], bool]:
+    """Return the chosen terms, the loss curve, and whether the search ended."""
+    chosen = pursuit.at(np.empty(0))
+    curve, misses = [chosen.value], 0
+    # Two signed terms can explain what one cannot.
+    patience = 1 if settings.positive else 2
+    for terms in pursuit.grow(chosen, settings.max_terms, settings.selects):
+        if settings.selects and pursuit.criterion(terms) >= pursuit.criterion(chosen):
+            misses += 1
+        else:
+            chosen, misses = terms, 0
+        curve.append(chosen.value)
+        report(chosen.value, len(chosen.positions))
+        if misses == patience or len(terms.positions) >= settings.max_terms:
+            return chosen, curve, True
+        if len(curve) > settings.max_iter:
+            return chosen, curve, False
+    # The last iteration found no term that helps.
+    return chosen, [*curve, chosen.value], True
+
+
+def fit_exponentials(
+    x: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray | None,
+    settings: ExponentialSettings,
+) -> ExponentialFit:
+    """Fit a sum of exponentials to samples in any order."""
+    decay, units = _scaled(x, y, weights, settings)
+    # The square of the size is applied in two steps, since it alone may overflow.
+    second_factor = units.size if settings.squared else 1.0
+    set_loss_unit(units.size * second_factor)
+    pursuit = RatePursuit(decay, settings.tol)
+    terms, curve, is_complete = _choose_terms(pursuit, settings)
+
+    order = terms.positions.argsort()
+    rates = (np.sinh(terms.positions[order]) / units.span).clip(*settings.rate_bounds)
+    origin_amplitudes = terms.amplitudes[order] * units.size
+    offset = float(terms.coef[-1]) if settings.has_offset else 0.0
+    with np.errstate(over="ignore"):
+        # In halves, since the whole growth may overflow where the amplitude does not.
+        half_growth = np.exp(rates * units.origin / 2)
+        amplitudes = origin_amplitudes * half_growth * half_growth
+        loss_curve = np.array(curve) * units.size * second_factor
+    return ExponentialFit(
+        rates=rates,
+        origin=units.origin,
+        origin_amplitudes=origin_amplitudes,
+        amplitudes=amplitudes,
+        offset=units.centre + offset * units.size,
+        optimality=pursuit.optimality(terms),
+        loss_curve=loss_curve,
+        is_complete=is_complete,
+    )

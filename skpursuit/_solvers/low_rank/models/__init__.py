@@ -1,0 +1,17 @@
+"""The kinds of factorization. Each sets up the engine, and reads its result."""
+
+from .completion import CompletionModel, complete_rows
+from .non_negative import NonNegativeModel
+from .principal import PrincipalModel
+from .structured import StructuredModel, SymmetricModel
+from .tensor import TensorModel
+
+__all__ = [
+    "CompletionModel",
+    "NonNegativeModel",
+    "PrincipalModel",
+    "StructuredModel",
+    "SymmetricModel",
+    "TensorModel",
+    "complete_rows",
+]
