@@ -150,9 +150,8 @@ class _FactorUpdate:
         # If the projection spoils a relaxed step, a plain one still descends.
         reaches = [1.0] if self.relaxation == 1 else [self.relaxation, 1.0]
         for reach in reaches:
-            new = vector + reach * slope / safe
             # An entry that no observation bears on is left at zero.
-            new[d <= 0] = 0
+            new = np.where(d > 0, vector + reach * slope / safe, 0)
             if j >= self.side.n_given:
                 new = self.side.project(new, safe, vector)
             step = new - vector
