@@ -9,6 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+# A column whose effect is below this share of the largest is not scaled up further.
+_NEGLIGIBLE_COLUMN = 1e-30
+# A step crosses few kinks, so of many, only the nearest are sorted at first.
+_MANY_KINKS = 256
+_NEAREST_KINKS = 32
+# The last vertex is a safe start if the inverse of its basis stays below this.
+_MAX_INVERSE = 1e8
+# The relative rounding of a multiplier, and of a quantity made from unit columns.
+_MULTIPLIER_ROUNDING = 1e-14
+_UNIT_ROUNDING = 1e-13
+# The curvature of a flat direction: the square of that rounding.
+_MIN_CURVATURE = 1e-26
+# The pivots after which the updated inverse is formed afresh, before errors grow.
+_REFRESH_PERIOD = 32
+
 
 class PenalizedBox(NamedTuple):
     """Finite bounds on each variable, and the weight of its absolute value."""
@@ -23,9 +38,9 @@ def _scaled(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each column's size, and the scaled changes that reach lower, upper and zero."""
     sizes = np.abs(matrix).max(axis=0)
-    # A column that cannot matter beside the others must not be blown up.
     widths = np.where(box.upper > box.lower, box.upper - box.lower, 1)
-    sizes = np.maximum(sizes, 1e-30 * ((sizes * widths).max() or 1) / widths)
+    largest_effect = (sizes * widths).max() or 1
+    sizes = np.maximum(sizes, _NEGLIGIBLE_COLUMN * largest_effect / widths)
     return sizes, np.array([box.lower - x, box.upper - x, -x]) * sizes
 
 
@@ -33,15 +48,16 @@ def _arrive(
     x: np.ndarray, change: np.ndarray, at: np.ndarray, box: PenalizedBox
 ) -> np.ndarray:
     """The new point, exactly on the bounds and zeros that `at` marks."""
-    y = np.where(at[2], 0, x + change)
-    y = np.where(at[0], box.lower, np.where(at[1], box.upper, y))
+    at_lower, at_upper, at_zero = at[:3]
+    y = np.where(at_zero, 0, x + change)
+    y = np.where(at_lower, box.lower, np.where(at_upper, box.upper, y))
     return np.minimum(np.maximum(y, box.lower), box.upper)
 
 
 def _crossed(steps: np.ndarray, gains: np.ndarray, needed: float) -> np.ndarray:
     """The first kinks along a line, up to the one where the slope turns upward."""
-    if len(steps) > 256:
-        near = np.argpartition(steps, 32)[:32]
+    if len(steps) > _MANY_KINKS:
+        near = np.argpartition(steps, _NEAREST_KINKS)[:_NEAREST_KINKS]
         if gains[near].sum() >= needed:
             return near[_crossed(steps[near], gains[near], needed)]
     order = steps.argsort()
@@ -68,7 +84,7 @@ class AbsoluteRegression:
         if len(self._basis) == size and self._basis.max() < count:
             try:
                 inverse = np.linalg.inv(rows[self._basis])
-                if np.abs(inverse).max() < 1e8:
+                if np.abs(inverse).max() < _MAX_INVERSE:
                     return self._basis, inverse
             except np.linalg.LinAlgError:
                 pass
@@ -92,12 +108,13 @@ class AbsoluteRegression:
         values = offsets - rows @ (inverse @ offsets[basis])
         sides = np.where((values > 0) | ((values == 0) & (right == 0)), 1.0, -1.0)
         self.is_exact = False
-        for pivot in range(1, 50 * size + 200):
+        max_pivots = 50 * size + 200  # A guard against cycling.
+        for pivot in range(1, max_pivots):
             slopes = np.where(sides > 0, right, left)
             slopes[basis] = 0
             slopes[basis] = held = -(slopes @ rows) @ inverse
             excess = np.maximum(held - right[basis], left[basis] - held)
-            rounding = 1e-14 * force @ np.abs(inverse)
+            rounding = _MULTIPLIER_ROUNDING * force @ np.abs(inverse)
             leaving = (excess / rounding).argmax()
             if excess[leaving] <= rounding[leaving]:
                 self.is_exact = True
@@ -106,7 +123,8 @@ class AbsoluteRegression:
             edge = side * inverse[:, leaving]
             speeds = rows @ edge
             speeds[basis] = 0
-            ahead = np.flatnonzero(sides * speeds < -1e-13 * np.abs(edge).max())
+            least_speed = _UNIT_ROUNDING * np.abs(edge).max()
+            ahead = np.flatnonzero(sides * speeds < -least_speed)
             if not len(ahead):
                 break
             steps = -values[ahead] / speeds[ahead]
@@ -121,7 +139,7 @@ class AbsoluteRegression:
             column = inverse[:, leaving] / row[leaving]
             inverse -= column[:, None] * row
             inverse[:, leaving] = column
-            if pivot % 32 == 0:
+            if pivot % _REFRESH_PERIOD == 0:
                 inverse = np.linalg.inv(rows[basis])
 
         self._basis, self.slopes = basis, slopes[:count]
@@ -136,9 +154,10 @@ def _newton_step(
 ) -> np.ndarray:
     """By singular values, which keep the digits that normal equations would lose."""
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    values[values < 1e-13] = 0
+    values[values < _UNIT_ROUNDING] = 0
     # Where there is a slope and no curvature, the step is long and a bound ends it.
-    return -(values * (residual @ left) + right @ slopes) / (values**2 + 1e-26) @ right
+    gradient = values * (residual @ left) + right @ slopes
+    return -gradient / (values**2 + _MIN_CURVATURE) @ right
 
 
 def squared_regression(
@@ -165,7 +184,8 @@ def squared_regression(
 
     change, signs, freed, heading = np.zeros(size), np.sign(x), -1, 0
     free = (lower < 0) & (upper > 0) & ((x != 0) | (penalty == 0))
-    for _ in range(20 * size + 50):
+    max_passes = 20 * size + 50  # A guard against cycling.
+    for _ in range(max_passes):
         if free.any():
             step = np.zeros(size)
             step[free] = _newton_step(
@@ -188,10 +208,14 @@ def squared_regression(
         gradient = (residual + matrix @ change) @ matrix + slopes
         up = -gradient - np.where(change >= zero, penalty, -penalty)
         down = gradient - np.where(change <= zero, penalty, -penalty)
-        descents = np.array([up * (change < upper), down * (change > lower)]) * ~free
+        can_move = np.array([change < upper, change > lower]) & ~free
+        descents = np.where(can_move, [up, down], 0)
         if descents.max() <= 0:
             break
         way, freed = divmod(int(descents.argmax()), size)
-        heading = 1 - 2 * way
-        free[freed], signs[freed] = True, np.sign(change - zero)[freed] or heading
+        heading = 1 if way == 0 else -1
+        free[freed] = True
+        # A variable that leaves zero takes the sign of its heading.
+        offset = change[freed] - zero[freed]
+        signs[freed] = heading if offset == 0 else np.sign(offset)
     return _arrive(x, change / sizes, marks == change, box)

@@ -6,6 +6,19 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+# A slope below this share of the first is zero for every purpose.
+_FLAT = 1e-9
+# The search for a bracket lengthens a short step, or cuts a long one, by these factors.
+_GROWTH = 4
+_CUT = 16
+# Enough trials to grow from the shortest step to the longest move.
+_MAX_TRIALS = 600
+_SHORTEST_STEP = 1e-300
+# An objective that still falls after a move this long counts as unbounded.
+_LONGEST_MOVE = 1e100
+# The relative accuracy of the step within its bracket.
+_STEP_TOL = 1e-12
+
 
 @dataclass
 class Line:
@@ -32,7 +45,7 @@ class Line:
         product = self.loss.hessian_product(self.start, self.direction.reshape(1, -1))
         return 0.0 if product is None else float(np.vdot(product, self.direction))
 
-    def minimize(self, guess: float, tol: float = 1e-9) -> float:
+    def minimize(self, guess: float, tol: float = _FLAT) -> float:
         """Return the best step: in closed form, or by a safeguarded secant method.
 
         That method stops once the slope is within `tol` times the slope at the start.
@@ -48,16 +61,16 @@ class Line:
                 point = self.start + step * self.direction
                 rate = float(np.vdot(self.loss.gradient(point), self.direction))
                 flat = abs(rate) <= tol * self.descent
-                if flat and rate > 1e-9 * self.descent:
+                if flat and rate > _FLAT * self.descent:
                     # Far past the minimum, a gentle slope can have climbed a long way.
                     flat = self.loss.value(point) <= self.value
                 known[step] = 0.0 if flat else rate
             return known[step]
 
         low, ceiling = 0.0, np.inf
-        furthest = 1e100 / np.abs(self.direction).max()
+        furthest = _LONGEST_MOVE / np.abs(self.direction).max()
         step = min(step, furthest)
-        for _ in range(600):
+        for _ in range(_MAX_TRIALS):
             if step > furthest:
                 break
             if not np.isfinite(slope(step)):
@@ -65,13 +78,15 @@ class Line:
                 ceiling, step = step, (low + step) / 2
             elif slope(step) > 0:
                 # Where the curvature vanishes, the first step is too long by far.
-                while not low and step > 1e-300 and slope(step / 16) > 0:
-                    step /= 16
-                return brentq(slope, low, step, xtol=1e-300, rtol=1e-12, disp=False)
+                while low == 0 and step > _SHORTEST_STEP and slope(step / _CUT) > 0:
+                    step /= _CUT
+                return brentq(
+                    slope, low, step, xtol=_SHORTEST_STEP, rtol=_STEP_TOL, disp=False
+                )
             elif slope(step) == 0 or step in (low, self.limit):
                 return step
             else:
-                low, step = step, min(4 * step, self.limit, (step + ceiling) / 2)
+                low, step = step, min(_GROWTH * step, self.limit, (step + ceiling) / 2)
         if ceiling < np.inf:
             return low
         raise ValueError(

@@ -3,34 +3,49 @@
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
+# An entry that falls by less than this share sets no limit: the ratio would overflow.
+_NEGLIGIBLE_FALL = 1e-300
+# What a step leaves of a weight that it empties, by rounding.
+_CRUMB = 1e-14
+# A diagonal entry that is not positive is replaced by this share of the largest, plus
+# an amount whose square does not underflow.
+_DIAGONAL_SHARE = 1e-12
+_MIN_DIAGONAL = 1e-150
+# The ridge on a unit diagonal starts at rounding, and grows until the factor exists.
+_FIRST_RIDGE = 1e-14
+_RIDGE_GROWTH = 100
+_MAX_RIDGE = 1e30
+# A guard against cycling: a weight is rarely fixed or freed more than twice.
+_PASSES_PER_WEIGHT = 10
+
 
 def feasible_step(x: np.ndarray, direction: np.ndarray) -> float:
     """Return the longest step along a direction that keeps x non-negative."""
-    falling = direction < -1e-300 * x
+    falling = direction < -_NEGLIGIBLE_FALL * x
     return (x[falling] / -direction[falling]).min(initial=np.inf)
 
 
 def stepped(weights: np.ndarray, change: np.ndarray, step: float) -> np.ndarray:
     """Return the weights after a step, with true zeros for those that it empties."""
     result = weights + step * change
-    result[result <= 1e-14 * weights] = 0
+    result[result <= _CRUMB * weights] = 0
     return result
 
 
 def definite_factor(matrix: np.ndarray) -> np.ndarray:
     """Return the Cholesky factor of a symmetric matrix, made definite if it is not."""
     diagonal = matrix.diagonal()
-    floor = max(diagonal.max(), 0) * 1e-12 + 1e-150
+    floor = max(diagonal.max(), 0) * _DIAGONAL_SHARE + _MIN_DIAGONAL
     scale = np.sqrt(np.where(diagonal > 0, diagonal, floor))
-    unit, ridge = matrix / scale / scale[:, None], 1e-14
+    unit, ridge = matrix / scale / scale[:, None], _FIRST_RIDGE
     while True:
-        unit.flat[:: len(unit) + 1] = 1 + ridge
+        np.fill_diagonal(unit, 1 + ridge)
         try:
             # Not SciPy's: its BLAS threads would compete with NumPy's in a hot loop.
             return np.linalg.cholesky(unit) * scale[:, None]
         except np.linalg.LinAlgError:
-            ridge *= 100
-            if ridge > 1e30:
+            ridge *= _RIDGE_GROWTH
+            if ridge > _MAX_RIDGE:
                 raise
 
 
@@ -71,7 +86,7 @@ def minimize_quadratic(
         return _newton_change(hessian, slopes, free, hull)
     # The change is kept apart from the weights, whose rounding would swamp a small one.
     weights, total, current, freed = start, np.zeros(len(start)), slopes, -1
-    for _ in range(10 * len(start)):
+    for _ in range(_PASSES_PER_WEIGHT * len(start)):
         change = np.zeros(len(start))
         if free.any():
             change = _newton_change(hessian, current, free, hull)

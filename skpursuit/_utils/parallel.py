@@ -3,6 +3,7 @@
 There is no OpenMP and no pool is kept between calls, so forking is safe.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -14,8 +15,8 @@ from typing import Any, TypeVar
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+Item = TypeVar("Item")
+Output = TypeVar("Output")
 
 # Multiply-adds that take about as long as waking a thread and waiting for it.
 _MIN_WORK = 1_000_000
@@ -106,7 +107,7 @@ def checkpoint() -> None:
         raise CancelledError
 
 
-def interruptible(function: Callable[[Task], Result], argument: Task) -> Result:
+def interruptible(function: Callable[[Item], Output], argument: Item) -> Output:
     """Wait for one long call of LAPACK. After Ctrl-C, it runs out unheeded."""
     pool = ThreadPoolExecutor(1, "skpursuit")
     try:
@@ -131,13 +132,14 @@ def split(n_items: int, item_work: float, max_size: int | None = None) -> list[s
     """Share items, each of `item_work` multiply-adds, evenly among the threads."""
     count = max(min(_team.size, int(n_items * item_work / _MIN_WORK)), 1)
     if max_size is not None:
-        count *= max(-(-n_items // (count * max(max_size, 1))), 1)
-    return chunks(n_items, -(-n_items // count))
+        rounds = math.ceil(n_items / (count * max(max_size, 1)))
+        count *= max(rounds, 1)
+    return chunks(n_items, math.ceil(n_items / count))
 
 
 def parallel_map(
-    function: Callable[[Task], Result], tasks: Sequence[Task]
-) -> list[Result]:
+    function: Callable[[Item], Output], tasks: Sequence[Item]
+) -> list[Output]:
     """Return ``[function(task) for task in tasks]``, computed on the threads."""
     checkpoint()
     size = _team.size

@@ -23,10 +23,14 @@ def _check_number(
         raise ValueError(message)
 
 
+def _or_none(wanted: str, optional: bool) -> str:
+    return f"{wanted}, or None" if optional else wanted
+
+
 def check_count(name: str, value: Any, *, optional: bool = False) -> None:
     """Require an integer of at least 1."""
     if not (optional and value is None):
-        wanted = "an integer of at least 1" + ", or None" * optional
+        wanted = _or_none("an integer of at least 1", optional)
         _check_number(name, value, Integral, lambda v: v >= 1, wanted)
 
 
@@ -53,14 +57,14 @@ def check_verbose(value: Any) -> None:
 def check_non_negative(name: str, value: Any, *, optional: bool = False) -> None:
     """Require a finite number of at least 0."""
     if not (optional and value is None):
-        wanted = "a finite number of at least 0" + ", or None" * optional
+        wanted = _or_none("a finite number of at least 0", optional)
         _check_number(name, value, Real, lambda v: 0 <= v < np.inf, wanted)
 
 
 def check_above(name: str, value: Any, bound: float, *, optional: bool = False) -> None:
     """Require a finite number above a bound."""
     if not (optional and value is None):
-        wanted = f"a finite number above {bound}" + ", or None" * optional
+        wanted = _or_none(f"a finite number above {bound}", optional)
         _check_number(name, value, Real, lambda v: bound < v < np.inf, wanted)
 
 

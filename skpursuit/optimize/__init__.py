@@ -38,6 +38,8 @@ from ._objectives import (
     SquaredDistance,
     SquaredError,
 )
+from ._pickles import HELD_CLASSES as _HELD_CLASSES
+from ._pickles import register_released_modules as _register_released_modules
 from ._pursuit import (
     Blended,
     CurvatureStep,
@@ -121,3 +123,8 @@ __all__ = [
 # A pickle then holds the public name, and outlives a move of the private file.
 for _name in __all__:
     globals()[_name].__module__ = __name__
+# So do the private classes that public objects hold, under a leading underscore.
+for _class in _HELD_CLASSES:
+    _class.__module__, _class.__qualname__ = __name__, f"_{_class.__name__}"
+    globals()[_class.__qualname__] = _class
+_register_released_modules()

@@ -1,8 +1,12 @@
 """Find or make the axes that a display draws on."""
 
+import math
 from typing import Any
 
 import numpy as np
+
+# Values that span more than this factor are easier to read on a logarithmic axis.
+LOG_SCALE_RATIO = 30
 
 
 def _pyplot() -> Any:
@@ -20,7 +24,7 @@ def panels(
 ) -> np.ndarray:
     """Return `count` axes: those given, parts of the one given, or a new figure's."""
     per_row = min(per_row, count)
-    shape = -(-count // per_row), per_row
+    shape = math.ceil(count / per_row), per_row
     if ax is None:
         inches = size[0] * shape[1], size[1] * shape[0]
         figure = _pyplot().figure(figsize=inches, layout="constrained")

@@ -9,6 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._utils import check_count, check_option
 from ._axes import names_or_numbers, panels
 
+# More features than this, if they have no names, are likely to be a spectrum.
+_MAX_UNNAMED_BARS = 30
 # For each kind, the panels in a row and the inches of each.
 _LAYOUTS = {
     "bars": (3, (3.6, 2.8)),
@@ -69,7 +71,7 @@ class ComponentsDisplay:
             return kind
         if self.image_shape is not None or components.ndim == 3:
             return "images"
-        few = self.feature_names is not None or components[0].size <= 30
+        few = self.feature_names is not None or components[0].size <= _MAX_UNNAMED_BARS
         return "bars" if few and self.positions is None else "spectra"
 
     def _as_images(self, components: np.ndarray) -> np.ndarray:
@@ -101,15 +103,11 @@ class ComponentsDisplay:
         """
         check_count("max_bars", max_bars)
         components = np.asarray(self.components)
-        kind, flat = (
-            self._kind(kind, components),
-            components.reshape(len(components), -1),
-        )
-        names = (
-            names_or_numbers(self.feature_names, flat.shape[1])
-            if kind == "bars"
-            else []
-        )
+        kind = self._kind(kind, components)
+        flat = components.reshape(len(components), -1)
+        names = []
+        if kind == "bars":
+            names = names_or_numbers(self.feature_names, flat.shape[1])
         x = np.arange(flat.shape[1]) if self.positions is None else self.positions
         if len(x) != flat.shape[1]:
             raise ValueError(
@@ -129,9 +127,11 @@ class ComponentsDisplay:
             elif kind == "spectra":
                 panel.plot(x, part)
             else:
-                top, signed = np.abs(part).max() or 1, flat.min() < 0
-                style = {"cmap": "RdBu_r" if signed else "Greys", "vmin": -top * signed}
-                panel.imshow(part, vmax=top, **style)
+                top = np.abs(part).max() or 1
+                if flat.min() < 0:
+                    panel.imshow(part, cmap="RdBu_r", vmin=-top, vmax=top)
+                else:
+                    panel.imshow(part, cmap="Greys", vmin=0, vmax=top)
                 panel.set(xticks=[], yticks=[])
         self.figure_ = self.axes_[0].figure
         return self

@@ -8,9 +8,11 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from .._utils import check_option, recording
-from ._axes import panels, whole_ticks
+from ._axes import LOG_SCALE_RATIO, panels, whole_ticks
 
 _COSTS = {"iterations": "Iterations", "time": "Seconds", "atoms": "Atoms"}
+# On a logarithmic axis, what lies below this share of the largest value is rounding.
+_ROUNDING = 1e-15
 
 
 class ConvergenceDisplay:
@@ -78,17 +80,16 @@ class ConvergenceDisplay:
         runs = self.histories.values()
         values = [np.asarray(run.fun) - (self.minimum or 0) for run in runs]
         low, high = min(map(min, values)), max(map(max, values))
-        logarithmic = high > 0 and (self.minimum is not None or high > 30 * low >= 0)
-        self.axes_ = panels(
-            ax, len(against), 3, (3.4 if len(against) > 1 else 6.4, 3.6)
-        )
+        is_wide = low >= 0 and high > LOG_SCALE_RATIO * low
+        logarithmic = high > 0 and (self.minimum is not None or is_wide)
+        width = 3.4 if len(against) > 1 else 6.4
+        self.axes_ = panels(ax, len(against), per_row=3, size=(width, 3.6))
         self.lines_ = np.empty((len(against), len(runs)), dtype=object)
         for lines, panel, cost in zip(self.lines_, self.axes_, against, strict=True):
             for i, (name, run) in enumerate(self.histories.items()):
                 costs = {"time": run.time, "atoms": run.n_atoms}
                 x = costs.get(cost, np.arange(len(run.fun)))
-                # What lies below this is rounding.
-                y = values[i].clip(1e-15 * high) if logarithmic else values[i]
+                y = values[i].clip(_ROUNDING * high) if logarithmic else values[i]
                 (lines[i],) = panel.plot(x, y, label=name, marker="o", markevery=[-1])
             panel.set(xlabel=_COSTS[cost], yscale="log" if logarithmic else "linear")
             if cost != "time":
@@ -168,9 +169,9 @@ class ConvergenceDisplay:
         """
         histories = {}
         for solver in [None] if solvers is None else solvers:
-            model = clone(estimator).set_params(
-                **({"solver": solver} if solver else {})
-            )
+            model = clone(estimator)
+            if solver:
+                model.set_params(solver=solver)
             with recording() as rows:
                 # A path reports every iterate, where a fit may take many at once.
                 getattr(model, "path", model.fit)(X, y)

@@ -8,6 +8,9 @@ from scipy.optimize import isotonic_regression
 from .._utils import check_count
 from ._axes import names_or_numbers, panels, whole_ticks
 
+# The height of a line of text, as a share of the axes.
+_LABEL_HEIGHT = 0.05
+
 
 def _spread(heights: np.ndarray, gap: float) -> np.ndarray:
     """Move labels as little as possible, until they are `gap` apart."""
@@ -72,20 +75,23 @@ class PathDisplay:
         coef = np.asarray(self.coef)
         names = names_or_numbers(self.feature_names, coef.shape[1])
         used = np.flatnonzero(coef.any(axis=0))
-        used = used[np.argsort((coef[:, used] != 0).argmax(axis=0), kind="stable")]
+        entry_caps = (coef != 0).argmax(axis=0)
+        used = used[np.argsort(entry_caps[used], kind="stable")]
         (ax,) = panels(ax)
         ax.axhline(0, color="black", linewidth=0.6)
         self.lines_ = []
         for place, column in enumerate(used):
             faint = {"color": "0.8", "zorder": 1} if place >= max_labels else {}
-            start = max((coef[:, column] != 0).argmax() - 1, 0)
+            start = max(entry_caps[column] - 1, 0)
             caps = np.arange(start, len(coef))
             self.lines_ += ax.plot(
                 caps, coef[start:, column], ".-", label=names[column], **faint
             )
         if len(used):
             ends, (low, high) = coef[-1, used[:max_labels]], ax.get_ylim()
-            heights = _spread((ends - low) / (high - low), min(0.05, 1 / len(ends)))
+            gap = min(_LABEL_HEIGHT, 1 / len(ends))
+            heights = _spread((ends - low) / (high - low), gap)
+            # Shift the labels back within the axes.
             heights += max(-heights.min(), 0) - max(heights.max() - 1, 0)
             for line, end, height in zip(self.lines_, ends, heights, strict=False):
                 ax.annotate(

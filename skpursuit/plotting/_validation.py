@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ._axes import panels, whole_ticks
+from ._axes import LOG_SCALE_RATIO, panels, whole_ticks
 
 
 class ValidationDisplay:
@@ -87,7 +87,7 @@ class ValidationDisplay:
         self.chosen_line_ = ax.axvline(
             self.chosen, color="black", linestyle="--", label=f"Chosen: {self.chosen}"
         )
-        if scores.max() > 30 * scores.min() > 0:
+        if scores.min() > 0 and scores.max() > LOG_SCALE_RATIO * scores.min():
             ax.set_yscale("log")
         ax.set(xlabel=self.size_name, ylabel=self.score_name)
         whole_ticks(ax)

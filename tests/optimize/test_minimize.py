@@ -75,7 +75,11 @@ def test_objective_is_never_evaluated_outside_its_domain(step):
 
     y = np.array([5, 0, 0.1, 3])
     options = {"domain": "hull", "solver": "plain", "step": step, "max_iter": 3000}
-    result = opt.minimize(Guarded(y), opt.Simplex(4), **options)
+
+    def is_close(point):
+        return np.abs(point.x - y / y.sum()).max() < 1e-3
+
+    result = opt.minimize(Guarded(y), opt.Simplex(4), callback=is_close, **options)
     assert_allclose(result.x, y / y.sum(), atol=5e-3)
 
 

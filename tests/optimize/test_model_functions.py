@@ -28,7 +28,8 @@ from skpursuit.optimize import (
     minimize,
     minimize_model,
 )
-from skpursuit.optimize._model_functions.hulls import extreme_point, project
+from skpursuit.optimize._model_functions import project
+from skpursuit.optimize._model_functions.hulls import extreme_point
 
 _rng = np.random.default_rng(0)
 A = _rng.standard_normal((12, 4))

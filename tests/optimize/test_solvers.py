@@ -1,5 +1,7 @@
 """Every solver, step rule, objective and atom set, against independent solutions."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -52,14 +54,18 @@ def reference(objective, atoms, domain):
     ).fun
 
 
-def solve_and_watch(objective, atoms, domain, **options):
-    """Run, and check that each iterate is a feasible combination of its atoms."""
+def solve_and_watch(objective, atoms, domain, enough=-np.inf, **options):
+    """Run, and check that each iterate is a feasible combination of its atoms.
+
+    A solver that converges slowly is stopped once the objective is down to `enough`.
+    """
 
     def watch(point):
         assert np.abs(point.x - point.weights @ atoms[point.atoms]).max() < 1e-9
         assert point.weights.all()
         assert domain == "span" or point.weights.min(initial=1) > 0
         assert domain != "hull" or abs(point.weights.sum() - 1) < 1e-12
+        return point.fun <= enough
 
     result = opt.minimize(
         objective, atoms, domain=domain, callback=watch, max_iter=2000, **options
@@ -68,21 +74,36 @@ def solve_and_watch(objective, atoms, domain, **options):
     return result
 
 
+@cache
+def problem_of_loss(name, domain):
+    rng = np.random.default_rng(0)
+    atoms = rng.uniform(0.1, 1, (6, 14)) ** 3
+    objective = make_objective(name, rng, 14)
+    return objective, atoms, reference(objective, atoms, domain)
+
+
 @may_be_slow
 @every_solver
 @pytest.mark.parametrize(
     "name",
     ["squared", "huber", "logistic", "poisson", "kl", "norm", "distance", "function"],
 )
-def test_reaches_the_optimum_with_feasible_iterates(rng, name, domain, solver):
-    atoms = rng.uniform(0.1, 1, (6, 14)) ** 3
-    objective = make_objective(name, rng, 14)
-    result = solve_and_watch(objective, atoms, domain, solver=solver)
+def test_reaches_the_optimum_with_feasible_iterates(name, domain, solver):
+    objective, atoms, best = problem_of_loss(name, domain)
     sublinear = solver == "plain" and domain != "span"
+    enough = best * (1 + 1e-3) if sublinear else -np.inf
+    result = solve_and_watch(objective, atoms, domain, enough, solver=solver)
     assert result.status == "converged" or sublinear
-    best = reference(objective, atoms, domain)
     assert result.fun == pytest.approx(best, rel=1e-2 if sublinear else 1e-6)
     assert np.diff(result.history.fun).max(initial=0) <= 1e-12
+
+
+@cache
+def problem_behind_a_map(domain):
+    rng = np.random.default_rng(0)
+    matrix, atoms = rng.standard_normal((40, 8)) / 3, rng.standard_normal((6, 8))
+    objective = opt.Composed(make_objective("logistic", rng, 40), matrix)
+    return objective, atoms, reference(objective, atoms, domain)
 
 
 @may_be_slow
@@ -100,11 +121,10 @@ def test_reaches_the_optimum_with_feasible_iterates(rng, name, domain, solver):
         ("hull", "plain", "open_loop"),
     ],
 )
-def test_step_rules_behind_a_linear_map(rng, domain, solver, step):
-    matrix, atoms = rng.standard_normal((40, 8)) / 3, rng.standard_normal((6, 8))
-    objective = opt.Composed(make_objective("logistic", rng, 40), matrix)
-    result = solve_and_watch(objective, atoms, domain, solver=solver, step=step)
-    best = reference(objective, atoms, domain)
+def test_step_rules_behind_a_linear_map(domain, solver, step):
+    objective, atoms, best = problem_behind_a_map(domain)
+    enough = best * (1 + 1e-3) if solver == "plain" else -np.inf
+    result = solve_and_watch(objective, atoms, domain, enough, solver=solver, step=step)
     assert result.fun == pytest.approx(best, rel=3e-3 if solver == "plain" else 1e-7)
 
 
@@ -119,16 +139,22 @@ def test_units_of_the_objective_do_not_matter(rng, domain, solver, unit):
     assert_allclose(scaled.x / unit, plain.x, atol=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize("solver", ["norm_corrective", "fully_corrective"])
-@pytest.mark.parametrize("domain", ["span", "cone", "hull"])
-def test_dependent_repeated_and_zero_atoms(domain, solver, seed):
+@cache
+def degenerate_problem(domain, seed):
     rng = np.random.default_rng(seed)
     atoms = rng.integers(-1, 3, (12, 3)) @ rng.standard_normal((3, 5))
     atoms = np.vstack([atoms, atoms, np.zeros(5)])
     objective = opt.SquaredError(rng.standard_normal(5))
+    return objective, atoms, reference(objective, atoms, domain)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("solver", ["norm_corrective", "fully_corrective"])
+@pytest.mark.parametrize("domain", ["span", "cone", "hull"])
+def test_dependent_repeated_and_zero_atoms(domain, solver, seed):
+    objective, atoms, best = degenerate_problem(domain, seed)
     result = solve_and_watch(objective, atoms, domain, solver=solver, tol=1e-10)
-    assert result.fun == pytest.approx(reference(objective, atoms, domain), rel=1e-7)
+    assert result.fun == pytest.approx(best, rel=1e-7)
 
 
 def test_fully_corrective_over_the_span_is_orthogonal_matching_pursuit(layout):

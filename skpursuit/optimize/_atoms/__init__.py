@@ -1,20 +1,16 @@
 """The atom set interface, and the built-in sets."""
 
-from .balls import Box, L2Ball, LpBall, NuclearNormBall
-from .finite_sets import (
-    Approximate,
-    Dictionary,
-    FiniteSet,
-    L1Ball,
-    SignedCoordinates,
-    Simplex,
-    as_atom_set,
-    exact_atom_set,
-)
-from .interface import AtomSet
-from .product import Product, shape_of
-from .rank_one import RankOneMatrices, SymmetricRankOneMatrices
-from .vectors import UnitVectors, VectorSet, as_vector_set
+from .adapter import Oracle, as_atom_set
+from .approximate import Approximate, exact_atom_set
+from .balls import L2Ball, LpBall
+from .box import Box
+from .coordinates import L1Ball, SignedCoordinates, Simplex
+from .dictionary import Dictionary
+from .finite import FiniteSet
+from .interface import AtomSet, shape_of
+from .product import Product
+from .rank_one import NuclearNormBall, RankOneMatrices, SymmetricRankOneMatrices
+from .vectors import UnitCone, UnitVectors, VectorSet, as_vector_set
 
 __all__ = [
     "Approximate",
@@ -26,11 +22,13 @@ __all__ = [
     "L2Ball",
     "LpBall",
     "NuclearNormBall",
+    "Oracle",
     "Product",
     "RankOneMatrices",
     "SignedCoordinates",
     "Simplex",
     "SymmetricRankOneMatrices",
+    "UnitCone",
     "UnitVectors",
     "VectorSet",
     "as_atom_set",

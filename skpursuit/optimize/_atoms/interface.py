@@ -1,4 +1,4 @@
-"""The interface of an atom set, and users' sets."""
+"""The interface of an atom set."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
@@ -54,7 +54,9 @@ class AtomSet(ABC):
         """A value that is equal for equal atoms."""
         if isinstance(atom, np.ndarray):
             return atom.tobytes()
-        return tuple(map(self._key, atom)) if isinstance(atom, tuple | list) else atom
+        if isinstance(atom, tuple | list):
+            return tuple(self._key(part) for part in atom)
+        return atom
 
     def _best_below(self, gradient: np.ndarray, level: float) -> Any:
         """The oracle, for a descent that is measured from an inner product `level`."""
@@ -88,17 +90,10 @@ class AtomSet(ABC):
         raise self._unknown("minimal directional width")
 
 
-class Oracle(AtomSet):
-    """A user's object that has only a part of the interface."""
-
-    def __init__(self, source: Any) -> None:
-        self._source = source
-        attributes = "shape", "symmetric", "delta"
-        for name in (*attributes, "vector", "inner", "combine", "project"):
-            if hasattr(source, name):
-                setattr(self, name, getattr(source, name))
-
-    def best(self, gradient: np.ndarray) -> Any:
-        atom = self._source.best(gradient)
-        # The oracle may reuse its buffer.
-        return atom.copy() if isinstance(atom, np.ndarray) else atom
+def shape_of(atoms: AtomSet) -> tuple[int, ...]:
+    """Return the shape of a set's points, which it must know."""
+    if atoms.shape is None:
+        raise ValueError(
+            "The shape of x is unknown; give the atoms an attribute shape."
+        )
+    return tuple(np.atleast_1d(atoms.shape).tolist())

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .finite_sets import as_atom_set
-from .interface import AtomSet
+from .adapter import as_atom_set
+from .interface import AtomSet, shape_of
 
 
 class Product(AtomSet):
@@ -73,12 +73,3 @@ class Product(AtomSet):
 
     def _diameter(self) -> float:
         return math.hypot(*(atoms._diameter() for atoms in self.sets))
-
-
-def shape_of(atoms: AtomSet) -> tuple[int, ...]:
-    """Return the shape of a set's points, which it must know."""
-    if atoms.shape is None:
-        raise ValueError(
-            "The shape of x is unknown; give the atoms an attribute shape."
-        )
-    return tuple(np.atleast_1d(atoms.shape).tolist())

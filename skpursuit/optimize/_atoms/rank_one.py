@@ -1,16 +1,86 @@
-"""Structured rank-one matrices, with the atomic power method as their oracle."""
+"""Rank-one matrices: all of them by an SVD, or structured ones by the power method."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import svds
 
 from ..._numerics import alternating_power, symmetric_power
-from ..._utils import check_count, check_seed
-from .balls import OuterProducts, RankOne
+from ..._utils import check_above, check_count, check_seed
+from .interface import AtomSet
 from .vectors import as_vector_set
 
-_TOL = 1e-6
+RankOne = tuple[np.ndarray, np.ndarray]
+# Up to this many rows or columns, a whole SVD is quicker than an iterative one.
+_MAX_DENSE_SVD = 60
+# The relative accuracy of an iterative oracle: that of the default `tol` of a run.
+_ORACLE_TOL = 1e-6
+
+
+class OuterProducts(AtomSet):
+    """Matrices ``radius * outer(u, v)``, kept as pairs of vectors."""
+
+    shape: tuple[int, int]
+
+    def __init__(self, shape: tuple[int, int], *, radius: float = 1.0) -> None:
+        if np.shape(shape) != (2,):
+            raise ValueError(f"shape must be a pair (rows, columns); got {shape!r}.")
+        for length in shape:
+            check_count("Each entry of shape", length)
+        check_above("radius", radius, 0)
+        self.shape, self.radius = (shape[0], shape[1]), radius
+
+    def vector(self, atom: RankOne) -> np.ndarray:
+        """Return an atom as a matrix."""
+        return np.outer(self.radius * atom[0], atom[1])
+
+    def inner(self, atoms: Sequence[RankOne], gradient: np.ndarray) -> np.ndarray:
+        """Return the inner product of each of some atoms with the gradient."""
+        left, right = map(np.array, zip(*atoms, strict=True))
+        return self.radius * np.einsum("ij,ij->i", left @ gradient, right)
+
+    def combine(self, atoms: Sequence[RankOne], weights: np.ndarray) -> np.ndarray:
+        """Return the weighted sum of one or more atoms."""
+        left, right = map(np.array, zip(*atoms, strict=True))
+        return left.T * (self.radius * weights) @ right
+
+
+class NuclearNormBall(OuterProducts):
+    """The rank-one matrices of a given norm.
+
+    An atom is a pair ``(u, v)`` of unit vectors, and stands for ``radius * outer(u,
+    v)``.
+
+    Parameters
+    ----------
+    shape : pair of int
+        The shape of the matrices.
+    radius : float, default=1.0
+        The nuclear norm of an atom.
+    """
+
+    symmetric = True
+
+    def best(self, gradient: np.ndarray) -> RankOne:
+        """Return the leading singular vectors of the negative gradient."""
+        largest = np.abs(gradient).max()
+        if min(self.shape) <= _MAX_DENSE_SVD or largest == 0:
+            left, _, right = np.linalg.svd(gradient, full_matrices=False)
+        else:
+            start = np.random.default_rng(0).standard_normal(min(self.shape))
+            left, _, right = svds(gradient / largest, 1, v0=start, tol=_ORACLE_TOL)
+        return -left[:, 0], right[0].copy()
+
+    def _radius(self) -> float:
+        return self.radius
+
+    def _norm(self, x: np.ndarray) -> float:
+        return float(np.linalg.norm(x, "nuc")) / self.radius
+
+    def _min_width(self) -> float:
+        return self.radius / math.sqrt(min(self.shape))
 
 
 def _starts(descent: np.ndarray, count: int, seed: int) -> Iterator[np.ndarray]:
@@ -73,10 +143,11 @@ class RankOneMatrices(OuterProducts):
         descent = -gradient / (np.abs(gradient).max() or 1)
         oracles = self._left.best, self._right.best
         runs = (
-            alternating_power(descent, oracles, start, _TOL)
+            alternating_power(descent, oracles, start, _ORACLE_TOL)
             for start in _starts(descent, *self._restarts)
         )
-        return max(runs, key=lambda run: run[0])[1:]
+        _, left, right = max(runs, key=lambda run: run[0])
+        return left, right
 
 
 class SymmetricRankOneMatrices(OuterProducts):
@@ -119,7 +190,7 @@ class SymmetricRankOneMatrices(OuterProducts):
         """Return the best vector that the power method finds, twice."""
         descent = -(gradient + gradient.T) / (np.abs(gradient).max() or 1)
         runs = (
-            symmetric_power(descent.dot, self._vectors.best, start, _TOL)
+            symmetric_power(descent.dot, self._vectors.best, start, _ORACLE_TOL)
             for start in _starts(descent, *self._restarts)
         )
         _, vector = max(runs, key=lambda run: run[0])

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from ..._numerics import keep_largest
 from ..._utils import check_count, check_flag, check_option
-from .finite_sets import as_atom_set
+from .adapter import as_atom_set
 from .interface import AtomSet
 
 
@@ -62,18 +62,15 @@ class UnitVectors(AtomSet, BaseEstimator):
 
     def best(self, gradient: np.ndarray) -> np.ndarray:
         """Return the vector whose inner product with the gradient is least."""
-        return (
-            _UnitCone(self, gradient.size)
-            .best(gradient.ravel())
-            .reshape(gradient.shape)
-        )
+        cone = UnitCone(self, gradient.size)
+        return cone.best(gradient.ravel()).reshape(gradient.shape)
 
     def _radius(self) -> float:
         return 1.0
 
 
 class VectorSet:
-    """Any atom set, as the engine sees it: an oracle, and the cone of its atoms."""
+    """Any set of vectors, as a solver sees it: an oracle, and the cone of its atoms."""
 
     #: Whether the set is every unit vector of its sign.
     plain = False
@@ -102,7 +99,10 @@ class VectorSet:
     def project(
         self, target: np.ndarray, curvature: np.ndarray, current: np.ndarray
     ) -> np.ndarray:
-        """See `Projection`. An oracle knows no weights, so it is given a bound."""
+        """Approach `target` within the cone, in a norm weighted by `curvature`.
+
+        An oracle knows no weights, so it is given a bound that is tight at `current`.
+        """
         direction = current + curvature / curvature.max() * (target - current)
         if not direction.any():
             return direction
@@ -111,15 +111,12 @@ class VectorSet:
         return atom * max(weighted @ target, 0) / (weighted @ atom or 1)
 
 
-class _UnitCone(VectorSet):
+class UnitCone(VectorSet):
     """`UnitVectors` of a known length, whose projection is exact."""
 
     def __init__(self, atoms: UnitVectors, length: int) -> None:
-        cap, n_groups, order = (
-            atoms.n_nonzero_coefs,
-            atoms.n_nonzero_groups,
-            atoms.order,
-        )
+        cap, order = atoms.n_nonzero_coefs, atoms.order
+        n_groups = atoms.n_nonzero_groups
         check_count("n_nonzero_coefs", cap, optional=True)
         check_count("n_nonzero_groups", n_groups, optional=True)
         check_flag("positive", atoms.positive)
@@ -155,19 +152,19 @@ class _UnitCone(VectorSet):
         if self._order:
             weights = np.broadcast_to(curvature / curvature.max(), target.shape)
             target, weights = self._rising(target), self._rising(weights)
-            result, tail = np.zeros(len(target)), slice(-(self._cap or 0), None)
+            result = np.zeros(len(target))
+            # A rising, non-negative vector has its non-zero entries at the end.
+            tail = slice(-self._cap, None) if self._cap else slice(None)
             result[tail] = isotonic_regression(target[tail], weights=weights[tail]).x
             return self._rising(result.clip(0) if self.positive else result)
         target = target.clip(0) if self.positive else target
         gains = curvature * target * target
         if self._n_groups:
-            gains = np.bincount(self._labels, gains)
-            return np.where(
-                keep_largest(gains, self._n_groups)[self._labels], target, 0
-            )
-        return (
-            np.where(keep_largest(gains, self._cap), target, 0) if self._cap else target
-        )
+            kept = keep_largest(np.bincount(self._labels, gains), self._n_groups)
+            return np.where(kept[self._labels], target, 0)
+        if self._cap:
+            return np.where(keep_largest(gains, self._cap), target, 0)
+        return target
 
     def best(self, gradient: np.ndarray) -> np.ndarray:
         target = -gradient / (np.abs(gradient).max() or 1)
@@ -180,17 +177,19 @@ class _UnitCone(VectorSet):
             elif not self.positive:
                 vector[:] = 1
             else:
+                # An edge is constant on the last few entries, and zero before them.
                 sums = self._rising(target)[::-1][: self._cap].cumsum()
-                length = (sums / np.sqrt(np.arange(len(sums)) + 1)).argmax() + 1
+                lengths = np.arange(1, len(sums) + 1)
+                length = lengths[(sums / np.sqrt(lengths)).argmax()]
                 self._rising(vector)[-length:] = 1
-        return vector / np.linalg.norm(vector) + 0.0
+        return vector / np.linalg.norm(vector) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
 
 
 def as_vector_set(atoms: Any, length: int, name: str) -> VectorSet:
     """Check a user's set of vectors. None is all unit vectors."""
     atoms = UnitVectors() if atoms is None else atoms
     if type(atoms) is UnitVectors:
-        return _UnitCone(atoms, length)
+        return UnitCone(atoms, length)
     if isinstance(atoms, str) or not (hasattr(atoms, "best") or np.ndim(atoms) == 2):
         raise TypeError(
             f"{name} must be None, a skpursuit.optimize.UnitVectors, a matrix whose "

@@ -1,15 +1,19 @@
 """The conditional gradient method with model functions."""
 
-from .descent import Armijo, Model, descend
+from .descent import Armijo, descend
 from .entry import minimize_model
-from .hulls import onto_simplex, project
-from .models import GaussNewtonModel, HybridModel, LinearModel, NewtonModel
-from .penalties import GroupNorm, L1Norm, Penalty
-from .splitting import Expansion, Proposal
+from .expansion import Expansion
+from .first_order import HybridModel, LinearModel
+from .gauss_newton import GaussNewtonModel
+from .interface import Model, Proposal
+from .newton import NewtonModel
+from .penalties import BlockPenalty, GroupNorm, L1Norm, Penalty
+from .projections import onto_simplex, project
 from .subproblem import Subproblem
 
 __all__ = [
     "Armijo",
+    "BlockPenalty",
     "Expansion",
     "GaussNewtonModel",
     "GroupNorm",

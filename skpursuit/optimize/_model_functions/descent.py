@@ -1,52 +1,28 @@
 """Sequential minimization of models: Algorithms 1 and 2 of Malitsky and Ochs."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._utils import check_share
 from .._atoms import AtomSet
-from .splitting import Proposal
+from .interface import Model, Proposal
 
-
-class Model(ABC):
-    """An objective, with a convex approximation of it around any point.
-
-    The approximation around x must differ from the objective at y by less than any
-    multiple of the distance from x to y, as that distance goes to zero. A subclass, or
-    any other object, defines both methods.
-    """
-
-    @abstractmethod
-    def value(self, x: np.ndarray) -> float:
-        """Return the objective at x. Infinity makes the line search step back."""
-
-    @abstractmethod
-    def solve(self, x: np.ndarray, atoms: AtomSet, tolerance: float) -> tuple[Any, ...]:
-        """Minimize the approximation around x over the hull of the atoms.
-
-        Parameters
-        ----------
-        x : ndarray
-            The centre of the approximation. It must not be changed.
-        atoms : AtomSet
-            The feasible set.
-        tolerance : float
-            How far above its minimum the approximation may stay.
-
-        Returns
-        -------
-        y : ndarray
-            The minimizer.
-        improvement : float
-            The approximation at x, less that at y.
-        error : float, optional
-            A bound on how far above the minimum y is. Without it, y counts as exact.
-        """
+# The line search gives up once the promised fall is below the rounding of the value,
+# or, if the value is zero, once the step is too short to matter.
+_VALUE_ROUNDING = 2e-16
+_MIN_STEP = 1e-30
+# A move below this share of each entry is rounding.
+_POINT_ROUNDING = 1e-14
+# The first subproblem is solved roughly: to this share of the scale of the objective.
+_FIRST_TOLERANCE = 0.01
+# A proposal is used once its error is at most this many times its improvement.
+# Otherwise the subproblem is solved again to a tighter tolerance, a few times at most.
+_ERROR_RATIO = 4
+_MAX_SOLVES = 8
 
 
 @dataclass(frozen=True)
@@ -80,7 +56,8 @@ class Armijo:
     ) -> tuple[np.ndarray, float, float] | None:
         """Return the next point, its value and the step, or None if none descends."""
         step, direction = self.initial, proposal.point - x
-        while step * proposal.improvement > 2e-16 * abs(value) and step > 1e-30:
+        rounding = _VALUE_ROUNDING * abs(value)
+        while step * proposal.improvement > rounding and step > _MIN_STEP:
             trial = proposal.point if step == 1 else x + step * direction
             reached = _evaluate(model, trial)
             if value - reached >= self.decrease * step * proposal.improvement:
@@ -126,7 +103,7 @@ def _solve(model: Model, x: np.ndarray, atoms: AtomSet, tolerance: float) -> Pro
     if not (np.isfinite(proposal.point).all() and math.isfinite(sum(proposal[1:]))):
         raise ValueError("The model returned NaN or infinity from its method solve.")
     # A minimizer that differs from x by rounding alone shows that x is stationary.
-    if np.all(np.abs(proposal.point - x) <= 1e-14 * np.abs(x)):
+    if np.all(np.abs(proposal.point - x) <= _POINT_ROUNDING * np.abs(x)):
         return Proposal(x, 0.0, proposal.error)
     return proposal._replace(improvement=max(proposal.improvement, 0.0))
 
@@ -148,17 +125,25 @@ def descend(
         raise ValueError(
             "The objective is infinite at the start; pass a start inside its domain."
         )
-    tolerance, step, n_solves = 0.01 * (scale(value) or 1), 0.0, 0
+    tolerance = _FIRST_TOLERANCE * (scale(value) or 1)
+    step, n_solves = 0.0, 0
     while True:
         unit = scale(value)
-        for _ in range(8):
+        for _ in range(_MAX_SOLVES):
             proposal = _solve(model, x, atoms, tolerance)
-            gap, n_solves = proposal.improvement + proposal.error, n_solves + 1
+            n_solves += 1
+            gap = proposal.improvement + proposal.error
             # Assumption 3: the tolerance falls with the improvement, and so to zero.
-            tolerance = min(tolerance, gap / 5)
-            if proposal.error <= 4 * proposal.improvement or gap <= tol * unit:
+            tolerance = min(tolerance, gap / (_ERROR_RATIO + 1))
+            is_useful = proposal.error <= _ERROR_RATIO * proposal.improvement
+            if is_useful or gap <= tol * unit:
                 break
-        optimality = gap / (unit or gap or 1)
+        if unit != 0:
+            optimality = gap / unit
+        elif gap != 0:
+            optimality = 1.0
+        else:
+            optimality = 0.0
         yield Point(x, value, gap, optimality, step, n_solves)
         if optimality <= tol:
             return

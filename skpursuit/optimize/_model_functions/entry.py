@@ -11,10 +11,16 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._utils import check_count, check_finite_array, check_non_negative
 from .._atoms import AtomSet, as_atom_set, shape_of
-from .._pursuit import History, Iterate, Result
+from .._pursuit import HistoryRow, Iterate, Result, history_of
+from .built_in import BuiltInModel
 from .descent import Armijo, descend
-from .hulls import as_box, opposite_points, project
-from .models import BuiltInModel
+from .hulls import as_box, opposite_points
+from .projections import project
+
+# A start may be outside the set by this share of its size, as after single precision.
+_START_TOL = 1e-6
+# Where the minimum is zero, `tol` is relative to this share of the decrease instead.
+_DECREASE_SHARE = 1e-6
 
 
 def _first_point(atoms: AtomSet, start: Any) -> np.ndarray:
@@ -26,7 +32,7 @@ def _first_point(atoms: AtomSet, start: Any) -> np.ndarray:
         raise ValueError(f"start must have shape {shape_of(atoms)}; got {x.shape}.")
     nearest = project(atoms, x)
     sizes = np.abs([low, high]).max(axis=0 if as_box(atoms) else None)
-    if np.any(np.abs(nearest - x) > 1e-6 * sizes):
+    if np.any(np.abs(nearest - x) > _START_TOL * sizes):
         raise ValueError("start is outside the feasible set; pass a point inside it.")
     return nearest
 
@@ -119,10 +125,11 @@ def minimize_model(
         model = copy.copy(model)
         model._prepare(atoms)
 
-    rows: list[tuple[float, float, int, str, int, float]] = []
+    rows: list[HistoryRow] = []
 
     def scale(value: float) -> float:
-        return max(abs(value), 1e-6 * (rows[0][0] - value) if rows else 0)
+        first_value = rows[0][0] if rows else value
+        return max(abs(value), _DECREASE_SHARE * (first_value - value))
 
     status, origin = "stalled", time.perf_counter()
     for n_iter, point in enumerate(descend(model, atoms, x, tol, scale, step)):
@@ -142,7 +149,7 @@ def minimize_model(
             status = "converged" if point.optimality <= tol else "max_iter"
             break
 
-    history = History(*map(np.array, zip(*rows, strict=True)))
+    history = history_of(rows)
     result = Result(**vars(last), gap=point.gap, status=status, history=history)
     if not result.success:
         advice = "Raise max_iter or tol, or use a model with curvature."

@@ -89,10 +89,10 @@ class GroupNorm:
         """Return the y that minimizes ``step * value(y) + sum((y - x)**2) / 2``."""
         norms = self._norms(x)
         kept = np.maximum(norms - step * self.weight, 0) / np.where(norms > 0, norms, 1)
-        return x * kept[self._labels] + 0.0
+        return x * kept[self._labels] + 0.0  # Adding 0.0 turns -0.0 into 0.0.
 
 
-class _BlockPenalty:
+class BlockPenalty:
     """The sum of a penalty on each block of a product."""
 
     def __init__(self, parts: Sequence[Penalty | None], product: Product) -> None:
@@ -135,14 +135,18 @@ def penalty_of_blocks(penalty: Any, atoms: Any) -> list[Penalty | None] | None:
         return list(penalty)
     if count and isinstance(penalty, L1Norm):
         return [L1Norm(part) for part in atoms.split(penalty._spread(atoms.shape))]
-    return [None] * count if count and penalty is None else None
+    if count and penalty is None:
+        return [None] * count
+    return None
 
 
 def whole_penalty(penalty: Any, atoms: Any) -> Penalty | None:
     """Return one penalty on all of x."""
     if not isinstance(penalty, list | tuple):
         return penalty
-    parts: list[Any] = [p or L1Norm(0) for p in penalty_of_blocks(penalty, atoms) or ()]
+    given = penalty_of_blocks(penalty, atoms) or []
+    parts: list[Any] = [part or L1Norm(0) for part in given]
     if all(isinstance(part, L1Norm) for part in parts):
-        return L1Norm(atoms.join(list(map(L1Norm._spread, parts, atoms._shapes))))
-    return _BlockPenalty(parts, atoms)
+        pairs = zip(parts, atoms._shapes, strict=True)
+        return L1Norm(atoms.join([part._spread(shape) for part, shape in pairs]))
+    return BlockPenalty(parts, atoms)

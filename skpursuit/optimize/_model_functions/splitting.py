@@ -1,60 +1,29 @@
 """A primal-dual solver for the subproblems that have no exact one."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from .._atoms import AtomSet
-from .hulls import extreme_point, opposite_points, project
+from .expansion import Expansion
+from .hulls import extreme_point, opposite_points
+from .interface import Proposal
 from .penalties import Penalty
+from .projections import project
 
+# Over-relaxation, in the range that usually speeds this method up: 1.5 to 1.8.
 _RELAXATION = 1.6
+# One balancing changes a stiffness by at most this factor, and all of them together
+# keep it within these factors of its first value.
+_MAX_REBALANCE = 3
+_MIN_STIFFNESS = 1e-6
+_MAX_STIFFNESS = 1e6
+# Balancings grow rarer by this factor: frequent changes would prevent convergence.
+_BALANCE_SPACING = 1.3
+# A metric whose eigenvalues exceed this share of the largest can be inverted.
+_MIN_EIGENVALUE = 1e-12
 # The iterations between two looks at the duality gap.
 _PERIOD = 5
-
-
-class Proposal(NamedTuple):
-    """An approximate minimizer of a model."""
-
-    point: np.ndarray
-    #: The model's value at its centre, less that at the point.
-    improvement: float
-    #: A bound on how much more the exact minimizer would improve.
-    error: float = 0.0
-
-
-@dataclass
-class Expansion:
-    """A convex function of the change d from x, without the penalty.
-
-    It is ``gradient @ d`` plus either ``d @ metric @ d / 2`` or ``loss(residual +
-    jacobian @ d)``. A matrix acts on the first axis of d.
-    """
-
-    x: np.ndarray
-    gradient: np.ndarray
-    metric: np.ndarray | float = 0.0
-    loss: Penalty | None = None
-    residual: np.ndarray | None = None
-    jacobian: np.ndarray | None = None
-
-    def curve(self, change: np.ndarray) -> np.ndarray:
-        return np.dot(self.metric, change)
-
-    def smooth_part(self, change: np.ndarray) -> float:
-        return float(np.vdot(self.gradient + self.curve(change) / 2, change))
-
-    def improvement(self, y: np.ndarray, penalty: Penalty | None) -> float:
-        change = y - self.x
-        total = -self.smooth_part(change)
-        if penalty is not None:
-            total += penalty.value(self.x) - penalty.value(y)
-        if self.loss and self.residual is not None and self.jacobian is not None:
-            after = self.loss.value(self.residual + self.jacobian @ change)
-            total += self.loss.value(self.residual) - after
-        return total
 
 
 class _Copy:
@@ -94,9 +63,11 @@ class _Copy:
         dual = np.linalg.norm(self.dual - self._before[1])
         self._before = self.point, self.dual
         if primal or dual:
-            ratio = (dual + primal / 9) / (primal + dual / 9)
+            bound = _MAX_REBALANCE**2
+            ratio = (dual + primal / bound) / (primal + dual / bound)
             stiffness = self.stiffness * float(ratio) ** 0.5
-            self.stiffness = min(max(stiffness, 1e-6 * self._first), 1e6 * self._first)
+            stiffness = max(stiffness, _MIN_STIFFNESS * self._first)
+            self.stiffness = min(stiffness, _MAX_STIFFNESS * self._first)
 
 
 class Splitting:
@@ -135,7 +106,10 @@ class Splitting:
     def _candidate(self) -> np.ndarray:
         """The feasible copy, with the zeros that the penalty has found."""
         point = self._copies[0].point
-        if self._penalty is None or (support := self._copies[1].point != 0).all():
+        if self._penalty is None:
+            return point
+        support = self._copies[1].point != 0
+        if support.all():
             return point
         if hasattr(self._atoms, "_project_within"):
             return self._atoms._project_within(point, support)
@@ -161,7 +135,8 @@ class Splitting:
         if np.ndim(matrix):
             spectrum, basis = np.linalg.eigh(matrix)
             spectrum = np.maximum(spectrum, 0).reshape(-1, *[1] * (model.x.ndim - 1))
-        is_definite = jacobian is None and spectrum.min() > 1e-12 * spectrum.max()
+        floor = _MIN_EIGENVALUE * spectrum.max()
+        is_definite = jacobian is None and spectrum.min() > floor
         if not self._copies:
             self._begin(model, spectrum)
         copies = self._copies
@@ -195,9 +170,8 @@ class Splitting:
             most = min(most, level + reach / self._atoms.delta)
             if most - best.improvement <= tolerance:
                 break
-            # Step sizes that change too often would prevent convergence.
             if sweep >= next_balance:
-                next_balance = 1.3 * sweep + 2
+                next_balance = _BALANCE_SPACING * sweep + 2
                 for copy in copies:
                     copy.balance()
         return best._replace(error=max(float(most - best.improvement), 0.0))

@@ -8,16 +8,17 @@ from scipy.optimize import linprog
 from ..._numerics import AbsoluteRegression, PenalizedBox, squared_regression
 from .._atoms import AtomSet, FiniteSet, L1Ball, LpBall, Simplex, shape_of
 from .._objectives import Objective
-from .hulls import (
-    as_box,
-    extreme_point,
-    has_projection,
-    is_euclidean_ball,
-    minimize_on_hull,
-    project,
-)
+from .expansion import Expansion
+from .hulls import as_box, extreme_point, is_euclidean_ball
+from .interface import Proposal
 from .penalties import GroupNorm, L1Norm, Penalty
-from .splitting import Expansion, Proposal, Splitting
+from .projections import has_projection, minimize_on_hull, project
+from .splitting import Splitting
+
+# The tightest feasibility tolerance that HiGHS accepts.
+_HIGHS_TOL = 1e-10
+# With a unit diagonal, a metric whose eigenvalues exceed this can be inverted.
+_MIN_EIGENVALUE = 1e-12
 
 
 class _Quadratic(Objective):
@@ -68,7 +69,10 @@ def _best_mixture(
         A_ub=np.column_stack([images / -unit, np.ones(count)]),
         b_ub=costs / unit,
         bounds=[(-1, 1)] * size + [(None, None)],
-        options={f"{side}_feasibility_tolerance": 1e-10 for side in ("primal", "dual")},
+        options={
+            "primal_feasibility_tolerance": _HIGHS_TOL,
+            "dual_feasibility_tolerance": _HIGHS_TOL,
+        },
     )
     if not result.success:
         return None
@@ -90,7 +94,8 @@ class Subproblem:
         self._given = penalty
         self._penalty = None if penalty is None else _Reshaped(penalty, self._shape)
         self._box = None
-        if (box := as_box(atoms)) and (penalty is None or isinstance(penalty, L1Norm)):
+        box = as_box(atoms)
+        if box is not None and (penalty is None or isinstance(penalty, L1Norm)):
             weights = (penalty or L1Norm(0))._spread(self._shape)
             self._box = PenalizedBox(*map(np.ravel, (box.lower, box.upper, weights)))
         self._splitting = Splitting(atoms, self._penalty, max_iter)
@@ -119,17 +124,16 @@ class Subproblem:
         else:
             return self._piecewise_linear(model, tolerance)
         found = self._propose(model, y)
-        return found._replace(error=max(found.improvement, 0) * (1 / atoms.delta - 1))
+        # An approximate oracle finds at least the share delta of the improvement.
+        missed = max(found.improvement, 0) * (1 / atoms.delta - 1)
+        return found._replace(error=missed)
 
     def proximal(
         self, x: np.ndarray, gradient: np.ndarray, step: float, tolerance: float
     ) -> Proposal:
         """Minimize ``gradient @ y + sum((y - x)**2) / (2 * step)`` and the penalty."""
-        model, atoms, penalty = (
-            Expansion(x, gradient, 1 / step),
-            self._atoms,
-            self._given,
-        )
+        model = Expansion(x, gradient, 1 / step)
+        atoms, penalty = self._atoms, self._given
         target = x - step * gradient
         if isinstance(penalty, L1Norm) and isinstance(atoms, Simplex):
             target -= step * penalty.weights
@@ -148,9 +152,8 @@ class Subproblem:
     def quadratic(self, model: Expansion, tolerance: float) -> Proposal:
         """Minimize a model with a positive semi-definite metric, and the penalty."""
         if self._penalty is None and not has_projection(self._atoms):
-            return self._propose(
-                model, *minimize_on_hull(_Quadratic(model), self._atoms)
-            )
+            y, gap = minimize_on_hull(_Quadratic(model), self._atoms)
+            return self._propose(model, y, gap)
         if self._box or self._penalty is None:
             metric = np.asarray(model.metric)
             sizes = np.sqrt(np.where(metric.diagonal() > 0, metric.diagonal(), 1))
@@ -161,7 +164,7 @@ class Subproblem:
                     root, np.zeros(len(root)), model.x, self._box, model.gradient
                 )
                 return self._propose(model, y)
-            if values[0] > 1e-12:
+            if values[0] > _MIN_EIGENVALUE:
                 y = model.x - np.linalg.solve(metric, model.gradient)
                 y = y.reshape(self._shape)
                 if np.array_equal(project(self._atoms, y), y):
@@ -200,13 +203,8 @@ class Subproblem:
     def _piecewise_linear(self, model: Expansion, tolerance: float) -> Proposal:
         """Minimize a model without curvature: as a linear program, if it is one."""
         atoms, loss, penalty = self._atoms, model.loss, self._given
-        if (
-            isinstance(atoms, FiniteSet)
-            and len(self._shape) == 1
-            and all(
-                term is None or isinstance(term, L1Norm) for term in (loss, penalty)
-            )
-        ):
+        only_l1 = all(isinstance(term, L1Norm | None) for term in (loss, penalty))
+        if only_l1 and isinstance(atoms, FiniteSet) and len(self._shape) == 1:
             vertices = np.array([atoms.vector(i) for i in range(len(atoms))])
             images = []
             if isinstance(penalty, L1Norm):
@@ -216,5 +214,6 @@ class Subproblem:
                 images.append((model.residual + moves) * loss.weights)
             found = _best_mixture(vertices @ model.gradient, np.hstack(images))
             if found is not None:
-                return self._propose(model, found[0] @ vertices, found[1])
+                weights, gap = found
+                return self._propose(model, weights @ vertices, gap)
         return self._splitting.solve(model, tolerance)

@@ -1,16 +1,10 @@
 """The objective interface, and the built-in objectives."""
 
-from .interface import Composed, Objective, as_objective
-from .losses import (
-    Huber,
-    KullbackLeibler,
-    Logistic,
-    Loss,
-    NormPower,
-    Poisson,
-    SquaredDistance,
-    SquaredError,
-)
+from .adapter import UserObjective, as_objective
+from .composed import Composed
+from .distances import NormPower, SquaredDistance
+from .interface import Loss, Objective
+from .separable import Huber, KullbackLeibler, Logistic, Poisson, SquaredError
 
 __all__ = [
     "Composed",
@@ -23,5 +17,6 @@ __all__ = [
     "Poisson",
     "SquaredDistance",
     "SquaredError",
+    "UserObjective",
     "as_objective",
 ]

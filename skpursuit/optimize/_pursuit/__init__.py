@@ -2,11 +2,12 @@
 
 from .blended import Blended
 from .entry import SOLVERS, make_solver, minimize
+from .first_point import begin, is_inside
 from .loop import Monitor, run
-from .result import History, Iterate, Result
-from .start import begin, is_inside
-from .state import Problem, State
-from .steps import CurvatureStep, DiameterStep, ShortStep
+from .problem import Problem
+from .result import History, HistoryRow, Iterate, Result, history_of
+from .state import State
+from .step_rules import CurvatureStep, DiameterStep, ShortStep
 
 __all__ = [
     "SOLVERS",
@@ -14,6 +15,7 @@ __all__ = [
     "CurvatureStep",
     "DiameterStep",
     "History",
+    "HistoryRow",
     "Iterate",
     "Monitor",
     "Problem",
@@ -21,6 +23,7 @@ __all__ = [
     "ShortStep",
     "State",
     "begin",
+    "history_of",
     "is_inside",
     "make_solver",
     "minimize",

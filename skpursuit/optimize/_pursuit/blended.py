@@ -10,7 +10,10 @@ from ..._numerics import solve_definite
 from ..._utils import check_above, check_non_negative
 from .solver import Solver
 from .state import State
-from .steps import Step
+from .step_rules import Step
+
+# A pivot below this share of the Gram matrix is rounding: its atom is dependent.
+_RANK_TOL = 1e-12
 
 
 class Blended(Solver):
@@ -62,7 +65,9 @@ class Blended(Solver):
 
     def _update(self, state: State) -> str:
         if self._phi is None:
-            self._phi, self._last_value = abs(state.best()[1]) / self.tau, state.value
+            _, score = state.best()
+            self._phi = abs(score) / self.tau
+            self._last_value = state.value
         scores = state.scores()
         if np.abs(scores).max(initial=0) >= self._phi / self.eta:
             # Lines 6 and 7: the weights of the gradient's projection on the active
@@ -77,7 +82,8 @@ class Blended(Solver):
             if self.prune is not None and state.atoms:
                 self._prune(state, self.prune)
             return "dual"
-        self._shift(state, {state.include(found[0]): -np.sign(found[1])})
+        atom, score = found
+        self._shift(state, {state.include(atom): -np.sign(score)})
         return "full"
 
     def _separate(
@@ -106,9 +112,10 @@ class Blended(Solver):
         weights = state.weights
         if not state.atom_set._orthogonal:
             gram = state.gram()
-            _, order, rank, _ = dpstrf(gram, tol=1e-12 * gram.max())
+            _, order, rank, _ = dpstrf(gram, tol=_RANK_TOL * gram.max())
             if rank < len(weights):
-                basis, weights = order[:rank] - 1, np.zeros(len(weights))
+                basis = order[:rank] - 1  # LAPACK counts from 1.
+                weights = np.zeros(len(weights))
                 weights[basis] = solve_definite(
                     gram[np.ix_(basis, basis)], gram[basis] @ state.weights
                 )
@@ -118,9 +125,9 @@ class Blended(Solver):
             problem, fewer = state.problem, np.where(small, 0, weights)
             image = problem.image(problem.point(state.atoms, fewer))
             allowed = (state.value + self._last_value) / 2
-            value = (
-                problem.loss.value(image) if problem.loss.contains(image) else np.inf
-            )
+            value = np.inf
+            if problem.loss.contains(image):
+                value = problem.loss.value(image)
             if value <= allowed:
                 weights, self._last_value = fewer, value
                 self._pruned.update(state.keys[i] for i in np.flatnonzero(small))

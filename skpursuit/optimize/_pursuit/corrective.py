@@ -7,10 +7,21 @@ import numpy as np
 from ..._numerics import Line, feasible_step, minimize_quadratic, stepped, weight_gap
 from .solver import Solver
 from .state import Halt, State
-from .steps import LineSearch
+from .step_rules import LineSearch
 from .tables import PairTable
 
+# A safeguard: Newton's method needs a few steps, and BFGS a few for each atom.
 _MAX_NEWTON_STEPS = 200
+# A refit cuts the gap of the weights by this factor, near the limit of float64.
+_GAP_REDUCTION = 1e-11
+# Newton's step is nearly right as it is, so a rough line search will do.
+_SEARCH_TOL = 0.01
+# The relative step of a difference of gradients, which only starts the BFGS matrix.
+_DIFFERENCE_STEP = 1e-5
+# A step within this share of its limit is meant to reach it.
+_NEAR_LIMIT = 1e-6
+# A fall below this share of the value is lost in its rounding.
+_VALUE_ROUNDING = 1e-15
 
 
 class NormCorrective(Solver):
@@ -56,8 +67,10 @@ class FullyCorrective(Solver):
         if product is None:
             # A difference of gradients toward the atom, which stays feasible.
             atom = images[position].reshape(state.image.shape)
-            sizes = np.linalg.norm(state.image), np.linalg.norm(atom)
-            step = 1e-5 * (sizes[0] / sizes[1] if all(sizes) else 1)
+            image_norm, atom_norm = np.linalg.norm(state.image), np.linalg.norm(atom)
+            step = _DIFFERENCE_STEP
+            if image_norm != 0 and atom_norm != 0:
+                step *= float(image_norm / atom_norm)
             step = min(step, loss.max_step(state.image, atom) / 2)
             if step <= 0:
                 return images @ images[position]
@@ -71,7 +84,8 @@ class FullyCorrective(Solver):
         hessian = self._hessian.get(state.keys, lambda i: self._hessian_row(state, i))
         weights, image = state.weights, state.image
         slopes = images @ state.loss_gradient.ravel()
-        goal, gap = 1e-11 * weight_gap(weights, slopes, domain), np.inf
+        goal = _GAP_REDUCTION * weight_gap(weights, slopes, domain)
+        gap = np.inf
         for _ in range(_MAX_NEWTON_STEPS):
             exact = None if loss.is_quadratic else loss.hessian_product(image, images)
             if exact is not None:
@@ -83,10 +97,9 @@ class FullyCorrective(Solver):
             descent = -float(slopes @ change)
             if not (descent > 0 and limit > 0):
                 break
-            step = Line(loss, image, direction, descent, limit, state.value).minimize(
-                guess=1, tol=0.01
-            )
-            if limit <= 1 and step > limit * (1 - 1e-6):
+            line = Line(loss, image, direction, descent, limit, state.value)
+            step = line.minimize(guess=1, tol=_SEARCH_TOL)
+            if limit <= 1 and step > limit * (1 - _NEAR_LIMIT):
                 # Rounding must not leave a crumb on an atom that the step empties.
                 step = limit
             if domain == "span":
@@ -98,9 +111,8 @@ class FullyCorrective(Solver):
             if exact is None and not loss.is_quadratic:
                 _update_bfgs(hessian, step * change, slopes - previous)
             before, gap = gap, weight_gap(weights, slopes, domain)
-            if gap <= goal or (
-                gap >= before and step * descent <= 1e-15 * abs(state.value)
-            ):
+            fall_is_rounding = step * descent <= _VALUE_ROUNDING * abs(state.value)
+            if gap <= goal or (gap >= before and fall_is_rounding):
                 break
         if np.array_equal(weights, state.weights):
             raise Halt("stalled")

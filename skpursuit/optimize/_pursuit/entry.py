@@ -20,12 +20,12 @@ from .first_order import (
     NonNegativeMatchingPursuit,
     Pairwise,
 )
+from .first_point import begin
 from .loop import Monitor, run
+from .problem import Problem
 from .result import Iterate, Result
 from .solver import Solver
-from .start import begin
-from .state import Problem
-from .steps import STEPS, Step
+from .step_rules import STEPS, Step
 
 _CORRECTIVE = NormCorrective, FullyCorrective
 _FAMILIES: dict[str, tuple[type[Solver], ...]] = {
@@ -142,7 +142,8 @@ def minimize(
     check_share("The oracle's delta", problem.atom_set.delta)
     solver = make_solver(problem, solver, step)
     state, scale = begin(problem, start)
-    state.max_atoms = max_atoms or state.max_atoms
+    if max_atoms is not None:
+        state.max_atoms = max_atoms
     if len(state.atoms) > state.max_atoms:
         raise ValueError(
             f"The start has {len(state.atoms)} atoms, above max_atoms={max_atoms}; "

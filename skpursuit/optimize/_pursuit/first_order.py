@@ -58,13 +58,16 @@ class Away(Solver):
 
     def _update(self, state: State) -> str:
         (atom, score), scores = state.best(), state.scores()
-        # Over the hull, what one atom gains or loses is made up by all of them.
-        hull = state.problem.domain == "hull"
-        level = state.level if hull else 0
-        if len(scores) > hull and scores.max() - level > level - score:
-            self._shift(state, {int(scores.argmax()): -1}, growth=float(hull))
+        if state.problem.domain == "hull":
+            # What one atom gains or loses is made up by all of them, so a lone atom
+            # cannot lose.
+            level, growth, can_lose = state.level, 1.0, len(scores) > 1
+        else:
+            level, growth, can_lose = 0.0, 0.0, len(scores) > 0
+        if can_lose and scores.max() - level > level - score:
+            self._shift(state, {int(scores.argmax()): -1}, growth=growth)
             return "away"
-        self._shift(state, {state.include(atom): 1}, growth=-float(hull))
+        self._shift(state, {state.include(atom): 1}, growth=-growth)
         return "toward"
 
 

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._atoms import Box
-from .result import History, Iterate, Result
+from .first_point import check_combination, is_inside
+from .result import HistoryRow, Iterate, Result, history_of
 from .solver import Solver
-from .start import check_combination, is_inside
 from .state import Halt, State
+
+# Values that differ by less than this share are equal up to rounding.
+_VALUE_ROUNDING = 1e-12
 
 
 @dataclass
@@ -27,7 +30,7 @@ class Monitor:
 
     def __post_init__(self) -> None:
         self.status = ""
-        self._rows: list[tuple[float, float, int, str, int, float]] = []
+        self._rows: list[HistoryRow] = []
         self._best: tuple[float, Any, Any] = np.inf, None, None
         self._origin = time.perf_counter()
 
@@ -54,10 +57,8 @@ class Monitor:
         size, calls = len(state.atoms), state.n_oracle_calls
         self._rows.append((state.value, optimality, size, step, calls, seconds))
         # Near the minimum the value is all rounding, and the later point is the better.
-        if (
-            state.value <= self._best[0] + 1e-12 * abs(state.value)
-            or optimality <= self.tol
-        ):
+        rounding = _VALUE_ROUNDING * abs(state.value)
+        if state.value <= self._best[0] + rounding or optimality <= self.tol:
             self._best = state.value, state.atoms, state.weights
         if self._asks_to_stop(state, optimality):
             self.status = "callback"
@@ -86,7 +87,7 @@ class Monitor:
             n_iter=state.n_iter,
             gap=state.gap(),
             status=self.status,
-            history=History(*map(np.array, zip(*self._rows, strict=True))),
+            history=history_of(self._rows),
         )
 
 

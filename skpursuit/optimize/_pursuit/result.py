@@ -64,6 +64,15 @@ class History:
     time: np.ndarray
 
 
+#: One entry of each array of a `History`, in the order of its fields.
+HistoryRow = tuple[float, float, int, str, int, float]
+
+
+def history_of(rows: list[HistoryRow]) -> History:
+    """Turn the rows that a run has recorded into columns."""
+    return History(*(np.array(column) for column in zip(*rows, strict=True)))
+
+
 @dataclass(frozen=True, eq=False)
 class Result(Iterate):
     """The best point of a run, with the attributes of :class:`Iterate` and these.

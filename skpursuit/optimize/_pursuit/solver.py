@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numerics import Line, feasible_step, stepped
 from .state import Halt, State
-from .steps import Step
+from .step_rules import Step
 
 
 class Solver:
@@ -55,9 +55,8 @@ class Solver:
         if (weights == state.weights).all():
             raise Halt("stalled")
         x = state.x + step * direction
-        state.set_weights(
-            weights, x, state.image + step * image if state.problem.map else x
-        )
+        new_image = state.image + step * image if state.problem.map else x
+        state.set_weights(weights, x, new_image)
 
     def _shift(
         self, state: State, amounts: dict[int, float], growth: float = 0.0

@@ -1,4 +1,4 @@
-"""The problem, and the iterate with its decomposition into atoms."""
+"""The iterate, with its decomposition into atoms."""
 
 import math
 from collections.abc import Hashable, Sequence
@@ -6,50 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._atoms import AtomSet
-from .._objectives import Composed, Objective
+from .problem import Problem
 from .tables import PairTable, RowTable
+
+# The duality gap is a difference of two inner products; this share of one is rounding.
+_GAP_ROUNDING = 1e-14
 
 
 class Halt(Exception):
     """The run cannot go on. The argument is its status."""
-
-
-class Problem:
-    """``loss(image(x))`` over the span, cone or hull of an atom set.
-
-    For an objective behind a linear map, the image is the mapped point; otherwise it is
-    the point itself.
-    """
-
-    def __init__(self, objective: Objective, atom_set: AtomSet, domain: str) -> None:
-        self.objective, self.atom_set, self.domain = objective, atom_set, domain
-        self.map = objective if isinstance(objective, Composed) else None
-        self.loss = self.map.objective if self.map else objective
-        shape = atom_set.shape or objective.shape
-        if shape is None:
-            raise ValueError(
-                "The shape of x is unknown; give the atoms or the objective an "
-                "attribute shape."
-            )
-        self.shape = tuple(np.atleast_1d(shape).tolist())
-        flat = (np.prod(self.shape),) if self.map else self.shape
-        if objective.shape is not None and tuple(objective.shape) != flat:
-            raise ValueError(
-                f"The atoms have shape {self.shape}, but the objective takes shape "
-                f"{objective.shape}. In a matrix of atoms, each row is one atom."
-            )
-
-    def image(self, x: np.ndarray) -> np.ndarray:
-        return self.map._forward(x) if self.map else x
-
-    def pull_back(self, gradient: np.ndarray) -> np.ndarray:
-        return self.map._backward(gradient, self.shape) if self.map else gradient
-
-    def point(self, atoms: Sequence[Any], weights: np.ndarray) -> np.ndarray:
-        if not len(atoms):
-            return np.zeros(self.shape)
-        return self.atom_set.combine(atoms, weights)
 
 
 class State:
@@ -73,7 +38,8 @@ class State:
         merged: dict[Hashable, tuple[Any, float]] = {}
         for atom, weight in zip(atoms, weights, strict=True):
             key = self.atom_set._key(atom)
-            merged[key] = atom, weight + merged.get(key, (None, 0.0))[1]
+            earlier = merged[key][1] if key in merged else 0.0
+            merged[key] = atom, weight + earlier
         self.keys = tuple(merged)
         self.atoms = tuple(atom for atom, _ in merged.values())
         self.set_weights(np.array([weight for _, weight in merged.values()], float))
@@ -153,9 +119,9 @@ class State:
                 level = self.level if domain == "hull" else 0.0
                 atom = self.atom_set._best_below(gradient, level)
             vector = self.atom_set.vector(atom)
-            score = (
-                np.vdot(vector, gradient) if vector.shape == gradient.shape else np.nan
-            )
+            score = np.nan
+            if vector.shape == gradient.shape:
+                score = np.vdot(vector, gradient)
             if not math.isfinite(score):
                 raise ValueError(
                     f"The oracle must return a finite atom of shape {gradient.shape}."
@@ -175,6 +141,7 @@ class State:
             return abs(score) / delta
         if self.problem.domain == "hull":
             gap = self.level - score
-            return gap / delta if gap > 1e-14 * abs(score) else 0.0
+            return gap / delta if gap > _GAP_ROUNDING * abs(score) else 0.0
         # Cone paper, Lemma 1: no atom descends, and nor does the way to the origin.
-        return max(-score / delta, self.level / (self.weights.sum() or 1), 0)
+        toward_origin = self.level / (self.weights.sum() or 1)
+        return max(-score / delta, toward_origin, 0)

@@ -35,6 +35,7 @@ class RowTable:
             for i in range(len(carried), len(keys)):
                 row = self._row(i)
                 if i >= len(self._buffer):
+                    # Growth by half keeps the copying linear in the number of rows.
                     shape = max(len(keys), 3 * i // 2), row.size
                     self._buffer = np.resize(self._buffer, shape)
                 self._buffer[i] = row.ravel()

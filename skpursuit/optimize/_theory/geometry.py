@@ -9,6 +9,9 @@ from sklearn.utils.extmath import row_norms
 from ..._utils import check_count, check_finite_array, check_seed
 from .._atoms import AtomSet, Dictionary, exact_atom_set
 
+# A local search ends when its vertex gains less than this share, which is rounding.
+_MIN_GAIN = 1e-9
+
 
 def _check_point(name: str, x: Any, atoms: AtomSet) -> np.ndarray:
     x = check_finite_array(name, x)
@@ -162,7 +165,7 @@ def estimate_minimal_directional_width(
             found = linprog(-unit, points, np.ones(len(points)), bounds=(None, None))
             if not found.success:
                 return 0.0
-            if np.linalg.norm(found.x) <= norm * (1 + 1e-9):
+            if np.linalg.norm(found.x) <= norm * (1 + _MIN_GAIN):
                 break
             direction, norm = found.x, float(np.linalg.norm(found.x))
         furthest = max(furthest, norm)

@@ -1,7 +1,6 @@
-"""The built-in objectives."""
+"""Objectives that are a weighted sum of one loss for each entry."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,16 @@ from scipy.special import expit, kl_div, xlogy
 
 from ..._numerics import feasible_step
 from ..._utils import check_above, check_finite_array
-from .interface import Objective
+from .interface import Loss
 
-
-class Loss(Objective):
-    """A non-negative objective that knows its domain."""
+# A step goes at most this share of the way to an edge where the loss is infinite.
+_TO_EDGE = 0.99
+# A trace of curvature on Huber's linear parts keeps Newton's matrix invertible.
+_TRACE_CURVATURE = 1e-4
+# Where y is zero, x may reach zero, and rounding may take it just below: by this share
+# of the largest entry, or by a tiny amount if all are zero.
+_ZERO_ROUNDING = 1e-12
+_TINY = 1e-300
 
 
 class _Separable(Loss):
@@ -115,9 +119,8 @@ class Huber(_Separable):
         return np.maximum(np.minimum(x - self.y, self.threshold), -self.threshold)
 
     def _curvature(self, x: np.ndarray) -> np.ndarray:
-        # A trace of curvature on the linear parts keeps Newton's matrix invertible.
         excess = np.abs(x - self.y) / self.threshold
-        return np.where(excess <= 1, 1, 1e-4 / np.maximum(excess, 1))
+        return np.where(excess <= 1, 1, _TRACE_CURVATURE / np.maximum(excess, 1))
 
 
 class Logistic(_Separable):
@@ -188,7 +191,7 @@ class Poisson(_Counts):
 
     def max_step(self, x: np.ndarray, direction: np.ndarray) -> float:
         """Return how far x may go before the means near overflow."""
-        return 0.99 * feasible_step(self._MAX_LOG - x, -direction)
+        return _TO_EDGE * feasible_step(self._MAX_LOG - x, -direction)
 
 
 class KullbackLeibler(_Counts):
@@ -215,8 +218,9 @@ class KullbackLeibler(_Counts):
         return self._ratio(self._ratio(self.y, x), x)
 
     def _margins(self, x: np.ndarray) -> np.ndarray:
-        # Where y is zero, x may reach zero, and rounding may take it just below.
-        return np.where(self.y > 0, 0.99 * x, x + 1e-12 * np.abs(x).max() + 1e-300)
+        """How far each entry may fall."""
+        to_below_zero = x + _ZERO_ROUNDING * np.abs(x).max() + _TINY
+        return np.where(self.y > 0, _TO_EDGE * x, to_below_zero)
 
     def contains(self, x: np.ndarray) -> bool:
         """Say whether x is non-negative, and positive where y is."""
@@ -225,71 +229,3 @@ class KullbackLeibler(_Counts):
     def max_step(self, x: np.ndarray, direction: np.ndarray) -> float:
         """Return how far x may go along a direction and stay in the domain."""
         return max(feasible_step(self._margins(x), direction), 0)
-
-
-class NormPower(Loss):
-    """``norm(x - y, p)**power / power``.
-
-    Parameters
-    ----------
-    y : array-like
-        The target, of any shape.
-    p : float, default=2.0
-        The order of the norm, above 1.
-    power : float, default=2.0
-        The exponent, above 1.
-    """
-
-    def __init__(self, y: Any, *, p: float = 2.0, power: float = 2.0) -> None:
-        check_above("p", p, 1)
-        check_above("power", power, 1)
-        self.y, self.p, self.power = check_finite_array("y", y), p, power
-        self.shape = self.y.shape
-
-    def _norm(self, error: np.ndarray) -> float:
-        largest = np.abs(error).max()
-        return largest and largest * np.linalg.norm(error.ravel() / largest, self.p)
-
-    def value(self, x: np.ndarray) -> float:
-        """Return the value at x."""
-        return float(self._norm(x - self.y) ** self.power / self.power)
-
-    def gradient(self, x: np.ndarray) -> np.ndarray:
-        """Return the gradient at x."""
-        error = x - self.y
-        norm = self._norm(error) or 1.0
-        shares = np.abs(error / norm) ** (self.p - 1)
-        return norm ** (self.power - 1) * np.copysign(shares, error)
-
-    @property
-    def smoothness(self) -> float | None:
-        """``p - 1`` for a squared norm with p of at least 2, otherwise None."""
-        return self.p - 1 if self.power == 2 and self.p >= 2 else None
-
-
-class SquaredDistance(Loss):
-    """Half the squared Euclidean distance to a closed convex set.
-
-    Parameters
-    ----------
-    project : callable
-        Returns the point of the set that is nearest to its argument.
-    """
-
-    def __init__(self, project: Callable[[np.ndarray], np.ndarray]) -> None:
-        if not callable(project):
-            raise TypeError(f"project must be a function; got {project!r}.")
-        self.project = project
-
-    def value(self, x: np.ndarray) -> float:
-        """Return the value at x."""
-        return float(np.square(self.gradient(x)).sum() / 2)
-
-    def gradient(self, x: np.ndarray) -> np.ndarray:
-        """Return the gradient at x."""
-        return x - self.project(x.copy())
-
-    @property
-    def smoothness(self) -> float:
-        """One."""
-        return 1.0

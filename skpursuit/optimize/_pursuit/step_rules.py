@@ -3,7 +3,16 @@
 from ..._numerics import Line
 from ..._utils import check_above
 from .._atoms import Dictionary, FiniteSet, exact_atom_set
-from .state import Problem
+from .problem import Problem
+
+# Backtracking first lowers its estimate a little, so that steps can lengthen again,
+# then doubles it until the bound holds. So many doublings span 30 orders of magnitude.
+_OPTIMISM = 0.9
+_MAX_DOUBLINGS = 100
+# A step may miss the promised fall by this share, lest rounding reject an exact bound.
+_SHORTFALL = 1e-3
+# A fall below this share of the value cannot be measured by a difference of values.
+_MEASURABLE_FALL = 1e-12
 
 
 class Step:
@@ -165,21 +174,21 @@ class Backtracking(Step):
 
     def _length(self, line: Line) -> float:
         # The first estimate comes from a line search, so that units do not matter.
-        known = self.smoothness or line.descent / (
-            line.square * (line.minimize(1) or 1)
-        )
-        estimate = 0.9 * known
-        for _ in range(100):
+        known = self.smoothness
+        if not known:
+            exact_step = line.minimize(1) or 1
+            known = line.descent / (line.square * exact_step)
+        estimate = _OPTIMISM * known
+        for _ in range(_MAX_DOUBLINGS):
             step = min(line.descent / (estimate * line.square), line.limit)
             promised = step * (line.descent - step * estimate * line.square / 2)
-            if promised > 1e-12 * abs(line.value):
+            if promised > _MEASURABLE_FALL * abs(line.value):
                 value = line.loss.value(line.start + step * line.direction)
-                enough = value <= line.value - promised * (1 - 1e-3)
+                enough = value <= line.value - promised * (1 - _SHORTFALL)
             else:
                 # The fall is lost in the rounding of the value, but not of the slope.
-                enough = (
-                    line.slope(step) <= step * estimate * line.square - line.descent
-                )
+                promised_slope = step * estimate * line.square - line.descent
+                enough = line.slope(step) <= promised_slope
             if enough:
                 self.smoothness = estimate
                 return step

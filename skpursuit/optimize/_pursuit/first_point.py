@@ -9,7 +9,11 @@ import numpy as np
 from ..._utils import check_finite_array
 from .._atoms import FiniteSet
 from .._objectives import Loss
-from .state import Problem, State
+from .problem import Problem
+from .state import State
+
+# Weights that a user has normalized sum to 1 only up to rounding.
+_SUM_TOL = 1e-9
 
 Combination = tuple[Sequence[Any], np.ndarray]
 
@@ -50,7 +54,7 @@ def check_combination(problem: Problem, pair: Any, name: str) -> Combination:
             raise ValueError(f"The atoms in {name} must be indices below {count}.")
     if problem.domain != "span" and weights.min(initial=0) < 0:
         raise ValueError(f"The weights in {name} must not be negative.")
-    if problem.domain == "hull" and abs(weights.sum() - 1) > 1e-9:
+    if problem.domain == "hull" and abs(weights.sum() - 1) > _SUM_TOL:
         raise ValueError(f"The weights in {name} must sum to 1 over the hull.")
     return atoms, weights
 
@@ -67,22 +71,29 @@ def _reference_gap(problem: Problem, default: Combination) -> float:
 def begin(problem: Problem, start: Any) -> tuple[State, float]:
     """Return the first state, and the gap that `tol` is relative to."""
     default = default_start(problem)
-    if start is not None:
+    scale = 0.0
+    if start is None:
+        if default is None:
+            raise ValueError(
+                "No default start is in the domain of the objective; pass "
+                "start=(atoms, weights) for a point that is."
+            )
+        state = State(problem, *default)
+    else:
         start = check_combination(problem, start, "start")
         if not is_inside(problem, start):
             raise ValueError("start is outside the domain of the objective.")
-    elif default is None:
-        raise ValueError(
-            "No default start is in the domain of the objective; pass "
-            "start=(atoms, weights) for a point that is."
-        )
-    state = State(problem, *(start or default or ()))
-    scale = _reference_gap(problem, default) if start and default else 0.0
-    scale = scale or state.gap()
+        state = State(problem, *start)
+        if default is not None:
+            scale = _reference_gap(problem, default)
+    if scale == 0:
+        scale = state.gap()
     # The gap at a vertex grows with the square of the radius; the loss at zero does
     # not.
     if problem.domain == "hull" and isinstance(problem.loss, Loss):
         origin = problem.image(np.zeros(problem.shape))
         if problem.loss.contains(origin):
-            scale = min(scale, problem.loss.value(origin) or scale)
+            loss_at_origin = problem.loss.value(origin)
+            if loss_at_origin != 0:
+                scale = min(scale, loss_at_origin)
     return state, scale

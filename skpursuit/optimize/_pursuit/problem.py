@@ -1,0 +1,46 @@
+"""What a run minimizes: an objective, atoms and a domain."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._atoms import AtomSet
+from .._objectives import Composed, Objective
+
+
+class Problem:
+    """``loss(image(x))`` over the span, cone or hull of an atom set.
+
+    For an objective behind a linear map, the image is the mapped point; otherwise it is
+    the point itself.
+    """
+
+    def __init__(self, objective: Objective, atom_set: AtomSet, domain: str) -> None:
+        self.objective, self.atom_set, self.domain = objective, atom_set, domain
+        self.map = objective if isinstance(objective, Composed) else None
+        self.loss = self.map.objective if self.map else objective
+        shape = atom_set.shape or objective.shape
+        if shape is None:
+            raise ValueError(
+                "The shape of x is unknown; give the atoms or the objective an "
+                "attribute shape."
+            )
+        self.shape = tuple(np.atleast_1d(shape).tolist())
+        flat = (np.prod(self.shape),) if self.map else self.shape
+        if objective.shape is not None and tuple(objective.shape) != flat:
+            raise ValueError(
+                f"The atoms have shape {self.shape}, but the objective takes shape "
+                f"{objective.shape}. In a matrix of atoms, each row is one atom."
+            )
+
+    def image(self, x: np.ndarray) -> np.ndarray:
+        return self.map._forward(x) if self.map else x
+
+    def pull_back(self, gradient: np.ndarray) -> np.ndarray:
+        return self.map._backward(gradient, self.shape) if self.map else gradient
+
+    def point(self, atoms: Sequence[Any], weights: np.ndarray) -> np.ndarray:
+        if not len(atoms):
+            return np.zeros(self.shape)
+        return self.atom_set.combine(atoms, weights)
