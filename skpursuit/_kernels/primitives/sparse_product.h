@@ -30,9 +30,8 @@ INLINE void FN(sparse_rows)(skp_sparse X, skp_dense F, skp_dense out, REAL *copy
         }
         REAL *to = (REAL *)out.data + i * out.row_stride;
         UNROLL for (int v = 0; v < last; v++) VEC(to + v * LANES) = sum[v];
-        const vec end = sum[last];
-        if (LANES == 1 || count == LANES) VEC(to + last * LANES) = end;
-        else FN(deposit_part)(to + last * LANES, (const REAL *)&end, count, 0);
+        if (count >= LANES) VEC(to + last * LANES) = sum[last];
+        else FN(deposit_first)(to + last * LANES, sum[last], count, LANES - 1, 0);
     }
 }
 

@@ -31,15 +31,11 @@ INLINE void FN(deposit)(REAL *out, vec value, int add)
     VEC(out) = value;
 }
 
-/* The same for the first `count` < LANES elements, in pieces of a power of two. */
-INLINE void FN(deposit_part)(REAL *out, const REAL *from, skp_int count, const int add)
+/* The same for its first `count` elements, where 1 <= count <= most. */
+INLINE void FN(deposit_first)(REAL *out, vec value, skp_int count, const int most, int add)
 {
-    UNROLL for (int piece = LANES / 2; piece; piece /= 2) {
-        if (!(count & piece)) continue;
-        REAL lanes[sizeof(vec) / sizeof(REAL)];
-        UNROLL for (int l = 0; l < piece; l++) lanes[l] = add ? out[l] + from[l] : from[l];
-        memcpy(out, lanes, piece * sizeof(REAL));
-        out += piece;
-        from += piece;
-    }
+    REAL lanes[sizeof(vec) / sizeof(REAL)];
+    VEC(lanes) = value;
+    UNROLL for (int l = 0; l < most; l++)
+        if (l == 0 || l < count) out[l] = add ? out[l] + lanes[l] : lanes[l];
 }
