@@ -1,8 +1,8 @@
 """Greedy pursuit as scikit-learn estimators."""
 
-from importlib.util import find_spec as _find_spec
+from importlib.machinery import PathFinder as _PathFinder
 
-if _find_spec("skpursuit._kernels.simd") is None:
+if _PathFinder.find_spec("simd", [f"{__path__[0]}/_kernels"]) is None:
     raise ImportError(
         f"The compiled kernels of skpursuit are not built in {__path__[0]}. To use "
         "this checkout, run `python -m pip install -e .` in its top folder, which "

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.active_set import solve_each
+from .._kernels import solve_each
 from .._matrix import Observed, as_matrix
 from .._solvers.low_rank import (
     CODES,

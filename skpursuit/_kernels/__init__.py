@@ -1,1 +1,40 @@
 """Compiled loops: arrays in, arrays out, no policy. All release the GIL."""
+
+from .active_set import (
+    NOISE,
+    ActiveSet,
+    GramActiveSet,
+    OrthogonalActiveSet,
+    solve_each,
+    solve_hull,
+)
+from .coding import aligned_zeros, code_signals
+from .columns import add_moments, standardize, take
+from .entries import add_row_grams, sample, sweep_counts
+from .products import dense_product, sparse_product
+from .residuals import subtract_atoms, summarize
+from .simd import instruction_sets
+from .sweeps import sweep
+
+__all__ = [
+    "NOISE",
+    "ActiveSet",
+    "GramActiveSet",
+    "OrthogonalActiveSet",
+    "add_moments",
+    "add_row_grams",
+    "aligned_zeros",
+    "code_signals",
+    "dense_product",
+    "instruction_sets",
+    "sample",
+    "solve_each",
+    "solve_hull",
+    "sparse_product",
+    "standardize",
+    "subtract_atoms",
+    "summarize",
+    "sweep",
+    "sweep_counts",
+    "take",
+]

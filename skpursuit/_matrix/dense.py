@@ -4,9 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels.columns import add_moments, take
-from .._kernels.products import dense_product
-from .._kernels.simd import instruction_sets
+from .._kernels import add_moments, dense_product, instruction_sets, take
 from .._utils import checkpoint, chunks, parallel_map, split
 from .interface import BLOCK_SIZE, Matrix, Result, Selection
 

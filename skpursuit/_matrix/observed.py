@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from .._kernels.entries import add_row_grams, sample
+from .._kernels import add_row_grams, sample
 from .._utils import chunks, parallel_map, split
 from .dense import DenseMatrix
 from .interface import BLOCK_SIZE, Matrix, Result

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._kernels.products import sparse_product
+from .._kernels import sparse_product
 from .._utils import checkpoint, chunks, parallel_map, split
 from .interface import BLOCK_SIZE, Matrix, Result, Selection
 

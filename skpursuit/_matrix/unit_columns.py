@@ -8,8 +8,7 @@ import numpy as np
 from scipy.linalg import qr_multiply
 from sklearn.utils import assert_all_finite
 
-from .._kernels.columns import standardize
-from .._kernels.residuals import subtract_atoms
+from .._kernels import standardize, subtract_atoms
 from .._utils import chunks
 from .dense import matmul
 from .interface import BLOCK_SIZE, Matrix, Selection

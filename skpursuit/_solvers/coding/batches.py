@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.active_set import solve_hull
-from ..._kernels.coding import aligned_zeros, code_signals
+from ..._kernels import aligned_zeros, code_signals, solve_hull
 from ..._matrix import Standardized
 from ..._utils import parallel_map, split
 from ..least_squares import Limits

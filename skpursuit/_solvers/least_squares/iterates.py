@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._kernels.active_set import NOISE
-from ..._kernels.residuals import summarize
+from ..._kernels import NOISE, summarize
 from ..._matrix import Standardized
 
 # Weights with a larger estimated error than this are refined.

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._kernels.active_set import OrthogonalActiveSet
-from ..._kernels.residuals import summarize
+from ..._kernels import OrthogonalActiveSet, summarize
 from ..._matrix import Standardized
 from ..._utils import parallel_map, report, require_memory, split
 from .iterates import BatchResult, Limits, Targets

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.active_set import ActiveSet, GramActiveSet, OrthogonalActiveSet
+from ..._kernels import ActiveSet, GramActiveSet, OrthogonalActiveSet
 from ..._matrix import Standardized
 from .iterates import Assessment, BatchResult, Iterates, Limits, Targets
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._kernels.active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
+from ..._kernels import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from ..._matrix import Standardized
 from ..._utils import report, require_memory
 from .iterates import Assessment, BatchResult, Iterates, Limits, Targets

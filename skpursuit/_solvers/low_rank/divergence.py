@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._kernels.entries import sweep_counts
+from ..._kernels import sweep_counts
 from ..._matrix import Observed, SparseMatrix, entry_rows, sum_over_entries
 from ..._numerics import keep_largest
 from ..._utils import parallel_map, split

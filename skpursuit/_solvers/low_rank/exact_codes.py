@@ -2,9 +2,13 @@
 
 import numpy as np
 
-from ..._kernels.active_set import ActiveSet, GramActiveSet, OrthogonalActiveSet
-from ..._kernels.products import dense_product
-from ..._kernels.sweeps import sweep
+from ..._kernels import (
+    ActiveSet,
+    GramActiveSet,
+    OrthogonalActiveSet,
+    dense_product,
+    sweep,
+)
 from ..._matrix import Observed
 
 # Up to this condition number of the Gram matrix, codes keep ten digits.

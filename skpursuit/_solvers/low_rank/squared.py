@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.active_set import solve_each
-from ..._kernels.sweeps import sweep
+from ..._kernels import solve_each, sweep
 from ..._matrix import Observed
 from ..._numerics import keep_largest
 from ..._utils import checkpoint, chunks, parallel_map, split
