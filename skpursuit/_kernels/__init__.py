@@ -9,18 +9,28 @@ from .active_set import (
     solve_hull,
 )
 from .coding import aligned_zeros, code_signals
+from .column_pool import ColumnPool
 from .columns import add_moments, standardize, take
 from .entries import add_row_grams, sample, sweep_counts
+from .newton import NewtonFit
 from .products import dense_product, sparse_product
 from .residuals import subtract_atoms, summarize
+from .row_losses import HuberRows, LogisticRows, MultinomialRows, PoissonRows, RowLoss
 from .simd import instruction_sets
 from .sweeps import sweep
 
 __all__ = [
     "NOISE",
     "ActiveSet",
+    "ColumnPool",
     "GramActiveSet",
+    "HuberRows",
+    "LogisticRows",
+    "MultinomialRows",
+    "NewtonFit",
     "OrthogonalActiveSet",
+    "PoissonRows",
+    "RowLoss",
     "add_moments",
     "add_row_grams",
     "aligned_zeros",

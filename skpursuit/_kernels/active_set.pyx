@@ -312,16 +312,20 @@ cdef class ActiveSet:
         return moved
 
     def trace(self, double[:, ::1] iterates):
-        """Do an iteration for each row, and write the weights there.
+        """For each row, go on until one more atom is active, and write the weights.
 
-        Once there is none left to do, the rows repeat the last weights.
+        Once the pursuit has ended, the rows repeat the last weights.
         """
-        cdef skp_int row
+        cdef skp_int row, size
         cdef bint moving = True
         with nogil:
             for row in range(iterates.shape[0]):
-                moving = moving and self._step()
-                memcpy(&iterates[row, 0], &self.weights[0], self.n_atoms * sizeof(double))
+                size = self.size
+                while moving and self.size <= size:
+                    moving = self._step()
+                memcpy(
+                    &iterates[row, 0], &self.weights[0], self.n_atoms * sizeof(double)
+                )
         self._raise_interrupt()
 
     def get_weights(self):

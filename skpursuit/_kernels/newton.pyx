@@ -30,7 +30,7 @@ cdef double SLOW_IF_FEW = 0.003
 # Beside the objective: a promise that its value can no longer judge, and a negligible one.
 cdef double UNRESOLVED = 1e-10
 cdef double NEGLIGIBLE = 1e-24
-# The objective of separable classes tends to zero; a promise this small ends that.
+# An objective can tend to zero. Then this share of the first loss is negligible too.
 cdef double TINY = 1e-30
 # A squared pivot is at least this share of its diagonal entry, however dependent it is.
 cdef double LEAST_PIVOT = 1e-13
@@ -86,7 +86,7 @@ cdef class NewtonFit:
     cdef double[:, ::1] hessian, R
     cdef skp_int[::1] free, is_free
     cdef skp_int n_known, n_free
-    cdef double work
+    cdef double first_loss, work
 
     def __init__(
         self, ColumnPool pool, RowLoss loss, weights, intercept, positive, ridge, offset=None
@@ -105,7 +105,13 @@ cdef class NewtonFit:
         if intercept is not None:
             self.n_intercepts = self.n_outputs
             self._append_term(0, None)
-        self.shift(np.zeros(0) if intercept is None else np.asarray(intercept, float))
+        # It stays so if the start makes the loss overflow.
+        self.loss = self.objective = INFINITY
+        cdef skp_int k
+        for k in range(self.n_intercepts):
+            self.change[k] = intercept[k]
+        self._take_change()
+        self.first_loss = fabs(self.loss)
 
     cdef Evaluation _evaluation(self, skp_int block):
         return Evaluation(
@@ -378,7 +384,7 @@ cdef class NewtonFit:
                 self.gradient[v] += self.ridge * self.values[v] + self.l1
             fresh, size = self.n_known == 0, fabs(self.objective)
             descent = self._minimize_model()
-            if descent <= max(enough, NEGLIGIBLE * size + TINY):
+            if descent <= max(enough, NEGLIGIBLE * size + TINY * self.first_loss):
                 break
             unresolved = descent <= UNRESOLVED * size
             if descent > slow * previous and not fresh:
@@ -401,25 +407,26 @@ cdef class NewtonFit:
         """Take in a column of the pool, with one variable or one for each output."""
         self._append_term(column, direction)
 
-    def shift(self, const double[::1] change):
-        """Add to each variable. Returns False, and does not, if the loss would overflow."""
-        cdef skp_int v
-        cdef double reached
-        if change.shape[0] != self.n_variables:
+    cdef void _take_change(self) noexcept nogil:
+        self._set_move()
+        cdef double reached = self._try(1)
+        if isfinite(reached):
+            self._accept(1, reached)
+
+    def shift(self, const double[:] change):
+        """Add to all variables but the intercepts, unless the loss would overflow."""
+        cdef skp_int v, first = self.n_intercepts
+        if first + change.shape[0] != self.n_variables:
             raise ValueError("There must be one change for each variable.")
         with nogil:
             for v in range(self.n_variables):
-                self.change[v] = change[v]
-            self._set_move()
-            reached = self._try(1)
-            if isfinite(reached):
-                self._accept(1, reached)
-        return isfinite(reached)
+                self.change[v] = 0 if v < first else change[v - first]
+            self._take_change()
 
     def optimize(self, double share=0):
         """Minimize, until a step promises no more than `share` of what the first did."""
         cdef skp_int v
-        if not self.n_variables:
+        if not self.n_variables or not isfinite(self.loss):
             return
         with nogil:
             self.objective = self.loss

@@ -97,7 +97,7 @@ class DenseMatrix(Matrix):
         sums, squares = self._moments(shift, weights, 2)
         return sums, squares
 
-    def take(self, selection: Selection, rows: slice) -> np.ndarray:
+    def take(self, selection: Selection, rows: slice | np.ndarray) -> np.ndarray:
         checkpoint()
         columns, shift, scale, row_scale = selection
         return take(self.values[rows], columns, shift, scale, row_scale[rows])

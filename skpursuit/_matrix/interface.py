@@ -67,7 +67,7 @@ class Matrix(ABC):
         """Return ``weights @ (X - shift)`` and ``weights @ (X - shift)**2``."""
 
     @abstractmethod
-    def take(self, selection: Selection, rows: slice) -> np.ndarray:
+    def take(self, selection: Selection, rows: slice | np.ndarray) -> np.ndarray:
         """Return some rows of the selection, dense and transposed."""
 
     @abstractmethod

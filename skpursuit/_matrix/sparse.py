@@ -128,7 +128,7 @@ class SparseMatrix(Matrix):
         part.data *= selection.row_scale[part.indices]
         return part, selection.shift * selection.scale
 
-    def take(self, selection: Selection, rows: slice) -> np.ndarray:
+    def take(self, selection: Selection, rows: slice | np.ndarray) -> np.ndarray:
         columns, shift, scale, row_scale = selection
         block = self._as("csc")[:, columns][rows].toarray()
         return ((block - shift) * scale).T * row_scale[rows]

@@ -14,6 +14,7 @@ from .dense import matmul
 from .interface import BLOCK_SIZE, Matrix, Selection
 from .wrap import as_matrix
 
+Rows = slice | np.ndarray
 Columns = slice | np.ndarray
 _ALL = slice(None)
 # A matrix of at most this many elements (1 MB) is copied rather than wrapped.
@@ -37,6 +38,7 @@ class Standardized(ABC):
     shape: tuple[int, int]
     #: The number of entries that a pass over the matrix reads.
     n_stored: int
+    is_centred: bool
     #: The weighted means of the columns if they are centred, otherwise zeros.
     offset: np.ndarray
     #: Zero for a column that is zero or, if centred, constant.
@@ -48,7 +50,7 @@ class Standardized(ABC):
         return np.where(self.norms > 0, 1 / np.maximum(self.norms, 1e-307), 0)
 
     @abstractmethod
-    def take(self, columns: Columns, rows: slice = _ALL) -> np.ndarray:
+    def take(self, columns: Columns, rows: Rows = _ALL) -> np.ndarray:
         """Return some columns as the rows of an array, which must not be written to."""
 
     @abstractmethod
@@ -92,12 +94,13 @@ class Explicit(Standardized):
         self, X: np.ndarray, weights: np.ndarray | None, center: bool, name: str
     ) -> None:
         self.shape, self.n_stored = X.shape, X.size
+        self.is_centred = center
         self._atoms, self.offset, self.norms = standardize(X, weights, center)
         if not math.isfinite(self.norms.max()):
             _refuse_non_finite(X, name)
 
-    def take(self, columns: Columns, rows: slice = _ALL) -> np.ndarray:
-        return self._atoms[columns, rows]
+    def take(self, columns: Columns, rows: Rows = _ALL) -> np.ndarray:
+        return self._atoms[columns][:, rows]
 
     def correlate(self, vectors: np.ndarray) -> np.ndarray:
         return matmul(vectors, self._atoms.T)
@@ -119,6 +122,7 @@ class Implicit(Standardized):
         self, matrix: Matrix, weights: np.ndarray | None, center: bool, name: str
     ) -> None:
         self.shape, self.n_stored = matrix.shape, matrix.values.size
+        self.is_centred = center
         weights = np.ones(self.shape[0]) if weights is None else weights
         total = weights.sum()
         self._row_scale = np.sqrt(weights)
@@ -157,7 +161,7 @@ class Implicit(Standardized):
             columns, self._shift[columns], self._scale[columns], self._row_scale
         )
 
-    def take(self, columns: Columns, rows: slice = _ALL) -> np.ndarray:
+    def take(self, columns: Columns, rows: Rows = _ALL) -> np.ndarray:
         return np.ascontiguousarray(self._matrix.take(self._select(columns), rows))
 
     def correlate(self, vectors: np.ndarray) -> np.ndarray:

@@ -6,50 +6,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
 
 from ..._matrix import standardized
 from ..._utils import require_memory
 from ...optimize import Logistic, Objective, Poisson
-from .problem import ScaledProblem
+from .losses import Multinomial
+from .problem import ScaledProblem, inverse_roots
 from .samples import Samples
 from .task import Family, Task
-
-
-class Multinomial(Objective):
-    """The log loss of class scores of shape (n_classes, n_samples)."""
-
-    def __init__(self, indicators: np.ndarray, weights: np.ndarray) -> None:
-        self.indicators, self.weights = indicators, weights
-        self._others = 1 - indicators
-
-    def value(self, x: np.ndarray) -> float:
-        x = x - x.max(axis=0)
-        own = np.einsum("ki,ki->i", x, self.indicators)
-        # With the own class apart, the loss of a confident model keeps its digits.
-        others = np.einsum("ki,ki->i", np.exp(x), self._others)
-        return float(self.weights @ (np.log1p(others + np.expm1(own)) - own))
-
-    def gradient(self, x: np.ndarray) -> np.ndarray:
-        wrong = softmax(x, axis=0) * self._others
-        return self.weights * (wrong - self.indicators * wrong.sum(axis=0))
-
-    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        chances, moves = softmax(x, axis=0), rows.reshape(len(rows), *x.shape)
-        means = np.einsum("rki,ki->ri", moves, chances)[:, None]
-        return ((moves - means) * (chances * self.weights)).reshape(rows.shape)
 
 
 def weighted_problem(
     samples: Samples, loss: Any, intercept: Any, **options: Any
 ) -> ScaledProblem:
     """Return the problem for a loss that holds the sample weights itself."""
-    roots = np.sqrt(samples.shares)
     return ScaledProblem(
         samples.features,
         loss,
         intercept=np.atleast_1d(intercept) if samples.center else None,
-        row_factors=np.divide(1, roots, out=np.zeros(len(roots)), where=roots > 0),
+        row_factors=inverse_roots(samples.shares),
         coef_unit=math.sqrt(samples.total),
         **options,
     )
@@ -117,5 +92,8 @@ class LogisticFamily(Family):
         else:
             loss = Multinomial(indicators, samples.shares)
             intercept = priors - priors.mean()
-        options = {"n_outputs": len(intercept), "known_scale": True}
-        return [weighted_problem(samples, loss, intercept, **options)]
+        return [
+            weighted_problem(
+                samples, loss, intercept, n_outputs=len(intercept), known_scale=True
+            )
+        ]

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...optimize import Huber
 from .criterion import information_criterion
-from .engines import SubsetEngine
+from .engines import NewtonEngine
 from .families import residual_norm, weighted_problem
+from .losses import BoundedHuber
 from .problem import ScaledProblem, Variables
 from .samples import Samples, weighted_median
 from .task import Family, Plan, Task
@@ -16,21 +16,40 @@ from .task import Family, Plan, Task
 _NORMAL_DEVIATION = 0.6745
 # So few pilot fits also keep the loss smooth when most of the data fits exactly.
 _MAX_PILOTS = 6
+# A target is wild if it is this many typical deviations from the median.
+_WILD = 1000
+
+
+def _reach(deviations: np.ndarray, shares: np.ndarray) -> float:
+    """The size beyond which an absolute deviation is wild."""
+    shares = shares * (deviations > 0)
+    if not shares.any():
+        return np.inf
+    return _WILD * weighted_median(deviations, shares / shares.sum())
 
 
 def _spread(residuals: np.ndarray, shares: np.ndarray) -> float:
     """A robust estimate of the standard deviation, which is zero only if all agree."""
     sizes = np.abs(residuals - weighted_median(residuals, shares))
-    return weighted_median(sizes, shares) / _NORMAL_DEVIATION or float(shares @ sizes)
+    if median := weighted_median(sizes, shares):
+        return median / _NORMAL_DEVIATION
+    return float(shares @ np.minimum(sizes, _reach(sizes, shares)))
 
 
 def _problem(samples: Samples, y: np.ndarray, threshold: float) -> ScaledProblem:
     # Measured from its median, a target with a large offset loses no digits.
     baseline = weighted_median(y, samples.shares) if samples.center else 0.0
     y = y - baseline
-    loss = Huber(y[None], threshold=threshold, weights=samples.shares[None])
-    norm = residual_norm(samples, y, np.asarray)
-    return weighted_problem(samples, loss, 0.0, baseline=baseline, residual_norm=norm)
+    reach = max(_reach(np.abs(y), samples.shares), threshold)
+    loss = BoundedHuber(y[None], threshold, samples.shares[None], reach)
+    return weighted_problem(
+        samples,
+        loss,
+        0.0,
+        loss_offset=loss.constant,
+        baseline=baseline,
+        residual_norm=residual_norm(samples, y, np.asarray),
+    )
 
 
 @dataclass(frozen=True)
@@ -46,7 +65,7 @@ class HuberFamily(Family):
         if not constraint.scales_columns:
             problem.variables = Variables(constraint.domain)
         rule = information_criterion(problem, samples.size)
-        path = SubsetEngine(Plan(forced=task.plan.forced)).run(problem, rule)
+        path = NewtonEngine(Plan(forced=task.plan.forced)).run(problem, rule)
         predictions = problem.predictions(path.models[path.best()])
         return _spread(y - predictions[0], samples.shares)
 

@@ -1,46 +1,23 @@
 """The fit of one target, in units in which the scale of the data plays no part."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
+from ..._kernels import RowLoss
 from ..._matrix import Standardized
+from ...optimize import SquaredError
+from .losses import HalfSquares, SampleLoss, compiled_loss
 
 
-class SampleLoss(Protocol):
-    """A weighted loss of predictions of shape (n_outputs, n_samples)."""
-
-    is_quadratic: bool
-
-    def value(self, x: np.ndarray) -> float: ...
-    def gradient(self, x: np.ndarray) -> np.ndarray: ...
-    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray: ...
-    def contains(self, x: np.ndarray) -> bool: ...
-    def max_step(self, x: np.ndarray, direction: np.ndarray) -> float: ...
-
-
-@dataclass
-class _HalfSquares:
-    target: np.ndarray
-    is_quadratic: bool = True
-
-    def value(self, x: np.ndarray) -> float:
-        return float(np.square(x - self.target).sum()) / 2
-
-    def gradient(self, x: np.ndarray) -> np.ndarray:
-        return x - self.target
-
-    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return rows
-
-    def contains(self, x: np.ndarray) -> bool:
-        return True
-
-    def max_step(self, x: np.ndarray, direction: np.ndarray) -> float:
-        return np.inf
+def inverse_roots(shares: np.ndarray) -> np.ndarray:
+    """Return the factors that take the weights out of standardized rows."""
+    roots = np.sqrt(shares)
+    return np.divide(1, roots, out=np.zeros(len(roots)), where=roots > 0)
 
 
 @dataclass(frozen=True)
@@ -100,6 +77,8 @@ class ScaledProblem:
     coef_unit: float = 1.0
     #: What turns a loss into the user's weighted mean loss.
     loss_unit: float = 1.0
+    #: What the user's loss has beyond this one, in this one's units.
+    loss_offset: float = 0.0
     #: The user's intercept for an intercept of zero at the mean of the features.
     baseline: float = 0.0
     #: The user's residual norm for some predictions.
@@ -115,13 +94,35 @@ class ScaledProblem:
         target, norm = y.take(slice(None)), float(y.norms[0])
         return cls(
             features,
-            _HalfSquares(target),
+            HalfSquares(target),
             target=target,
             coef_unit=norm,
             loss_unit=norm * norm / total,
             baseline=y.offset[0],
             residual_norm=lambda z: norm * float(np.linalg.norm(z - target)),
         )
+
+    def reweighted(self, shares: np.ndarray, weights: np.ndarray) -> "ScaledProblem":
+        """Return the problem on the same columns, with `weights` for the `shares`."""
+        if self.target is None:
+            loss: Any = copy.copy(self.loss)
+            loss.weights = weights.reshape(loss.weights.shape)
+            return replace(self, loss=loss)
+        # The weights move from the columns to the loss. Centring no longer takes care
+        # of the intercept.
+        factors = inverse_roots(shares)
+        return replace(
+            self,
+            loss=SquaredError(self.target * factors, weights=weights[None]),
+            intercept=np.zeros(1) if self.features.is_centred else None,
+            row_factors=factors,
+            target=None,
+        )
+
+    @cached_property
+    def compiled(self) -> tuple[RowLoss, np.ndarray]:
+        """The loss as the kernels take it, and the weights of its rows."""
+        return compiled_loss(self.loss)
 
     def block(self, columns: np.ndarray) -> np.ndarray:
         """Return some columns as rows."""

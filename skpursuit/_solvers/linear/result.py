@@ -42,7 +42,7 @@ class LinearFit:
             # A target that has finished keeps its last loss.
             held = each.curve[-1:] * (len(loss_curve) - len(each.curve))
             unit = each.problem.loss_unit / len(outcomes)
-            loss_curve += np.multiply(each.curve + held, unit)
+            loss_curve += np.add(each.curve + held, each.problem.loss_offset) * unit
         optimality = float(max(each.model.optimality for each in outcomes))
         accountable = all(each.accountable for each in outcomes)
         return cls(coef, intercept, optimality, loss_curve, accountable, outcomes)

@@ -10,11 +10,28 @@ from sklearn.utils import assert_all_finite
 from ..._matrix import Standardized, standardized
 
 
-def sample_size(weights: np.ndarray | None, n_samples: int) -> float:
-    """The number of samples, where a weight above 1 counts as repeats."""
-    return (
-        n_samples if weights is None else float(max(weights.sum(), np.sum(weights > 0)))
-    )
+def are_repeats(weights: np.ndarray) -> bool:
+    """Whole weights count as repeats of their rows. Any others are relative."""
+    return bool((weights == np.round(weights)).all())
+
+
+def sample_size(weights: np.ndarray | None, n_rows: int) -> float:
+    """The number of samples that some rows stand for."""
+    if weights is None:
+        return n_rows
+    return float(weights.sum() if are_repeats(weights) else np.count_nonzero(weights))
+
+
+def efficiency(given: np.ndarray, final: np.ndarray) -> float:
+    """Kish's share of the samples that uneven weights leave effective.
+
+    `final` are the `given` weights times those of the classes. Repeats are not uneven.
+    """
+    used = given > 0
+    counts = given[used] if are_repeats(given) else np.ones(np.count_nonzero(used))
+    each = final[used] / counts
+    each /= each.max()
+    return float((counts @ each) ** 2 / (counts @ each**2) / counts.sum())
 
 
 @dataclass
@@ -29,6 +46,12 @@ class Samples:
     size: float
     #: The precision of the results.
     dtype: np.dtype
+    #: See `efficiency`.
+    efficiency: float = 1.0
+    #: Whether a weight is a number of repeats, times any weight of the class.
+    has_repeats: bool = True
+    #: If the rows only have the means and covariances of the data: its number of rows.
+    condensed_from: int | None = None
 
     @cached_property
     def features(self) -> Standardized:

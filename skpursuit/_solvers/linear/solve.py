@@ -6,8 +6,10 @@ from ...optimize._pursuit import SOLVERS
 from .engines import (
     BlendedEngine,
     Engine,
+    GarroteEngine,
     GeneralEngine,
     LeastSquaresEngine,
+    NewtonEngine,
     SubsetEngine,
 )
 from .task import Task
@@ -25,7 +27,9 @@ def _require_memory(task: Task) -> None:
     # Over the span, data with any noise uses all the features that it may.
     runs_to_cap = task.size_rule is None and plan.residual_tol is None
     if task.constraint.domain == "span" and task.searches_subsets and runs_to_cap:
-        size = min(plan.cap or n_columns, n_rows, n_columns)
+        size = min(
+            plan.cap or n_columns, n_columns if task.ridge else n_rows, n_columns
+        )
         remedy = "Lower n_nonzero_coefs, or set residual_tol."
         require_memory((size, size), "The Gram matrix of the model", remedy)
 
@@ -36,9 +40,12 @@ def pick_engine(task: Task) -> Engine:
     plan = task.plan
     if isinstance(plan.solver, Blended):
         return BlendedEngine(plan)
-    if not task.searches_subsets:
+    if plan.solver != "fully_corrective" or task.constraint.domain == "hull":
         return GeneralEngine(plan)
-    is_plain_greedy = plan.selection == "gradient" and not len(plan.forced)
-    if task.family.is_least_squares and is_plain_greedy:
-        return LeastSquaresEngine(plan)
-    return SubsetEngine(plan)
+    if task.constraint.scales_columns:
+        return GarroteEngine(plan)
+    if plan.selection != "gradient":
+        return SubsetEngine(plan)
+    if not task.family.is_least_squares:
+        return NewtonEngine(plan)
+    return SubsetEngine(plan) if len(plan.forced) else LeastSquaresEngine(plan)

@@ -6,14 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._numerics import definite_factor
-from .newton import (
-    Fit,
-    cross_hessian,
-    fit_intercept,
-    own_hessian,
-    refit,
-    with_intercept,
-)
+from .hessians import cross_hessian, own_hessian, with_intercept
+from .newton import Fit, fit_intercept, refit
 from .problem import ScaledProblem, SparseModel
 
 # For a loss that is not quadratic, gains are estimated for this many columns, chosen by
@@ -114,12 +108,9 @@ class SubsetSearch:
                     self._gram_rows[column] = problem.backward(row[None])[0]
             self._gram_rows = {j: self._gram_rows[j] for j in columns.tolist()}
             rows = np.reshape([*self._gram_rows.values()], (len(columns), len(scores)))
-            return (
-                np.arange(len(scores)),
-                rows[:, columns],
-                rows,
-                np.ones((len(scores), 1, 1)),
-            )
+            active = rows[:, columns] + problem.ridge * np.eye(len(columns))
+            own = np.full((len(scores), 1, 1), 1 + problem.ridge)
+            return np.arange(len(scores)), active, rows, own
         count = min(_SHORTLIST, len(scores))
         candidates = np.sort(np.argpartition(-scores, count - 1)[:count])
         curvature, block = problem.curvature(fit.predictions), problem.block(candidates)

@@ -4,12 +4,15 @@ from .blended import BlendedEngine
 from .compiled import LeastSquaresEngine
 from .corrective import SubsetEngine
 from .general import GeneralEngine
+from .incremental import GarroteEngine, NewtonEngine
 from .interface import Engine
 
 __all__ = [
     "BlendedEngine",
     "Engine",
+    "GarroteEngine",
     "GeneralEngine",
     "LeastSquaresEngine",
+    "NewtonEngine",
     "SubsetEngine",
 ]

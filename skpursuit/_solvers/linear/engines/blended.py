@@ -6,13 +6,14 @@ steps touch only those and the active ones.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Protocol
 
 import numpy as np
 
 from ...._numerics import Line
+from ..losses import SampleLoss
 from ..newton import fit_intercept
 from ..path import Path
 from ..problem import ScaledProblem, SparseModel
@@ -25,6 +26,32 @@ class Parameters(Protocol):
     kappa: float
     tau: float
     prune: float | None
+
+
+@dataclass
+class _Penalized:
+    """The loss of a row of predictions, plus a ridge on the coefficients after them."""
+
+    loss: SampleLoss
+    n_rows: int
+    ridge: float
+
+    @property
+    def is_quadratic(self) -> bool:
+        return self.loss.is_quadratic
+
+    def value(self, x: np.ndarray) -> float:
+        penalty = self.ridge / 2 * np.square(x[:, self.n_rows :]).sum()
+        return self.loss.value(x[:, : self.n_rows]) + penalty
+
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        slopes = self.loss.gradient(x[:, : self.n_rows])
+        return np.hstack([slopes, self.ridge * x[:, self.n_rows :]])
+
+    def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        given = slice(self.n_rows)
+        product = self.loss.hessian_product(x[:, given], rows[:, given])
+        return np.hstack([product, self.ridge * rows[:, self.n_rows :]])
 
 
 class BlendedPursuit:
@@ -54,6 +81,17 @@ class BlendedPursuit:
     def _rows(self) -> np.ndarray:
         return self._buffer[: self._first + len(self.columns)]
 
+    def _penalty(self, values: np.ndarray) -> float:
+        coef = values[self._first :]
+        return self.problem.ridge / 2 * float(coef @ coef)
+
+    def _own_slopes(self) -> np.ndarray:
+        """The slopes of the objective along the active coordinates."""
+        slopes = self._rows() @ self._gradient[0]
+        if self.problem.ridge:
+            slopes[self._first :] += self.problem.ridge * self._values[self._first :]
+        return slopes
+
     def _move_to(
         self, values: np.ndarray, predictions: np.ndarray | None = None
     ) -> None:
@@ -61,17 +99,25 @@ class BlendedPursuit:
         self._predictions = (
             (values @ self._rows())[None] if predictions is None else predictions
         )
-        self.value = self.problem.loss.value(self._predictions)
+        self.value = self.problem.loss.value(self._predictions) + self._penalty(values)
         self._gradient = self.problem.loss.gradient(self._predictions)
         self._slopes: np.ndarray | None = None
 
     def _descend(self, change: np.ndarray, direction: np.ndarray) -> None:
-        loss, direction = self.problem.loss, direction[None]
+        loss, ridge, direction = self.problem.loss, self.problem.ridge, direction[None]
         descent = -float(np.vdot(self._gradient, direction))
         limit = loss.max_step(self._predictions, direction)
-        step = 0.0
-        if descent > 0:
-            step = Line(loss, self._predictions, direction, descent, limit).minimize(1)
+        line = Line(loss, self._predictions, direction, descent, limit)
+        if ridge:
+            coef, turn = self._values[None, self._first :], change[None, self._first :]
+            line = Line(
+                _Penalized(loss, direction.size, ridge),
+                np.hstack([self._predictions, coef]),
+                np.hstack([direction, turn]),
+                descent - ridge * float(np.vdot(coef, turn)),
+                limit,
+            )
+        step = line.minimize(1) if line.descent > 0 else 0.0
         self._move_to(
             self._values + step * change, self._predictions + step * direction
         )
@@ -80,6 +126,9 @@ class BlendedPursuit:
         """Pass over the data, unless that was done at this point; renew the cache."""
         if self._slopes is None:
             self._slopes = self.problem.backward(self._gradient)[0]
+            self._slopes[self.columns] += (
+                self.problem.ridge * self._values[self._first :]
+            )
             sizes = np.abs(self._slopes)
             sizes[self.columns] = -1
             count = min(self._cache_size, len(sizes) - len(self.columns))
@@ -124,6 +173,7 @@ class BlendedPursuit:
         rows = np.concatenate([np.ones(self._first, bool), kept])
         predictions = (self._values * rows @ self._rows())[None]
         allowed = (self.value + self._pruned_value) / 2
+        allowed -= self._penalty(self._values * rows)
         if loss.contains(predictions) and loss.value(predictions) <= allowed:
             # A column that comes back is needed, however small.
             self._exempt = np.concatenate([self._exempt, self.columns[~kept]])
@@ -136,7 +186,7 @@ class BlendedPursuit:
         # The paper's estimate of the gap, with its sign reversed.
         phi = self.optimality() * self._unit / parameters.tau
         while self._slopes is None or self.optimality() > max(tol, 1e-14):
-            slopes = self._rows() @ self._gradient[0]
+            slopes = self._own_slopes()
             if np.abs(slopes).max(initial=0) >= phi / parameters.eta:
                 self._descend(-slopes, -slopes @ self._rows())
             elif (found := self._separate(slopes, phi / parameters.kappa)) is not None:
@@ -153,16 +203,15 @@ class BlendedPursuit:
         """Return what builds the current model, with its intercept made exact."""
         columns, values = self.columns, self._values
         predictions, value = self._predictions, self.value
-        optimality = (
-            np.abs(self._rows() @ self._gradient[0]).max(initial=0) / self._unit
-        )
+        optimality = np.abs(self._own_slopes()).max(initial=0) / self._unit
+        penalty = self._penalty(values)
 
         def build() -> SparseModel:
             model = SparseModel(
                 columns,
                 values[None, self._first :],
                 np.zeros(1),
-                value,
+                value - penalty,
                 value,
                 optimality,
             )
@@ -172,7 +221,10 @@ class BlendedPursuit:
                 self.problem, predictions - values[0], values[:1]
             ).model
             return replace(
-                model, intercept=best.intercept, loss=best.loss, objective=best.loss
+                model,
+                intercept=best.intercept,
+                loss=best.loss,
+                objective=best.loss + penalty,
             )
 
         return build

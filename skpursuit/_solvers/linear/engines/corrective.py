@@ -19,8 +19,8 @@ class SubsetEngine(Engine):
         return SubsetSearch(problem, self.plan.forced, self.plan.tol)
 
     def _most_columns(self, problem: ScaledProblem) -> int:
-        if problem.target is not None:
-            # A least-squares fit uses no more columns than there are rows.
+        if problem.target is not None and not problem.ridge:
+            # Plain least squares uses no more columns than there are rows.
             return min(problem.features.shape)
         return super()._most_columns(problem)
 

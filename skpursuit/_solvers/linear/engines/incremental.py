@@ -1,0 +1,86 @@
+"""The engines for gradient selection under any loss, on the compiled Newton's method."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...._numerics import weight_gap
+from ...least_squares import ROUNDING
+from ..growing import GrowingFit, SharedColumns
+from ..newton import fit_intercept
+from ..path import Path
+from ..problem import ScaledProblem, SparseModel
+from ..result import Outcome
+from ..task import Plan
+from .corrective import SubsetEngine
+from .interface import Engine
+
+
+def _grow(problem: ScaledProblem, plan: Plan, path: Path, floor: float) -> None:
+    """Add the steepest column and refit, until none is steeper than `floor`."""
+    shared, forced = SharedColumns(problem), plan.forced.tolist()
+    growing = GrowingFit(shared, problem)
+    shared.fetch(forced)
+    for column in forced:
+        growing.add(column)
+    before = np.inf
+    for remaining in range(plan.iteration_limit, -1, -1):
+        growing.fit.optimize()
+        growing.drop_unused(forced)
+        model = growing.model()
+        if model.objective >= before:
+            break
+        build, before = partial(replace, model), model.objective
+        if path.offer(model.columns, model.objective, build, True) or not remaining:
+            break
+        descents = growing.descents(problem.backward(growing.fit.slopes()))
+        column = int(descents.argmax())
+        if descents[column] <= floor:
+            break
+        shared.fetch([column])
+        growing.add(column)
+    path.finish()
+
+
+class NewtonEngine(SubsetEngine):
+    """The same models as its base class finds, with one Hessian for many steps."""
+
+    def trace(
+        self, problem: ScaledProblem, path: Path, start: SparseModel | None
+    ) -> None:
+        if start is not None:
+            super().trace(problem, path, start)
+            return
+        unit = problem.slope_norm(fit_intercept(problem).predictions)
+        _grow(problem, self.plan, path, max(self.plan.tol, ROUNDING) * unit)
+
+
+class GarroteEngine(Engine):
+    """Fully corrective pursuit over non-negative multiples of given coefficients."""
+
+    @staticmethod
+    def _unit(problem: ScaledProblem) -> float:
+        """The variables are pure numbers, so a slope along one is a loss."""
+        return abs(fit_intercept(problem).model.loss) or 1.0
+
+    def trace(
+        self, problem: ScaledProblem, path: Path, start: SparseModel | None
+    ) -> None:
+        _grow(
+            problem, self.plan, path, max(self.plan.tol, ROUNDING) * self._unit(problem)
+        )
+
+    def outcome(self, path: Path, entry: int, measure: bool = True) -> Outcome:
+        problem, (model, curve) = path.problem, path.entry(entry)
+        if measure:
+            gradient = problem.loss.gradient(problem.predictions(model))
+            slopes = problem.backward(gradient) * problem.variables.factors
+            slopes = slopes.sum(axis=0) + problem.variables.l1
+            variables = np.zeros(len(slopes))
+            variables[model.columns] = model.variables
+            if path.is_cut_at(entry) and not path.ran_out(self.plan.iteration_limit):
+                slopes[variables == 0] = 0
+            gap = weight_gap(variables, slopes, "cone")
+            model = replace(model, optimality=gap / self._unit(problem))
+        return Outcome(problem, model, curve, accountable=True)

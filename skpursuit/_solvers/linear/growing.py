@@ -1,0 +1,101 @@
+"""Fits that take in one column after another, on the compiled Newton's method."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..._kernels import ColumnPool, NewtonFit
+from .newton import read_model
+from .problem import ScaledProblem, SparseModel
+
+
+class SharedColumns:
+    """The columns of a problem that any of several fits has asked for."""
+
+    def __init__(self, problem: ScaledProblem) -> None:
+        self.problem = problem
+        self.pool = ColumnPool(problem.features.shape[0])
+        self.places: dict[int, int] = {}
+
+    def fetch(self, columns: Iterable[int]) -> None:
+        """Put columns in the pool, with one visit to the data."""
+        new = sorted(set(columns).difference(self.places))
+        if new:
+            block = self.problem.block(np.array(new, np.intp))
+            first = self.pool.add(np.ascontiguousarray(block))
+            self.places.update(zip(new, range(first, first + len(new)), strict=True))
+
+
+class GrowingFit:
+    """The fit of a problem, whose rows may have other weights, on some of its columns.
+
+    If the problem's variables have factors, each column has one variable, which
+    multiplies them. Otherwise it has one for each output.
+    """
+
+    def __init__(
+        self,
+        shared: SharedColumns,
+        problem: ScaledProblem,
+        weights: np.ndarray | None = None,
+    ) -> None:
+        self.shared, self.problem = shared, problem
+        self._weights = shared.problem.compiled[1] if weights is None else weights
+        self._positive = problem.variables.domain == "cone"
+        self._factors = problem.variables.factors
+        self._begin(problem.intercept)
+
+    def _begin(self, intercept: np.ndarray | None) -> None:
+        self.columns: list[int] = []
+        self.fit = NewtonFit(
+            self.shared.pool,
+            self.shared.problem.compiled[0],
+            self._weights,
+            intercept,
+            self._positive,
+            self.problem.ridge,
+        )
+        self.fit.l1 = self.problem.variables.l1
+
+    def add(self, column: int) -> None:
+        """Take in a column that has been fetched, with coefficients of zero."""
+        direction = None if self._factors is None else self._factors[:, column].copy()
+        self.fit.add(self.shared.places[column], direction)
+        self.columns.append(column)
+
+    def drop_unused(self, kept: Iterable[int] = ()) -> None:
+        """Forget the columns that the cone has left with no weight, but for some."""
+        if not (self._positive and self.columns):
+            return
+        intercept, values = self.fit.variables()
+        values = values.reshape(len(self.columns), -1)
+        used = values.any(axis=1)
+        if used.all():
+            return
+        used |= np.isin(self.columns, list(kept))
+        if not used.all():
+            columns = np.compress(used, self.columns).tolist()
+            self._begin(intercept if len(intercept) else None)
+            for column in columns:
+                self.add(column)
+            self.fit.shift(values[used].ravel())
+
+    def descents(self, slopes: np.ndarray) -> np.ndarray:
+        """Turn the loss's slopes along all columns into the worth of adding each."""
+        if self._factors is not None:
+            worth = -np.einsum("kj,kj->j", slopes, self._factors) - self.fit.l1
+        else:
+            slopes = np.minimum(slopes, 0) if self._positive else slopes
+            if len(slopes) == 1:
+                worth = np.abs(slopes[0])
+            else:
+                worth = np.sqrt(np.einsum("kj,kj->j", slopes, slopes))
+        worth[self.columns] = 0
+        return worth
+
+    def model(self) -> SparseModel:
+        """Return the current model."""
+        columns = np.array(self.columns, np.intp)
+        if self._factors is None:
+            return read_model(self.problem, self.fit, columns)
+        return read_model(self.problem, self.fit, columns, self._factors[:, columns])

@@ -1,0 +1,118 @@
+"""Folds that depend on what the rows hold, not on their order or units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....optimize import Poisson
+from ..problem import ScaledProblem, inverse_roots
+from ..samples import Samples, are_repeats
+
+# With this many samples for each parameter, the training loss tells the held-out loss.
+_TALL = 20
+# Fewer distinct rows than this cannot show how the target varies, but their repeats can.
+_FEW_ROWS = 20
+# A small table cannot spare a fifth of its rows: the best model would change with them.
+_SMALL = 200
+# No more folds are fitted than it takes to hold out this many rows.
+_ENOUGH_HELD_OUT = 1000
+# Rows whose keys differ by no more than this share of the largest key are equal.
+_SAME_KEY = 1e-13
+
+
+def _row_keys(samples: Samples, y: np.ndarray) -> np.ndarray:
+    """Project the rows on the columns' correlations with y.
+
+    Equal rows get equal keys, and others almost never do. The keys keep their order
+    under any change of the order, sign or units of the columns.
+    """
+    features, shares = samples.features, samples.shares
+    y = y - y[shares > 0].min()
+    y = y / (y[shares > 0].max() or 1)
+    direction = features.correlate((np.sqrt(shares) * (y - shares @ y))[None])
+    keys, _ = features.residuals(np.zeros((1, len(y))), -direction)
+    return keys[0] * inverse_roots(shares)
+
+
+def _ranks(values: np.ndarray, tolerance: float) -> np.ndarray:
+    """Number the distinct values in increasing order."""
+    order = np.argsort(values)
+    ranks = np.empty(len(values), np.intp)
+    ranks[order] = np.cumsum(np.diff(values[order], prepend=values.min()) > tolerance)
+    return ranks
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Some rows to hold out."""
+
+    rows: np.ndarray
+    #: The weights of the other rows, which sum to 1, with zeros for these.
+    weights: np.ndarray
+
+
+class Evidence:
+    """How many independent samples one target has, and how to hold some of them out."""
+
+    def __init__(self, problem: ScaledProblem, samples: Samples, target: int) -> None:
+        self._problem, self._samples = problem, samples
+        #: The number of independent samples.
+        self.size = float(samples.condensed_from or samples.size)
+        if samples.condensed_from:
+            return
+        y = samples.y.reshape(len(samples.y), -1)[:, target].astype(np.float64)
+        self._used = np.flatnonzero(samples.shares)
+        keys, self._y = _row_keys(samples, y)[self._used], y[self._used]
+        patterns = _ranks(keys, _SAME_KEY * np.abs(keys).max())
+        # Equal rows form a group. The groups are ordered by target, and then by key.
+        self._groups = _ranks(_ranks(self._y, 0) * len(keys) + patterns, 0)
+        n_groups = int(self._groups.max()) + 1
+        # Where equal features go with different targets, equal rows arise by chance and
+        # each is evidence. Where they never do, they are copies, or weights of precision.
+        are_copies = n_groups == patterns.max() + 1 and n_groups >= _FEW_ROWS
+        if samples.has_repeats and are_copies:
+            self.size = n_groups
+        elif isinstance(problem.loss, Poisson) and not are_repeats(self._y):
+            # The weights of rates are exposures, even if they are whole.
+            self.size = len(keys)
+
+    @property
+    def effective_size(self) -> float:
+        return self.size * self._samples.efficiency
+
+    @property
+    def is_tall(self) -> bool:
+        problem = self._problem
+        n_columns = np.count_nonzero(problem.features.norms)
+        return self.effective_size >= _TALL * n_columns * max(problem.n_outputs - 1, 1)
+
+    def _is_indispensable(self) -> np.ndarray:
+        """Mark the rows without which the loss would have no finite intercept."""
+        if self._problem.known_scale:
+            strata = self._y.astype(np.intp)
+        elif isinstance(self._problem.loss, Poisson):
+            strata = (self._y > 0).astype(np.intp)
+        else:
+            return np.zeros(len(self._y), bool)
+        representatives = np.unique(self._groups, return_index=True)[1]
+        return np.bincount(strata[representatives])[strata] == 1
+
+    @cached_property
+    def folds(self) -> list[Fold]:
+        """The folds to fit. There are none where they are not needed, or not possible."""
+        if self._samples.condensed_from or self.is_tall:
+            return []
+        n_groups = int(self._groups.max()) + 1
+        if n_groups < 3:
+            return []
+        count = min(n_groups, 10 if n_groups < _SMALL else 5)
+        # Dealt out in turn, each fold gets a fair share of every range of the target.
+        labels = np.where(self._is_indispensable(), -1, self._groups % count)
+        folds = []
+        for label in range(min(count, -(-_ENOUGH_HELD_OUT * count // n_groups))):
+            rows, weights = self._used[labels == label], self._samples.shares.copy()
+            weights[rows] = 0
+            if len(rows):
+                folds.append(Fold(rows, weights / weights.sum()))
+        return folds
