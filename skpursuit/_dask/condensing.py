@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._solvers.linear import are_repeats
 from .._utils import check_values, chunks, require_memory
 from .blocks import FAN_IN, RowBlocks, delayed_call, merge_in_tree
 
@@ -17,6 +18,8 @@ class _Moments(NamedTuple):
     weight: float
     #: The rows that have weight.
     n_rows: int
+    #: Whether all weights are whole numbers.
+    has_repeats: bool
     mean: np.ndarray
     factor: np.ndarray
     target_shape: tuple[int, ...]
@@ -35,7 +38,8 @@ def _merge(*parts: _Moments | None) -> _Moments | None:
     mean, spread = _centre(np.array([part.mean for part in found]), weights)
     factor = _triangle(np.vstack([*(part.factor for part in found), spread]))
     count = sum(part.n_rows for part in found)
-    return _Moments(weights.sum(), count, mean, factor, found[0].target_shape)
+    repeats = all(part.has_repeats for part in found)
+    return _Moments(weights.sum(), count, repeats, mean, factor, found[0].target_shape)
 
 
 def _centre(rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,17 +79,20 @@ def _summarize(X: Any, y: Any, weights: Any) -> _Moments | None:
             table[:, X.shape[1] :] = y[rows].reshape(len(w), -1)
             mean, table = _centre(table, w)
             factor, count = _triangle(table), int(np.count_nonzero(w))
-            total = _merge(total, _Moments(w.sum(), count, mean, factor, y.shape[1:]))
+            total = _merge(
+                total,
+                _Moments(w.sum(), count, are_repeats(w), mean, factor, y.shape[1:]),
+            )
     return total
 
 
 def condense(
     X: RowBlocks, y: Any, sample_weight: Any
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[float, int]]:
     """Return rows, targets and weights with the means and covariances of the data.
 
     Every linear model has the same weighted squared error on them. It takes one pass.
-    The last result is the number of samples, where a weight above 1 counts as repeats.
+    The last result counts the samples, where whole weights are repeats, and the rows.
     """
     width = X.example.shape[1]
     remedy = "Dask input can be tall but not this wide; select features first."
@@ -111,5 +118,8 @@ def condense(
         np.ascontiguousarray(rows[:, :width]),
         rows[:, width:].reshape(len(rows), *moments.target_shape),
         np.full(len(rows), share),
-        float(max(moments.weight, moments.n_rows)),
+        (
+            float(moments.weight if moments.has_repeats else moments.n_rows),
+            moments.n_rows,
+        ),
     )

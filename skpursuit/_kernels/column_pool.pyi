@@ -1,5 +1,6 @@
 from numpy import ndarray
 
 class ColumnPool:
+    size: int
     def __init__(self, n_rows: int) -> None: ...
     def add(self, columns: ndarray) -> int: ...

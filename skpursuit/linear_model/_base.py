@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
@@ -15,14 +15,17 @@ from sklearn.utils.validation import check_is_fitted
 from .._solvers.least_squares import ROUNDING
 from .._solvers.linear import (
     Constraint,
+    Criterion,
     Family,
     LinearFit,
     Plan,
     Samples,
     ScaledProblem,
+    SizeCurve,
     SizeRule,
     Task,
-    information_criterion,
+    are_repeats,
+    efficiency,
     pick_engine,
     sample_size,
     solver_names,
@@ -37,7 +40,6 @@ from .._utils import (
     check_sample_weight,
     check_samples,
     check_verbose,
-    is_auto,
     progress,
     report_result,
     require_memory,
@@ -78,8 +80,9 @@ class GreedyLinearModel(BaseEstimator):
     def _constraint(self, samples: Samples) -> Constraint:
         return Constraint(self._domain())
 
-    def _ridge(self) -> float:
-        return 0.0
+    def _with_ridge(self, task: Task) -> Task:
+        """Add the penalty on the coefficients, if this estimator has one."""
+        return task
 
     def _check_targets(self, y: Any, weights: Any) -> tuple[np.ndarray, Any]:
         """Return the targets as the tasks want them, and the final sample weights."""
@@ -91,7 +94,9 @@ class GreedyLinearModel(BaseEstimator):
 
     def _check_parameters(self) -> None:
         cap, solver = self.n_nonzero_coefs, self._option("solver")
-        if not is_auto("n_nonzero_coefs", cap):
+        if isinstance(cap, str):
+            check_option("As a string, n_nonzero_coefs", cap, ["auto", "ebic"])
+        else:
             check_count("n_nonzero_coefs", cap, optional=True)
         check_option("solver", solver, solver_names(self._domain()))
         check_option("selection", self._option("selection"), SELECTIONS)
@@ -138,13 +143,23 @@ class GreedyLinearModel(BaseEstimator):
     def _samples(self, X: Any, y: Any, sample_weight: Any) -> Samples:
         """Check all but that X is finite, which the first pass over it does."""
         X = check_samples(self, X, ensure_all_finite=False)
-        weights = check_sample_weight(sample_weight, X.shape[0])
-        size = sample_size(weights, X.shape[0])
+        given = check_sample_weight(sample_weight, X.shape[0])
         y, weights = self._check_targets(
-            y, np.ones(X.shape[0]) if weights is None else weights
+            y, np.ones(X.shape[0]) if given is None else given
         )
-        weights = None if (weights == 1).all() else weights
-        return Samples(X, y, weights, self.fit_intercept, size, X.dtype)
+        if (weights == 1).all() and given is None:
+            return Samples(X, y, None, self.fit_intercept, len(y), X.dtype)
+        given = np.ones(len(y)) if given is None else given
+        return Samples(
+            X,
+            y,
+            None if (weights == 1).all() else weights,
+            self.fit_intercept,
+            sample_size(given, len(y)),
+            X.dtype,
+            efficiency(given, weights),
+            are_repeats(given),
+        )
 
     def _plan(self) -> Plan:
         cap = self.n_nonzero_coefs
@@ -169,17 +184,14 @@ class GreedyLinearModel(BaseEstimator):
         plan = self._plan()
 
         def criterion(problem: ScaledProblem, target: int) -> SizeRule:
-            return information_criterion(problem, samples.size)
+            return Criterion(problem, samples.size, samples.efficiency).rule()
 
         # A residual that the user asks for says how large the model should be.
-        picks_size = self.n_nonzero_coefs == "auto" and plan.residual_tol is None
-        return Task(
-            samples,
-            self._family(),
-            self._constraint(samples),
-            plan,
-            ridge=self._ridge(),
-            size_rule=criterion if picks_size else None,
+        picks_size = isinstance(self.n_nonzero_coefs, str) and plan.residual_tol is None
+        family, constraint = self._family(), self._constraint(samples)
+        size_rule = criterion if picks_size else None
+        return self._with_ridge(
+            Task(samples, family, constraint, plan, size_rule=size_rule)
         )
 
     def _n_outputs(self, samples: Samples) -> int:
@@ -192,11 +204,21 @@ class GreedyLinearModel(BaseEstimator):
             return None
         coef = np.atleast_2d(self.coef_)
         shape = self._n_outputs(samples), self.n_features_in_
-        if coef.shape != shape or self.n_nonzero_coefs == "auto":
+        if coef.shape != shape or isinstance(self.n_nonzero_coefs, str):
             return None
         return np.maximum(coef, 0) if self._domain() == "cone" else coef
 
-    def _store(self, samples: Samples, fit: LinearFit) -> None:
+    def _store_curves(self, samples: Samples, curves: list[SizeCurve]) -> None:
+        """Keep the curves of the targets, with NaN at the sizes that one did not try."""
+        sizes = np.unique(np.concatenate([curve.sizes for curve in curves]))
+        losses = np.full((len(curves), len(sizes)), np.nan)
+        for row, curve in zip(losses, curves, strict=True):
+            row[np.searchsorted(sizes, curve.sizes)] = curve.losses
+        self.validation_sizes_ = sizes
+        self.validation_loss_ = per_target(samples, losses)
+
+    def _store(self, task: Task, fit: LinearFit) -> None:
+        samples = task.samples
         coef = fit.coef.astype(samples.dtype, copy=False)
         intercept, flat = fit.intercept.astype(samples.dtype), self._is_flat(samples)
         self.coef_: np.ndarray = coef[0] if flat else coef
@@ -205,17 +227,46 @@ class GreedyLinearModel(BaseEstimator):
         self.optimality_ = fit.optimality
         self.n_iter_ = len(fit.loss_curve) - 1
         self.loss_curve_ = fit.loss_curve
+        self._store_size()
+        for name in "validation_sizes_", "validation_loss_":
+            self.__dict__.pop(name, None)
+        curves = [
+            each.validation or each.problem.penalty_curve for each in fit.outcomes
+        ]
+        if curves and None not in curves and self.n_nonzero_coefs != "ebic":
+            self._store_curves(samples, [curve for curve in curves if curve])
+
+    def _store_size(self) -> None:
+        self.n_nonzero_coefs_: Any = len(self.support_)
+        if self.coef_.ndim > 1 and not is_classifier(self):
+            self.n_nonzero_coefs_ = np.count_nonzero(self.coef_, axis=1)
+
+    def _chooses_by_curve(self) -> bool:
+        """Whether a fit sets `validation_loss_`."""
+        return self.n_nonzero_coefs == "auto" and self._option("residual_tol") is None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # Format 1 has neither the size nor the curve, which is lost.
+        if hasattr(self, "coef_") and not hasattr(self, "n_nonzero_coefs_"):
+            self._store_size()
+            if self._chooses_by_curve():
+                self.validation_sizes_ = np.empty(0, np.intp)
+                self.validation_loss_ = np.empty((*np.shape(self.n_nonzero_coefs_), 0))
 
     def _fit(self, task: Task) -> Self:
         with threads(self.n_jobs), progress(self):
             fit = pick_engine(task).fit(task, self._previous_coef(task.samples))
-            self._store(task.samples, fit)
+            self._store(task, fit)
             report_result(self.loss_curve_[-1], len(self.support_))
         if fit.accountable and self.optimality_ > max(self.tol, ROUNDING):
+            count, remedy = self.n_iter_, "no step lowers the loss, so raise tol"
+            if fit.exhausted:
+                count, remedy = fit.exhausted, "raise max_iter or tol"
             warnings.warn(
-                f"{type(self).__name__} stopped after {self.n_iter_} iterations at "
+                f"{type(self).__name__} stopped after {count} iterations at "
                 f"optimality {self.optimality_:.1e}, above tol={self.tol:g}. The "
-                "coefficients are feasible but not optimal; raise max_iter or tol.",
+                f"coefficients are feasible but not optimal; {remedy}.",
                 ConvergenceWarning,
                 stacklevel=4,
             )
@@ -255,7 +306,7 @@ class GreedyLinearModel(BaseEstimator):
             entries = engine.fit_each_cap(task)
         for outcomes in entries:
             fitted = copy.copy(template)
-            fitted._store(samples, LinearFit.of(outcomes))
+            fitted._store(task, LinearFit.of(outcomes))
             yield fitted
 
     def path(self, X: Any, y: Any, sample_weight: Any = None) -> Bunch:

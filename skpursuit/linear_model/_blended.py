@@ -9,9 +9,10 @@ from .._solvers.linear import Plan, ScaledProblem, SizeRule, validation_rule
 from .._utils import all_or_nothing, check_samples, check_values, refuse_dask
 from ..optimize import Blended
 from ._regressor import GreedyRegressor
+from ._ridge import RidgePursuitModel
 
 
-class BlendedPursuitRegressor(GreedyRegressor):
+class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
     """Sparse linear regression by blended matching pursuit.
 
     It takes gradient steps on the features in use for as long as they promise about as
@@ -104,6 +105,7 @@ class BlendedPursuitRegressor(GreedyRegressor):
         prune: float | None = 0.01,
         loss: str = "squared_error",
         epsilon: float = 1.35,
+        alpha: float | str = "auto",
         fit_intercept: bool = True,
         always_include: Any = None,
         residual_tol: float | None = None,
@@ -120,6 +122,7 @@ class BlendedPursuitRegressor(GreedyRegressor):
         self.prune = prune
         self.loss = loss
         self.epsilon = epsilon
+        self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.residual_tol = residual_tol
@@ -180,4 +183,4 @@ class BlendedPursuitRegressor(GreedyRegressor):
         def size_rule(problem: ScaledProblem, target: int) -> SizeRule:
             return validation_rule(problem, X_val, targets[target])
 
-        return self._fit(replace(task, size_rule=size_rule))
+        return self._fit(replace(task, size_rule=size_rule, validates=False))

@@ -1,6 +1,6 @@
 """Regression within an l1 ball or on a simplex."""
 
-from .._solvers.linear import Constraint, Hull, LinearFit, Samples
+from .._solvers.linear import Constraint, Hull, LinearFit, Samples, Task
 from .._utils import check_above, check_option
 from ._base import per_target
 from ._regressor import GreedyRegressor
@@ -123,7 +123,8 @@ class FrankWolfeRegressor(GreedyRegressor):
     def _constraint(self, samples: Samples) -> Constraint:
         return Hull(self.radius, signed=self.constraint == "l1_ball")
 
-    def _store(self, samples: Samples, fit: LinearFit) -> None:
-        super()._store(samples, fit)
+    def _store(self, task: Task, fit: LinearFit) -> None:
+        super()._store(task, fit)
+        samples = task.samples
         gaps = [each.model.gap * each.problem.loss_unit for each in fit.outcomes]
         self.dual_gap_ = per_target(samples, gaps)

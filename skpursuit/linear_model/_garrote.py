@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
-from .._solvers.linear import Constraint, Garrote, LinearFit, Samples
+from .._solvers.linear import Constraint, Garrote, LinearFit, Samples, Task
 from .._utils import check_non_negative, is_auto, is_dask, no_dask_path
 from ._base import GreedyLinearModel, per_target
 from ._classifier import GreedyClassifier
@@ -37,6 +37,10 @@ class _GarroteModel(GreedyLinearModel):
             raise no_dask_path("initial_estimator", "Leave it at None")
         return super()._samples(X, y, sample_weight)
 
+    def _chooses_by_curve(self) -> bool:
+        chooses_alpha = isinstance(self.alpha, str) and self.n_nonzero_coefs != "ebic"
+        return chooses_alpha or super()._chooses_by_curve()
+
     def _user_targets(self, samples: Samples) -> Any:
         """The targets, each as `initial_estimator` takes it."""
         raise NotImplementedError
@@ -66,8 +70,9 @@ class _GarroteModel(GreedyLinearModel):
             starts = [self._initial_coef(samples, y, n_rows) for y in targets]
         return Garrote(None if isinstance(self.alpha, str) else self.alpha, starts)
 
-    def _store(self, samples: Samples, fit: LinearFit) -> None:
-        super()._store(samples, fit)
+    def _store(self, task: Task, fit: LinearFit) -> None:
+        super()._store(task, fit)
+        samples = task.samples
         starts, alphas = [], []
         shrinkage = np.zeros((len(fit.outcomes), self.n_features_in_), samples.dtype)
         for row, outcome in zip(shrinkage, fit.outcomes, strict=True):

@@ -4,12 +4,13 @@ from typing import Any
 
 from sklearn.utils import Tags
 
-from .._utils import check_flag, check_non_negative
+from .._utils import check_flag
 from ._classifier import GreedyClassifier
 from ._regressor import GreedyRegressor
+from ._ridge import RidgePursuitModel
 
 
-class MatchingPursuitRegressor(GreedyRegressor):
+class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
     """Sparse linear regression by greedy pursuit.
 
     With the defaults for solver, selection and loss this is orthogonal matching
@@ -99,6 +100,7 @@ class MatchingPursuitRegressor(GreedyRegressor):
         selection: str = "gradient",
         loss: str = "squared_error",
         epsilon: float = 1.35,
+        alpha: float | str = "auto",
         fit_intercept: bool = True,
         always_include: Any = None,
         residual_tol: float | None = None,
@@ -113,6 +115,7 @@ class MatchingPursuitRegressor(GreedyRegressor):
         self.selection = selection
         self.loss = loss
         self.epsilon = epsilon
+        self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.residual_tol = residual_tol
@@ -123,7 +126,7 @@ class MatchingPursuitRegressor(GreedyRegressor):
         self.n_jobs = n_jobs
 
 
-class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
+class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
     """Linear regression with non-negative coefficients, by greedy pursuit.
 
     With the defaults this is exact non-negative least squares. With a cap it is
@@ -216,6 +219,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
         selection: str = "gradient",
         loss: str = "squared_error",
         epsilon: float = 1.35,
+        alpha: float | str = "auto",
         fit_intercept: bool = True,
         always_include: Any = None,
         residual_tol: float | None = None,
@@ -230,6 +234,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
         self.selection = selection
         self.loss = loss
         self.epsilon = epsilon
+        self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.residual_tol = residual_tol
@@ -243,7 +248,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor):
         return "cone"
 
 
-class MatchingPursuitClassifier(GreedyClassifier):
+class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
     """Sparse logistic regression by greedy pursuit.
 
     With more than two classes the loss is multinomial, and a feature enters for all
@@ -322,6 +327,8 @@ class MatchingPursuitClassifier(GreedyClassifier):
     (True, True)
     """
 
+    _default_alpha = 1e-6
+
     def __init__(
         self,
         n_nonzero_coefs: int | str | None = "auto",
@@ -330,7 +337,7 @@ class MatchingPursuitClassifier(GreedyClassifier):
         solver: str = "fully_corrective",
         class_weight: Any = None,
         selection: str = "gradient",
-        alpha: float = 1e-6,
+        alpha: float | str = "auto",
         fit_intercept: bool = True,
         always_include: Any = None,
         tol: float = 1e-6,
@@ -355,14 +362,10 @@ class MatchingPursuitClassifier(GreedyClassifier):
 
     def _check_parameters(self) -> None:
         check_flag("positive", self.positive)
-        check_non_negative("alpha", self.alpha)
         super()._check_parameters()
 
     def _domain(self) -> str:
         return "cone" if self.positive else "span"
-
-    def _ridge(self) -> float:
-        return self.alpha
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -13,6 +13,7 @@ from .._solvers.linear import (
     PoissonFamily,
     Samples,
     SquaredFamily,
+    Task,
 )
 from .._utils import (
     check_above,
@@ -51,8 +52,16 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
             raise no_dask_path(f"loss={self.loss!r}", "Use loss='squared_error'")
         blocks = RowBlocks(X)
         dtype = check_samples(self, blocks.example).dtype
-        rows, targets, weights, size = condense(blocks, y, sample_weight)
-        return Samples(rows, targets, weights, self.fit_intercept, size, dtype)
+        rows, targets, weights, (size, n_rows) = condense(blocks, y, sample_weight)
+        return Samples(
+            rows,
+            targets,
+            weights,
+            self.fit_intercept,
+            size,
+            dtype,
+            condensed_from=n_rows,
+        )
 
     def _is_flat(self, samples: Samples) -> bool:
         return samples.y.ndim == 1
@@ -62,8 +71,9 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
             return HuberFamily(self.epsilon)
         return PoissonFamily() if self.loss == "poisson" else SquaredFamily()
 
-    def _store(self, samples: Samples, fit: LinearFit) -> None:
-        super()._store(samples, fit)
+    def _store(self, task: Task, fit: LinearFit) -> None:
+        super()._store(task, fit)
+        samples = task.samples
         self.__dict__.pop("huber_threshold_", None)
         losses = [outcome.problem.loss for outcome in fit.outcomes]
         if thresholds := [loss.threshold for loss in losses if isinstance(loss, Huber)]:

@@ -1,14 +1,14 @@
 """Sparse linear models under any loss: ``pick_engine(task).fit(task)``."""
 
-from .criterion import information_criterion
+from .criterion import Criterion
 from .families import LogisticFamily, PoissonFamily, SquaredFamily
 from .garrote import Garrote
 from .huber import HuberFamily
 from .hull import Hull
 from .path import SizeRule
-from .problem import ScaledProblem, SparseModel, Variables
+from .problem import ScaledProblem, SizeCurve, SparseModel, Variables
 from .result import LinearFit
-from .samples import Samples, sample_size
+from .samples import Samples, are_repeats, efficiency, sample_size
 from .solve import pick_engine, solver_names
 from .subsets import SubsetSearch
 from .task import Constraint, Family, Plan, Task
@@ -16,6 +16,7 @@ from .validation_set import validation_rule
 
 __all__ = [
     "Constraint",
+    "Criterion",
     "Family",
     "Garrote",
     "HuberFamily",
@@ -26,13 +27,15 @@ __all__ = [
     "PoissonFamily",
     "Samples",
     "ScaledProblem",
+    "SizeCurve",
     "SizeRule",
     "SparseModel",
     "SquaredFamily",
     "SubsetSearch",
     "Task",
     "Variables",
-    "information_criterion",
+    "are_repeats",
+    "efficiency",
     "pick_engine",
     "sample_size",
     "solver_names",

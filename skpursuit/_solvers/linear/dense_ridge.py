@@ -1,101 +1,117 @@
 """A dense ridge fit that chooses its own strength."""
 
-import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
+from dataclasses import replace
+from functools import cached_property
 
+import numpy as np
+
+from ..._kernels import ColumnPool, NewtonFit
 from ..._utils import chunks, interruptible
-from .newton import fit_intercept
-from .problem import ScaledProblem
+from .conjugate_ridge import conjugate_ridge
+from .newton import fit_intercept, read_model
+from .problem import ScaledProblem, Variables
 
 # The largest side of a Gram matrix whose eigenvalues are computed.
 _MAX_SPECTRUM = 2000
+# With more coefficients than this, conjugate gradients beat a Hessian.
+_MAX_NEWTON = 400
+# An eigenvalue of unit-norm columns below this is rounding.
+_ROUNDING = 1e-10
 
 
-def _strength(problem: ScaledProblem, responses: np.ndarray, n_samples: float) -> float:
-    """The ridge on unit-norm columns that generalized cross-validation prefers."""
-    features, (n_rows, n_columns) = problem.features, problem.features.shape
-    if min(features.shape) > _MAX_SPECTRUM:
-        # What is best if the features explain half of the variance.
-        return np.count_nonzero(features.norms) / n_samples
-    if n_columns <= n_rows:
-        values, vectors = interruptible(np.linalg.eigh, features.gram(slice(None)))
-        parts = (
-            features.correlate(responses) @ vectors / np.sqrt(np.maximum(values, 1e-10))
+class DenseRidge:
+    """The strength is chosen for the quadratic model of the loss at the best constant."""
+
+    def __init__(
+        self, problem: ScaledProblem, shares: np.ndarray, n_samples: float
+    ) -> None:
+        features, null = problem.features, fit_intercept(problem)
+        self._shares, self._is_wide = shares, features.shape[1] > features.shape[0]
+        self._responses = -problem.loss.gradient(null.predictions) * problem.row_factors
+        self._has_spectrum = min(features.shape) <= _MAX_SPECTRUM
+        self._problem = problem
+        # Failing better knowledge, the features are taken to explain half the variance.
+        strength = np.count_nonzero(features.norms) / n_samples
+        if self._has_spectrum:
+            self._values, self._vectors = interruptible(np.linalg.eigh, self._gram())
+            strength = self._cross_validated(n_samples)
+        self.ridge = problem.mean_curvature(null.predictions) * strength
+
+    def _gram(self) -> np.ndarray:
+        """The Gram matrix of the columns, or of the rows if those are fewer."""
+        features = self._problem.features
+        if not self._is_wide:
+            return features.gram(slice(None))
+        gram = np.zeros((features.shape[0],) * 2)
+        for block in map(features.take, chunks(features.shape[1], 256)):
+            gram += block.T @ block
+        return gram
+
+    @cached_property
+    def _projections(self) -> np.ndarray:
+        """The responses, or their correlations with the columns, by eigenvectors."""
+        if self._is_wide:
+            return self._responses @ self._vectors
+        return self._problem.features.correlate(self._responses) @ self._vectors
+
+    def _cross_validated(self, n_samples: float) -> float:
+        """The ridge on unit-norm columns that generalized cross-validation prefers."""
+        kept = self._values > _ROUNDING
+        values, squares = self._values[kept], np.square(self._projections[:, kept])
+        squares = squares.sum(axis=0) / (1 if self._is_wide else values)
+        grid = np.geomspace(1e3, 1e-6, 46)
+        left = grid[:, None] / (values + grid[:, None])
+        outside = max(np.square(self._responses).sum() - squares.sum(), 0)
+        rss = outside + left**2 @ squares
+        freedom = n_samples - 1 - (1 - left).sum(axis=1)
+        scores = rss / np.maximum(freedom, 1e-9) ** 2
+        # A fit that all but interpolates leaves nothing to validate on.
+        scores[freedom < min(1, freedom.max())] = np.inf
+        return float(grid[scores.argmin()])
+
+    @cached_property
+    def _basis(self) -> tuple[ColumnPool, np.ndarray | None]:
+        """The columns; or if fewer their principal components, and the way back."""
+        problem = self._problem.reweighted(self._shares, self._shares)
+        pool, back = ColumnPool(len(self._shares)), None
+        if self._is_wide:
+            kept = self._values > 1e-4 * _ROUNDING * max(self._values[-1], 1)
+            roots, vectors = np.sqrt(self._values[kept])[:, None], self._vectors.T[kept]
+            block, back = vectors * roots * problem.row_factors, vectors / roots
+        else:
+            block = problem.block(np.arange(problem.features.shape[1]))
+        pool.add(np.ascontiguousarray(block))
+        return pool, back
+
+    def _newton(self, problem: ScaledProblem, share: float) -> np.ndarray:
+        pool, back = self._basis
+        fit = NewtonFit(pool, *problem.compiled, problem.intercept, False, self.ridge)
+        columns = np.arange(1, pool.size)
+        for column in columns:
+            fit.add(column)
+        fit.optimize(share)
+        coef = read_model(problem, fit, columns).coef
+        if back is None:
+            return np.ascontiguousarray(coef) * (problem.features.norms > 0)
+        return problem.features.correlate(coef @ back)
+
+    def coefficients(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """Return full rows of coefficients: exact, or under other weights rough."""
+        problem, features = self._problem, self._problem.features
+        if weights is None and problem.target is not None and self._has_spectrum:
+            shrunk = self._projections / (np.maximum(self._values, 0) + self.ridge)
+            found = shrunk @ self._vectors.T
+            return (
+                features.correlate(found)
+                if self._is_wide
+                else found * (features.norms > 0)
+            )
+        share = 0.0 if weights is None else 1e-6
+        problem = problem.reweighted(
+            self._shares, self._shares if weights is None else weights
         )
-    else:
-        blocks = map(features.take, chunks(n_columns, 256))
-        kernel = sum(block.T @ block for block in blocks)
-        values, vectors = interruptible(np.linalg.eigh, kernel)
-        parts = responses @ vectors
-    squares, values = (
-        np.square(parts).sum(axis=0)[values > 1e-10],
-        values[values > 1e-10],
-    )
-    grid = np.geomspace(1e3, 1e-6, 46)
-    left = grid[:, None] / (values + grid[:, None])
-    rss = max(np.square(responses).sum() - squares.sum(), 0) + left**2 @ squares
-    freedom = n_samples - 1 - (1 - left).sum(axis=1)
-    # A fit that all but interpolates leaves nothing to validate on.
-    scores = np.where(
-        freedom >= min(1, freedom.max()), rss / np.maximum(freedom, 1e-9) ** 2, np.inf
-    )
-    return float(grid[scores.argmin()])
-
-
-def ridge_coefficients(problem: ScaledProblem, n_samples: float) -> np.ndarray:
-    """Return full rows of coefficients, by Newton's method with conjugate gradients.
-
-    The strength is chosen for the quadratic model of the loss around the best constant.
-    """
-    loss, null = problem.loss, fit_intercept(problem)
-    responses = loss.gradient(null.predictions) * problem.row_factors
-    curvature = 1.0
-    if problem.target is None:
-        curvature = problem.curvature(null.predictions).sum(axis=2).trace() / max(
-            problem.n_outputs - 1, 1
+        if min(features.shape) * problem.n_outputs <= _MAX_NEWTON:
+            return self._newton(problem, share)
+        return conjugate_ridge(
+            replace(problem, ridge=self.ridge, variables=Variables()), share
         )
-    ridge = curvature * _strength(problem, responses, n_samples)
-    # The last column holds the intercepts, which are not penalized.
-    values = np.zeros((problem.n_outputs, problem.features.shape[1] + 1))
-    free, predictions = problem.intercept is not None, null.predictions
-
-    def forward(values: np.ndarray) -> np.ndarray:
-        return problem.forward(values[:, :-1]) + values[:, -1:]
-
-    def backward(slopes: np.ndarray, values: np.ndarray) -> np.ndarray:
-        rows = problem.backward(slopes) + ridge * values[:, :-1]
-        return np.column_stack([rows, free * slopes.sum(axis=1)]).ravel()
-
-    def hessian(flat: np.ndarray) -> np.ndarray:
-        move = flat.reshape(values.shape)
-        product = loss.hessian_product(predictions, forward(move).reshape(1, -1))
-        result = backward(product.reshape(predictions.shape), move).reshape(move.shape)
-        if problem.n_outputs > 1:
-            # The same shift of all intercepts changes nothing, so pin it.
-            result[:, -1] += curvature * move[:, -1].mean()
-        return result.ravel()
-
-    def objective(values: np.ndarray, predictions: np.ndarray) -> float:
-        return loss.value(predictions) + ridge / 2 * np.square(values[:, :-1]).sum()
-
-    operator, first = LinearOperator((values.size,) * 2, hessian, dtype=float), 0.0
-    previous = np.inf
-    for _ in range(50):
-        gradient = backward(loss.gradient(predictions), values)
-        norm = float(np.linalg.norm(gradient))
-        first = first or norm
-        # A weak ridge magnifies the gradient's error, so go on until it is rounding.
-        if norm <= 1e-16 or previous / 2 < norm < 1e-10 * first:
-            break
-        previous = norm
-        change = cg(operator, -gradient, rtol=1e-3, maxiter=200)[0].reshape(
-            values.shape
-        )
-        direction, bar = (
-            forward(change),
-            objective(values, predictions) + 1e-12 * null.model.loss,
-        )
-        while objective(values + change, predictions + direction) > bar:
-            change, direction = change / 2, direction / 2
-        values, predictions = values + change, predictions + direction
-    return values[:, :-1]

@@ -43,9 +43,9 @@ class GrowingFit:
         self._weights = shared.problem.compiled[1] if weights is None else weights
         self._positive = problem.variables.domain == "cone"
         self._factors = problem.variables.factors
-        self._begin(problem.intercept)
+        self._begin(problem.intercept, problem.variables.l1)
 
-    def _begin(self, intercept: np.ndarray | None) -> None:
+    def _begin(self, intercept: np.ndarray | None, l1: float) -> None:
         self.columns: list[int] = []
         self.fit = NewtonFit(
             self.shared.pool,
@@ -55,13 +55,20 @@ class GrowingFit:
             self._positive,
             self.problem.ridge,
         )
-        self.fit.l1 = self.problem.variables.l1
+        self.fit.l1 = l1
 
     def add(self, column: int) -> None:
         """Take in a column that has been fetched, with coefficients of zero."""
         direction = None if self._factors is None else self._factors[:, column].copy()
         self.fit.add(self.shared.places[column], direction)
         self.columns.append(column)
+
+    @property
+    def size(self) -> int:
+        """The number of columns in use."""
+        if self._factors is None:
+            return len(self.columns)
+        return int(np.count_nonzero(self.fit.variables()[1]))
 
     def drop_unused(self, kept: Iterable[int] = ()) -> None:
         """Forget the columns that the cone has left with no weight, but for some."""
@@ -75,7 +82,7 @@ class GrowingFit:
         used |= np.isin(self.columns, list(kept))
         if not used.all():
             columns = np.compress(used, self.columns).tolist()
-            self._begin(intercept if len(intercept) else None)
+            self._begin(intercept if len(intercept) else None, self.fit.l1)
             for column in columns:
                 self.add(column)
             self.fit.shift(values[used].ravel())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .criterion import information_criterion
+from .criterion import Criterion
 from .engines import NewtonEngine
 from .families import residual_norm, weighted_problem
 from .losses import BoundedHuber
@@ -64,7 +64,7 @@ class HuberFamily(Family):
         problem = _problem(samples, y, threshold)
         if not constraint.scales_columns:
             problem.variables = Variables(constraint.domain)
-        rule = information_criterion(problem, samples.size)
+        rule = Criterion(problem, samples.size).rule()
         path = NewtonEngine(Plan(forced=task.plan.forced)).run(problem, rule)
         predictions = problem.predictions(path.models[path.best()])
         return _spread(y - predictions[0], samples.shares)

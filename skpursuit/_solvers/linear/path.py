@@ -48,7 +48,8 @@ class Path:
         self.cut = False
         #: That of the last iterate over all columns, from a first-order engine.
         self.optimality = np.nan
-        self._scores: list[float] = []
+        #: What the rule makes of each model.
+        self.scores: list[float] = []
         self._columns: set[int] = set()
         self._build: Callable[[], SparseModel] | None = None
 
@@ -62,7 +63,7 @@ class Path:
         self.lengths += [len(self.curve)] * count
         self.cut |= len(self.models) > self.cap
         if self.rule:
-            scores, patience = self._scores, self.rule.patience
+            scores, patience = self.scores, self.rule.patience
             scores += [self.rule.score(model)] * count
             if len(scores) - 1 - self.best() >= patience:
                 rise = scores[-1] - scores[-1 - patience]
@@ -102,7 +103,7 @@ class Path:
 
     def best(self) -> int:
         """The entry that the rule picks, or the last."""
-        return int(np.argmin(self._scores)) if self.rule else len(self.models) - 1
+        return int(np.argmin(self.scores)) if self.rule else len(self.models) - 1
 
     def entry(self, index: int) -> tuple[SparseModel, list[float]]:
         """Return a model, and the objective along the way to it."""

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,6 +51,13 @@ class SparseModel:
     variables: np.ndarray | float = np.nan
 
 
+class SizeCurve(NamedTuple):
+    """What a size was chosen on, in the user's units."""
+
+    sizes: np.ndarray
+    losses: np.ndarray
+
+
 @dataclass
 class ScaledProblem:
     """Minimize ``loss(coef @ columns + intercept) + ridge / 2 * sum(coef**2)``.
@@ -67,6 +74,9 @@ class ScaledProblem:
     n_outputs: int = 1
     ridge: float = 0.0
     variables: Variables = field(default_factory=Variables)
+    #: A model near the minimum, and the curve on which the penalty was chosen.
+    guess: SparseModel | None = None
+    penalty_curve: SizeCurve | None = None
     #: Whether the loss is a log-likelihood with no unknown scale.
     known_scale: bool = False
     #: What turns the rows of `features` into those of the columns.
@@ -155,6 +165,13 @@ class ScaledProblem:
         rows = np.eye(n_outputs).repeat(n_samples, axis=1)
         product = self.loss.hessian_product(predictions, rows)
         return product.reshape(n_outputs, n_outputs, n_samples)
+
+    def mean_curvature(self, predictions: np.ndarray) -> float:
+        """Return the loss's second derivative along a typical coefficient."""
+        if self.target is not None:
+            return 1.0
+        total = self.curvature(predictions).sum(axis=2).trace()
+        return float(total) / max(self.n_outputs - 1, 1)
 
     @cached_property
     def _scale(self) -> np.ndarray:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .problem import ScaledProblem, SparseModel
+from .problem import ScaledProblem, SizeCurve, SparseModel
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,9 @@ class Outcome:
     curve: list[float]
     #: Whether the pursuit should have met `tol`.
     accountable: bool
+    #: The limit on the iterations, if the pursuit has met it.
+    exhausted: int | None = None
+    validation: SizeCurve | None = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class LinearFit:
     loss_curve: np.ndarray
     #: Whether `optimality` should have met `tol`.
     accountable: bool = True
+    #: The limit on the iterations, if a pursuit has met it.
+    exhausted: int | None = None
     #: Empty where the targets were solved as one batch.
     outcomes: list[Outcome] = field(default_factory=list)
 
@@ -45,4 +50,7 @@ class LinearFit:
             loss_curve += np.add(each.curve + held, each.problem.loss_offset) * unit
         optimality = float(max(each.model.optimality for each in outcomes))
         accountable = all(each.accountable for each in outcomes)
-        return cls(coef, intercept, optimality, loss_curve, accountable, outcomes)
+        exhausted = max(each.exhausted or 0 for each in outcomes) or None
+        return cls(
+            coef, intercept, optimality, loss_curve, accountable, exhausted, outcomes
+        )

@@ -1,5 +1,7 @@
 """The one route of a linear fit: from a task to the engine that suits it."""
 
+from dataclasses import replace
+
 from ..._utils import require_memory
 from ...optimize import Blended
 from ...optimize._pursuit import SOLVERS
@@ -12,7 +14,8 @@ from .engines import (
     NewtonEngine,
     SubsetEngine,
 )
-from .task import Task
+from .selection import ValidatingEngine
+from .task import Plan, Task
 
 
 def solver_names(domain: str) -> list[str]:
@@ -34,10 +37,7 @@ def _require_memory(task: Task) -> None:
         require_memory((size, size), "The Gram matrix of the model", remedy)
 
 
-def pick_engine(task: Task) -> Engine:
-    """Return the fastest engine that does what a task asks."""
-    _require_memory(task)
-    plan = task.plan
+def _solver_engine(task: Task, plan: Plan) -> Engine:
     if isinstance(plan.solver, Blended):
         return BlendedEngine(plan)
     if plan.solver != "fully_corrective" or task.constraint.domain == "hull":
@@ -49,3 +49,13 @@ def pick_engine(task: Task) -> Engine:
     if not task.family.is_least_squares:
         return NewtonEngine(plan)
     return SubsetEngine(plan) if len(plan.forced) else LeastSquaresEngine(plan)
+
+
+def pick_engine(task: Task) -> Engine:
+    """Return the fastest engine that does what a task asks."""
+    _require_memory(task)
+    engine = _solver_engine(task, task.plan)
+    if not task.validates:
+        return engine
+    greedy = replace(task.plan, solver="fully_corrective", selection="gradient")
+    return ValidatingEngine(engine, _solver_engine(task, greedy))

@@ -79,6 +79,9 @@ class Task:
     ridge: float = 0.0
     #: Makes the rule that picks a size, from a problem and the index of its target.
     size_rule: Callable[[ScaledProblem, int], SizeRule] | None = None
+    #: Whether held-out rows may overrule that rule, and also raise the ridge.
+    validates: bool = False
+    tunes_ridge: bool = False
 
     def problems(self) -> list[ScaledProblem]:
         """Return the problem of each target."""

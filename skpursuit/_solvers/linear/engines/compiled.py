@@ -66,4 +66,5 @@ class LeastSquaresEngine(SubsetEngine):
             targets.offset - coef @ features.offset,
             float(solution.optimality.max()),
             solution.rss_curve / (2 * samples.total * Y.shape[1]),
+            exhausted=limits.max_iter if solution.exhausted else None,
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._utils import set_loss_unit
 from ..path import Path, SizeRule
-from ..problem import ScaledProblem, SparseModel
+from ..problem import ScaledProblem, SizeCurve, SparseModel
 from ..result import LinearFit, Outcome
 from ..task import Plan, Task
 
@@ -37,7 +37,7 @@ class Engine(ABC):
         """Return the path of one problem."""
         plan = self.plan
         set_loss_unit(problem.loss_unit)
-        cap = plan.cap or np.inf
+        cap = np.inf if plan.cap is None else plan.cap
         if cap >= self._most_columns(problem):
             cap = np.inf
         if start is not None and len(np.union1d(start.columns, plan.forced)) > cap:
@@ -56,15 +56,27 @@ class Engine(ABC):
         model = replace(model, optimality=path.optimality)
         return Outcome(path.problem, model, curve, accountable=True)
 
+    def conclude(self, path: Path) -> Outcome:
+        """Finish the entry that a path's rule picks, or its last."""
+        outcome, limit = self.outcome(path, path.best()), self.plan.iteration_limit
+        if path.ran_out(limit):
+            outcome = replace(outcome, exhausted=limit)
+        if path.rule is not None:
+            curve = SizeCurve(np.arange(len(path.scores)), np.array(path.scores))
+            outcome = replace(outcome, validation=curve)
+        return outcome
+
     def fit(self, task: Task, start: np.ndarray | None = None) -> LinearFit:
         """Fit all targets; `start` holds the user's coefficients to begin with."""
         outcomes = []
         for target, problem in enumerate(task.problems()):
-            first, rows = None, problem.n_outputs
+            rule, rows = task.rule(problem, target), problem.n_outputs
+            first = None
             if start is not None:
                 first = problem.scaled_model(start[target * rows : (target + 1) * rows])
-            path = self.run(problem, task.rule(problem, target), first)
-            outcomes.append(self.outcome(path, path.best()))
+            elif rule is None and self.plan.cap is None:
+                first = problem.guess
+            outcomes.append(self.conclude(self.run(problem, rule, first)))
         return LinearFit.of(outcomes)
 
     def fit_each_cap(self, task: Task) -> list[list[Outcome]]:

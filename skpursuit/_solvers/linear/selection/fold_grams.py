@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from ...._numerics import solve_definite
 from ..problem import ScaledProblem, inverse_roots
 from .folds import Fold
+from .stretch import Stretch
 
 # Up to this width a Gram matrix for each fold is cheaper than reading the rows; and up
 # to the second if the rows outnumber the columns.
@@ -29,7 +31,10 @@ class FoldGram:
         """`whole` is the Gram matrix of all rows, with the target as its last column."""
         assert problem.target is not None
         held = np.vstack(
-            [problem.features.take(slice(None), fold.rows), problem.target[:, fold.rows]]
+            [
+                problem.features.take(slice(None), fold.rows),
+                problem.target[:, fold.rows],
+            ]
         )
         left = 1 - shares[fold.rows].sum()
         # Centred columns sum to zero, so what is held out tells the others' means.
@@ -43,10 +48,25 @@ class FoldGram:
         self.slopes, self.rss = table[-1, :-1] / left, table[-1, -1] / left
         self._held = held * inverse_roots(shares[fold.rows]) - means[:, None]
 
-    def held_out_losses(self, coef: np.ndarray) -> np.ndarray:
-        """Return the loss of each held-out row, for each row of coefficients."""
+    def ridge_coefficients(self, ridge: float) -> np.ndarray:
+        """Return the ridge fit on all columns, as a row."""
+        matrix = self.gram + ridge * np.eye(len(self.gram))
+        return solve_definite(matrix, self.slopes)[None]
+
+    def measure(
+        self, coef: np.ndarray, pull: np.ndarray, ridge: np.ndarray | float
+    ) -> Stretch:
+        """Describe rows of coefficients, each the minimum on its columns.
+
+        `pull` is the inner product of each row with the penalty's gradient there.
+        """
         used = np.flatnonzero(coef.any(axis=0))
-        return np.square(coef[:, used] @ self._held[used] - self._held[-1]) / 2
+        coef = coef[:, used]
+        losses = np.maximum(self.rss - coef @ self.slopes[used] - pull, 0) / 2
+        sizes = np.count_nonzero(coef, axis=1)
+        freedom = sizes / (1 + ridge)
+        held_out = np.square(coef @ self._held[used] - self._held[-1]) / 2
+        return Stretch(losses[:, None], sizes[:, None], freedom[:, None], held_out)
 
 
 def fold_grams(
@@ -56,5 +76,7 @@ def fold_grams(
     assert problem.target is not None
     features, target = problem.features, problem.target
     slopes = features.correlate(target)
-    whole = np.block([[features.gram(slice(None)), slopes.T], [slopes, target @ target.T]])
+    whole = np.block(
+        [[features.gram(slice(None)), slopes.T], [slopes, target @ target.T]]
+    )
     return [FoldGram(problem, whole, shares, fold) for fold in folds]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ....optimize import Poisson
+from ..criterion import Criterion
 from ..problem import ScaledProblem, inverse_roots
 from ..samples import Samples, are_repeats
 
@@ -55,8 +56,15 @@ class Fold:
 class Evidence:
     """How many independent samples one target has, and how to hold some of them out."""
 
-    def __init__(self, problem: ScaledProblem, samples: Samples, target: int) -> None:
-        self._problem, self._samples = problem, samples
+    def __init__(
+        self,
+        problem: ScaledProblem,
+        samples: Samples,
+        target: int,
+        holds_out: bool = True,
+    ) -> None:
+        self._problem, self._samples, self.shares = problem, samples, samples.shares
+        self._holds_out = holds_out and not samples.condensed_from
         #: The number of independent samples.
         self.size = float(samples.condensed_from or samples.size)
         if samples.condensed_from:
@@ -76,6 +84,14 @@ class Evidence:
         elif isinstance(problem.loss, Poisson) and not are_repeats(self._y):
             # The weights of rates are exposures, even if they are whole.
             self.size = len(keys)
+
+    @property
+    def whole(self) -> Fold:
+        """All the rows, with none held out."""
+        return Fold(np.empty(0, np.intp), self.shares)
+
+    def criterion(self) -> Criterion:
+        return Criterion(self._problem, self.size, self._samples.efficiency)
 
     @property
     def effective_size(self) -> float:
@@ -101,7 +117,7 @@ class Evidence:
     @cached_property
     def folds(self) -> list[Fold]:
         """The folds to fit. There are none where they are not needed, or not possible."""
-        if self._samples.condensed_from or self.is_tall:
+        if self.is_tall or not self._holds_out:
             return []
         n_groups = int(self._groups.max()) + 1
         if n_groups < 3:

@@ -1,0 +1,165 @@
+"""Decide whether another model predicts better than the information criterion's."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..criterion import Criterion, dispersion
+from ..newton import fit_intercept
+from ..problem import SizeCurve, SparseModel
+from .folds import Evidence
+from .stretch import Stretch
+
+# A smaller model is as good if its loss is higher by no more than this share, or its
+# deviance by no more than this.
+_TOLERANCE, _IDLE_DEVIANCE = 0.005, 0.5
+# The held-out likelihood ratio by which a model must beat the criterion's. If that one is
+# clear-cut, chance is the likelier cause, so it takes more for each path that was tried.
+_ODDS, _ODDS_IF_CLEAR = 20, 150
+# The standard errors of the difference that it must gain too, or one wild row would do.
+_MIN_ERRORS = 0.5
+# Without folds: the standard deviations by which it must gain more than noise would.
+_NOISE_DEVIATIONS = 2.2
+# Beside the loss of no columns, a loss this small leaves nothing to improve on.
+_EXACT = 1e-10
+
+
+def _noise_gain(count: float, among: float) -> float:
+    """The mean sum of the `count` largest `among` squares of standard normal numbers."""
+    z = ndtri(1 - count / among / 2)
+    return count + among * z * math.sqrt(2 / math.pi) * math.exp(-z * z / 2)
+
+
+def _smoothed(curve: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Average a curve over a Gaussian window of unit width."""
+    if len(curve) == 1:
+        return curve
+    window = np.exp(-np.square(positions[:, None] - positions) / 2)
+    window *= np.gradient(positions)
+    return window @ curve / window.sum(axis=1)
+
+
+class Judge:
+    """Compares models with `base`, which the criterion has picked on all the rows.
+
+    Where there are no folds, a path has one fit on all the rows, and Akaike's estimate
+    stands for the held-out loss.
+    """
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        criterion: Criterion,
+        base: SparseModel,
+        is_clear_cut: bool,
+    ) -> None:
+        self._is_clear = is_clear_cut
+        self._evidence, self._criterion, self._base = evidence, criterion, base
+        problem, n = criterion.problem, evidence.size
+        self._variance = 1 / criterion.efficiency
+        if not problem.known_scale:
+            spare = max(n - len(base.columns) - 1, 1)
+            self._variance = max(dispersion(problem, base) * n / spare, 1e-300)
+        null = fit_intercept(problem).model.loss
+        #: Whether no model could be shown to be better.
+        self.is_settled = abs(base.loss) <= _EXACT * abs(null)
+        if evidence.folds:
+            shares = evidence.shares[np.concatenate([f.rows for f in evidence.folds])]
+            self._shares, self._n_held = shares / shares.sum(), n * shares.sum()
+        else:
+            # The training loss says little once there are few samples to a parameter.
+            self.is_settled |= n < 2 * criterion.n_columns * criterion.width
+
+    def curve(self, stretch: Stretch) -> np.ndarray:
+        """Return the mean loss that new rows would have, at each step."""
+        if self._evidence.folds:
+            return stretch.held_out @ self._shares
+        optimism = self._variance * stretch.freedom[:, 0] / self._evidence.size
+        return stretch.losses[:, 0] + optimism
+
+    def user_curve(self, stretch: Stretch, sizes: np.ndarray) -> SizeCurve:
+        """Return the least loss for each size, in the user's units."""
+        problem = self._criterion.problem
+        distinct, places = np.unique(sizes, return_inverse=True)
+        losses = np.full(len(distinct), np.inf)
+        np.minimum.at(losses, places, self.curve(stretch))
+        return SizeCurve(distinct, (losses + problem.loss_offset) * problem.loss_unit)
+
+    def _variance_at(self, loss: float) -> float:
+        """The variance of the noise around a model with some held-out loss."""
+        if self._criterion.problem.known_scale or not self._base.loss:
+            return self._variance
+        return self._variance * abs(loss / self._base.loss)
+
+    def slack(self, loss: float) -> float:
+        """The difference from a loss that does not count."""
+        # Outliers add to a robust loss without adding to the noise.
+        return _TOLERANCE * min(abs(loss), self._variance_at(loss) / 2)
+
+    def best(self, paths: list[Stretch], positions: np.ndarray) -> tuple[int, int]:
+        """Return the path and the step that are expected to predict best.
+
+        Held-out losses are noisy, so they are averaged over steps whose `positions`
+        are about 1 apart. But no step is taken that they show to be worse than another.
+        """
+        curves = [self.curve(stretch) for stretch in paths]
+        if self._evidence.folds:
+            lowest = int(np.argmin([curve.min() for curve in curves]))
+            best_rows = paths[lowest].held_out[curves[lowest].argmin()]
+            for i, stretch in enumerate(paths):
+                excess, error = self._difference(stretch.held_out - best_rows)
+                smooth = _smoothed(curves[i], positions[: len(excess)])
+                curves[i] = np.where(excess <= error, smooth, np.inf)
+        path = int(np.argmin([curve.min() for curve in curves]))
+        least = curves[path].min()
+        idle = _IDLE_DEVIANCE * self._variance_at(least) / (2 * self._evidence.size)
+        return path, int(
+            np.argmax(curves[path] <= least + max(self.slack(least), idle))
+        )
+
+    def _difference(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean of differences between held-out losses, and its standard error."""
+        means = rows @ self._shares
+        # Scaled, so that the square of an overflowing mean of counts does not overflow.
+        unit = np.maximum(np.abs(rows).max(axis=-1), 1e-300)
+        squares = np.square((rows.T - means).T / unit[..., None]) @ self._shares
+        count = self._n_held * self._criterion.efficiency
+        return means, unit * np.sqrt(squares / count)
+
+    def _base_rows(self, plain: Stretch) -> np.ndarray:
+        """The held-out losses of the model that the criterion picks in each fold."""
+        deviances = 2 * self._evidence.size * plain.losses / self._variance
+        steps = np.argmin(deviances + self._criterion.cost * plain.sizes, axis=0)
+        steps = np.repeat(steps, [len(fold.rows) for fold in self._evidence.folds])
+        return plain.held_out[steps, np.arange(len(steps))]
+
+    def _gains_on_folds(self, paths: list[Stretch], path: int, step: int) -> bool:
+        rows = paths[path].held_out[step]
+        gain, error = self._difference(self._base_rows(paths[0]) - rows)
+        variance = self._variance_at(rows @ self._shares)
+        odds = _ODDS_IF_CLEAR * len(paths) if self._is_clear else _ODDS
+        log_ratio = self._n_held * gain / variance if variance else 0.0
+        return bool(log_ratio > math.log(odds) and gain > _MIN_ERRORS * error)
+
+    def _gains_on_noise(self, plain: Stretch) -> bool:
+        """Say whether some larger model gains more than picking among noise would."""
+        criterion, size = self._criterion, len(self._base.columns)
+        unused = (criterion.n_columns - size) * criterion.width
+        for loss, larger in zip(plain.losses[:, 0], plain.sizes[:, 0], strict=True):
+            if larger > size:
+                noise = _noise_gain((larger - size) * criterion.width, unused)
+                gain = (
+                    2 * self._evidence.size * (self._base.loss - loss) / self._variance
+                )
+                if gain > noise + _NOISE_DEVIATIONS * math.sqrt(2 * noise):
+                    return True
+        return False
+
+    def prefers(self, paths: list[Stretch], path: int, step: int) -> bool:
+        """Say whether a step of a path is better than the base, which is on the first."""
+        if self.is_settled:
+            return False
+        if self._evidence.folds:
+            return self._gains_on_folds(paths, path, step)
+        return self._gains_on_noise(paths[0])
