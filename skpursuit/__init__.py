@@ -10,6 +10,7 @@ if _PathFinder.find_spec("simd", [f"{__path__[0]}/_kernels"]) is None:
     )
 
 from . import optimize as optimize
+from ._utils import publish as _publish
 from .decomposition import (
     ConditionalGradientFactorization,
     GreedyNMF,
@@ -53,6 +54,4 @@ __all__ = [
     "nnls",
 ]
 
-# A pickle then holds the public name, and outlives a move of the private file.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+_publish(globals())

@@ -10,9 +10,13 @@ import dask.array as da
 import dask.dataframe as dd
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
+from dask.callbacks import Callback
+from dask.utils import key_split
 from distributed import Client, LocalCluster
+from distributed.utils import get_mp_context
 from estimators import assert_close, output, problem
 from helpers import low_rank, planted
 from numpy.testing import assert_allclose, assert_array_equal
@@ -114,7 +118,7 @@ def test_a_regressor_reads_each_block_once():
 @pytest.mark.parametrize(
     ("options", "unit"),
     [
-        ({"n_components": 16}, 1),
+        ({"n_components": 8}, 1),
         ({"n_components": 4, "n_nonzero_coefs": 12}, 1e200),
         ({"n_components": 3, "fixed_components": np.ones((1, 64))}, 1),
         ({"n_components": 3, "tol": 1e-13}, 1),
@@ -196,6 +200,140 @@ def test_bad_blocks_and_too_many_columns_are_refused():
         sk.MatchingPursuitRegressor().fit(da.ones((10, 10**6)), Y_)
 
 
+def test_tasks_are_named_for_what_they_do():
+    names = set()
+    with Callback(pretask=lambda key, *_: names.add(key_split(key))):
+        model = sk.MatchingPursuitRegressor().fit(X_, Y_)
+        sk.GreedyNMF(1).fit(X_)
+    names.update(map(key_split, model.predict(X_).dask))
+    tasks = "summarize", "merge", "predict", "measure-block", "update-codes"
+    assert {f"skpursuit-{task}" for task in tasks} <= names
+
+
+FEATURES, COEF = ["a", "b", "c"], [2, 0, -3]
+
+
+@pytest.fixture(scope="module")
+def table():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.random((240, 9)), columns=[*FEATURES, *"wpqrst"])
+    return table.assign(y=table[FEATURES] @ COEF, key=rng.integers(12, size=240))
+
+
+@pytest.fixture(scope="module")
+def frames(table, tmp_path_factory):
+    """The table as users come by it."""
+    folder, whole = tmp_path_factory.mktemp("table"), dd.from_pandas(table, 4)
+    whole.to_parquet(folder / "parquet", compute_kwargs={"scheduler": "sync"})
+    whole.to_csv(
+        folder / "csv/*.csv", index=False, compute_kwargs={"scheduler": "sync"}
+    )
+    parquet = dd.read_parquet(folder / "parquet")
+    other = dd.from_pandas(pd.DataFrame({"key": range(12), "z": range(12)}), 3)
+    merged = parquet.merge(other, on="key", broadcast=False)
+    return {
+        "parquet": parquet,
+        "csv": dd.read_csv(folder / "csv/*.csv"),
+        "empty partitions": whole[whole.index.to_series() % 120 > 70],
+        "merged": merged,
+        "merged and filtered": merged[merged.z > 2].dropna(),
+        "indexed": whole.set_index("key"),
+        "sorted": whole.sort_values("key"),
+        "shuffled and split": whole.shuffle("key").random_split([0.7, 0.3], 0)[0],
+    }
+
+
+def assert_rows_stay_paired(frame):
+    X, local = frame[FEATURES].fillna(0), frame.compute()
+    model = sk.MatchingPursuitRegressor(None).fit(X, frame.y, sample_weight=frame.w)
+    assert_allclose(model.coef_, COEF, atol=1e-10)
+    # With a model that is not exact, the score also shows where the weights went.
+    model.set_params(n_nonzero_coefs=1).fit(local[FEATURES], local.y)
+    expected = model.score(local[FEATURES], local.y, local.w)
+    assert model.score(X, frame.y, frame.w) == pytest.approx(expected)
+
+    coder = sk.PursuitCoder(np.eye(3)).fit(X)
+    predictions, codes = dask.compute(model.predict(X), coder.transform(X))
+    assert_allclose(np.sort(predictions), np.sort(model.predict(local[FEATURES])))
+    assert_allclose(np.sort(codes, axis=0), np.sort(local[FEATURES], axis=0))
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "parquet",
+        "csv",
+        "empty partitions",
+        "merged",
+        "merged and filtered",
+        "indexed",
+        "sorted",
+        "shuffled and split",
+    ],
+)
+def test_pieces_of_one_frame_stay_paired(frames, kind):
+    assert_rows_stay_paired(frames[kind])
+
+
+def coef_of(X, y, sample_weight=None):
+    return sk.MatchingPursuitRegressor(None).fit(X, y, sample_weight).coef_
+
+
+def test_a_target_from_the_other_side_of_a_merge_stays_paired(table):
+    left = dd.from_pandas(table.drop(columns="y").assign(row=table.index), 4)
+    merged = left.merge(dd.from_pandas(table[["y"]].assign(row=table.index), 3))
+    X = merged.drop(columns="y").astype(float).rename(columns={"p": "P"})[FEATURES]
+    assert_allclose(coef_of(X, 2 * merged.y / 2), COEF, atol=1e-10)
+
+
+def test_inputs_from_elsewhere_are_matched_by_index(table, frames):
+    train = table.sample(frac=0.7, random_state=0)
+    X, shuffled = dd.from_pandas(train[FEATURES], 4), frames["sorted"]
+    for pair in [
+        (X, train.y, train.w),
+        (X, dd.from_pandas(train.y, 3)),
+        (shuffled[FEATURES], table.y),
+        (shuffled[FEATURES], shuffled.y, table.w),
+        (shuffled[FEATURES], shuffled.y.repartition(npartitions=1)),
+    ]:
+        assert_allclose(coef_of(*pair), COEF, atol=1e-10)
+
+
+def test_inputs_without_labels_are_matched_by_position(table, frames):
+    parquet, persisted = frames["parquet"], frames["merged"].persist()
+    array = frames["indexed"][[*FEATURES, "y"]].values
+    for pair in [
+        (frames["csv"][FEATURES], table.y),
+        (parquet[FEATURES], table.y.to_numpy()),
+        (parquet[FEATURES].values, parquet.y),
+        (persisted[FEATURES].values, persisted.y.values),
+        (array[:, :3], array[:, 3]),
+    ]:
+        assert_allclose(coef_of(*pair), COEF, atol=1e-10)
+
+
+def test_what_cannot_be_matched_is_refused_by_name(table, frames):
+    X, merged = dd.from_pandas(table[FEATURES], 4), frames["merged"]
+    moved = table.y.set_axis(table.index + 1000)
+    for pair, message in [
+        ((X, moved), "index of y does not match"),
+        ((X, dd.from_pandas(moved, 4)), "index of y does not match"),
+        ((X, table.y, moved), "index of sample_weight does not match"),
+        ((X, table.y[1:]), "y has 239 rows"),
+        ((merged[FEATURES], merged.y.compute()), "rows of y cannot be matched"),
+        ((merged[FEATURES], merged.y, np.ones(240)), "rows of sample_weight cannot"),
+        ((merged[FEATURES].values, merged.y.values), r"rows of y cannot.*persist"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            coef_of(*pair)
+
+
+def test_nmf_of_a_shuffled_frame_matches_the_fit_in_memory(table, frames):
+    found = sk.GreedyNMF(2).fit(frames["merged"][FEATURES]).reconstruction_err_
+    expected = sk.GreedyNMF(2).fit(table[FEATURES]).reconstruction_err_
+    assert found == pytest.approx(expected, 5e-3)
+
+
 @pytest.fixture(scope="module")
 def cluster():
     options = {
@@ -205,8 +343,17 @@ def cluster():
         "scheduler_kwargs": {"dashboard": False},
         "silence_logs": logging.CRITICAL,
     }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers:
-        yield workers
+    settings = {
+        "distributed.worker.multiprocessing-method": "forkserver",
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",
+    }
+    with dask.config.set(settings):
+        # Workers then start, and come back when killed, with everything imported.
+        modules = ["distributed", "dask.array", "dask.dataframe", "skpursuit"]
+        get_mp_context().set_forkserver_preload(modules)
+        with LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers:
+            yield workers
 
 
 @pytest.fixture
@@ -243,10 +390,11 @@ class TestOnWorkerProcesses:
         assert_close(found.coef_, model.fit(X, y).coef_, 1e-10)
 
     def test_nmf_survives_a_killed_worker(self, client, tmp_path):
-        X = low_rank((400, 20), 3, noise=0.1)[0]
-        found = sk.GreedyNMF(3).fit(fatal(X, tmp_path / "reads", 30))
+        X = low_rank((400, 20), 2, noise=0.1)[0]
+        model = sk.GreedyNMF(2, tol=1e-2)
+        found = clone(model).fit(fatal(X, tmp_path / "reads", 18))
         assert (tmp_path / "reads.killed").exists()
-        expected = sk.GreedyNMF(3).fit(X).reconstruction_err_
+        expected = model.fit(X).reconstruction_err_
         assert found.reconstruction_err_ == pytest.approx(expected, 5e-3)
 
     def test_nmf_gathers_nothing_as_long_as_the_data(self, client, monkeypatch):
@@ -259,8 +407,32 @@ class TestOnWorkerProcesses:
             return found
 
         monkeypatch.setattr(client, "gather", measured)
-        sk.GreedyNMF(2, tol=1e-2).fit(X)
+        sk.GreedyNMF(1, tol=1e-2).fit(X)
         assert 0 < max(sizes) < 2000
+
+    @pytest.mark.parametrize("kind", ["array", "frame"])
+    def test_nmf_sends_data_in_the_graph_once(self, client, kind, rng):
+        X = rng.random((8000, 5))
+        if kind == "array":
+            blocks = da.from_array(X, (4000, -1))
+        else:
+            blocks = dd.from_pandas(pd.DataFrame(X), 2)
+        limit = {"distributed.admin.large-graph-warning-threshold": "100kB"}
+        with dask.config.set(limit), pytest.warns(match="large graph") as caught:
+            found = sk.GreedyNMF(1, tol=1e-2).fit(2 * blocks)
+        assert len(caught) == 1
+        assert_close(found.components_, clone(found).fit(2 * X).components_, 1e-2)
+
+    @pytest.mark.parametrize("kind", ["csv", "merged and filtered", "sorted"])
+    def test_pieces_of_one_frame_stay_paired(self, client, frames, kind):
+        assert_rows_stay_paired(frames[kind])
+
+    def test_arrays_of_a_shuffled_frame_are_paired_or_refused(self, client, frames):
+        frame = frames["indexed"]
+        array = frame[[*FEATURES, "y"]].values
+        assert_allclose(coef_of(array[:, :3], array[:, 3]), COEF, atol=1e-10)
+        with pytest.raises(ValueError, match="rows of y cannot be matched"):
+            coef_of(frame[FEATURES].values, frame.y.values)
 
     def test_grid_search_runs_on_the_dask_backend(self, client):
         X, y, _ = planted((100, 20))

@@ -5,8 +5,10 @@ import pickle
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import scipy.sparse as sp
+import xarray as xr
 from estimators import ESTIMATORS, assert_close, output, problem, result
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone, is_classifier, is_regressor
@@ -14,6 +16,7 @@ from sklearn.utils import get_tags
 
 import skpursuit
 from skpursuit import MatrixPursuitImputer, nnls
+from skpursuit._utils import check_values
 
 
 def frame(X):
@@ -33,6 +36,14 @@ def polars(X):
     types = [pl.UInt8, pl.Float32, pl.Int64, pl.Float64, pl.Int8, pl.Boolean]
     table = pl.DataFrame(X)
     return table.cast(dict(zip(table.columns, types, strict=False)))
+
+
+def arrow(X):
+    return pa.Table.from_pandas(frame(X))
+
+
+def sparse_frame(X, fill):
+    return frame(X).astype(pd.SparseDtype(float, fill))
 
 
 def unaligned(X):
@@ -62,6 +73,13 @@ DENSE = {
     "mixed": mixed,
     "boolean": flagged,
     "polars": polars,
+    "pyarrow": lambda X: polars(X).to_arrow(),
+    "sparse around 0": lambda X: sparse_frame(X, 0),
+    "sparse around 1": lambda X: sparse_frame(X, 1),
+    "sparse around NaN": lambda X: sparse_frame(X, np.nan),
+    "one sparse column": lambda X: frame(X).astype({"x0": pd.SparseDtype(float, 0)}),
+    "xarray": xr.DataArray,
+    "matrix": lambda X: X.view(np.matrix),
     "list": lambda X: X.tolist(),
     "object": lambda X: X.astype(object),
     "int8": lambda X: X.astype(np.int8),
@@ -88,6 +106,10 @@ MISSING = {
     "arrow": lambda X: frame(X).astype("Float64").astype("double[pyarrow]"),
     "objects": lambda X: frame(X).astype("Float64").astype(object),
     "polars": lambda X: pl.DataFrame(X).fill_nan(None),
+    "pyarrow": arrow,
+    "sparse around 0": lambda X: sparse_frame(X, 0),
+    "sparse around NaN": lambda X: sparse_frame(X, np.nan),
+    "xarray": xr.DataArray,
     "masked": lambda X: np.ma.array(np.nan_to_num(X, nan=7), mask=np.isnan(X)),
     "masked rows": lambda X: list(MISSING["masked"](X)),
     "None": lambda X: np.where(np.isnan(X), None, X).tolist(),
@@ -147,8 +169,15 @@ def test_read_only_memory_map_gives_the_same_result(estimator, tmp_path):
 
 @pytest.mark.parametrize(
     "convert",
-    [np.float32, lambda X: X.astype(">f4"), lambda X: frame(X).astype(np.float32)],
-    ids=["native", "big-endian", "frame"],
+    [
+        np.float32,
+        lambda X: X.astype(">f4"),
+        lambda X: frame(X).astype(np.float32),
+        lambda X: frame(X).astype("Float32"),
+        lambda X: pl.DataFrame(np.float32(X)),
+        lambda X: arrow(np.float32(X)),
+    ],
+    ids=["native", "big-endian", "frame", "nullable", "polars", "pyarrow"],
 )
 def test_float32_stays_float32(estimator, convert):
     X, y = problem(estimator)
@@ -169,6 +198,8 @@ def test_targets_and_weights_take_the_same_forms(estimator):
         lambda v: pd.Series(v).astype("int8[pyarrow]"),
         lambda v: pl.Series(v).cast(pl.UInt8),
         lambda v: v.astype(">i2"),
+        lambda v: pa.chunked_array([v]),
+        xr.DataArray,
         np.ma.array,
         list,
     ]:
@@ -179,6 +210,7 @@ def test_targets_and_weights_take_the_same_forms(estimator):
         np.ma.array(y, mask=gap),
         pd.Series(y).astype("Int64").mask(gap),
         pl.Series(np.where(gap, None, y).tolist()),
+        pa.chunked_array([pa.array(y, mask=gap)]),
     ]:
         with pytest.raises(ValueError, match="y contains NaN"):
             estimator.fit(X, gappy)
@@ -218,9 +250,57 @@ def test_text_and_date_columns_are_refused_by_name(estimator):
         days.astype(str).astype("category"),
     ]:
         table = frame(X).assign(x0=column).rename(columns={"x0": "visit"})
-        for given in table, pl.from_pandas(table):
-            with pytest.raises(ValueError, match="Column 'visit' of X"):
+        for given in table, pl.from_pandas(table), pa.Table.from_pandas(table):
+            with pytest.raises(ValueError, match=r"Column 'visit' of X.*encode"):
                 estimator.fit(given, y)
+
+
+def test_other_columns_that_are_not_numbers_are_refused_by_name(estimator):
+    X, y = problem(estimator)
+    for column in [
+        pd.period_range("2020-01", periods=len(X), freq="M"),
+        pd.interval_range(0, len(X)),
+        pd.cut(X[:, 0], 3),
+        [[1, 2]] * len(X),
+        X[:, 0] * 1j,
+    ]:
+        with pytest.raises(ValueError, match=r"Column 'x0' of X.*encode"):
+            estimator.fit(frame(X).assign(x0=column), y)
+
+
+@pytest.mark.parametrize("convert", [frame, arrow, lambda X: sparse_frame(X, 0)])
+def test_nan_and_infinity_in_a_frame_are_refused_by_column(estimator, convert):
+    X, y = problem(estimator)
+    column = f"column 'x{X.shape[1] - 1}'"
+    X[5, -1] = np.inf
+    with pytest.raises(ValueError, match=f"infinity in {column}. Drop or replace"):
+        estimator.fit(convert(X), y)
+    X[5, -1] = np.nan
+    if not get_tags(estimator).input_tags.allow_nan:
+        with pytest.raises(ValueError, match=f"NaN in {column}. Drop those rows"):
+            estimator.fit(convert(X), y)
+
+
+def test_containers_that_cannot_be_read_name_the_remedy(estimator):
+    X, y = problem(estimator)
+    with pytest.raises(TypeError, match=r"3 dimensions.*X\.toarray\(\)"):
+        estimator.fit(sp.coo_array(X[:, :, None]), y)
+    with pytest.raises(TypeError, match=r"X\.collect\(\)"):
+        estimator.fit(pl.DataFrame(X).lazy(), y)
+
+
+def test_frames_are_neither_copied_nor_made_dense():
+    table = frame(np.eye(300))
+    assert np.shares_memory(check_values(table, "X"), table.to_numpy())
+    values = check_values(sparse_frame(np.eye(300), 0), "X", accept_sparse="csr")
+    assert values.nnz == 300
+
+
+def test_fixed_components_in_another_order_are_refused():
+    table = frame(problem(skpursuit.GreedyNMF())[0])
+    model = skpursuit.GreedyNMF(2, fixed_components=table.iloc[:1, ::-1])
+    with pytest.raises(ValueError, match=r"fixed_components.*another order"):
+        model.fit(table)
 
 
 def test_nnls_takes_the_same_forms():

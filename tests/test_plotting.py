@@ -3,12 +3,15 @@ import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pyarrow as pa
 import pytest
 from helpers import low_rank
+from matplotlib.backends.backend_agg import RendererAgg
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_diabetes, load_digits, load_wine
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import Ridge
+from sklearn.utils import Bunch
 
 import skpursuit as sk
 from skpursuit.optimize import Composed, SignedCoordinates, SquaredError, minimize
@@ -111,6 +114,73 @@ def test_images_and_spectra_show_the_components():
     assert_array_equal(
         axes[1].lines[0].get_xydata().T, [x, model.components_[1].ravel()]
     )
+
+
+def test_path_takes_the_names_of_any_frame():
+    display = PathDisplay.from_estimator(
+        sk.MatchingPursuitRegressor(2), pa.Table.from_pandas(X), Y
+    )
+    assert [line.get_label() for line in display.lines_] == ["bmi", "s5"]
+
+
+NAMES = ["income_$10k_to_$20k", "rating_$$", r"a\$b", "_mine", ""]
+RUN = Bunch(fun=[9, 3, 1], time=[0.1, 0.2, 0.3], n_atoms=[0, 1, 2])
+DISPLAYS = {
+    "path": PathDisplay(np.tri(6, 5, -1) * [1, 2, 3, -4, 5], feature_names=NAMES),
+    "bars": ComponentsDisplay(np.ones((2, 5)), feature_names=NAMES),
+    "convergence": ConvergenceDisplay(dict.fromkeys(NAMES, RUN)),
+    "validation": ValidationDisplay(
+        [1, 2], [3, 4], chosen=2, size_name=NAMES[0], score_name=NAMES[1]
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", DISPLAYS)
+def test_names_are_drawn_as_typed(kind, monkeypatch):
+    drawn = []
+
+    def record(self, gc, x, y, text, prop, angle, ismath=False, mtext=None):
+        drawn.append((text, ismath))
+
+    monkeypatch.setattr(RendererAgg, "draw_text", record)
+    DISPLAYS[kind].plot().figure_.canvas.draw()
+    names = NAMES[:2] if kind == "validation" else NAMES[:-1]
+    assert {(name, False) for name in names} <= set(drawn)
+    assert not [text for text, _ in drawn if text.startswith("_child")]
+
+
+def test_the_legend_lists_every_run_and_the_users_own_lines():
+    ax = plt.subplots()[1]
+    ax.plot([1, 2], label="baseline")
+    DISPLAYS["convergence"].plot(ax, against="atoms")
+    DISPLAYS["validation"].plot(ax)
+    found = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert found == ["baseline", "Chosen: 2", *NAMES]
+
+
+@pytest.mark.parametrize("kind", DISPLAYS)
+def test_displays_stay_within_an_axes_that_is_in_no_grid(kind):
+    ax = plt.figure().add_axes((0.4, 0.3, 0.5, 0.6))
+    display = DISPLAYS[kind].plot(ax)
+    ax.figure.draw_without_rendering()
+    used = display.axes_ if hasattr(display, "axes_") else [display.ax_]
+    boxes = [panel.bbox for panel in used]
+    assert all(ax.bbox.padded(1).count_contains(box.corners()) == 4 for box in boxes)
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+
+
+@pytest.mark.parametrize("kind", ["path", "convergence", "validation"])
+def test_the_users_logarithmic_scales_are_kept(kind):
+    ax = plt.figure().add_subplot(xscale="log", yscale="log")
+    options = {"against": "iterations"} if kind == "convergence" else {}
+    DISPLAYS[kind].plot(ax, **options).figure_.draw_without_rendering()
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+
+
+def test_path_labels_lie_beside_their_lines_on_a_logarithmic_axis():
+    ax = plt.figure().add_subplot(yscale="log", ylim=(1, 1e4))
+    PathDisplay([[0, 0], [10, 0], [10, 1000]]).plot(ax)
+    assert_allclose([text.xyann[1] for text in ax.texts], [0.25, 0.75])
 
 
 @pytest.mark.parametrize(

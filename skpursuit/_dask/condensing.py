@@ -1,14 +1,17 @@
 """Reduce rows of any number to a few that pose the same least-squares problems."""
 
 import math
+from collections.abc import Callable
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._utils import check_values, chunks, require_memory
-from .blocks import FAN_IN, RowBlocks, delayed_call, merge_in_tree
+from .._utils import check_values, chunks, require_memory, threads
+from .blocks import RowBlocks
+from .pairing import map_paired
+from .tasks import FAN_IN, merge_in_tree, shared
 
 
 class _Moments(NamedTuple):
@@ -49,17 +52,14 @@ def _centre(rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return origin + mean, rows
 
 
-def _summarize(X: Any, y: Any, weights: Any) -> _Moments | None:
+def _summarize(X: Any, y: Any, weights: Any, predict: Any) -> _Moments | None:
     length = X.shape[0]
     if weights is None or isinstance(weights, Real):
         weights = np.full(length, 1.0 if weights is None else weights)
-    if not length == y.shape[0] == weights.shape[0]:
-        raise ValueError(
-            f"A block of X has {length} rows, but that of y has {y.shape[0]} and that "
-            f"of sample_weight {weights.shape[0]}. Partition them alike."
-        )
     if not length:
         return None
+    if predict is not None:
+        X = predict(X).reshape(length, -1)
     X = check_values(X, "X", accept_sparse="csr")
     y = check_values(y, "y", ensure_2d=False)
     weights = check_values(weights, "sample_weight", dtype=np.float64, ensure_2d=False)
@@ -80,22 +80,24 @@ def _summarize(X: Any, y: Any, weights: Any) -> _Moments | None:
 
 
 def condense(
-    X: RowBlocks, y: Any, sample_weight: Any
+    X: RowBlocks, y: Any, sample_weight: Any, predict: Callable[..., Any] | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """Return rows, targets and weights with the means and covariances of the data.
 
     Every linear model has the same weighted squared error on them. It takes one pass.
+    With `predict`, its results for the rows of X take their place.
     The last result is the number of samples, where a weight above 1 counts as repeats.
     """
-    width = X.example.shape[1]
+    width = X.example.shape[1] if predict is None else predict(X.example).size
     remedy = "Dask input can be tall but not this wide; select features first."
     # A merge holds the factors of its parts and their spread, and QR copies them.
     require_memory(
         (2 * (FAN_IN + 1), width, width), "Merging the blocks' factors", remedy
     )
-    columns = X.parts, X.aligned(y, "y"), X.aligned(sample_weight, "sample_weight")
-    parts = [delayed_call(_summarize, *block) for block in zip(*columns, strict=True)]
-    moments = merge_in_tree(_merge, parts).compute()
+    parts = map_paired(_summarize, X, shared(predict), y=y, sample_weight=sample_weight)
+    # Tasks on this process's threads cannot hold BLAS themselves.
+    with threads(1):
+        moments = merge_in_tree(_merge, parts).compute()
     if moments is None:
         raise ValueError("X has no rows, or sample_weight is zero for all of them.")
 

@@ -10,8 +10,9 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._utils import Method, as_numbers, is_dask, no_dask_path
-from .blocks import RowBlocks, delayed_call, shared
+from .blocks import RowBlocks
 from .condensing import condense
+from .tasks import delayed_call, shared
 
 
 def _apply(estimator: Any, name: str, block: Any, empty: Any) -> Any:
@@ -35,7 +36,7 @@ def _map_rows(estimator: Any, name: str, X: Any) -> Any:
     model, empty = shared(frozen), example[:0]
     parts = [
         array.from_delayed(
-            delayed_call(_apply, model, name, part, empty),
+            delayed_call(_apply, model, name, part, empty, name=name),
             (length, *example.shape[1:]),
             meta=empty,
         )
@@ -81,7 +82,6 @@ class DaskRegressorMixin(RegressorMixin):
         if not is_dask(X):
             weights = as_numbers(sample_weight, "sample_weight")
             return super().score(X, as_numbers(y, "y"), weights)
-        found = self.predict(X)
-        blocks = RowBlocks(found[:, None] if found.ndim == 1 else found)
-        predictions, targets, _, _ = condense(blocks, y, sample_weight)
+        blocks = RowBlocks(X)
+        predictions, targets, _, _ = condense(blocks, y, sample_weight, self.predict)
         return float(r2_score(targets, predictions))

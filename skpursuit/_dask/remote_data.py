@@ -8,7 +8,8 @@ import numpy as np
 
 from .._matrix import Matrix, as_matrix, observe, safe_unit
 from .._utils import check_values, no_dask_path
-from .blocks import RowBlocks, delayed_call
+from .blocks import RowBlocks
+from .tasks import delayed_call
 
 
 def _floats(block: Any) -> Any:
@@ -54,6 +55,7 @@ class RemoteData:
         """Check and measure the data, in one pass."""
         from dask import compute
 
+        X.prepare_for_passes()
         found = np.array(
             compute(*(delayed_call(_measure_block, part) for part in X.parts))
         )

@@ -16,8 +16,8 @@ from .._solvers.low_rank import (
     Side,
     SquaredEntryLoss,
 )
-from .blocks import delayed_call, merge_in_tree, shared
 from .remote_data import RemoteData, as_block
+from .tasks import delayed_call, merge_in_tree, shared
 
 
 class _PassRequest(NamedTuple):
@@ -43,7 +43,7 @@ class _Products(NamedTuple):
     overlaps: np.ndarray
 
 
-def _update(
+def _update_codes(
     block: Any, codes: Any, request: _PassRequest
 ) -> tuple[np.ndarray, _Products]:
     X, H = as_block(block, request.unit), request.components
@@ -62,7 +62,7 @@ def _update(
     return W, _Products(gain, gram, data.T.product(W))
 
 
-def _add(*parts: _Products) -> _Products:
+def _add_products(*parts: _Products) -> _Products:
     return _Products._make(map(sum, zip(*parts, strict=True)))
 
 
@@ -119,12 +119,12 @@ class RemoteFactors(Factors):
             _PassRequest(M, H, self.sides[CODES], first, relaxation, data.unit, density)
         )
         results = [
-            delayed_call(_update, block, codes, request)
+            delayed_call(_update_codes, block, codes, request)
             for block, codes in zip(data.parts, self._codes, strict=True)
         ]
         # The scheduler remembers how these were made, and remakes any that are lost.
         total, *self._codes = persist(
-            merge_in_tree(_add, [result[1] for result in results]),
+            merge_in_tree(_add_products, [result[1] for result in results]),
             *(result[0] for result in results),
         )
         gain, self._gram, overlaps = total.compute()

@@ -1,5 +1,7 @@
 """What every part needs: input, checks of arguments, memory, threads and progress."""
 
+from .caller import warn
+from .frames import check_same_columns, column_names, is_frame
 from .input import (
     FLOAT_DTYPES,
     as_labels,
@@ -7,13 +9,14 @@ from .input import (
     check_samples,
     check_values,
     is_dask,
-    is_instance,
     no_dask_path,
     refuse_dask,
 )
 from .memory import require_memory
+from .optional import is_instance
 from .parallel import checkpoint, chunks, interruptible, parallel_map, split, threads
 from .progress_bar import progress, recording, report, report_result, set_loss_unit
+from .public_names import publish
 from .validation import (
     Method,
     all_or_nothing,
@@ -45,6 +48,7 @@ __all__ = [
     "check_n_jobs",
     "check_non_negative",
     "check_option",
+    "check_same_columns",
     "check_sample_weight",
     "check_samples",
     "check_seed",
@@ -54,13 +58,16 @@ __all__ = [
     "check_verbose",
     "checkpoint",
     "chunks",
+    "column_names",
     "interruptible",
     "is_auto",
     "is_dask",
+    "is_frame",
     "is_instance",
     "no_dask_path",
     "parallel_map",
     "progress",
+    "publish",
     "recording",
     "refuse_dask",
     "report",
@@ -69,4 +76,5 @@ __all__ = [
     "set_loss_unit",
     "split",
     "threads",
+    "warn",
 ]

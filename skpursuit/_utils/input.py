@@ -1,28 +1,32 @@
 """Data as users have it, turned into float arrays and sparse matrices."""
 
-import datetime
-import sys
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.utils import check_array
+from sklearn.utils import check_array, check_X_y, get_tags
 from sklearn.utils.validation import validate_data
+
+from .entries import only_numbers
+from .frames import (
+    check_finite_columns,
+    frame_values,
+    has_missing_labels,
+    is_frame,
+    is_series,
+    series_values,
+)
+from .optional import is_instance
 
 # Other types are converted to the first.
 FLOAT_DTYPES = [np.float64, np.float32]
 
-_NOT_NUMBERS = str, bytes, datetime.date, datetime.time, datetime.timedelta
-
-
-def is_instance(value: Any, module: str, *names: str) -> bool:
-    """Test for a type of an optional package, without importing that."""
-    found = sys.modules.get(module)
-    return any(isinstance(value, getattr(found, name, ())) for name in names)
-
 
 def is_dask(value: Any) -> bool:
     """Test for a Dask collection, without importing Dask."""
+    if is_instance(value, "xarray", "DataArray", "Dataset", "Variable"):
+        # These have Dask's methods also when their data is in memory.
+        return value.__dask_graph__() is not None
     return hasattr(type(value), "__dask_graph__")
 
 
@@ -43,49 +47,13 @@ def refuse_dask(**inputs: Any) -> None:
             )
 
 
-def _refuse(name: str, column: Any, dtype: Any) -> ValueError:
-    where = name if column is None else f"Column {column!r} of {name}"
-    return ValueError(
-        f"{where} holds strings or dates ({dtype}), not numbers. Drop it, or encode it "
-        "as numbers, for example in a ColumnTransformer."
-    )
-
-
-def _from_objects(values: np.ndarray, name: str, column: Any = None) -> np.ndarray:
-    for index, value in np.ndenumerate(values):
-        if isinstance(value, _NOT_NUMBERS):
-            column = index[1] if values.ndim > 1 else column
-            raise _refuse(name, column, type(value).__name__)
-    if "pandas" in sys.modules:
-        values = np.where(sys.modules["pandas"].isna(values), np.nan, values)
-    return values
-
-
-def _from_pandas(frame: Any, name: str) -> Any:
-    result = frame
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "biufc":
-            continue
-        column = frame.columns[position]
-        if dtype.kind != "O":
-            raise _refuse(name, column, dtype)
-        values = _from_objects(frame.iloc[:, position].to_numpy(object), name, column)
-        result = frame.copy(deep=False) if result is frame else result
-        result.isetitem(position, values.astype(np.float64))
-    return result
-
-
-def _from_polars(frame: Any, name: str) -> Any:
-    polars = sys.modules["polars"]
-    for column, dtype in frame.schema.items():
-        if not (dtype.is_numeric() or dtype in (polars.Boolean, polars.Null)):
-            raise _refuse(name, column, dtype)
-    same = all(dtype == polars.Float32 for dtype in frame.dtypes)
-    return frame if same else frame.cast(polars.Float64)
-
-
-def _from_sparse(X: Any) -> Any:
+def _from_sparse(X: Any, name: str) -> Any:
     """Convert integers before any duplicates are summed, which could overflow."""
+    if X.ndim > 2:
+        raise TypeError(
+            f"{name} is a sparse array of {X.ndim} dimensions, but only matrices may "
+            f"be sparse. Pass {name}.toarray()."
+        )
     if X.dtype.kind not in "iu" or X.ndim != 2:
         return X
     if X.format in ("csr", "csc", "bsr"):
@@ -95,49 +63,52 @@ def _from_sparse(X: Any) -> Any:
     return X
 
 
-def as_numbers(X: Any, name: str = "X") -> Any:
-    """Make every kind of missing value NaN, and refuse text and dates by column.
+def _from_dense(X: Any, name: str) -> np.ndarray:
+    if isinstance(X, list | tuple) and len(X) and np.ma.isMaskedArray(X[0]):
+        X = np.ma.array(X)
+    array = np.asarray(X)
+    if array.dtype.kind in "USmM" and isinstance(X, list | tuple):
+        # One string makes strings of all; as objects, its column can be named.
+        array = np.array(X, dtype=object)
+    if np.ma.isMaskedArray(X) and array.dtype.kind not in "USmM":
+        array = np.where(np.ma.getmask(X), np.nan, array)
+    array = only_numbers(array, name)
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())
 
-    A frame stays a frame. The input is never changed, and is returned if it is clean.
+
+def as_numbers(X: Any, name: str = "X") -> Any:
+    """Return an array or sparse matrix, with NaN for every kind of missing value.
+
+    Text and dates are refused by column. The input is never changed, nor copied if it
+    is clean. What is no container is returned as it is.
     """
     refuse_dask(**{name: X})
     if sp.issparse(X):
-        return _from_sparse(X)
-    if is_instance(X, "pandas", "DataFrame"):
-        return _from_pandas(X, name)
-    if is_instance(X, "polars", "DataFrame"):
-        return _from_polars(X, name)
-    if is_instance(X, "pandas", "Series") or is_instance(X, "polars", "Series"):
-        frame = as_numbers(X.to_frame(), name)
-        return frame.iloc[:, 0] if hasattr(frame, "iloc") else frame.to_series()
-    if not isinstance(X, np.ndarray | list | tuple):
-        return X
-    if isinstance(X, list | tuple) and len(X) and np.ma.isMaskedArray(X[0]):
-        X = np.ma.array(X)
-    array = np.asanyarray(X)
-    if array.dtype.kind in "USmM" and not isinstance(X, np.ndarray):
-        array = np.array(X, dtype=object)
-    if array.dtype.kind in "USmM":
-        raise _refuse(name, None, array.dtype)
-    if np.ma.isMaskedArray(array):
-        array = np.where(np.ma.getmask(array), np.nan, np.ma.getdata(array))
-    if array.dtype.kind == "O":
-        return _from_objects(array, name)
-    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder())
+        return _from_sparse(X, name)
+    if isinstance(X, np.ndarray | list | tuple):
+        return _from_dense(X, name)
+    if is_frame(X):
+        return frame_values(X, name)
+    if is_series(X):
+        return series_values(X, name)
+    if is_instance(X, "polars", "LazyFrame"):
+        raise TypeError(f"{name} is a lazy frame; pass {name}.collect().")
+    if is_instance(X, "sparse", "SparseArray"):
+        raise TypeError(
+            f"{name} is a sparse array that is not SciPy's. Pass {name}.todense(), or "
+            f"{name}.tocsr() if it is a matrix."
+        )
+    is_array = hasattr(X, "__array__") and not np.isscalar(X)
+    return _from_dense(X, name) if is_array else X
 
 
 def as_labels(y: Any) -> Any:
     """Refuse labels or targets of which some are missing."""
     refuse_dask(y=y)
-    if is_instance(y, "pandas", "Series", "DataFrame"):
-        missing = y.isna().to_numpy().any()
-    elif is_instance(y, "polars", "Series"):
-        missing = y.null_count()
-    else:
-        missing = np.ma.is_masked(y)
-    if missing:
+    missing = has_missing_labels(y) if is_frame(y) or is_series(y) else None
+    if missing or (np.ma.isMaskedArray(y) and np.ma.is_masked(y)):
         raise ValueError("Input y contains NaN or missing values; drop those samples.")
-    return y
+    return np.asarray(y) if isinstance(y, np.matrix) else y
 
 
 def check_values(X: Any, name: str, **options: Any) -> Any:
@@ -145,10 +116,34 @@ def check_values(X: Any, name: str, **options: Any) -> Any:
     if type(X) in (str, dict, object, float, int):
         raise ValueError(f"{name} must be an array of at least 1 dimension; got {X!r}.")
     options.setdefault("dtype", FLOAT_DTYPES)
-    return check_array(as_numbers(X, name), input_name=name, **options)
+    if not is_frame(X):
+        return check_array(as_numbers(X, name), input_name=name, **options)
+    values = frame_values(X, name, keep_sparse=bool(options.get("accept_sparse")))
+    if finite := options.get("ensure_all_finite", True):
+        check_finite_columns(values, X, name, allow_nan=finite == "allow-nan")
+    return check_array(
+        values, input_name=name, **options | {"ensure_all_finite": False}
+    )
 
 
-def check_samples(estimator: Any, X: Any, **options: Any) -> Any:
-    """`validate_data` for any table of numbers, dense or CSR or CSC by default."""
+def check_samples(
+    estimator: Any, X: Any, *, unstored_is_missing: bool = False, **options: Any
+) -> Any:
+    """`validate_data` for any table of numbers, dense or CSR or CSC by default.
+
+    With `unstored_is_missing` a frame is never made a sparse matrix, which would turn
+    its zeros into gaps.
+    """
     options = {"accept_sparse": ["csr", "csc"], "dtype": FLOAT_DTYPES} | options
-    return validate_data(estimator, as_numbers(X), **options)
+    if not is_frame(X):
+        return validate_data(estimator, as_numbers(X), **options)
+    validate_data(estimator, X, reset=options.pop("reset", True), skip_check_array=True)
+    # Later, where an array is checked, the names of the columns are no longer known.
+    allow_nan = get_tags(estimator).input_tags.allow_nan
+    options["ensure_all_finite"] = "allow-nan" if allow_nan else True
+    if unstored_is_missing:
+        options["accept_sparse"] = False
+    if "y" not in options:
+        return check_values(X, "X", estimator=estimator, **options)
+    values = check_values(X, "X", accept_sparse=options["accept_sparse"])
+    return check_X_y(values, estimator=estimator, **options)

@@ -4,16 +4,21 @@ There is no OpenMP and no pool is kept between calls, so forking is safe.
 """
 
 import math
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache, partial
 from typing import Any, TypeVar
 
 from joblib import cpu_count
-from threadpoolctl import ThreadpoolController
+
+from .blas import (
+    allowed_threads,
+    blas_is_threaded,
+    follow_hold,
+    held_libraries,
+    single_threaded_blas,
+)
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
@@ -22,76 +27,53 @@ Output = TypeVar("Output")
 _MIN_WORK = 1_000_000
 
 
-@cache
-def _blas_libraries() -> list[Any]:
-    # Finding the libraries takes milliseconds; setting their threads does not.
-    return ThreadpoolController().select(user_api="blas").lib_controllers
-
-
-class _BlasHold:
-    """The setting is process-wide: the first user saves it, the last restores it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._saved: list[int] = []
-
-    def __enter__(self) -> int:
-        """Return the number of threads that BLAS was allowed."""
-        with self._lock:
-            if not self._users:
-                self._saved = [library.num_threads for library in _blas_libraries()]
-                self._set([1] * len(self._saved))
-            self._users += 1
-            return min(self._saved) if self._saved else cpu_count()
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._set(self._saved)
-
-    def after_fork(self) -> None:
-        """Forget the parent's users, whose threads do not exist in the child."""
-        if self._users:
-            self._set(self._saved)
-        self._lock, self._users = threading.Lock(), 0
-
-    @staticmethod
-    def _set(counts: list[int]) -> None:
-        for library, count in zip(_blas_libraries(), counts, strict=True):
-            library.set_num_threads(count)
-
-
 class _Team(threading.local):
     """The threads at the calling thread's service. Inside a task there are none."""
 
-    size = 1
+    #: Returns their number. It is called only for work that is worth sharing, since
+    #: counting the cores takes longer than a small problem does.
+    count: Callable[[], int] | None = None
     pool: ThreadPoolExecutor | None = None
     #: Set once the call that started the threads is over.
     dismissed: threading.Event | None = None
 
+    @property
+    def size(self) -> int:
+        return 1 if self.count is None else self.count()
 
-_blas = _BlasHold()
+
 _team = _Team()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_blas.after_fork)
+
+
+def _count_threads(n_jobs: int | None) -> int:
+    if n_jobs is not None:
+        return n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
+    if blas_is_threaded():
+        # BLAS could not be held, and has the cores already.
+        return 1
+    # Unlike BLAS, joblib knows of a container's quota.
+    cores = cpu_count()
+    return min(allowed_threads() or cores, cores)
 
 
 @contextmanager
 def threads(n_jobs: int | None) -> Iterator[None]:
     """Let `parallel_map` use `n_jobs` threads; None is as many as BLAS may use."""
-    with _blas as allowed:
-        size = allowed if n_jobs is None else n_jobs
-        if size < 0:
-            size = max(cpu_count() + 1 + size, 1)
-        outer = _team.size, _team.pool, _team.dismissed
-        _team.size, _team.pool = size, None
+    known: list[int] = []
+
+    def count() -> int:
+        if not known:
+            known.append(_count_threads(n_jobs))
+        return known[0]
+
+    with single_threaded_blas():
+        outer = _team.count, _team.pool, _team.dismissed
         try:
+            _team.count, _team.pool = count, None
             yield
         finally:
             pool, dismissed = _team.pool, _team.dismissed
-            _team.size, _team.pool, _team.dismissed = outer
+            _team.count, _team.pool, _team.dismissed = outer
             if pool is not None and dismissed is not None:
                 dismissed.set()
                 pool.shutdown()
@@ -109,7 +91,7 @@ def checkpoint() -> None:
 
 def interruptible(function: Callable[[Item], Output], argument: Item) -> Output:
     """Wait for one long call of LAPACK. After Ctrl-C, it runs out unheeded."""
-    pool = ThreadPoolExecutor(1, "skpursuit")
+    pool = ThreadPoolExecutor(1, "skpursuit", follow_hold, (held_libraries(),))
     try:
         return pool.submit(function, argument).result()
     finally:
@@ -117,8 +99,13 @@ def interruptible(function: Callable[[Item], Output], argument: Item) -> Output:
 
 
 def _start_pool() -> ThreadPoolExecutor:
-    _team.dismissed = threading.Event()
-    join = partial(setattr, _team, "dismissed", _team.dismissed)
+    dismissed = _team.dismissed = threading.Event()
+    libraries = held_libraries()
+
+    def join() -> None:
+        _team.dismissed = dismissed
+        follow_hold(libraries)
+
     return ThreadPoolExecutor(_team.size - 1, "skpursuit", initializer=join)
 
 
@@ -130,7 +117,8 @@ def chunks(stop: int, size: int, start: int = 0) -> list[slice]:
 
 def split(n_items: int, item_work: float, max_size: int | None = None) -> list[slice]:
     """Share items, each of `item_work` multiply-adds, evenly among the threads."""
-    count = max(min(_team.size, int(n_items * item_work / _MIN_WORK)), 1)
+    worthwhile = int(n_items * item_work / _MIN_WORK)
+    count = min(_team.size, worthwhile) if worthwhile > 1 else 1
     if max_size is not None:
         rounds = math.ceil(n_items / (count * max(max_size, 1)))
         count *= max(rounds, 1)
@@ -142,8 +130,8 @@ def parallel_map(
 ) -> list[Output]:
     """Return ``[function(task) for task in tasks]``, computed on the threads."""
     checkpoint()
-    size = _team.size
-    if size == 1 or len(tasks) <= 1:
+    size = _team.size if len(tasks) > 1 else 1
+    if size == 1:
         return [function(task) for task in tasks]
 
     results: list[Any] = [None] * len(tasks)
@@ -164,11 +152,11 @@ def parallel_map(
     if _team.pool is None:
         _team.pool = _start_pool()
     helpers = [_team.pool.submit(work) for _ in range(min(size, len(tasks)) - 1)]
-    _team.size = 1
+    count, _team.count = _team.count, None
     try:
         work()
     finally:
-        _team.size = size
+        _team.count = count
     for helper in helpers:
         if not helper.cancel():
             helper.result()

@@ -20,13 +20,26 @@ from .._utils import (
     check_n_jobs,
     check_non_negative,
     check_option,
+    check_same_columns,
     check_samples,
     check_values,
+    column_names,
     is_dask,
+    is_instance,
     require_memory,
     threads,
+    warn,
 )
 from ._rebuild import rebuild
+
+
+def _count_unobserved(X: Any) -> int:
+    """Return the number of rows that are all NaN."""
+    if sp.issparse(X):
+        gaps = sp.csr_array((np.isnan(X.data), X.indices, X.indptr), X.shape, copy=True)
+        gaps.sum_duplicates()
+        return np.count_nonzero(gaps.sum(axis=1) == X.shape[1])
+    return np.count_nonzero(np.isnan(X[np.isnan(X[:, 0])]).all(axis=1))
 
 
 class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -40,7 +53,9 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     Parameters
     ----------
     dictionary : array-like of shape (n_atoms, n_features)
-        One atom in each row. They need not have unit norm.
+        One atom in each row. They need not have unit norm. If this and X are frames,
+        they must have the same columns in the same order. An index of strings names
+        the codes.
     n_nonzero_coefs : int, default=None
         The most atoms in a code. None, or a number above what exists, is no cap.
     domain : {"span", "cone", "hull"}, default="span"
@@ -115,6 +130,7 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         check_n_jobs(self.n_jobs)
         # The coder looks for infinity in the same pass as for NaN.
         finite = "allow-nan" if reset else False
+        labels = column_names(X)
         X = check_samples(
             self, X, accept_sparse="csr", ensure_all_finite=finite, reset=reset
         )
@@ -124,6 +140,7 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
                 f"dictionary has {atoms.shape[1]} columns and X has {X.shape[1]}. Each "
                 "row of dictionary must be an atom as long as a row of X."
             )
+        check_same_columns("dictionary", column_names(self.dictionary), labels)
         return X, atoms
 
     @all_or_nothing
@@ -162,6 +179,12 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             The weights of the atoms, in the precision of X.
         """
         X, atoms = self._validate(X, reset=False)
+        if self.domain == "hull" and (count := _count_unobserved(X)):
+            warn(
+                f"{count} of the {X.shape[0]} rows of X have no observed entry. Any "
+                "weights on the hull fit them, and they get all of the first atom; "
+                "drop those rows, or ignore their codes."
+            )
         coder = DictionaryCoder(
             self.domain, self.selection, self.n_nonzero_coefs, self.residual_tol
         )
@@ -182,7 +205,39 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         X_original : ndarray of shape (n_samples, n_features)
             ``X @ dictionary``.
         """
+        names, labels = self._atom_names(), column_names(X)
+        if names and labels and names != labels and set(names) & set(labels):
+            raise ValueError(
+                "The columns of X must be the atoms in the order of the dictionary's "
+                "index; pass X[dictionary.index]."
+            )
         return rebuild(X, self._atoms())
+
+    def _atom_names(self) -> list[str] | None:
+        """The index of a pandas dictionary, if it is of distinct strings."""
+        if not is_instance(self.dictionary, "pandas", "DataFrame"):
+            return None
+        index = self.dictionary.index
+        is_text = all(isinstance(name, str) for name in index)
+        return index.tolist() if is_text and index.is_unique else None
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the atoms.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            Only checked against the names seen in :meth:`fit`.
+
+        Returns
+        -------
+        feature_names_out : ndarray of str objects
+            The index of the dictionary, if that is a pandas frame with a distinct
+            string for each atom. Otherwise ``pursuitcoder0``, ``pursuitcoder1``, ...
+        """
+        numbered = super().get_feature_names_out(input_features)
+        names = self._atom_names()
+        return numbered if names is None else np.array(names, dtype=object)
 
     @property
     def _n_features_out(self) -> int:

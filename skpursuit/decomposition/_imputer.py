@@ -159,7 +159,12 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         """Return X, and its observed entries as a CSR array."""
         check_n_jobs(self.n_jobs)
         X = check_samples(
-            self, X, accept_sparse="csr", ensure_all_finite="allow-nan", reset=reset
+            self,
+            X,
+            accept_sparse="csr",
+            ensure_all_finite="allow-nan",
+            reset=reset,
+            unstored_is_missing=True,
         )
         return X, stored_entries(X)
 

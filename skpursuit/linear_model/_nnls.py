@@ -1,6 +1,5 @@
 """Non-negative least squares as a function."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,15 @@ from sklearn.utils import assert_all_finite
 
 from .._matrix import standardized
 from .._solvers.least_squares import ROUNDING, Limits, solve_least_squares
-from .._utils import FLOAT_DTYPES, check_count, check_n_jobs, check_values, threads
+from .._utils import (
+    FLOAT_DTYPES,
+    check_count,
+    check_n_jobs,
+    check_values,
+    is_frame,
+    threads,
+    warn,
+)
 
 
 def _as_floats(array: Any, name: str) -> Any:
@@ -20,7 +27,8 @@ def _as_floats(array: Any, name: str) -> Any:
         array,
         name,
         accept_sparse=["csr", "csc"] if name == "A" else False,
-        ensure_all_finite=False,
+        # The solver checks this in its first pass, but cannot name a frame's column.
+        ensure_all_finite=is_frame(array),
         ensure_2d=False,
         allow_nd=True,
         ensure_min_samples=0,
@@ -103,13 +111,12 @@ def nnls(
             )
         x, rnorm = solution.coef.T, solution.residual_norm
         if solution.exhausted and (violation := solution.optimality.max()) > ROUNDING:
-            warnings.warn(
+            warn(
                 f"nnls stopped after {solution.n_iter.max()} iterations with the "
                 f"optimality conditions violated by {violation:.1e}, relative to b. "
                 "The result is feasible but not optimal; raise maxiter, or leave it "
                 "at None.",
                 ConvergenceWarning,
-                stacklevel=2,
             )
     x = x.astype(np.result_type(A.dtype, b.dtype), copy=False)
     return (x[:, 0], float(rnorm[0])) if b.ndim == 1 else (x, rnorm)

@@ -1,5 +1,6 @@
 """Matching pursuit and Frank-Wolfe methods for any objective and atom set."""
 
+from .._utils import publish as _publish
 from ._atoms import (
     Approximate,
     AtomSet,
@@ -120,10 +121,8 @@ __all__ = [
     "radius",
 ]
 
-# A pickle then holds the public name, and outlives a move of the private file.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
-# So do the private classes that public objects hold, under a leading underscore.
+_publish(globals())
+# Pickles name the private classes that public objects hold with a leading underscore.
 for _class in _HELD_CLASSES:
     _class.__module__, _class.__qualname__ = __name__, f"_{_class.__name__}"
     globals()[_class.__qualname__] = _class

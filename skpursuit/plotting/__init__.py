@@ -1,5 +1,6 @@
 """Displays in the manner of scikit-learn's. Drawing needs matplotlib."""
 
+from .._utils import publish as _publish
 from ._components import ComponentsDisplay
 from ._convergence import ConvergenceDisplay
 from ._path import PathDisplay
@@ -12,5 +13,4 @@ __all__ = [
     "ValidationDisplay",
 ]
 
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+_publish(globals())

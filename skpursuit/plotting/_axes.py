@@ -1,12 +1,20 @@
 """Find or make the axes that a display draws on."""
 
 import math
+import weakref
 from typing import Any
 
 import numpy as np
 
 # Values that span more than this factor are easier to read on a logarithmic axis.
 LOG_SCALE_RATIO = 30
+#: Options for a user's text. Without them matplotlib reads "$" as the start of math.
+AS_TYPED = {"parse_math": False, "usetex": False}
+# The share of its cell that an inset leaves free on each side, for ticks and a title.
+_INSET_MARGIN = 0.12
+
+# The lines that have a user's text as their label, from any display.
+_named_lines: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def _pyplot() -> Any:
@@ -17,6 +25,19 @@ def _pyplot() -> Any:
             "skpursuit.plotting needs matplotlib; run `pip install matplotlib`."
         ) from error
     return pyplot
+
+
+def _insets(ax: Any, count: int, shape: tuple[int, int]) -> list[Any]:
+    """Divide an axes that is in no grid, such as one from ``add_axes``."""
+    height, width = 1 / shape[0], 1 / shape[1]
+    inner = 1 - 2 * _INSET_MARGIN
+    insets = []
+    for index in range(count):
+        row, column = divmod(index, shape[1])
+        left = (column + _INSET_MARGIN) * width
+        bottom = 1 - (row + 1 - _INSET_MARGIN) * height
+        insets.append(ax.inset_axes((left, bottom, inner * width, inner * height)))
+    return insets
 
 
 def panels(
@@ -37,14 +58,40 @@ def panels(
             return axes
         if len(axes) != 1:
             raise ValueError(f"ax must be one axes, or {count}; got {len(axes)}.")
-        figure, grid = axes[0].figure, axes[0].get_subplotspec().subgridspec(*shape)
-        axes[0].set_axis_off()
+        (whole,) = axes
+        whole.set_axis_off()
+        if whole.get_subplotspec() is None:
+            return np.array(_insets(whole, count, shape), dtype=object)
+        figure, grid = whole.figure, whole.get_subplotspec().subgridspec(*shape)
     return np.array([figure.add_subplot(grid[i]) for i in range(count)], dtype=object)
 
 
-def whole_ticks(ax: Any) -> None:
-    """Label the horizontal axis with integers only."""
-    ax.xaxis.get_major_locator().set_params(integer=True)
+def tune_ticks(ax: Any, **options: Any) -> None:
+    """Tune the default horizontal ticks. Those of a user's scale or choice stay."""
+    from matplotlib.ticker import MaxNLocator
+
+    locator = ax.xaxis.get_major_locator()
+    if isinstance(locator, MaxNLocator):
+        locator.set_params(**options)
+
+
+def name_line(line: Any, name: Any) -> None:
+    """Label a line with a user's text."""
+    _named_lines.add(line)
+    line.set_label(str(name))
+
+
+def legend(ax: Any) -> None:
+    """Draw a legend, with the names that `name_line` gave as they were typed."""
+    # matplotlib leaves out a label that is empty or starts with an underscore.
+    listed, _ = ax.get_legend_handles_labels()
+    named = [line for line in ax.lines if line in _named_lines]
+    handles = [handle for handle in listed if handle not in named] + named
+    texts = ax.legend(handles, ["entry"] * len(handles)).get_texts()
+    for handle, text in zip(handles, texts, strict=True):
+        text.set_text(handle.get_label())
+        if handle in named:
+            text.set(**AS_TYPED)
 
 
 def names_or_numbers(names: Any, count: int) -> list[str]:

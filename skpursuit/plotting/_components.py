@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils import check_count, check_option
-from ._axes import names_or_numbers, panels
+from ._axes import AS_TYPED, names_or_numbers, panels
 
 # More features than this, if they have no names, are likely to be a spectrum.
 _MAX_UNNAMED_BARS = 30
@@ -122,7 +122,8 @@ class ComponentsDisplay:
                 order = order[part[order] != 0][::-1]
                 colors = np.where(part[order] > 0, "C0", "C1")
                 panel.barh(range(len(order)), part[order], color=colors)
-                panel.set_yticks(range(len(order)), [names[j] for j in order])
+                labels = [names[j] for j in order]
+                panel.set_yticks(range(len(order)), labels, **AS_TYPED)
                 panel.axvline(0, color="black", linewidth=0.6)
             elif kind == "spectra":
                 panel.plot(x, part)

@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from .._utils import check_option, recording
-from ._axes import LOG_SCALE_RATIO, panels, whole_ticks
+from ._axes import LOG_SCALE_RATIO, legend, name_line, panels, tune_ticks
 
 _COSTS = {"iterations": "Iterations", "time": "Seconds", "atoms": "Atoms"}
 # On a logarithmic axis, what lies below this share of the largest value is rounding.
@@ -90,14 +90,15 @@ class ConvergenceDisplay:
                 costs = {"time": run.time, "atoms": run.n_atoms}
                 x = costs.get(cost, np.arange(len(run.fun)))
                 y = values[i].clip(_ROUNDING * high) if logarithmic else values[i]
-                (lines[i],) = panel.plot(x, y, label=name, marker="o", markevery=[-1])
-            panel.set(xlabel=_COSTS[cost], yscale="log" if logarithmic else "linear")
-            if cost != "time":
-                whole_ticks(panel)
-            panel.locator_params(axis="x", nbins=5)
+                (lines[i],) = panel.plot(x, y, marker="o", markevery=[-1])
+                name_line(lines[i], name)
+            panel.set_xlabel(_COSTS[cost])
+            if logarithmic:
+                panel.set_yscale("log")
+            tune_ticks(panel, integer=cost != "time", nbins=5)
         above = "" if self.minimum is None else " above its minimum"
         self.axes_[0].set_ylabel(f"Objective{above}")
-        self.axes_[0].legend()
+        legend(self.axes_[0])
         self.figure_ = self.axes_[0].figure
         return self
 

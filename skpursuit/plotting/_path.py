@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._utils import check_count
-from ._axes import names_or_numbers, panels, whole_ticks
+from .._utils import check_count, column_names
+from ._axes import AS_TYPED, name_line, names_or_numbers, panels, tune_ticks
 
 # The height of a line of text, as a share of the axes.
 _LABEL_HEIGHT = 0.05
@@ -18,6 +18,13 @@ def _spread(heights: np.ndarray, gap: float) -> np.ndarray:
     result = np.empty(len(heights))
     result[order] = isotonic_regression(heights[order] - steps).x + steps
     return result
+
+
+def _heights_in(ax: Any, values: np.ndarray) -> np.ndarray:
+    """Return where values lie on the vertical axis, of any scale, from 0 to 1."""
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform(np.array(ax.get_ylim()))
+    return np.nan_to_num((scale.transform(values) - low) / (high - low)).clip(0, 1)
 
 
 class PathDisplay:
@@ -84,13 +91,13 @@ class PathDisplay:
             faint = {"color": "0.8", "zorder": 1} if place >= max_labels else {}
             start = max(entry_caps[column] - 1, 0)
             caps = np.arange(start, len(coef))
-            self.lines_ += ax.plot(
-                caps, coef[start:, column], ".-", label=names[column], **faint
-            )
+            (line,) = ax.plot(caps, coef[start:, column], ".-", **faint)
+            name_line(line, names[column])
+            self.lines_.append(line)
         if len(used):
-            ends, (low, high) = coef[-1, used[:max_labels]], ax.get_ylim()
+            ends = coef[-1, used[:max_labels]]
             gap = min(_LABEL_HEIGHT, 1 / len(ends))
-            heights = _spread((ends - low) / (high - low), gap)
+            heights = _spread(_heights_in(ax, ends), gap)
             # Shift the labels back within the axes.
             heights += max(-heights.min(), 0) - max(heights.max() - 1, 0)
             for line, end, height in zip(self.lines_, ends, heights, strict=False):
@@ -102,9 +109,10 @@ class PathDisplay:
                     color=line.get_color(),
                     va="center",
                     arrowprops={"arrowstyle": "-", "color": "0.8", "relpos": (0, 0.5)},
+                    **AS_TYPED,
                 )
         ax.set(xlabel="Cap on the number of features", ylabel="Coefficient")
-        whole_ticks(ax)
+        tune_ticks(ax, integer=True)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -160,6 +168,6 @@ class PathDisplay:
                 f"target must say which of the {count} rows of coef_ to show; got "
                 f"{target!r}."
             )
-        names = getattr(X, "columns", None) if feature_names is None else feature_names
+        names = column_names(X) if feature_names is None else feature_names
         display = cls(coef[:, target or 0], feature_names=names)
         return display.plot(ax, max_labels=max_labels)

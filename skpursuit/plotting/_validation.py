@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ._axes import LOG_SCALE_RATIO, panels, whole_ticks
+from ._axes import AS_TYPED, LOG_SCALE_RATIO, legend, panels, tune_ticks
 
 
 class ValidationDisplay:
@@ -89,9 +89,10 @@ class ValidationDisplay:
         )
         if scores.min() > 0 and scores.max() > LOG_SCALE_RATIO * scores.min():
             ax.set_yscale("log")
-        ax.set(xlabel=self.size_name, ylabel=self.score_name)
-        whole_ticks(ax)
-        ax.legend()
+        ax.set_xlabel(self.size_name, **AS_TYPED)
+        ax.set_ylabel(self.score_name, **AS_TYPED)
+        tune_ticks(ax, integer=True)
+        legend(ax)
         self.ax_, self.figure_ = ax, ax.figure
         return self
 

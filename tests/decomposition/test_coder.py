@@ -1,4 +1,6 @@
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
@@ -71,6 +73,7 @@ def test_hull_stops_at_the_residual(atoms, rng):
     assert 0.5 < errors.min() <= errors.max() <= 1
 
 
+@pytest.mark.filterwarnings("ignore:1 of the 12 rows")
 @pytest.mark.parametrize("domain", DOMAINS)
 def test_missing_entries_are_left_out(atoms, signals, rng, domain):
     signals[2:8][rng.random((6, 24)) < 0.3] = np.nan
@@ -108,3 +111,55 @@ def test_bad_requests_are_named(atoms, signals):
         PursuitCoder(atoms.T).fit(signals)
     with pytest.raises(ValueError, match="selection must be one of 'gradient'"):
         PursuitCoder(atoms, domain="hull", selection="swap").fit(signals)
+
+
+def test_rows_with_nothing_observed_are_counted_over_the_hull(atoms, signals, layout):
+    signals[[2, 7]] = signals[4, :-1] = np.nan
+    with pytest.warns(UserWarning, match="2 of the 12 rows of X have no") as caught:
+        PursuitCoder(atoms, domain="hull").transform(layout(signals))
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+LIBRARY = pd.DataFrame(
+    [[4.0, 3, 1], [1, 1, 4]], index=["soil", "water"], columns=["red", "green", "blue"]
+)
+
+
+@pytest.mark.filterwarnings("ignore:X has feature names")
+@pytest.mark.parametrize(
+    ("dictionary", "X"),
+    [
+        (LIBRARY, LIBRARY.iloc[:, ::-1]),
+        (pl.from_pandas(LIBRARY), LIBRARY.iloc[:, ::-1]),
+        (LIBRARY, LIBRARY.rename(columns={"red": "infrared"})),
+        (
+            LIBRARY.set_axis([700, 550, 450], axis=1),
+            LIBRARY.set_axis([450, 550, 700], axis=1),
+        ),
+    ],
+)
+def test_columns_that_differ_from_the_dictionarys_are_refused(dictionary, X):
+    coder = PursuitCoder(dictionary)
+    with pytest.raises(ValueError, match="The columns of dictionary"):
+        coder.fit(X)
+    with pytest.raises(ValueError, match="The columns of dictionary"):
+        coder.transform(X)
+
+
+def test_unlabelled_columns_are_matched_by_position():
+    unlabelled = pd.DataFrame(LIBRARY.to_numpy())
+    for dictionary, X in (LIBRARY, unlabelled), (unlabelled, LIBRARY):
+        assert_allclose(
+            PursuitCoder(dictionary).fit_transform(X), np.eye(2), atol=1e-12
+        )
+
+
+def test_the_atoms_name_the_codes():
+    coder = PursuitCoder(LIBRARY, domain="cone").set_output(transform="pandas")
+    codes = coder.fit_transform(LIBRARY)
+    assert list(codes) == ["soil", "water"]
+    assert_allclose(coder.inverse_transform(codes), LIBRARY)
+    with pytest.raises(ValueError, match="atoms in the order"):
+        coder.inverse_transform(codes[["water", "soil"]])
+    numbered = PursuitCoder(LIBRARY.reset_index(drop=True)).get_feature_names_out()
+    assert list(numbered) == ["pursuitcoder0", "pursuitcoder1"]
