@@ -239,7 +239,8 @@ def frames(table, tmp_path_factory):
         "merged and filtered": merged[merged.z > 2].dropna(),
         "indexed": whole.set_index("key"),
         "sorted": whole.sort_values("key"),
-        "shuffled and split": whole.shuffle("key").random_split([0.7, 0.3], 0)[0],
+        "shuffled": whole.shuffle("key"),
+        "split": parquet.random_split([0.7, 0.3], random_state=0)[0],
     }
 
 
@@ -268,7 +269,8 @@ def assert_rows_stay_paired(frame):
         "merged and filtered",
         "indexed",
         "sorted",
-        "shuffled and split",
+        "shuffled",
+        "split",
     ],
 )
 def test_pieces_of_one_frame_stay_paired(frames, kind):
@@ -423,7 +425,7 @@ class TestOnWorkerProcesses:
         assert len(caught) == 1
         assert_close(found.components_, clone(found).fit(2 * X).components_, 1e-2)
 
-    @pytest.mark.parametrize("kind", ["csv", "merged and filtered", "sorted"])
+    @pytest.mark.parametrize("kind", ["split", "merged"])
     def test_pieces_of_one_frame_stay_paired(self, client, frames, kind):
         assert_rows_stay_paired(frames[kind])
 

@@ -48,11 +48,12 @@ def _listed(labels: Sequence[Any]) -> str:
     return ", ".join(map(repr, labels[:_MAX_LISTED])) + more
 
 
-def check_same_columns(name: str, labels: Any, of_X: Any) -> None:
-    """Refuse an input whose labels say that it does not line up with X's columns."""
-    if labels is None or of_X is None or list(labels) == list(of_X):
+def check_same_columns(name: str, given: Any, of_X: Any) -> None:
+    """Refuse a frame that does not line up with the columns of X, labelled `of_X`."""
+    labels = column_names(given)
+    if labels is None or of_X is None or labels == list(of_X):
         return
-    labels, of_X = list(labels), list(of_X)
+    of_X = list(of_X)
     if set(labels) == set(of_X):
         raise ValueError(
             f"The columns of {name} ({_listed(labels)}) are those of X "

@@ -140,7 +140,7 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
                 f"dictionary has {atoms.shape[1]} columns and X has {X.shape[1]}. Each "
                 "row of dictionary must be an atom as long as a row of X."
             )
-        check_same_columns("dictionary", column_names(self.dictionary), labels)
+        check_same_columns("dictionary", self.dictionary, labels)
         return X, atoms
 
     @all_or_nothing

@@ -1,6 +1,5 @@
 """Matrix factorization with both factors in convex sets."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -34,6 +33,7 @@ from .._utils import (
     is_auto,
     progress,
     require_memory,
+    warn,
 )
 from ._rebuild import rebuild
 
@@ -210,12 +210,11 @@ class ConditionalGradientFactorization(
         )
         if self.model == "linear" or self.proximal != "both":
             advice += ", or use model='hybrid' with proximal='both'"
-        warnings.warn(
+        warn(
             f"ConditionalGradientFactorization stopped after {self.n_iter_} "
             f"iterations at optimality {self.optimality_:.1e}, above "
             f"tol={self.tol:g}. {advice}.",
             ConvergenceWarning,
-            stacklevel=5,
         )
 
     @all_or_nothing

@@ -1,7 +1,6 @@
 """What the estimators on the matrix pursuit engine share."""
 
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -39,6 +38,7 @@ from .._utils import (
     report_result,
     set_loss_unit,
     threads,
+    warn,
 )
 from ._rebuild import rebuild
 
@@ -75,12 +75,11 @@ def warn_if_largely_negative(data: DataSummary) -> None:
     """Name the likely cause of data that non-negative factors cannot fit."""
     share = data.negative_share
     if share > _MAX_NEGATIVE_SHARE:
-        warnings.warn(
+        warn(
             f"Negative entries make up {share:.0%} of the absolute sum of X, and "
             "non-negative factors cannot represent them. The likely cause is a step "
             "that centres the data, such as StandardScaler or PCA earlier in the "
             "pipeline; use MinMaxScaler, MaxAbsScaler or no scaler.",
-            stacklevel=2,
         )
 
 
@@ -126,13 +125,12 @@ class PursuitEstimator(BaseEstimator):
             self.loss_curve_ = report.loss_curve * unit
         report_result(self.loss_curve_[-1], self.n_components_)
         if not report.converged:
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} stopped at max_iter={self.max_iter} before its "
                 f"progress fell to tol={self.tol:g}. The loss is "
                 f"{self.loss_curve_[-1]:.4g} and the optimality "
                 f"{self.optimality_:.1e}; raise max_iter or tol.",
                 ConvergenceWarning,
-                stacklevel=6,
             )
 
 

@@ -28,6 +28,7 @@ from .._utils import (
     check_count,
     check_flag,
     check_option,
+    check_same_columns,
     check_size,
     check_values,
     is_dask,
@@ -194,6 +195,8 @@ class GreedyNMF(WeightedFactorization):
                 f"fixed_components has {fixed.shape[1]} columns and X has "
                 f"{self.n_features_in_}; each row must be as long as a row of X."
             )
+        names = getattr(self, "feature_names_in_", None)
+        check_same_columns("fixed_components", self.fixed_components, names)
         if fixed.min() < 0 or not fixed.any(axis=1).all():
             raise ValueError(
                 "fixed_components must be non-negative, with no row of zeros."

@@ -33,6 +33,8 @@ from ._base import GreedyLinearModel
 
 
 def _rows(data: Any, index: np.ndarray) -> Any:
+    if hasattr(data, "num_rows"):
+        return data.take(index)
     return data.iloc[index] if hasattr(data, "iloc") else data[index]
 
 
