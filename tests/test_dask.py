@@ -229,16 +229,18 @@ def frames(table, tmp_path_factory):
         folder / "csv/*.csv", index=False, compute_kwargs={"scheduler": "sync"}
     )
     parquet = dd.read_parquet(folder / "parquet")
+    csv = dd.read_csv(folder / "csv/*.csv")
     other = dd.from_pandas(pd.DataFrame({"key": range(12), "z": range(12)}), 3)
     merged = parquet.merge(other, on="key", broadcast=False)
     return {
         "parquet": parquet,
-        "csv": dd.read_csv(folder / "csv/*.csv"),
+        "csv": csv,
         "empty partitions": whole[whole.index.to_series() % 120 > 70],
         "merged": merged,
         "merged and filtered": merged[merged.z > 2].dropna(),
         "indexed": whole.set_index("key"),
         "sorted": whole.sort_values("key"),
+        "csv, sorted and emptied": csv.sort_values("key").query("key > 6"),
         "shuffled": whole.shuffle("key"),
         "split": parquet.random_split([0.7, 0.3], random_state=0)[0],
     }
@@ -425,7 +427,7 @@ class TestOnWorkerProcesses:
         assert len(caught) == 1
         assert_close(found.components_, clone(found).fit(2 * X).components_, 1e-2)
 
-    @pytest.mark.parametrize("kind", ["split", "merged"])
+    @pytest.mark.parametrize("kind", ["split", "merged", "csv, sorted and emptied"])
     def test_pieces_of_one_frame_stay_paired(self, client, frames, kind):
         assert_rows_stay_paired(frames[kind])
 

@@ -73,6 +73,15 @@ def test_estimator_checks(estimator, check):
     check(estimator)
 
 
+def test_the_poisson_loss_passes_all_but_the_check_with_negative_targets():
+    # test_checks_on_suitable_data.py has that one's equivalent.
+    results = estimator_checks.check_estimator(
+        sk.MatchingPursuitRegressor(3, loss="poisson"), on_skip=None, on_fail=None
+    )
+    failed = {each["check_name"] for each in results if each["status"] == "failed"}
+    assert failed <= {"check_regressor_multioutput"}
+
+
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
 def test_feature_names_and_set_output(estimator):
     name = type(estimator).__name__

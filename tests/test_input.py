@@ -296,11 +296,15 @@ def test_frames_are_neither_copied_nor_made_dense():
     assert values.nnz == 300
 
 
-def test_fixed_components_in_another_order_are_refused():
+def test_fixed_components_and_entry_weights_in_another_order_are_refused():
     table = frame(problem(skpursuit.GreedyNMF())[0])
     model = skpursuit.GreedyNMF(2, fixed_components=table.iloc[:1, ::-1])
     with pytest.raises(ValueError, match=r"fixed_components.*another order"):
         model.fit(table)
+    model = skpursuit.GreedyNMF(2).fit(table, entry_weight=table + 1)
+    for method in model.fit, model.transform, model.score:
+        with pytest.raises(ValueError, match=r"entry_weight.*another order"):
+            method(table, entry_weight=table.iloc[:, ::-1] + 1)
 
 
 def test_nnls_takes_the_same_forms():

@@ -1,4 +1,4 @@
-"""All that knows Dask: blocks, condensing, remote factors and lazy methods."""
+"""All that knows Dask: blocks, pairing, condensing, remote factors, lazy methods."""
 
 from .blocks import RowBlocks
 from .condensing import condense

@@ -24,9 +24,8 @@ class _Piece:
 
 
 def _index_of(values: Any) -> Any:
-    return (
-        values.index if is_instance(values, "pandas", "DataFrame", "Series") else None
-    )
+    has_index = is_instance(values, "pandas", "DataFrame", "Series")
+    return values.index if has_index else None
 
 
 def _only_counts_rows(index: Any) -> bool:
@@ -190,7 +189,8 @@ def map_paired(
     else:
         joined = X.parts
 
-    columns, same_order = [], {}
+    columns: list[list[Any]] = []
+    same_order: dict[str, bool] = {}
     for name, values in inputs.items():
         same_order[name] = True
         if name in pieces:

@@ -1,7 +1,7 @@
 """Frames and series of any library, read through narwhals.
 
-pandas is read directly, since narwhals does not know its sparse columns, and would
-copy a frame of one type column by column.
+pandas is read directly, since narwhals does not know its sparse columns, and takes a
+column of objects for text.
 """
 
 from collections.abc import Sequence
@@ -136,6 +136,8 @@ def frame_values(frame: Any, name: str, keep_sparse: bool = False) -> Any:
         labelled = frame.items()
     else:
         frame = nw.from_native(frame, eager_only=True)
+        if set(frame.schema.dtypes()) in ({nw.Float64()}, {nw.Float32()}):
+            return frame.to_numpy()
         labelled = zip(frame.columns, frame.iter_columns(), strict=True)
     columns = [_column(series, name, label) for label, series in labelled]
     dtype = _precision([column.dtype for column in columns])

@@ -38,8 +38,8 @@ def _count_unobserved(X: Any) -> int:
     if sp.issparse(X):
         gaps = sp.csr_array((np.isnan(X.data), X.indices, X.indptr), X.shape, copy=True)
         gaps.sum_duplicates()
-        return np.count_nonzero(gaps.sum(axis=1) == X.shape[1])
-    return np.count_nonzero(np.isnan(X[np.isnan(X[:, 0])]).all(axis=1))
+        return int(np.sum(gaps.sum(axis=1) == X.shape[1]))
+    return int(np.isnan(X[np.isnan(X[:, 0])]).all(axis=1).sum())
 
 
 class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

@@ -30,10 +30,12 @@ from .._utils import (
     check_flag,
     check_n_jobs,
     check_non_negative,
+    check_same_columns,
     check_samples,
     check_seed,
     check_values,
     check_verbose,
+    column_names,
     progress,
     report_result,
     set_loss_unit,
@@ -168,6 +170,7 @@ class Factorization(
 
     @all_or_nothing
     def _fit(self, X: Any, entry_weight: Any, codes_wanted: bool) -> Any:
+        check_same_columns("entry_weight", entry_weight, column_names(X))
         X = self._validate(X, reset=True)
         weights = check_entry_weight(entry_weight, X.shape)
         check_verbose(self.verbose)
@@ -187,6 +190,7 @@ class Factorization(
 
     def _transform(self, X: Any, entry_weight: Any) -> np.ndarray:
         check_is_fitted(self)
+        check_same_columns("entry_weight", entry_weight, column_names(X))
         X = self._validate(X, reset=False)
         weights = check_entry_weight(entry_weight, X.shape)
         with threads(self.n_jobs):

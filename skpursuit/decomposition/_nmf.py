@@ -31,6 +31,7 @@ from .._utils import (
     check_same_columns,
     check_size,
     check_values,
+    column_names,
     is_dask,
     no_dask_path,
     progress,
@@ -319,6 +320,7 @@ class GreedyNMF(WeightedFactorization):
             Minus the loss of those predictions, in the units of `loss_curve_`.
         """
         check_is_fitted(self)
+        check_same_columns("entry_weight", entry_weight, column_names(X))
         X = self._validate(X, reset=False)
         with threads(self.n_jobs):
             data = self._as_data(X, check_entry_weight(entry_weight, X.shape))
