@@ -1,7 +1,6 @@
 """The engine behind "auto": the criterion's model, unless another predicts better."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..task import Task
 from .folds import Evidence
 from .greedy_paths import Grid
 from .judge import Judge
-from .pruning import pruned
+from .pruning import is_clear_cut, pruned
 from .search import ridges_to_try, search
 
 # Under a ridge, a small table can use two columns for each sample, up to this many. A
@@ -45,12 +44,6 @@ def _largest_size(problem: ScaledProblem, n_samples: int) -> int:
     return min(size, _MAX_COEFFICIENTS // problem.n_outputs)
 
 
-class _Settled(NamedTuple):
-    outcome: Outcome
-    #: What the weakest column takes off the deviance, if columns were tested.
-    least_worth: float
-
-
 class ValidatingEngine(Engine):
     """Chooses a size, and perhaps a ridge, for the models of another engine.
 
@@ -71,18 +64,20 @@ class ValidatingEngine(Engine):
     def fit_each_cap(self, task: Task) -> list[list[Outcome]]:
         return self._wanted.fit_each_cap(task)
 
-    def _settle(self, outcome: Outcome, criterion: Criterion, cost: float) -> _Settled:
+    def _search(self, problem: ScaledProblem) -> SubsetSearch:
+        return SubsetSearch(problem, self.plan.forced, self.plan.tol)
+
+    def _settle(self, outcome: Outcome, criterion: Criterion, cost: float) -> Outcome:
         """Refit a model on its columns, and drop those that gain less than `cost`."""
-        search = SubsetSearch(outcome.problem, self.plan.forced, self.plan.tol)
+        search = self._search(outcome.problem)
         fit = search.begin(outcome.model)
-        worth = np.nan
         if cost:
-            fit, worth = pruned(search, fit, criterion, cost)
+            fit = pruned(search, fit, criterion, cost)
         model = replace(fit.model, optimality=search.optimality(fit, cut=True))
         curve = outcome.curve
         if abs(model.objective - curve[-1]) > 1e-9 * abs(curve[0]):
             curve = [*curve, model.objective]
-        return _Settled(Outcome(outcome.problem, model, curve, accountable=True), worth)
+        return Outcome(outcome.problem, model, curve, accountable=True)
 
     def _has_rival(self, size: int) -> bool:
         """Say whether the wanted engine is another, and could reach some size."""
@@ -99,14 +94,14 @@ class ValidatingEngine(Engine):
         path = engine.run(problem, rule)
         return engine.outcome(path, path.best(), measure=False)
 
-    def _criterions_model(self, path: Path, criterion: Criterion) -> _Settled:
+    def _criterions_model(self, path: Path, criterion: Criterion) -> Outcome:
         found = self._greedy.outcome(path, path.best(), measure=False)
         greedy = self._settle(found, criterion, criterion.cost)
         if not self._has_rival(path.best()):
             return greedy
         found = self._rival(path.problem, criterion.rule())
         rival = self._settle(found, criterion, criterion.cost)
-        excess = criterion.change(greedy.outcome.model, rival.outcome.model)
+        excess = criterion.change(greedy.model, rival.model)
         return rival if excess <= 1e-6 else greedy
 
     def _validated_model(
@@ -122,9 +117,9 @@ class ValidatingEngine(Engine):
             # A closer fit than the validated one would only be closer to the noise.
             goal = found.model.objective + 1e-9 * abs(found.model.objective)
             rule = SizeRule(lambda model: max(model.objective, goal), max_size=size)
-            rival = self._settle(self._rival(problem, rule), criterion, 0).outcome
+            rival = self._settle(self._rival(problem, rule), criterion, 0)
             found = rival if rival.model.objective <= goal else found
-        return self._settle(found, criterion, cost).outcome
+        return self._settle(found, criterion, cost)
 
     def _choose(self, task: Task, problem: ScaledProblem, target: int) -> Outcome:
         evidence = Evidence(problem, task.samples, target)
@@ -134,8 +129,9 @@ class ValidatingEngine(Engine):
         path = self._greedy.run(problem, criterion.rule())
         if path.ran_out(self.plan.iteration_limit):
             return self._greedy.conclude(path)
-        base, least_worth = self._criterions_model(path, criterion)
-        judge = Judge(evidence, criterion, base.model, least_worth)
+        base = self._criterions_model(path, criterion)
+        is_clear = is_clear_cut(self._search(problem), base.model, criterion)
+        judge = Judge(evidence, criterion, base.model, is_clear)
 
         size = 0 if judge.is_settled else _largest_size(problem, int(evidence.size))
         tunes = task.tunes_ridge and not judge.is_settled

@@ -5,7 +5,6 @@ from itertools import islice
 
 import numpy as np
 
-from ..criterion import Criterion
 from ..dense_ridge import DenseRidge
 from ..problem import ScaledProblem, SizeCurve, SparseModel
 from ..subsets import SubsetSearch
@@ -13,7 +12,7 @@ from .fold_grams import fold_grams, grams_pay
 from .folds import Evidence
 from .judge import Judge
 from .penalty_paths import SHARES, Steps, steps_on_grams, steps_on_rows
-from .pruning import without_weakest
+from .pruning import is_clear_cut
 from .stretch import Stretch
 
 # A curve has turned once this many penalties, two decades of them, have not lowered it.
@@ -64,14 +63,6 @@ def _criterions_step(whole: _WholePath, evidence: Evidence) -> int:
     return int(np.argmin(scores))
 
 
-def _least_worth(
-    problem: ScaledProblem, model: SparseModel, criterion: Criterion
-) -> float:
-    """What the weakest of a model's columns is worth, once they are not shrunk."""
-    search = SubsetSearch(problem, np.empty(0, np.intp), 0)
-    return without_weakest(search, search.begin(model), criterion)[1]
-
-
 def choose_penalty(
     problem: ScaledProblem,
     evidence: Evidence,
@@ -91,8 +82,12 @@ def choose_penalty(
         steps = steps_on_rows(weighted, [evidence.whole], [factors])
     whole = _WholePath(problem, evidence, steps)
     base = _criterions_step(whole, evidence)
-    least_worth = _least_worth(problem, whole.models[base], evidence.criterion())
-    judge = Judge(evidence, evidence.criterion(), whole.models[base], least_worth)
+    criterion, search = (
+        evidence.criterion(),
+        SubsetSearch(problem, np.empty(0, np.intp), 0),
+    )
+    is_clear = is_clear_cut(search, whole.models[base], criterion)
+    judge = Judge(evidence, criterion, whole.models[base], is_clear)
 
     stretches = (whole.stretches[step] for step in whole)
     if folds:
