@@ -63,7 +63,7 @@ def keeps_working(old, new):
         if kind == "keyword_only":
             added = {name for name in now if name not in before and name[-1] == "="}
             now = [name for name in now if name not in added]
-        if now != before:
+        if now != before and not (kind == "var_keyword" and not before):
             return False
     return True
 

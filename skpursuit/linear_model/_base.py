@@ -1,8 +1,5 @@
 """What the linear estimators share: checks, the fit, the path and the attributes."""
 
-import copy
-import warnings
-from collections.abc import Iterator
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
@@ -18,6 +15,7 @@ from .._solvers.linear import (
     Criterion,
     Family,
     LinearFit,
+    Outcome,
     Plan,
     Samples,
     ScaledProblem,
@@ -29,6 +27,7 @@ from .._solvers.linear import (
     pick_engine,
     sample_size,
     solver_names,
+    stacked_path,
 )
 from .._utils import (
     all_or_nothing,
@@ -44,6 +43,7 @@ from .._utils import (
     report_result,
     require_memory,
     threads,
+    warn,
 )
 
 SELECTIONS = "gradient", "forward", "swap"
@@ -263,12 +263,11 @@ class GreedyLinearModel(BaseEstimator):
             count, remedy = self.n_iter_, "no step lowers the loss, so raise tol"
             if fit.exhausted:
                 count, remedy = fit.exhausted, "raise max_iter or tol"
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} stopped after {count} iterations at "
                 f"optimality {self.optimality_:.1e}, above tol={self.tol:g}. The "
                 f"coefficients are feasible but not optimal; {remedy}.",
                 ConvergenceWarning,
-                stacklevel=4,
             )
         return self
 
@@ -292,30 +291,22 @@ class GreedyLinearModel(BaseEstimator):
         """
         return self._fit(self._task(X, y, sample_weight))
 
-    def _along_path(
-        self, X: Any, y: Any, sample_weight: Any, held: bool = False
-    ) -> Iterator[Self]:
-        """Yield a fitted copy for each cap from 0 on; `held` if all will be kept."""
-        template = clone(self)
-        task = template._task(X, y, sample_weight)
-        engine, samples, cap = pick_engine(task), task.samples, task.plan.cap
-        if held and cap:
-            shape = min(cap, *samples.X.shape) + 1, samples.X.shape[1]
-            require_memory(shape, "The path", "Lower n_nonzero_coefs.")
+    def _path_entries(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Self, Task, list[list[Outcome]]]:
+        """Return a copy that has seen the data, its task, and each cap's outcomes."""
+        model = clone(self)
+        task = model._task(X, y, sample_weight)
         with threads(self.n_jobs), progress(self):
-            entries = engine.fit_each_cap(task)
-        for outcomes in entries:
-            fitted = copy.copy(template)
-            fitted._store(task, LinearFit.of(outcomes))
-            yield fitted
+            return model, task, pick_engine(task).fit_each_cap(task)
 
     def path(self, X: Any, y: Any, sample_weight: Any = None) -> Bunch:
         """Compute the model of every size, for the price of the largest.
 
         Entry k equals a fit with ``n_nonzero_coefs=k``. The path ends at this
-        estimator's cap, where "auto" stops looking, or at the optimum. Entries for
-        sizes below the smallest feasible model repeat that model. The estimator itself
-        is left as it is.
+        estimator's cap, where the information criterion stops looking, or at the
+        optimum. Entries for sizes below the smallest feasible model repeat that model.
+        The estimator itself is left as it is.
 
         Parameters
         ----------
@@ -331,11 +322,24 @@ class GreedyLinearModel(BaseEstimator):
         path : Bunch
             Arrays ``coef``, ``intercept`` and ``loss``, whose first axis is the cap.
         """
-        models = [*self._along_path(X, y, sample_weight, held=True)]
+        if (
+            isinstance(self.n_nonzero_coefs, Integral)
+            and len(getattr(X, "shape", ())) == 2
+        ):
+            shape = min(int(self.n_nonzero_coefs), *X.shape) + 1, X.shape[1]
+            require_memory(shape, "The path", "Lower n_nonzero_coefs.")
+        model, task, entries = self._path_entries(X, y, sample_weight)
+        columns, used, intercept = stacked_path(entries)
+        dtype = task.samples.dtype
+        coef = np.zeros((*intercept.shape, model.n_features_in_), dtype)
+        coef[..., columns] = used
+        if model._is_flat(task.samples):
+            coef, intercept = coef[:, 0], intercept[:, 0]
+        losses = [
+            np.mean([each.user_loss for each in outcomes]) for outcomes in entries
+        ]
         return Bunch(
-            coef=np.array([model.coef_ for model in models]),
-            intercept=np.array([model.intercept_ for model in models]),
-            loss=np.array([model.loss_curve_[-1] for model in models]),
+            coef=coef, intercept=intercept.astype(dtype), loss=np.array(losses)
         )
 
     def _raw_predictions(self, X: Any) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Cross-validation of the model size along whole paths."""
 
 import copy
-import warnings
+from dataclasses import replace
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -24,49 +25,15 @@ from .._utils import (
     all_or_nothing,
     as_labels,
     check_count,
+    check_finite_array,
     check_flag,
     check_n_jobs,
     check_sample_weight,
+    is_frame,
     refuse_dask,
 )
 from ._base import GreedyLinearModel
-
-
-def _rows(data: Any, index: np.ndarray) -> Any:
-    if hasattr(data, "num_rows"):
-        return data.take(index)
-    return data.iloc[index] if hasattr(data, "iloc") else data[index]
-
-
-def _score(scorer: Any, model: Any, X: Any, y: Any, weights: Any) -> float:
-    if weights is not None:
-        try:
-            return scorer(model, X, y, sample_weight=weights)
-        except TypeError as error:
-            if "sample_weight" not in str(error):
-                raise
-            warnings.warn(
-                "scoring takes no sample_weight, so the scores are unweighted.",
-                stacklevel=2,
-            )
-    return scorer(model, X, y)
-
-
-def _fold_scores(
-    estimator: GreedyLinearModel,
-    scorer: Any,
-    data: tuple[Any, Any],
-    split: Any,
-    weights: Any,
-) -> list[float]:
-    """Score each size on one split; `weights` are those to fit and to score with."""
-    (X, y), (train, test) = data, split
-    fitting, scoring = (
-        None if w is None else w[rows] for w, rows in zip(weights, split, strict=True)
-    )
-    held_out = _rows(X, test), y[test]
-    models = estimator._along_path(_rows(X, train), y[train], fitting)
-    return [_score(scorer, model, *held_out, scoring) for model in models]
+from ._path_scores import SplitScorer, path_score, variances, weighted_score
 
 
 def _delegated(name: str) -> Any:
@@ -77,7 +44,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
     """Choose the number of features by cross-validation, with one pursuit per fold.
 
     The choice is that of a grid search over `n_nonzero_coefs`, at a fraction of the
-    cost.
+    cost, and no features at all is a candidate too.
 
     Read more in the :ref:`user guide <linear_paths>`.
 
@@ -88,10 +55,13 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
     max_nonzero_coefs : int, default=None
         The largest size to try. None is the number of features, but no more than 200
         and half the number of samples.
+    alphas : array-like of float, default=None
+        Values of the estimator's `alpha` to search beside the size. None leaves it be.
     cv : int, splitter or iterable, default=5
         The splits, as in :func:`sklearn.model_selection.check_cv`.
     scoring : str or callable, default=None
-        The score to maximize. None is the estimator's own.
+        The score to maximize. None is the estimator's own. For a classifier that is
+        accuracy, which is coarse; "neg_log_loss" tells sizes apart far better.
     one_standard_error : bool, default=False
         Take the smallest size whose mean score is within one standard error of the
         best.
@@ -103,13 +73,17 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
     ----------
     n_nonzero_coefs_ : int
         The chosen size.
+    alpha_ : float
+        The penalty of `best_estimator_`, if that has one.
     best_estimator_ : estimator
-        The estimator of that size, refitted on all the data.
+        The estimator of that size, refitted on all the data. As no cap is below 1, one
+        with no features has ``n_nonzero_coefs="ebic"``.
     best_score_ : float
         Its mean score over the folds.
     cv_results_ : dict of ndarray
-        For each size in ``n_nonzero_coefs``: ``mean_test_score``, ``std_test_score``,
-        and ``split0_test_score`` and so on.
+        For each candidate: ``n_nonzero_coefs``, with `alphas` also ``alpha``,
+        ``mean_test_score``, ``std_test_score``, and ``split0_test_score`` and so on. A
+        split that cannot be scored has NaN, and is left out of the mean.
     coef_, intercept_, support_, n_iter_, classes_
         Those of `best_estimator_`.
     n_features_in_ : int
@@ -132,6 +106,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         estimator: Any,
         *,
         max_nonzero_coefs: int | None = None,
+        alphas: Any = None,
         cv: Any = 5,
         scoring: Any = None,
         one_standard_error: bool = False,
@@ -139,6 +114,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
     ) -> None:
         self.estimator = estimator
         self.max_nonzero_coefs = max_nonzero_coefs
+        self.alphas = alphas
         self.cv = cv
         self.scoring = scoring
         self.one_standard_error = one_standard_error
@@ -162,37 +138,116 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
                 f"scoring must be one name or callable; got {self.scoring!r}."
             )
 
-    def _route(self, **params: Any) -> tuple[Any, Any, dict[str, Any]]:
+    def _settings(self) -> list[dict[str, float]]:
+        """The parameters of each path that a fold gets."""
+        if self.alphas is None:
+            return [{}]
+        alphas = check_finite_array("alphas", self.alphas)
+        if alphas.ndim != 1 or alphas.min() < 0:
+            raise ValueError(
+                f"alphas must be a list of numbers of at least 0; got {self.alphas!r}."
+            )
+        if "alpha" not in self.estimator.get_params(deep=False):
+            raise ValueError(
+                f"{type(self.estimator).__name__} has no alpha; leave alphas at None."
+            )
+        return [{"alpha": alpha} for alpha in alphas.tolist()]
+
+    def _route(self, method: str, **params: Any) -> tuple[Any, Any, dict[str, Any]]:
         """Return the weights to fit and to score with, and the splitter's arguments."""
         params = {name: value for name, value in params.items() if value is not None}
         if get_config()["enable_metadata_routing"]:
-            routed = process_routing(self, "fit", **params)
-            weights = routed.estimator.fit, routed.scorer.score
-            return *(w.get("sample_weight") for w in weights), routed.splitter.split
+            routed = process_routing(self, method, **params)
+            scoring = routed.scorer.score.get("sample_weight")
+            if method == "score":
+                return None, scoring, {}
+            fitting = routed.estimator.fit.get("sample_weight")
+            return fitting, scoring, routed.splitter.split
         if unknown := set(params) - {"sample_weight", "groups"}:
             raise TypeError(
-                f"fit got {sorted(unknown)}; enable metadata routing to pass it."
+                f"{method} got {sorted(unknown)}; enable metadata routing to pass it."
             )
         given = params.pop("sample_weight", None)
         return given, given, params
 
-    def _choose(self, sizes: np.ndarray, scores: np.ndarray) -> None:
-        means = scores.mean(axis=0)
-        if np.isnan(means).all():
+    def _choose(self, candidates: dict[str, np.ndarray], scores: np.ndarray) -> int:
+        """Keep the scores, with a row for each split; return the best's index."""
+        usable = scores[~np.isnan(scores).all(axis=1)]
+        if not len(usable):
             raise ValueError(
                 "Every mean score is NaN; use larger folds or another scoring."
             )
+        means, sizes = usable.mean(axis=0), candidates["n_nonzero_coefs"]
         best = int(np.nanargmax(means))
-        if self.one_standard_error and len(scores) > 1:
-            error = scores[:, best].std(ddof=1) / np.sqrt(len(scores))
-            best = int(np.argmax(means >= means[best] - error))
+        bar = means[best]
+        if self.one_standard_error and len(usable) > 1:
+            bar -= usable[:, best].std(ddof=1) / np.sqrt(len(usable))
+        good = np.flatnonzero(means >= bar)
+        best = int(good[np.lexsort((-means[good], sizes[good]))[0]])
         self.n_nonzero_coefs_, self.best_score_ = int(sizes[best]), float(means[best])
         self.cv_results_ = {
-            "n_nonzero_coefs": sizes,
+            **candidates,
             "mean_test_score": means,
-            "std_test_score": scores.std(axis=0),
+            "std_test_score": usable.std(axis=0),
             **{f"split{i}_test_score": row for i, row in enumerate(scores)},
         }
+        return best
+
+    def _search(
+        self, template: Any, scorer: SplitScorer, splits: list[Any], n_forced: int
+    ) -> dict[str, float]:
+        """Score all candidates on all splits, and return the best one's settings."""
+        settings = self._settings()
+        usable = [i for i, split in enumerate(splits) if scorer.can_use(*split)]
+        if not usable:
+            raise ValueError(
+                "No split has weighted rows to score, and to fit on (for a classifier, "
+                "of two classes); use another cv."
+            )
+        jobs = list(product(usable, range(len(settings))))
+        paths = Parallel(self.n_jobs)(
+            delayed(scorer.scores)(
+                clone(template).set_params(**settings[j]), *splits[i]
+            )
+            for i, j in jobs
+        )
+        smallest = max(n_forced, *(first for _, first in paths))
+        sizes = np.arange(
+            smallest, max(smallest + 1, *(len(path) for path, _ in paths))
+        )
+        scores = np.full((len(splits), len(settings), len(sizes)), np.nan)
+        for job, (path, _) in zip(jobs, paths, strict=True):
+            # A cap above the end of a fold's path gives the model at that end.
+            scores[job] = np.take(path, sizes, mode="clip")
+        candidates = {"n_nonzero_coefs": np.tile(sizes, len(settings))}
+        if self.alphas is not None:
+            candidates["alpha"] = np.repeat([s["alpha"] for s in settings], len(sizes))
+        best = self._choose(candidates, scores.reshape(len(splits), -1))
+        return settings[best // len(sizes)]
+
+    def _refit(self, estimator: Any, X: Any, y: Any, weights: Any) -> None:
+        if self.n_nonzero_coefs_:
+            estimator.set_params(n_nonzero_coefs=self.n_nonzero_coefs_)
+            estimator.fit(X, y, sample_weight=weights)
+        else:
+            task = estimator.set_params(n_nonzero_coefs="ebic")._task(X, y, weights)
+            estimator._fit(
+                replace(task, plan=replace(task.plan, cap=0), size_rule=None)
+            )
+        self.best_estimator_ = estimator
+        self._copy_attributes()
+
+    def _copy_attributes(self) -> None:
+        for name in "coef_", "intercept_", "support_", "n_iter_", "classes_", "alpha_":
+            self.__dict__.pop(name, None)
+            if hasattr(self.best_estimator_, name):
+                setattr(self, name, getattr(self.best_estimator_, name))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Format 1 has neither alphas nor alpha_.
+        super().__setstate__({"alphas": None} | state)
+        if "alphas" not in state and hasattr(self, "best_estimator_"):
+            self._copy_attributes()
 
     @all_or_nothing
     def fit(
@@ -227,37 +282,43 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         self._check_parameters()
         refuse_dask(X=X, groups=groups)
         # This checks the data and the estimator's parameters before any split does.
-        probe = clone(self.estimator).set_params(n_nonzero_coefs="auto")
+        probe = clone(self.estimator).set_params(n_nonzero_coefs="ebic")
+        probe.set_params(**self._settings()[0])
         task = probe._task(X, as_labels(y), None)
-        samples, plan = task.samples, task.plan
         validate_data(self, X, skip_check_array=True)
-        table = X if hasattr(self, "feature_names_in_") else indexable(samples.X)[0]
-        y = probe.classes_[samples.y] if is_classifier(probe) else samples.y
-        scorer = check_scoring(self.estimator, self.scoring)
+        has_names = hasattr(self, "feature_names_in_") and is_frame(X)
+        table = X if has_names else indexable(task.samples.X)[0]
+        labels = task.samples.y if is_classifier(probe) else None
+        y = task.samples.y if labels is None else probe.classes_[labels]
         *weights, options = self._route(
-            sample_weight=sample_weight, groups=groups, **params
+            "fit", sample_weight=sample_weight, groups=groups, **params
         )
-        weights = [check_sample_weight(w, len(y)) for w in weights]
-        splitter = check_cv(self.cv, y, classifier=is_classifier(probe))
-        count = sample_size(weights[0], len(y))
-        smallest = max(len(plan.forced), 1)
-        largest = self.max_nonzero_coefs or max(min(200, int(count) // 2), smallest)
-        template = clone(self.estimator).set_params(n_nonzero_coefs=largest)
-        folds = Parallel(self.n_jobs)(
-            delayed(_fold_scores)(template, scorer, (table, y), split, weights)
-            for split in splitter.split(table, y, **options)
-        )
-        if not folds:
+        fitting, scoring = (check_sample_weight(w, len(y)) for w in weights)
+        splitter = check_cv(self.cv, y, classifier=labels is not None)
+        rows = np.arange(len(y))
+        splits = [(rows[a], rows[b]) for a, b in splitter.split(table, y, **options)]
+        if not splits:
             raise ValueError("cv gave no splits; pass a splitter or a list of them.")
-        # A cap above the end of a fold's path gives the model at that end.
-        sizes = np.arange(smallest, max(*map(len, folds), smallest + 1))
-        self._choose(sizes, np.array([np.take(f, sizes, mode="clip") for f in folds]))
 
-        template.set_params(n_nonzero_coefs=self.n_nonzero_coefs_)
-        self.best_estimator_ = template.fit(table, y, sample_weight=weights[0])
-        for name in ("coef_", "intercept_", "support_", "n_iter_", "classes_"):
-            if hasattr(template, name):
-                setattr(self, name, getattr(template, name))
+        variance = None
+        counted = np.ones(len(y)) if scoring is None else scoring > 0
+        if labels is None and any(counted[test].sum() == 1 for _, test in splits):
+            # A single row has no variance of its own for R2 to be a share of.
+            variance = variances(y, scoring)
+        scorer = SplitScorer(
+            table,
+            y,
+            labels,
+            fitting,
+            scoring,
+            check_scoring(self.estimator, self.scoring),
+            path_score(self.estimator, self.scoring, variance),
+        )
+        n_forced, count = len(task.plan.forced), int(sample_size(fitting, len(y)))
+        largest = self.max_nonzero_coefs or max(min(200, count // 2), n_forced, 1)
+        template = clone(self.estimator).set_params(n_nonzero_coefs=largest)
+        best = self._search(template, scorer, splits, n_forced)
+        self._refit(template.set_params(**best), table, y, fitting)
         return self
 
     def _best(self) -> Any:
@@ -283,27 +344,36 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         """Call ``decision_function`` of `best_estimator_` on X."""
         return self._best().decision_function(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the score of `best_estimator_` on X and y, by `scoring`."""
+    def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
+        """Return the score of `best_estimator_` on X and y, by `scoring`.
+
+        With metadata routing, `params` holds the weights under a requested name.
+        """
+        _, weights, _ = self._route("score", sample_weight=sample_weight, **params)
         if self.scoring is None:
-            return self._best().score(X, y, sample_weight=sample_weight)
+            return self._best().score(X, y, sample_weight=weights)
         refuse_dask(X=X)
-        y = as_labels(y)
-        return _score(
-            check_scoring(self._best(), self.scoring), self._best(), X, y, sample_weight
-        )
+        scorer = check_scoring(self._best(), self.scoring)
+        return weighted_score(scorer, self._best(), X, as_labels(y), weights)
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Return the routes from ``fit`` to the estimator, scorer and splitter."""
-        router = MetadataRouter(owner=type(self).__name__)
-        for name, child, method in [
-            ("estimator", self.estimator, "fit"),
-            ("scorer", check_scoring(self.estimator, self.scoring), "score"),
-            ("splitter", check_cv(self.cv), "split"),
-        ]:
-            mapping = MethodMapping().add(caller="fit", callee=method)
-            router.add(**{name: child}, method_mapping=mapping)
-        return router
+        """Return the routes to the estimator, the scorer and the splitter."""
+        scoring = MethodMapping().add(caller="fit", callee="score")
+        return (
+            MetadataRouter(owner=type(self).__name__)
+            .add(
+                estimator=self.estimator,
+                method_mapping=MethodMapping().add(caller="fit", callee="fit"),
+            )
+            .add(
+                scorer=check_scoring(self.estimator, self.scoring),
+                method_mapping=scoring.add(caller="score", callee="score"),
+            )
+            .add(
+                splitter=self.cv,
+                method_mapping=MethodMapping().add(caller="fit", callee="split"),
+            )
+        )
 
     def __sklearn_tags__(self) -> Tags:
         return copy.deepcopy(get_tags(self.estimator))

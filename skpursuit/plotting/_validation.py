@@ -103,8 +103,8 @@ class ValidationDisplay:
         Parameters
         ----------
         estimator : estimator
-            A fitted :class:`~skpursuit.PursuitCV`; or a :class:`~skpursuit.GreedyNMF`
-            or :class:`~skpursuit.MatrixPursuitImputer` that chose its own rank.
+            A fitted :class:`~skpursuit.PursuitCV`, or an estimator that chose its own
+            size or rank. The curve is that of the chosen penalty.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a figure.
 
@@ -122,12 +122,29 @@ class ValidationDisplay:
                 size_name="Rank",
                 score_name="Loss on held-out entries",
             ).plot(ax)
-        if not hasattr(estimator, "n_nonzero_coefs_"):
+        if len(getattr(estimator, "validation_sizes_", ())):
+            if np.ndim(estimator.validation_loss_) > 1:
+                raise ValueError(
+                    "estimator has a curve for each target; give one row of its "
+                    "validation_loss_ to ValidationDisplay, or fit one target."
+                )
+            return cls(
+                estimator.validation_sizes_,
+                estimator.validation_loss_,
+                chosen=estimator.n_nonzero_coefs_,
+                size_name="Number of features",
+                score_name="Validation loss",
+            ).plot(ax)
+        if not hasattr(estimator, "cv_results_"):
             raise ValueError(
                 f"This {type(estimator).__name__} has no validation curve. estimator "
-                "must be a PursuitCV, or have been fitted with n_components='auto'."
+                "must be a PursuitCV, or have been fitted with n_components='auto' or "
+                "n_nonzero_coefs='auto'."
             )
         results = estimator.cv_results_
+        if "alpha" in results:
+            chosen = results["alpha"] == estimator.best_estimator_.alpha
+            results = {name: values[chosen] for name, values in results.items()}
         n_folds = sum(name.startswith("split") for name in results)
         named = isinstance(estimator.scoring, str)
         return cls(

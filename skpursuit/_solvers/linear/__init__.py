@@ -7,7 +7,7 @@ from .huber import HuberFamily
 from .hull import Hull
 from .path import SizeRule
 from .problem import ScaledProblem, SizeCurve, SparseModel, Variables
-from .result import LinearFit
+from .result import LinearFit, Outcome, stacked_path
 from .samples import Samples, are_repeats, efficiency, sample_size
 from .solve import pick_engine, solver_names
 from .subsets import SubsetSearch
@@ -23,6 +23,7 @@ __all__ = [
     "Hull",
     "LinearFit",
     "LogisticFamily",
+    "Outcome",
     "Plan",
     "PoissonFamily",
     "Samples",
@@ -39,5 +40,6 @@ __all__ = [
     "pick_engine",
     "sample_size",
     "solver_names",
+    "stacked_path",
     "validation_rule",
 ]

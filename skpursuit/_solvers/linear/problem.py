@@ -191,10 +191,16 @@ class ScaledProblem:
         """Return full rows of coefficients in the user's units."""
         return coef * self.coef_unit * self._scale
 
+    def sparse_user_model(self, model: SparseModel) -> tuple[np.ndarray, np.ndarray]:
+        """`user_model`, with the coefficients of the model's own columns alone."""
+        coef = model.coef * self.coef_unit * self._scale[model.columns]
+        shift = coef @ self.features.offset[model.columns]
+        return coef, self.baseline + model.intercept - shift
+
     def user_model(self, model: SparseModel) -> tuple[np.ndarray, np.ndarray]:
         """Return a model's coefficients and intercepts in the user's units."""
-        coef = self.user_coef(self.full(model))
-        return coef, self.baseline + model.intercept - coef @ self.features.offset
+        coef, intercept = self.sparse_user_model(model)
+        return self.full(replace(model, coef=coef)), intercept
 
     def scaled_model(self, coef: np.ndarray) -> SparseModel:
         """Write the user's coefficients as a model to start from."""

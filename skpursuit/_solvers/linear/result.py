@@ -20,6 +20,11 @@ class Outcome:
     exhausted: int | None = None
     validation: SizeCurve | None = None
 
+    @property
+    def user_loss(self) -> float:
+        """The last objective, in the user's units."""
+        return (self.curve[-1] + self.problem.loss_offset) * self.problem.loss_unit
+
 
 @dataclass(frozen=True)
 class LinearFit:
@@ -54,3 +59,24 @@ class LinearFit:
         return cls(
             coef, intercept, optimality, loss_curve, accountable, exhausted, outcomes
         )
+
+
+def stacked_path(
+    entries: list[list[Outcome]],
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the columns that a path uses, and its coefficients on them and intercepts.
+
+    `entries` has the outcomes of all targets for each cap. The last two results are in
+    the user's units, and have an axis for the caps and one for the outputs.
+    """
+    used = [outcome.model.columns for outcomes in entries for outcome in outcomes]
+    columns, width = np.unique(np.concatenate(used)), entries[0][0].problem.n_outputs
+    shape = len(entries), len(entries[0]) * width
+    coef, intercept = np.zeros((*shape, len(columns))), np.empty(shape)
+    for cap, outcomes in enumerate(entries):
+        for target, each in enumerate(outcomes):
+            rows = slice(target * width, (target + 1) * width)
+            places = np.searchsorted(columns, each.model.columns)
+            own, intercept[cap, rows] = each.problem.sparse_user_model(each.model)
+            coef[cap, rows][:, places] = own
+    return columns, coef, intercept

@@ -30,9 +30,8 @@ def _require_memory(task: Task) -> None:
     # Over the span, data with any noise uses all the features that it may.
     runs_to_cap = task.size_rule is None and plan.residual_tol is None
     if task.constraint.domain == "span" and task.searches_subsets and runs_to_cap:
-        size = min(
-            plan.cap or n_columns, n_columns if task.ridge else n_rows, n_columns
-        )
+        size = n_columns if task.ridge else min(n_rows, n_columns)
+        size = size if plan.cap is None else min(size, plan.cap)
         remedy = "Lower n_nonzero_coefs, or set residual_tol."
         require_memory((size, size), "The Gram matrix of the model", remedy)
 

@@ -21,8 +21,8 @@ def validation_rule(problem: ScaledProblem, X: Any, y: np.ndarray) -> SizeRule:
         loss = Huber(y, threshold=problem.loss.threshold)
 
     def score(model: SparseModel) -> float:
-        coef, intercept = problem.user_model(model)
-        predictions = X[:, model.columns] @ coef[0, model.columns] + intercept
+        coef, intercept = problem.sparse_user_model(model)
+        predictions = X[:, model.columns] @ coef[0] + intercept
         return loss.value(predictions) if loss.contains(predictions) else np.inf
 
     return SizeRule(score, patience=_PATIENCE)

@@ -105,7 +105,7 @@ class ValidatingEngine(Engine):
         return rival if excess <= 1e-6 else greedy
 
     def _validated_model(
-        self, problem: ScaledProblem, size: int, criterion: Criterion, cost: float
+        self, problem: ScaledProblem, size: int, criterion: Criterion
     ) -> Outcome:
         engine = type(self._greedy)(replace(self._greedy.plan, cap=size))
         path = engine.run(problem, None)
@@ -119,6 +119,7 @@ class ValidatingEngine(Engine):
             rule = SizeRule(lambda model: max(model.objective, goal), max_size=size)
             rival = self._settle(self._rival(problem, rule), criterion, 0)
             found = rival if rival.model.objective <= goal else found
+        cost = 0 if problem.ridge or problem.known_scale else _USELESS
         return self._settle(found, criterion, cost)
 
     def _choose(self, task: Task, problem: ScaledProblem, target: int) -> Outcome:
@@ -145,9 +146,8 @@ class ValidatingEngine(Engine):
         )
         choice = search(grid, judge, path.best())
         if choice.size is not None:
-            cost = _USELESS * criterion.width if choice.ridge == problem.ridge else 0
             penalized = replace(problem, ridge=choice.ridge)
-            base = self._validated_model(penalized, choice.size, criterion, cost)
+            base = self._validated_model(penalized, choice.size, criterion)
         return replace(base, validation=choice.curve)
 
     def fit(self, task: Task, start: np.ndarray | None = None) -> LinearFit:

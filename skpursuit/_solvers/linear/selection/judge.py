@@ -11,24 +11,21 @@ from ..problem import SizeCurve, SparseModel
 from .folds import Evidence
 from .stretch import Stretch
 
-# A smaller model is as good if its loss is higher by no more than this share, or its
-# deviance by no more than this.
-_TOLERANCE, _IDLE_DEVIANCE = 0.005, 0.5
+# A smaller model is as good if its loss is higher by no more than this share.
+_TOLERANCE = 0.005
 # The held-out likelihood ratio by which a model must beat the criterion's. If that one is
 # clear-cut, chance is the likelier cause, so it takes more for each path that was tried.
-_ODDS, _ODDS_IF_CLEAR = 20, 150
-# The standard errors of the difference that it must gain too, or one wild row would do.
-_MIN_ERRORS = 0.5
+_ODDS, _ODDS_IF_CLEAR = 3, 150
 # Without folds: the standard deviations by which it must gain more than noise would.
 _NOISE_DEVIATIONS = 2.2
 # Beside the loss of no columns, a loss this small leaves nothing to improve on.
 _EXACT = 1e-10
 
 
-def _noise_gain(count: float, among: float) -> float:
+def _noise_gain(count: np.ndarray, among: float) -> np.ndarray:
     """The mean sum of the `count` largest `among` squares of standard normal numbers."""
-    z = ndtri(1 - count / among / 2)
-    return count + among * z * math.sqrt(2 / math.pi) * math.exp(-z * z / 2)
+    z = ndtri(np.clip(count / among, 1e-300, 1) / 2)
+    return count - among * z * math.sqrt(2 / math.pi) * np.exp(-z * z / 2)
 
 
 def _smoothed(curve: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -56,6 +53,7 @@ class Judge:
     ) -> None:
         self._is_clear = is_clear_cut
         self._evidence, self._criterion, self._base = evidence, criterion, base
+        self.has_folds, self.n_samples = bool(evidence.folds), evidence.size
         problem, n = criterion.problem, evidence.size
         self._variance = 1 / criterion.efficiency
         if not problem.known_scale:
@@ -64,7 +62,7 @@ class Judge:
         null = fit_intercept(problem).model.loss
         #: Whether no model could be shown to be better.
         self.is_settled = abs(base.loss) <= _EXACT * abs(null)
-        if evidence.folds:
+        if self.has_folds:
             shares = evidence.shares[np.concatenate([f.rows for f in evidence.folds])]
             self._shares, self._n_held = shares / shares.sum(), n * shares.sum()
         else:
@@ -73,10 +71,20 @@ class Judge:
 
     def curve(self, stretch: Stretch) -> np.ndarray:
         """Return the mean loss that new rows would have, at each step."""
-        if self._evidence.folds:
+        if self.has_folds:
             return stretch.held_out @ self._shares
-        optimism = self._variance * stretch.freedom[:, 0] / self._evidence.size
+        optimism = self._variance * stretch.freedom[:, 0] / self.n_samples
         return stretch.losses[:, 0] + optimism
+
+    def with_search_cost(self, stretch: Stretch) -> Stretch:
+        """Count the freedom that picking the best of the other columns gives as well."""
+        if self.has_folds:
+            return stretch
+        size = len(self._base.columns)
+        extra = np.maximum(stretch.sizes - size, 0)
+        searched = _noise_gain(extra, max(self._criterion.n_columns - size, 1))
+        each = stretch.freedom / np.maximum(stretch.sizes, 1)
+        return stretch._replace(freedom=stretch.freedom + each * (searched - extra))
 
     def user_curve(self, stretch: Stretch, sizes: np.ndarray) -> SizeCurve:
         """Return the least loss for each size, in the user's units."""
@@ -104,7 +112,7 @@ class Judge:
         are about 1 apart. But no step is taken that they show to be worse than another.
         """
         curves = [self.curve(stretch) for stretch in paths]
-        if self._evidence.folds:
+        if self.has_folds:
             lowest = int(np.argmin([curve.min() for curve in curves]))
             best_rows = paths[lowest].held_out[curves[lowest].argmin()]
             for i, stretch in enumerate(paths):
@@ -113,10 +121,7 @@ class Judge:
                 curves[i] = np.where(excess <= error, smooth, np.inf)
         path = int(np.argmin([curve.min() for curve in curves]))
         least = curves[path].min()
-        idle = _IDLE_DEVIANCE * self._variance_at(least) / (2 * self._evidence.size)
-        return path, int(
-            np.argmax(curves[path] <= least + max(self.slack(least), idle))
-        )
+        return path, int(np.argmax(curves[path] <= least + self.slack(least)))
 
     def _difference(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean of differences between held-out losses, and its standard error."""
@@ -129,37 +134,33 @@ class Judge:
 
     def _base_rows(self, plain: Stretch) -> np.ndarray:
         """The held-out losses of the model that the criterion picks in each fold."""
-        deviances = 2 * self._evidence.size * plain.losses / self._variance
+        deviances = 2 * self.n_samples * plain.losses / self._variance
         steps = np.argmin(deviances + self._criterion.cost * plain.sizes, axis=0)
         steps = np.repeat(steps, [len(fold.rows) for fold in self._evidence.folds])
         return plain.held_out[steps, np.arange(len(steps))]
 
     def _gains_on_folds(self, paths: list[Stretch], path: int, step: int) -> bool:
         rows = paths[path].held_out[step]
-        gain, error = self._difference(self._base_rows(paths[0]) - rows)
+        gain = (self._base_rows(paths[0]) - rows) @ self._shares
         variance = self._variance_at(rows @ self._shares)
         odds = _ODDS_IF_CLEAR * len(paths) if self._is_clear else _ODDS
         log_ratio = self._n_held * gain / variance if variance else 0.0
-        return bool(log_ratio > math.log(odds) and gain > _MIN_ERRORS * error)
+        return bool(log_ratio > math.log(odds))
 
     def _gains_on_noise(self, plain: Stretch) -> bool:
         """Say whether some larger model gains more than picking among noise would."""
         criterion, size = self._criterion, len(self._base.columns)
         unused = (criterion.n_columns - size) * criterion.width
-        for loss, larger in zip(plain.losses[:, 0], plain.sizes[:, 0], strict=True):
-            if larger > size:
-                noise = _noise_gain((larger - size) * criterion.width, unused)
-                gain = (
-                    2 * self._evidence.size * (self._base.loss - loss) / self._variance
-                )
-                if gain > noise + _NOISE_DEVIATIONS * math.sqrt(2 * noise):
-                    return True
-        return False
+        extra = (plain.sizes[:, 0] - size) * criterion.width
+        noise = _noise_gain(extra[extra > 0], max(unused, 1))
+        falls = self._base.loss - plain.losses[extra > 0, 0]
+        bar = noise + _NOISE_DEVIATIONS * np.sqrt(2 * noise)
+        return bool(np.any(2 * self.n_samples * falls > bar * self._variance))
 
     def prefers(self, paths: list[Stretch], path: int, step: int) -> bool:
         """Say whether a step of a path is better than the base, which is on the first."""
         if self.is_settled:
             return False
-        if self._evidence.folds:
+        if self.has_folds:
             return self._gains_on_folds(paths, path, step)
         return self._gains_on_noise(paths[0])

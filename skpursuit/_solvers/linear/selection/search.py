@@ -16,7 +16,11 @@ _RIDGES = 0.001, 0.01, 0.1, 0.3, 1.0, 3.0
 # Held-out losses are averaged over sizes that differ by about this factor, as a logarithm.
 _WINDOW = 0.3
 # A curve has turned once the size is this factor, and this many columns, past its best.
-_OVERSHOOT, _PATIENCE = 1.4, 6
+_OVERSHOOT, _PATIENCE = 1.4, 10
+# On a table with fewer samples than this, a curve under at least this ridge can rise and
+# fall again, as more columns average out the luck of the first. It is followed for as long
+# as it could come within this factor of the best.
+_SMALL_TABLE, _STRONG_RIDGE, _WITHIN = 400, 0.1, 1.5
 
 
 class Choice(NamedTuple):
@@ -29,27 +33,42 @@ class Choice(NamedTuple):
 
 def ridges_to_try(problem: ScaledProblem) -> list[float]:
     """Return the problem's own ridge, and larger ones on the scale of its loss."""
-    curvature = problem.mean_curvature(fit_intercept(problem).predictions)
-    larger = [curvature * ridge for ridge in _RIDGES]
-    return [problem.ridge, *(ridge for ridge in larger if ridge > 2 * problem.ridge)]
+    larger = np.multiply(_RIDGES, _curvature(problem))
+    return [problem.ridge, *larger[larger > 2 * problem.ridge].tolist()]
 
 
-def _is_promising(curve: np.ndarray, least: float, slack: float, room: int) -> bool:
-    """Say whether `room` more steps could take a curve below the `least` of all."""
-    steps = len(curve) - 1
+def _curvature(problem: ScaledProblem) -> float:
+    return problem.mean_curvature(fit_intercept(problem).predictions)
+
+
+def _has_turned(curve: np.ndarray, slack: float) -> bool:
     best = int(np.argmax(curve <= curve.min() + slack))
-    if steps >= _OVERSHOOT * best + _PATIENCE:
-        return False
-    # The curves are convex but for their noise, so they fall no faster than of late.
-    recent = max(steps // 2, 1)
+    return len(curve) > _OVERSHOOT * best + _PATIENCE
+
+
+def _hope(curve: np.ndarray, room: int) -> float:
+    """What a curve could reach in `room` more steps, falling as fast as of late."""
+    recent = max(len(curve) // 2, 1)
     fall = max(curve[-1 - recent] - curve[-1], 0) / recent
-    return (
-        steps < _PATIENCE or min(curve.min(), curve[-1] - fall * room) <= least + slack
-    )
+    return float(curve[-1] - fall * room)
 
 
 def search(grid: Grid, judge: Judge, n_base: int) -> Choice:
     """Validate a grid. The criterion's model is `n_base` columns into the first path."""
+    strong = np.inf
+    if judge.has_folds and judge.n_samples < _SMALL_TABLE and not judge.is_settled:
+        strong = _STRONG_RIDGE * _curvature(grid.problem)
+
+    def is_promising(ridge: int, curve: np.ndarray, least: float) -> bool:
+        slack, hope = judge.slack(least), _hope(curve, grid.max_size - size)
+        if ridge == 0 and size < n_base + 2:
+            # The criterion's own model has to be validated too.
+            return True
+        if grid.ridges[ridge] >= strong:
+            return hope <= _WITHIN * least
+        can_win = len(curve) <= _PATIENCE or min(curve.min(), hope) <= least + slack
+        return can_win and not _has_turned(curve, slack)
+
     paths, size = grid.paths(), len(grid.forced)
     growing = list(range(len(grid.ridges)))
     stretches = paths.begin()
@@ -57,18 +76,12 @@ def search(grid: Grid, judge: Judge, n_base: int) -> Choice:
         count = min(max(size // 5, 4), grid.max_size - size)
         size += count
         for ridge, more in zip(growing, paths.grow(growing, count), strict=True):
-            stretches[ridge] = Stretch.join(stretches[ridge], more)
+            stretches[ridge] = Stretch.join(
+                stretches[ridge], judge.with_search_cost(more)
+            )
         curves = [judge.curve(stretch) for stretch in stretches]
         least = min(curve.min() for curve in curves)
-        growing = [
-            ridge
-            for ridge in growing
-            if _is_promising(
-                curves[ridge], least, judge.slack(least), grid.max_size - size
-            )
-            # The criterion's own model has to be validated too.
-            or (ridge == 0 and size < n_base + 2)
-        ]
+        growing = [i for i in growing if is_promising(i, curves[i], least)]
     sizes = np.arange(len(grid.forced), size + 1)
     ridge, step = judge.best(stretches, np.log1p(sizes) / _WINDOW)
     is_better = judge.prefers(stretches, ridge, step)
