@@ -7,6 +7,8 @@ from .power_method import Map, alternating_power, symmetric_power
 from .quadratic import (
     definite_factor,
     feasible_step,
+    is_semidefinite,
+    made_semidefinite,
     minimize_quadratic,
     solve_definite,
     stepped,
@@ -21,7 +23,9 @@ __all__ = [
     "alternating_power",
     "definite_factor",
     "feasible_step",
+    "is_semidefinite",
     "keep_largest",
+    "made_semidefinite",
     "minimize_quadratic",
     "solve_definite",
     "squared_regression",

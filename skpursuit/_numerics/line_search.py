@@ -1,5 +1,6 @@
 """Line search."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,11 @@ _SHORTEST_STEP = 1e-300
 _LONGEST_MOVE = 1e100
 # The relative accuracy of the step within its bracket.
 _STEP_TOL = 1e-12
+# At the limit a guarded loss may be singular, though rounding lets it pass `contains`.
+# So the search first tries these shares of the limit, and goes on only if it must.
+_APPROACH = 0.9, 0.99
+# Values that differ by less than this share are equal up to rounding.
+_VALUE_ROUNDING = 1e-14
 
 
 @dataclass
@@ -35,10 +41,33 @@ class Line:
     #: The squared length of the direction in the space of x.
     square: float = np.nan
     n_iter: int = 0
+    #: Takes back what rounding has put outside the feasible set.
+    clip: Callable[[np.ndarray], np.ndarray] = np.asarray
+    #: Whether a point within the limit can still be outside the domain of the loss.
+    is_guarded: bool = False
+
+    def _point(self, step: float) -> np.ndarray | None:
+        point = self.clip(self.start + step * self.direction)
+        return None if self.is_guarded and not self.loss.contains(point) else point
+
+    def _slope_at(self, point: np.ndarray | None) -> float:
+        if point is None:
+            return np.inf
+        return float(np.vdot(self.loss.gradient(point), self.direction))
 
     def slope(self, step: float) -> float:
-        gradient = self.loss.gradient(self.start + step * self.direction)
-        return float(np.vdot(gradient, self.direction))
+        """The derivative after a step; infinite outside the domain."""
+        return self._slope_at(self._point(step))
+
+    def value_at(self, step: float) -> float:
+        """The value after a step; infinite outside the domain."""
+        point = self._point(step)
+        return np.inf if point is None else self.loss.value(point)
+
+    def _longest_trial(self, low: float) -> float:
+        """How far to look, when the loss is known to fall up to the step `low`."""
+        stops = [share * self.limit for share in _APPROACH if self.is_guarded]
+        return next((stop for stop in stops if stop > low), self.limit)
 
     def curvature(self) -> float:
         """The second derivative at the start, or 0 if it is unknown."""
@@ -58,23 +87,24 @@ class Line:
 
         def slope(step: float) -> float:
             if step not in known:
-                point = self.start + step * self.direction
-                rate = float(np.vdot(self.loss.gradient(point), self.direction))
+                point = self._point(step)
+                rate = self._slope_at(point)
                 flat = abs(rate) <= tol * self.descent
-                if flat and rate > _FLAT * self.descent:
+                if flat and rate > 0 and not np.isnan(self.value):
                     # Far past the minimum, a gentle slope can have climbed a long way.
-                    flat = self.loss.value(point) <= self.value
+                    rise = self.loss.value(point) - self.value
+                    flat = rise <= _VALUE_ROUNDING * abs(self.value)
                 known[step] = 0.0 if flat else rate
             return known[step]
 
         low, ceiling = 0.0, np.inf
         furthest = _LONGEST_MOVE / np.abs(self.direction).max()
-        step = min(step, furthest)
+        step = min(step, furthest, self._longest_trial(low))
         for _ in range(_MAX_TRIALS):
             if step > furthest:
                 break
             if not np.isfinite(slope(step)):
-                # A user's function has a domain that it did not declare.
+                # The point is outside the domain, whether that is declared or not.
                 ceiling, step = step, (low + step) / 2
             elif slope(step) > 0:
                 # Where the curvature vanishes, the first step is too long by far.
@@ -86,7 +116,8 @@ class Line:
             elif slope(step) == 0 or step in (low, self.limit):
                 return step
             else:
-                low, step = step, min(_GROWTH * step, self.limit, (step + ceiling) / 2)
+                low = step
+                step = min(_GROWTH * low, self._longest_trial(low), (low + ceiling) / 2)
         if ceiling < np.inf:
             return low
         raise ValueError(

@@ -15,6 +15,8 @@ _MIN_DIAGONAL = 1e-150
 _FIRST_RIDGE = 1e-14
 _RIDGE_GROWTH = 100
 _MAX_RIDGE = 1e30
+# On a unit diagonal, an eigenvalue this far below zero is more than an estimate's noise.
+_INDEFINITE = 1e-8
 # A guard against cycling: a weight is rarely fixed or freed more than twice.
 _PASSES_PER_WEIGHT = 10
 
@@ -32,12 +34,37 @@ def stepped(weights: np.ndarray, change: np.ndarray, step: float) -> np.ndarray:
     return result
 
 
-def definite_factor(matrix: np.ndarray) -> np.ndarray:
-    """Return the Cholesky factor of a symmetric matrix, made definite if it is not."""
+def _with_unit_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a matrix divided by a scale for each row and column, and those scales."""
     diagonal = matrix.diagonal()
     floor = max(diagonal.max(), 0) * _DIAGONAL_SHARE + _MIN_DIAGONAL
     scale = np.sqrt(np.where(diagonal > 0, diagonal, floor))
-    unit, ridge = matrix / scale / scale[:, None], _FIRST_RIDGE
+    return matrix / scale / scale[:, None], scale
+
+
+def is_semidefinite(matrix: np.ndarray) -> bool:
+    """Say whether a symmetric matrix has no clearly negative eigenvalue."""
+    unit, _ = _with_unit_diagonal(matrix)
+    np.fill_diagonal(unit, 1 + _INDEFINITE)
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(unit)).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
+def made_semidefinite(matrix: np.ndarray) -> np.ndarray:
+    """Return a symmetric matrix with the signs of its negative eigenvalues reversed."""
+    if is_semidefinite(matrix):
+        return matrix
+    unit, scale = _with_unit_diagonal(matrix)
+    # No entry of a semidefinite matrix exceeds its diagonal.
+    values, vectors = np.linalg.eigh(np.nan_to_num(unit).clip(-1, 1))
+    return (vectors * np.abs(values) @ vectors.T) * scale * scale[:, None]
+
+
+def definite_factor(matrix: np.ndarray) -> np.ndarray:
+    """Return the Cholesky factor of a symmetric matrix, made definite if it is not."""
+    (unit, scale), ridge = _with_unit_diagonal(matrix), _FIRST_RIDGE
     while True:
         np.fill_diagonal(unit, 1 + ridge)
         try:
@@ -46,7 +73,7 @@ def definite_factor(matrix: np.ndarray) -> np.ndarray:
         except np.linalg.LinAlgError:
             ridge *= _RIDGE_GROWTH
             if ridge > _MAX_RIDGE:
-                raise
+                return np.diag(scale)
 
 
 def solve_definite(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:

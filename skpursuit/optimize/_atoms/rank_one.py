@@ -62,6 +62,7 @@ class NuclearNormBall(OuterProducts):
     """
 
     symmetric = True
+    _has_entry_bounds = False
 
     def best(self, gradient: np.ndarray) -> RankOne:
         """Return the leading singular vectors of the negative gradient."""

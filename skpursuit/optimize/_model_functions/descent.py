@@ -115,10 +115,12 @@ def descend(
     tol: float,
     scale: Callable[[float], float],
     search: Armijo | None = None,
+    local_scale: Callable[[np.ndarray, float], float] | None = None,
 ) -> Iterator[Point]:
     """Yield the start and each iterate, until one meets `tol` or no step descends.
 
-    `scale` maps a value of the objective to the gap that is an optimality of 1.
+    `scale` maps a value of the objective to the gap that is an optimality of 1. Before
+    the run ends, `local_scale` may lower that; it is given the point and the value.
     """
     search, value = search or Armijo(), _evaluate(model, x)
     if value == np.inf:
@@ -135,6 +137,8 @@ def descend(
             gap = proposal.improvement + proposal.error
             # Assumption 3: the tolerance falls with the improvement, and so to zero.
             tolerance = min(tolerance, gap / (_ERROR_RATIO + 1))
+            if local_scale is not None and 0 < gap <= tol * unit:
+                unit = min(unit, local_scale(x, value))
             is_useful = proposal.error <= _ERROR_RATIO * proposal.improvement
             if is_useful or gap <= tol * unit:
                 break

@@ -16,15 +16,15 @@ from .built_in import BuiltInModel
 from .descent import Armijo, descend
 from .hulls import as_box, opposite_points
 from .projections import project
+from .yardstick import Yardstick
 
 # A start may be outside the set by this share of its size, as after single precision.
 _START_TOL = 1e-6
-# Where the minimum is zero, `tol` is relative to this share of the decrease instead.
-_DECREASE_SHARE = 1e-6
 
 
-def _first_point(atoms: AtomSet, start: Any) -> np.ndarray:
-    low, high = opposite_points(atoms)
+def _first_point(
+    atoms: AtomSet, start: Any, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
     if start is None:
         return low + (high - low) / 2
     x = check_finite_array("start", start).copy()
@@ -77,7 +77,8 @@ def minimize_model(
         The constants of the line search. None is ``Armijo()``.
     tol : float, default=1e-6
         Stop when the model improvement is at most this share of the absolute value of
-        the objective, or of a millionth of its decrease so far if that is larger.
+        the objective, held within limits that neither a constant in it nor a bad start
+        can raise; see :ref:`model_stopping`.
     max_iter : int, default=1000
         The most iterations. At the limit the last point, which is the best, is returned
         with a :class:`~sklearn.exceptions.ConvergenceWarning`.
@@ -120,19 +121,17 @@ def minimize_model(
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be a function or None; got {callback!r}.")
     atoms = as_atom_set(atoms)
-    x = _first_point(atoms, start)
+    low, high = opposite_points(atoms)
+    x = _first_point(atoms, start, low, high)
     if isinstance(model, BuiltInModel):
         model = copy.copy(model)
         model._prepare(atoms)
 
     rows: list[HistoryRow] = []
-
-    def scale(value: float) -> float:
-        first_value = rows[0][0] if rows else value
-        return max(abs(value), _DECREASE_SHARE * (first_value - value))
-
+    yardstick = Yardstick(model, [x, low, high])
+    points = descend(model, atoms, x, tol, yardstick.scale, step, yardstick.local_scale)
     status, origin = "stalled", time.perf_counter()
-    for n_iter, point in enumerate(descend(model, atoms, x, tol, scale, step)):
+    for n_iter, point in enumerate(points):
         kind = {0.0: "start", 1.0: "full"}.get(point.step, "damped")
         now = time.perf_counter()
         rows.append(

@@ -19,6 +19,9 @@ from .subproblem import Subproblem
 _STEP_GROWTH = 4
 _MAX_SHRINKAGE = 10
 _MAX_TOTAL_GROWTH = 1e8
+# Once the gradient is this many times smaller than when the step was first set, as
+# after a bad start, what was learnt about the step no longer holds.
+_STALE_FALL = 1e3
 
 
 class HybridModel(SmoothModel):
@@ -95,7 +98,7 @@ class _ProximalBlock:
 
     def __init__(self, subproblem: Subproblem, step: float | None) -> None:
         self._subproblem, self._step, self._adapts = subproblem, step, step is None
-        self._first = np.inf
+        self._first, self._first_slope = np.inf, 0.0
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
     def _adapted(self, step: float, move: np.ndarray, change: np.ndarray) -> float:
@@ -107,13 +110,15 @@ class _ProximalBlock:
         return min(max(wanted, step / _MAX_SHRINKAGE), _MAX_TOTAL_GROWTH * self._first)
 
     def solve(self, x: np.ndarray, gradient: np.ndarray, tolerance: float) -> Proposal:
-        if self._step is None:
-            if not gradient.any():
+        slope = float(np.linalg.norm(gradient))
+        if self._step is None or 0 < _STALE_FALL * slope < self._first_slope:
+            if slope == 0:
                 return self._subproblem.linear(x, gradient, tolerance)
             # The first step is long enough to cross the set.
             points = [x, *opposite_points(self._subproblem._atoms)]
             length = max(map(np.linalg.norm, points)) or 1
-            self._step = self._first = float(2 * length / np.linalg.norm(gradient))
+            self._step = self._first = float(2 * length / slope)
+            self._first_slope = slope
         elif self._adapts and self._last is not None:
             last_x, last_gradient = self._last
             self._step = self._adapted(self._step, x - last_x, gradient - last_gradient)

@@ -30,6 +30,10 @@ class Objective(ABC):
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """Return the gradient at x."""
 
+    def _evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The value and the gradient, which may share work."""
+        return self.value(x), self.gradient(x)
+
     @property
     def smoothness(self) -> float | None:
         """A Lipschitz constant of the gradient, or None if none is known."""

@@ -58,7 +58,9 @@ class _Separable(Loss):
 
     def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return ``rows @ hessian`` for flattened directions."""
-        return rows * (self.weights * self._curvature(x)).ravel()
+        curvature = self._curvature(x)
+        is_one = np.ndim(curvature) == 0 and curvature == 1
+        return rows * (self.weights if is_one else self.weights * curvature).ravel()
 
     @property
     def smoothness(self) -> float | None:
@@ -80,6 +82,14 @@ class SquaredError(_Separable):
 
     is_quadratic = True
     _max_curvature = 1.0
+
+    def _evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        if type(self) is not SquaredError:
+            # A subclass may have changed the value or the gradient.
+            return super()._evaluate(x)
+        error = x - self.y
+        gradient = self.weights * error
+        return float(np.vdot(gradient, error)) / 2, gradient
 
     def _loss(self, x: np.ndarray) -> np.ndarray:
         return np.square(x - self.y) / 2

@@ -4,24 +4,27 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..._numerics import Line, feasible_step, minimize_quadratic, stepped, weight_gap
-from .solver import Solver
-from .state import Halt, State
+from ..._numerics import feasible_step, minimize_quadratic, weight_gap
+from .curvature import EstimatedCurvature, KnownCurvature, curvature_for
+from .solver import Solver, stepped_weights
+from .state import MAX_HALVINGS, Halt, State
 from .step_rules import LineSearch
-from .tables import PairTable
 
 # A safeguard: Newton's method needs a few steps, and BFGS a few for each atom.
 _MAX_NEWTON_STEPS = 200
-# A refit cuts the gap of the weights by this factor, near the limit of float64.
+# A refit cuts the gap of the weights by this factor, near the limit of float64. After a
+# bad first point that is too little, so its last step must also be a small share of x.
 _GAP_REDUCTION = 1e-11
+_SMALL_MOVE = 1e-3
 # Newton's step is nearly right as it is, so a rough line search will do.
 _SEARCH_TOL = 0.01
-# The relative step of a difference of gradients, which only starts the BFGS matrix.
-_DIFFERENCE_STEP = 1e-5
 # A step within this share of its limit is meant to reach it.
 _NEAR_LIMIT = 1e-6
-# A fall below this share of the value is lost in its rounding.
-_VALUE_ROUNDING = 1e-15
+# A step that does not narrow the gap is rounding, if it gains less than this share of
+# what the objective changes by when the weights change by their own size.
+_FALL_ROUNDING = 1e-20
+# A gap below this share of the slopes is rounding.
+_SLOPE_ROUNDING = 1e-12
 
 
 class NormCorrective(Solver):
@@ -49,80 +52,95 @@ class NormCorrective(Solver):
 class FullyCorrective(Solver):
     """Minimize the objective itself over the span, cone or hull of the active atoms.
 
-    Newton's method does this on the weights. Where the objective has no Hessian, BFGS
-    updates build one, which is carried from each iteration to the next.
+    Newton's method does this on the weights, with a line search. Where its direction
+    fails, a step along the steepest atom or pair takes its place.
     """
 
     name = "fully_corrective"
 
     def __init__(self) -> None:
-        self._hessian = PairTable()
+        self._curvature: KnownCurvature | EstimatedCurvature | None = None
 
     def _steps(self, domain: str) -> Collection[str]:
         return ("line_search",)
 
-    def _hessian_row(self, state: State, position: int) -> np.ndarray:
-        loss, images = state.problem.loss, state.images()
-        product = loss.hessian_product(state.image, images[position : position + 1])
-        if product is None:
-            # A difference of gradients toward the atom, which stays feasible.
-            atom = images[position].reshape(state.image.shape)
-            image_norm, atom_norm = np.linalg.norm(state.image), np.linalg.norm(atom)
-            step = _DIFFERENCE_STEP
-            if image_norm != 0 and atom_norm != 0:
-                step *= float(image_norm / atom_norm)
-            step = min(step, loss.max_step(state.image, atom) / 2)
-            if step <= 0:
-                return images @ images[position]
-            product = loss.gradient(state.image + step * atom) - state.loss_gradient
-            product = np.where(np.isfinite(product), product / step, atom)
-        return images @ product.ravel()
-
     def _update(self, state: State) -> str:
         state.include(state.best()[0])
-        loss, domain, images = state.problem.loss, state.problem.domain, state.images()
-        hessian = self._hessian.get(state.keys, lambda i: self._hessian_row(state, i))
-        weights, image = state.weights, state.image
+        curvature = self._curvature = self._curvature or curvature_for(state)
+        domain, images, first = state.problem.domain, state.images(), state.weights
         slopes = images @ state.loss_gradient.ravel()
-        goal = _GAP_REDUCTION * weight_gap(weights, slopes, domain)
-        gap = np.inf
+        gap = weight_gap(first, slopes, domain)
+        goal = _GAP_REDUCTION * gap
         for _ in range(_MAX_NEWTON_STEPS):
-            exact = None if loss.is_quadratic else loss.hessian_product(image, images)
-            if exact is not None:
-                hessian = exact @ images.T
+            weights, image, hessian = state.weights, state.image, curvature.matrix(state)
             change = minimize_quadratic(hessian, slopes, weights, domain)
-            direction = (change @ images).reshape(image.shape)
-            limit = np.inf if domain == "span" else feasible_step(weights, change)
-            limit = min(limit, loss.max_step(image, direction))
-            descent = -float(slopes @ change)
-            if not (descent > 0 and limit > 0):
+            fall = _search(state, change, slopes)
+            is_stuck = fall == 0 and weights is first
+            if is_stuck and gap > _SLOPE_ROUNDING * np.abs(slopes).max():
+                fall = _search(state, _steepest_change(weights, slopes, domain), slopes)
+            if fall == 0:
                 break
-            line = Line(loss, image, direction, descent, limit, state.value)
-            step = line.minimize(guess=1, tol=_SEARCH_TOL)
-            if limit <= 1 and step > limit * (1 - _NEAR_LIMIT):
-                # Rounding must not leave a crumb on an atom that the step empties.
-                step = limit
-            if domain == "span":
-                weights = weights + step * change
-            else:
-                weights = stepped(weights, change, step)
-            image = image + step * direction
-            previous, slopes = slopes, images @ loss.gradient(image).ravel()
-            if exact is None and not loss.is_quadratic:
-                _update_bfgs(hessian, step * change, slopes - previous)
-            before, gap = gap, weight_gap(weights, slopes, domain)
-            fall_is_rounding = step * descent <= _VALUE_ROUNDING * abs(state.value)
-            if gap <= goal or (gap >= before and fall_is_rounding):
+            size = np.abs(weights) @ np.abs(slopes) + weights**2 @ hessian.diagonal()
+            old_slopes, slopes = slopes, images @ state.loss_gradient.ravel()
+            curvature.learn(state.weights - weights, slopes - old_slopes)
+            old_gap, gap = gap, weight_gap(state.weights, slopes, domain)
+            if gap >= old_gap and fall <= _FALL_ROUNDING * size:
                 break
-        if np.array_equal(weights, state.weights):
+            if gap <= goal and (
+                state.problem.loss.is_quadratic or _is_near(image, state.image)
+            ):
+                break
+        if np.array_equal(state.weights, first):
             raise Halt("stalled")
-        state.set_weights(weights, image=(weights @ images).reshape(image.shape))
+        state.drop_empty_atoms()
         return "corrective"
 
 
-def _update_bfgs(hessian: np.ndarray, step: np.ndarray, difference: np.ndarray) -> None:
-    product = hessian @ step
-    if step @ difference > 0:
-        hessian += np.outer(difference, difference / (step @ difference))
-        if step @ product > 0:
-            hessian -= np.outer(product, product / (step @ product))
+def _is_near(old: np.ndarray, new: np.ndarray) -> bool:
+    return bool(np.linalg.norm(new - old) <= _SMALL_MOVE * np.linalg.norm(new))
+
+
+def _steepest_change(
+    weights: np.ndarray, slopes: np.ndarray, domain: str
+) -> np.ndarray:
+    """The change of one weight, or over the hull of two, that descends most steeply."""
+    change = np.zeros(len(weights))
+    can_fall = (weights > 0) | (domain == "span")
+    falling, rising = np.where(can_fall, slopes, -np.inf).argmax(), slopes.argmin()
+    should_fall = can_fall[falling] and slopes[falling] > -slopes[rising]
+    if domain == "hull" or should_fall:
+        change[falling] -= 1
+    if domain == "hull" or not should_fall:
+        change[rising] += 1
+    return change
+
+
+def _search(state: State, change: np.ndarray, slopes: np.ndarray) -> float:
+    """Move along a change of the weights. Return the fall to first order, or 0."""
+    problem, images, shape = state.problem, state.images(), state.image.shape
+    descent = -float(slopes @ change)
+    if not 0 < descent < np.inf:
+        return 0.0
+    direction = (change @ images).reshape(shape)
+    limit = problem.loss.max_step(state.image, direction)
+    if problem.domain != "span":
+        limit = min(limit, feasible_step(state.weights, change))
+    if not (limit > 0 and direction.any()):
+        return 0.0
+    line = state.line(direction, descent, limit)
+    step = line.minimize(guess=1, tol=_SEARCH_TOL)
+    # Rounding must not leave a crumb on an atom that the step empties.
+    is_at_limit = limit <= 1 and limit * (1 - _NEAR_LIMIT) < step < limit
+    if is_at_limit and np.isfinite(line.slope(limit)):
+        step = limit
+    for _ in range(MAX_HALVINGS):
+        weights = stepped_weights(state, change, step)
+        if np.array_equal(weights, state.weights):
+            break
+        image = (weights @ images).reshape(shape)
+        place = state.locate(weights, None if problem.map else image, image)
+        if problem.admits(place[1]):
+            state.set_weights(weights, place, keep_empty=True)
+            return step * descent
+        step /= 2
+    return 0.0

@@ -99,9 +99,9 @@ def minimize(
     max_atoms : int, default=None
         Stop when a step would need more active atoms than this. None is no cap.
     tol : float, default=1e-6
-        Stop when the steepest feasible descent is at most this share of its value at
-        the default start. Over the hull that can be huge, so a built-in objective's
-        value at the origin takes its place if it is smaller.
+        Stop when the steepest feasible descent is at most this share of what an error
+        in x as large as x itself would cause; see :ref:`optimize_stopping`. Neither
+        units, nor a constant in the objective, nor a bad first point can loosen it.
     max_iter : int, default=10000
         The most iterations. At the limit the best point is returned, with a
         :class:`~sklearn.exceptions.ConvergenceWarning`.

@@ -59,35 +59,23 @@ def check_combination(problem: Problem, pair: Any, name: str) -> Combination:
     return atoms, weights
 
 
-def _reference_gap(problem: Problem, default: Combination) -> float:
-    try:
-        with np.errstate(all="ignore"):
-            return State(problem, *default).gap()
-    except ValueError:
-        # A user's function has a domain that it did not declare.
-        return 0.0
-
-
 def begin(problem: Problem, start: Any) -> tuple[State, float]:
-    """Return the first state, and the gap that `tol` is relative to."""
-    default = default_start(problem)
-    scale = 0.0
+    """Return the first state, and the largest gap that `tol` may be relative to."""
     if start is None:
+        default = default_start(problem)
         if default is None:
             raise ValueError(
                 "No default start is in the domain of the objective; pass "
                 "start=(atoms, weights) for a point that is."
             )
         state = State(problem, *default)
+        scale = state.gap()
     else:
         start = check_combination(problem, start, "start")
         if not is_inside(problem, start):
             raise ValueError("start is outside the domain of the objective.")
-        state = State(problem, *start)
-        if default is not None:
-            scale = _reference_gap(problem, default)
-    if scale == 0:
-        scale = state.gap()
+        # A given start may be nearly optimal, so its gap sets no scale.
+        state, scale = State(problem, *start), np.inf
     # The gap at a vertex grows with the square of the radius; the loss at zero does
     # not.
     if problem.domain == "hull" and isinstance(problem.loss, Loss):

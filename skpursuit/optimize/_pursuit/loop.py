@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._atoms import Box
 from .first_point import check_combination, is_inside
 from .result import HistoryRow, Iterate, Result, history_of
 from .solver import Solver
 from .state import Halt, State
+from .stopping import Gauge
 
 # Values that differ by less than this share are equal up to rounding.
 _VALUE_ROUNDING = 1e-12
@@ -24,7 +24,7 @@ class Monitor:
 
     tol: float
     max_iter: int
-    #: The gap that counts as an optimality of 1.
+    #: The largest gap that may count as an optimality of 1. Zero is no limit.
     scale: float
     callback: Callable[[Iterate], Any] | None = None
 
@@ -33,9 +33,8 @@ class Monitor:
         self._rows: list[HistoryRow] = []
         self._best: tuple[float, Any, Any] = np.inf, None, None
         self._origin = time.perf_counter()
-
-    def _optimality(self, state: State) -> float:
-        return state.gap() / (self.scale or 1)
+        self._gauge = Gauge(self.tol, self.scale)
+        self._x: np.ndarray | None = None
 
     def _asks_to_stop(self, state: State, optimality: float) -> bool:
         if self.callback is None or state.n_iter == 0:
@@ -52,7 +51,10 @@ class Monitor:
     def is_done(self, state: State, step: str, lazy: bool) -> bool:
         """Record the state after a step, and say whether the run is over."""
         known = state.oracle_is_current or not lazy or state.n_iter == 0
-        optimality = self._optimality(state) if known else np.nan
+        if state.x is not self._x:
+            self._last_x = state.x if self._x is None else self._x
+            self._x = state.x
+        optimality = self._gauge.optimality(state, self._last_x) if known else np.nan
         seconds = time.perf_counter() - self._origin
         size, calls = len(state.atoms), state.n_oracle_calls
         self._rows.append((state.value, optimality, size, step, calls, seconds))
@@ -73,13 +75,17 @@ class Monitor:
         _, atoms, weights = self._best
         hull = state.problem.domain == "hull"
         state.reset(atoms, weights / weights.sum() if hull else weights)
-        optimality, x = self._optimality(state), state.x
-        if hull and isinstance(state.atom_set, Box):
-            x = state.atom_set._clip(x)
+        # A point that no step can leave has come to rest.
+        at_rest = self.status in ("converged", "stalled")
+        last_x = state.x if at_rest else self._last_x
+        optimality = self._gauge.optimality(state, last_x, afresh=True)
+        if self.status == "converged":
+            # Where the oracle's best atoms tie, rounding can change the unit.
+            optimality = min(optimality, self._rows[-1][1])
         if optimality <= self.tol and self.status != "callback":
             self.status = "converged"
         return Result(
-            x=x,
+            x=state.x,
             atoms=list(state.atoms),
             weights=state.weights,
             fun=state.value,

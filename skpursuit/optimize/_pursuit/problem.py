@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._atoms import AtomSet
-from .._objectives import Composed, Objective
+from .._objectives import Composed, Loss, Objective
 
 
 class Problem:
@@ -20,6 +20,12 @@ class Problem:
         self.objective, self.atom_set, self.domain = objective, atom_set, domain
         self.map = objective if isinstance(objective, Composed) else None
         self.loss = self.map.objective if self.map else objective
+        contains = getattr(self.loss.contains, "__func__", None)
+        #: Whether each point must pass `contains` before it is evaluated. The built-in
+        #: losses keep to their domains by `max_step` alone.
+        self.is_guarded = not (
+            contains is Objective.contains or isinstance(self.loss, Loss)
+        )
         shape = atom_set.shape or objective.shape
         if shape is None:
             raise ValueError(
@@ -39,6 +45,10 @@ class Problem:
 
     def pull_back(self, gradient: np.ndarray) -> np.ndarray:
         return self.map._backward(gradient, self.shape) if self.map else gradient
+
+    def admits(self, image: np.ndarray) -> bool:
+        """Say whether an image that `max_step` allows may be evaluated."""
+        return not self.is_guarded or self.loss.contains(image)
 
     def point(self, atoms: Sequence[Any], weights: np.ndarray) -> np.ndarray:
         if not len(atoms):

@@ -4,9 +4,27 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..._numerics import Line, feasible_step, stepped
-from .state import Halt, State
+from ..._numerics import feasible_step, stepped
+from .state import MAX_HALVINGS, Halt, State
 from .step_rules import Step
+
+
+def _moved(origin: np.ndarray, direction: np.ndarray, step: float) -> np.ndarray:
+    """Return ``origin + step * direction``, with no array in between."""
+    result = step * direction
+    result += origin
+    return result
+
+
+def _add(total: np.ndarray, amount: float, array: np.ndarray) -> None:
+    total += array if amount == 1 else amount * array
+
+
+def stepped_weights(state: State, change: np.ndarray, step: float) -> np.ndarray:
+    """Return the weights after a step. Only over the span can they be negative."""
+    if state.problem.domain == "span":
+        return state.weights + step * change
+    return stepped(state.weights, change, step)
 
 
 class Solver:
@@ -46,29 +64,37 @@ class Solver:
             limit = min(limit, feasible_step(state.weights, change))
         if not (descent > 0 and square > 0 and limit > 0):
             raise Halt("stalled")
-        line = Line(
-            loss, state.image, image, descent, limit, state.value, square, state.n_iter
-        )
+        line = state.line(image, descent, limit, square)
         step = min(self._step._length(line), limit)
-        weights = state.weights
-        weights = weights + step * change if signed else stepped(weights, change, step)
-        if (weights == state.weights).all():
-            raise Halt("stalled")
-        x = state.x + step * direction
-        new_image = state.image + step * image if state.problem.map else x
-        state.set_weights(weights, x, new_image)
+        for _ in range(MAX_HALVINGS):
+            weights = stepped_weights(state, change, step)
+            if (weights == state.weights).all():
+                break
+            if not weights.all():
+                # An atom that leaves must leave no trace of rounding in x.
+                place = state.locate(weights)
+            else:
+                x = _moved(state.x, direction, step)
+                new_image = _moved(state.image, image, step) if state.problem.map else x
+                place = state.locate(weights, x, new_image)
+            if state.problem.admits(place[1]):
+                state.set_weights(weights, place)
+                return
+            step /= 2
+        raise Halt("stalled")
 
     def _shift(
         self, state: State, amounts: dict[int, float], growth: float = 0.0
     ) -> None:
         """Step along ``growth * x`` plus amounts of the atoms at some positions."""
         change, direction = growth * state.weights, growth * state.x
-        image = growth * state.image
+        image = growth * state.image if state.problem.map else direction
         for position, amount in amounts.items():
-            vector = amount * state.vector(position)
+            atom = state.atoms[position]
             change[position] += amount
-            direction += vector
-            image += state.problem.image(vector)
+            _add(direction, amount, state.atom_vector(atom))
+            if state.problem.map:
+                _add(image, amount, state.atom_image(atom))
         self._move(state, change, direction, image)
 
     def _reweight(

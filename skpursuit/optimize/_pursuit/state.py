@@ -6,11 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..._numerics import Line
+from .._objectives import Loss
+from .envelope import Envelope
 from .problem import Problem
 from .tables import PairTable, RowTable
 
 # The duality gap is a difference of two inner products; this share of one is rounding.
 _GAP_ROUNDING = 1e-14
+#: A step that still leaves the domain after so many halvings starts on its edge.
+MAX_HALVINGS = 60
 
 
 class Halt(Exception):
@@ -29,50 +34,91 @@ class State:
         self.problem, self.atom_set = problem, problem.atom_set
         self.max_atoms = np.inf
         self.n_iter = self.n_oracle_calls = 0
-        self._images = RowTable(lambda i: problem.image(self.vector(i)))
+        self._images = RowTable(lambda i: self.atom_image(self.atoms[i]))
         self._gram = PairTable()
+        self._last_vector: tuple[Any, np.ndarray] | None = None
+        self._last_image: tuple[np.ndarray, np.ndarray] | None = None
+        self._x_range = Envelope(problem.domain)
+        self._image_range = Envelope(problem.domain) if problem.map else self._x_range
+        self.keys: tuple[Hashable, ...] = ()
         self.reset(atoms, weights)
+
+    def _enclose(self, atom: Any) -> None:
+        """Widen the bounds on x, and on its image, to hold an atom."""
+        problem = self.problem
+        if problem.domain == "span" or not self.atom_set._has_entry_bounds:
+            return
+        self._x_range.widen(self.atom_vector(atom))
+        # The built-in losses allow for rounding themselves.
+        if problem.map and not isinstance(problem.loss, Loss):
+            self._image_range.widen(self.atom_image(atom))
 
     def reset(self, atoms: Sequence[Any], weights: np.ndarray) -> None:
         """Move to a combination of atoms, and compute x afresh from it."""
         merged: dict[Hashable, tuple[Any, float]] = {}
+        enclosed = set(self.keys)
         for atom, weight in zip(atoms, weights, strict=True):
             key = self.atom_set._key(atom)
             earlier = merged[key][1] if key in merged else 0.0
             merged[key] = atom, weight + earlier
+            if key not in enclosed:
+                self._enclose(atom)
         self.keys = tuple(merged)
         self.atoms = tuple(atom for atom, _ in merged.values())
         self.set_weights(np.array([weight for _, weight in merged.values()], float))
 
-    def set_weights(
+    def locate(
         self,
         weights: np.ndarray,
         x: np.ndarray | None = None,
         image: np.ndarray | None = None,
-    ) -> None:
-        """Move to new weights; give x and its image if known. Zeros leave the set."""
-        if not weights.all():
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return x and its image for some weights, within the bounds of the atoms.
+
+        Give either if it is known up to rounding.
+        """
+        if x is None:
             kept = np.flatnonzero(weights)
+            x = self.problem.point([self.atoms[i] for i in kept], weights[kept])
+        x = self._x_range.clip(x)
+        if not self.problem.map:
+            return x, x
+        image = self.problem.image(x) if image is None else image
+        return x, self._image_range.clip(image)
+
+    def drop_empty_atoms(self) -> None:
+        """Let the atoms without weight leave."""
+        if not self.weights.all():
+            kept = np.flatnonzero(self.weights)
             self.keys = tuple(self.keys[i] for i in kept)
-            self.atoms, weights = tuple(self.atoms[i] for i in kept), weights[kept]
+            self.atoms = tuple(self.atoms[i] for i in kept)
+            self.weights: np.ndarray = self.weights[kept]
+
+    def set_weights(
+        self,
+        weights: np.ndarray,
+        place: tuple[np.ndarray, np.ndarray] | None = None,
+        keep_empty: bool = False,
+    ) -> None:
+        """Move to new weights. Give what `locate` returns for them, if it is known."""
+        self.x, self.image = place or self.locate(weights)
         self.weights = weights
-        self.x = self.problem.point(self.atoms, weights) if x is None else x
-        self.image = self.problem.image(self.x) if image is None else image
-        self.value = self.problem.loss.value(self.image)
-        self.loss_gradient = self.problem.loss.gradient(self.image)
+        if not keep_empty:
+            self.drop_empty_atoms()
+        self.value, self.loss_gradient = self.problem.loss._evaluate(self.image)
         # The inner product of the gradient with x.
         self.level = float(np.vdot(self.loss_gradient, self.image))
         if not math.isfinite(self.value + self.level):
             raise ValueError(
                 f"The objective or its gradient is not finite after {self.n_iter} "
                 "iterations. Give a start inside its domain, use step='line_search', "
-                "or define its methods contains and max_step."
+                "or define its method contains."
             )
         self._gradient: np.ndarray | None = None
         self._best: tuple[Any, float] | None = None
 
     def include(self, atom: Any) -> int:
-        """Return an atom's position, adding it with no weight if it is new."""
+        """Return the position of an atom from `best`, added with no weight if new."""
         key = self.atom_set._key(atom)
         if key in self.keys:
             return self.keys.index(key)
@@ -82,8 +128,55 @@ class State:
         self.weights = np.concatenate([self.weights, [0.0]])
         return len(self.keys) - 1
 
-    def vector(self, position: int) -> np.ndarray:
-        return self.atom_set.vector(self.atoms[position])
+    def atom_vector(self, atom: Any) -> np.ndarray:
+        """An atom as an array. The last is kept, since a step needs it many times."""
+        if self._last_vector is None or self._last_vector[0] is not atom:
+            self._last_vector = atom, self.atom_set.vector(atom)
+        return self._last_vector[1]
+
+    def atom_image(self, atom: Any) -> np.ndarray:
+        vector = self.atom_vector(atom)
+        if self._last_image is None or self._last_image[0] is not vector:
+            self._last_image = vector, self.problem.image(vector)
+        return self._last_image[1]
+
+    def line(
+        self,
+        direction: np.ndarray,
+        descent: float,
+        limit: float,
+        square: float = np.nan,
+    ) -> Line:
+        """The loss along a direction of the image, kept to the set and the domain."""
+        return Line(
+            self.problem.loss,
+            self.image,
+            direction,
+            descent,
+            limit,
+            self.value,
+            square,
+            self.n_iter,
+            clip=self._image_range.clip,
+            is_guarded=self.problem.is_guarded,
+        )
+
+    def gradient_change(self, direction: np.ndarray, step: float) -> np.ndarray:
+        """The rate at which the loss's gradient changes over a step of the image.
+
+        The step is cut to stay in the domain. If none does, the rate is zero.
+        """
+        loss = self.problem.loss
+        step = min(step, loss.max_step(self.image, direction) / 2)
+        for _ in range(MAX_HALVINGS if step > 0 else 0):
+            # Twice as far must be inside too, for the gradient explodes at an edge.
+            if self.problem.admits(self.image + 2 * step * direction):
+                moved = self._image_range.clip(self.image + step * direction)
+                change = loss.gradient(moved) - self.loss_gradient
+                if np.isfinite(change).all():
+                    return change / step
+            step /= 2
+        return np.zeros(direction.shape)
 
     @property
     def gradient(self) -> np.ndarray:
@@ -97,8 +190,9 @@ class State:
 
     def gram(self) -> np.ndarray:
         """The inner products of the active atoms with each other."""
+        atoms = self.atoms
         return self._gram.get(
-            self.keys, lambda i: self.atom_set.inner(self.atoms, self.vector(i))
+            self.keys, lambda i: self.atom_set.inner(atoms, self.atom_vector(atoms[i]))
         )
 
     def scores(self) -> np.ndarray:
@@ -118,7 +212,7 @@ class State:
             else:
                 level = self.level if domain == "hull" else 0.0
                 atom = self.atom_set._best_below(gradient, level)
-            vector = self.atom_set.vector(atom)
+            vector = self.atom_vector(atom)
             score = np.nan
             if vector.shape == gradient.shape:
                 score = np.vdot(vector, gradient)
@@ -126,6 +220,7 @@ class State:
                 raise ValueError(
                     f"The oracle must return a finite atom of shape {gradient.shape}."
                 )
+            self._enclose(atom)
             self._best = atom, float(score)
             self.n_oracle_calls += 1
         return self._best

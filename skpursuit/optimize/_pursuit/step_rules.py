@@ -183,8 +183,7 @@ class Backtracking(Step):
             step = min(line.descent / (estimate * line.square), line.limit)
             promised = step * (line.descent - step * estimate * line.square / 2)
             if promised > _MEASURABLE_FALL * abs(line.value):
-                value = line.loss.value(line.start + step * line.direction)
-                enough = value <= line.value - promised * (1 - _SHORTFALL)
+                enough = line.value_at(step) <= line.value - promised * (1 - _SHORTFALL)
             else:
                 # The fall is lost in the rounding of the value, but not of the slope.
                 promised_slope = step * estimate * line.square - line.descent

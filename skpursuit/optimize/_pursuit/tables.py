@@ -47,20 +47,20 @@ class PairTable:
     """A symmetric matrix over the active atoms. Only new rows are computed."""
 
     def __init__(self) -> None:
-        self._keys: Sequence[Hashable] = ()
+        self.keys: Sequence[Hashable] = ()
         self.matrix = np.empty((0, 0))
 
     def get(
         self, keys: Sequence[Hashable], row: Callable[[int], np.ndarray]
     ) -> np.ndarray:
         """Return the matrix for some atoms; `row` computes one whole row of it."""
-        if keys is not self._keys:
-            carried = _carried(self._keys, keys)
+        if keys is not self.keys:
+            carried = _carried(self.keys, keys)
             size, matrix = len(carried), np.empty((len(keys), len(keys)))
             if carried != list(range(len(self.matrix))):
                 self.matrix = self.matrix.take(carried, 0).take(carried, 1)
             matrix[:size, :size] = self.matrix
             for i in range(size, len(keys)):
                 matrix[i] = matrix[:, i] = row(i)
-            self._keys, self.matrix = keys, matrix
+            self.keys, self.matrix = keys, matrix
         return self.matrix

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ...._numerics import weight_gap
-from ....optimize import AtomSet, Composed, Iterate, L1Ball, Objective, Simplex
+from ....optimize import AtomSet, Composed, Iterate, L1Ball, Simplex
+from ....optimize._objectives import Loss
 from ....optimize._pursuit import (
     Monitor,
     Problem,
@@ -49,7 +50,7 @@ class _Columns(AtomSet):
         return np.einsum("jk,kj->j", directions, gradient[:, columns])
 
 
-class _Profiled(Objective):
+class _Profiled(Loss):
     """The objective of a vector that holds the predictions, then penalized terms.
 
     The intercept is minimized out, so that no solver constrains or counts it.
