@@ -1,15 +1,17 @@
-"""Least squares over an l1 ball. The objective is the gap over its first value."""
+"""Frank-Wolfe: least squares over an l1 ball, and completion in a nuclear ball."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import svds
 
 from skpursuit import optimize
 
 from .harness import Contest, Data, Workload, peer_module
 
 N_ITER = 500
+N_COMPLETION_STEPS = 30
 TOL = 1e-6
 
 
@@ -101,6 +103,43 @@ def to_tolerance(
     )
 
 
+def completion(share: float, data: Data, seed: int) -> Contest:
+    """Plain steps with an exact line search, on a share of a matrix of rank 5."""
+    rng = np.random.default_rng(seed)
+    Y = rng.standard_normal((1000, 5)) @ rng.standard_normal((5, 1000))
+    seen = (rng.random(Y.shape) < share).astype(float)
+    ball = optimize.NuclearNormBall((1000, 1000), radius=np.linalg.norm(Y, "nuc"))
+    first = ball.best(-seen * Y)
+
+    def ours() -> np.ndarray:
+        return optimize.minimize(
+            optimize.SquaredError(Y, weights=seen),
+            ball,
+            domain="hull",
+            solver="plain",
+            start=([first], [1]),
+            callback=lambda point: point.n_iter == N_COMPLETION_STEPS,
+        ).x
+
+    def loop() -> np.ndarray:
+        X = ball.radius * np.outer(*first)
+        for _ in range(N_COMPLETION_STEPS):
+            gradient = seen * (X - Y)
+            u, _, v = svds(gradient, 1, tol=1e-6, random_state=0)
+            direction = np.outer(-ball.radius * u, v) - X
+            step = -np.vdot(gradient, direction) / np.vdot(seen * direction, direction)
+            X += min(step, 1) * direction
+        return X
+
+    return Contest(
+        peer_name="NumPy loop",
+        ours=ours,
+        peer=loop,
+        objective=lambda X: np.vdot(seen, (X - Y) ** 2) / np.vdot(seen, Y**2),
+        inputs=(Y, seen),
+    )
+
+
 WORKLOADS: dict[str, Workload] = {
     f"{group}/{n_rows}x{n_columns}": partial(workload, n_rows, n_columns)
     for group, workload in [
@@ -110,3 +149,5 @@ WORKLOADS: dict[str, Workload] = {
     ]
     for n_rows, n_columns in [(200, 500), (1000, 4000)]
 }
+WORKLOADS["fw-completion/5-percent"] = partial(completion, 0.05)
+WORKLOADS["fw-completion/30-percent"] = partial(completion, 0.3)

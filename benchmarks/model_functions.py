@@ -8,13 +8,15 @@ from scipy.optimize import least_squares, linprog
 from sklearn.decomposition import TruncatedSVD
 
 from skpursuit import ConditionalGradientFactorization, ExponentialSumRegressor
-from skpursuit.optimize import Box, GaussNewtonModel, L1Norm, minimize_model
+from skpursuit.optimize import Box, Result, minimize_model
 
 from .harness import Contest, Data, Workload
 
 N_TERMS, N_POINTS, MU, MAX_AMPLITUDE, MAX_RATE = 100, 1000, 80.0, 20.0, 5.0
-# The rival's step size: the best power of ten for it on the first three seeds.
+# The rival's step size: the best power of ten for it on seeds 0 to 2.
 TAU = 0.1
+# So the race is run on other problems, and on several, since one can favour either side.
+FIRST_RACE_SEED, N_RACES = 100, 5
 
 
 def nist(name: str, data: Data, seed: int) -> Contest:
@@ -142,35 +144,34 @@ def estimator(data: Data, seed: int) -> Contest:
     )
 
 
-def race(same_inner_solver: bool, data: Data, seed: int) -> Contest:
-    """From one start, until within 0.1% of the linear program's objective."""
-    problem = PaperProblem(seed)
-    goal = 1.001 * problem.value(problem.on_grid())
+def race(data: Data, seed: int) -> Contest:
+    """Both sides have one start and one inner solver, and differ only in the model.
 
-    def run(model: Any) -> Any:
+    Each runs until it is within 0.1% of the linear program's objective.
+    """
+    first = FIRST_RACE_SEED + N_RACES * seed
+    problems = [PaperProblem(first + i) for i in range(N_RACES)]
+    goals = [1.001 * problem.value(problem.on_grid()) for problem in problems]
+
+    def run(problem: PaperProblem, goal: float, tau: float) -> Result:
         return minimize_model(
-            model,
+            PrimalDualModel(problem, tau),
             Box(0, problem.upper),
             start=problem.start,
             max_iter=300,
             callback=lambda iterate: iterate.fun <= goal,
         )
 
-    built_in = GaussNewtonModel(
-        problem.residual,
-        jacobian=problem.jacobian,
-        loss=L1Norm(),
-        penalty=L1Norm(problem.penalty),
-    )
+    def run_all(tau: float) -> list[Result]:
+        return list(map(partial(run, tau=tau), problems, goals))
+
     return Contest(
         peer_name="ProxLinearLS",
-        ours=lambda: run(
-            PrimalDualModel(problem, np.inf) if same_inner_solver else built_in
-        ),
-        peer=lambda: run(PrimalDualModel(problem, TAU)),
-        objective=lambda result: result.fun,
-        inputs=(problem.x, problem.y),
-        remark=lambda result: f"{result.n_iter} iterations",
+        ours=lambda: run_all(np.inf),
+        peer=lambda: run_all(TAU),
+        objective=lambda results: float(np.mean([each.fun for each in results])),
+        inputs=[(problem.x, problem.y) for problem in problems],
+        remark=lambda results: f"{sum(each.n_iter for each in results)} iterations",
     )
 
 
@@ -197,7 +198,6 @@ WORKLOADS: dict[str, Workload] = {
     "nist/lanczos3": partial(nist, "nist_lanczos3"),
     "nist/mgh17": partial(nist, "nist_mgh17"),
     "exponentials/paper": estimator,
-    "prox-linear/built-in": partial(race, False),
-    "prox-linear/primal-dual": partial(race, True),
+    "prox-linear/primal-dual": race,
     "outliers/rank-4": outliers,
 }

@@ -26,6 +26,13 @@ _APPROACH = 0.9, 0.99
 _VALUE_ROUNDING = 1e-14
 
 
+def moved(origin: np.ndarray, direction: np.ndarray, step: float) -> np.ndarray:
+    """Return ``origin + step * direction``, with no array in between."""
+    result = float(step) * direction
+    result += origin
+    return result
+
+
 @dataclass
 class Line:
     """The loss along ``start + step * direction``, in the space of images."""
@@ -47,7 +54,7 @@ class Line:
     is_guarded: bool = False
 
     def _point(self, step: float) -> np.ndarray | None:
-        point = self.clip(self.start + step * self.direction)
+        point = self.clip(moved(self.start, self.direction, step))
         return None if self.is_guarded and not self.loss.contains(point) else point
 
     def _slope_at(self, point: np.ndarray | None) -> float:
@@ -69,17 +76,14 @@ class Line:
         stops = [share * self.limit for share in _APPROACH if self.is_guarded]
         return next((stop for stop in stops if stop > low), self.limit)
 
-    def curvature(self) -> float:
-        """The second derivative at the start, or 0 if it is unknown."""
-        product = self.loss.hessian_product(self.start, self.direction.reshape(1, -1))
-        return 0.0 if product is None else float(np.vdot(product, self.direction))
-
+    # A trial that overflows has only gone too far.
+    @np.errstate(over="ignore", invalid="ignore")
     def minimize(self, guess: float, tol: float = _FLAT) -> float:
         """Return the best step: in closed form, or by a safeguarded secant method.
 
         That method stops once the slope is within `tol` times the slope at the start.
         """
-        curvature = self.curvature()
+        curvature = self.loss._second_derivative(self.start, self.direction)
         step = min(self.descent / curvature if curvature > 0 else guess, self.limit)
         if curvature > 0 and self.loss.is_quadratic:
             return step

@@ -53,6 +53,7 @@ from ._pursuit import (
 from ._theory import (
     atomic_norm,
     cone_pursuit_rate,
+    cone_width,
     cumulative_coherence,
     diameter,
     directional_width,
@@ -106,6 +107,7 @@ __all__ = [
     "UnitVectors",
     "atomic_norm",
     "cone_pursuit_rate",
+    "cone_width",
     "cumulative_coherence",
     "diameter",
     "directional_width",

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import svds
+import scipy.sparse as sp
+from scipy.sparse.linalg import aslinearoperator, svds
 
 from ..._numerics import alternating_power, symmetric_power
 from ..._utils import check_above, check_count, check_seed
@@ -17,6 +18,20 @@ RankOne = tuple[np.ndarray, np.ndarray]
 _MAX_DENSE_SVD = 60
 # The relative accuracy of an iterative oracle: that of the default `tol` of a run.
 _ORACLE_TOL = 1e-6
+# Below this share of non-zeros, the oracle's dozens of products repay a sparse copy.
+_MAX_SPARSE_SHARE = 0.125
+
+
+def _compact(matrix: np.ndarray) -> Any:
+    """Return a matrix in sparse form if it is mostly zeros, as in completion."""
+    is_used = matrix != 0
+    if np.count_nonzero(is_used) > _MAX_SPARSE_SHARE * matrix.size:
+        return matrix
+    # Several times as quick as SciPy's conversion, which goes through coordinates.
+    n_rows, n_columns = matrix.shape
+    used = np.flatnonzero(is_used)
+    row_starts = used.searchsorted(n_columns * np.arange(n_rows + 1))
+    return sp.csr_array((matrix.take(used), used % n_columns, row_starts), matrix.shape)
 
 
 class OuterProducts(AtomSet):
@@ -66,12 +81,13 @@ class NuclearNormBall(OuterProducts):
 
     def best(self, gradient: np.ndarray) -> RankOne:
         """Return the leading singular vectors of the negative gradient."""
-        largest = np.abs(gradient).max()
+        largest = max(gradient.max(), -gradient.min())
         if min(self.shape) <= _MAX_DENSE_SVD or largest == 0:
             left, _, right = np.linalg.svd(gradient, full_matrices=False)
         else:
             start = np.random.default_rng(0).standard_normal(min(self.shape))
-            left, _, right = svds(gradient / largest, 1, v0=start, tol=_ORACLE_TOL)
+            scaled = aslinearoperator(_compact(gradient)) * (1 / largest)
+            left, _, right = svds(scaled, 1, v0=start, tol=_ORACLE_TOL)
         return -left[:, 0], right[0].copy()
 
     def _radius(self) -> float:

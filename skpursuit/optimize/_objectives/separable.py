@@ -58,9 +58,7 @@ class _Separable(Loss):
 
     def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return ``rows @ hessian`` for flattened directions."""
-        curvature = self._curvature(x)
-        is_one = np.ndim(curvature) == 0 and curvature == 1
-        return rows * (self.weights if is_one else self.weights * curvature).ravel()
+        return rows * (self.weights * self._curvature(x)).ravel()
 
     @property
     def smoothness(self) -> float | None:
@@ -87,9 +85,22 @@ class SquaredError(_Separable):
         if type(self) is not SquaredError:
             # A subclass may have changed the value or the gradient.
             return super()._evaluate(x)
+        # On a large matrix each new array costs more than the arithmetic.
         error = x - self.y
-        gradient = self.weights * error
-        return float(np.vdot(gradient, error)) / 2, gradient
+        value = self._weighted_squares(error) / 2
+        error *= self.weights
+        return value, error
+
+    def _second_derivative(self, x: np.ndarray, direction: np.ndarray) -> float:
+        if type(self) is not SquaredError:
+            return super()._second_derivative(x, direction)
+        return self._weighted_squares(direction)
+
+    def _weighted_squares(self, array: np.ndarray) -> float:
+        if self.weights.ndim == 0:
+            return float(self.weights * np.vdot(array, array))
+        flat = array.ravel()
+        return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat))
 
     def _loss(self, x: np.ndarray) -> np.ndarray:
         return np.square(x - self.y) / 2

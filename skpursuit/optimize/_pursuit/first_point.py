@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._utils import check_finite_array
 from .._atoms import FiniteSet
-from .._objectives import Loss
 from .problem import Problem
 from .state import State
 
@@ -78,10 +77,6 @@ def begin(problem: Problem, start: Any) -> tuple[State, float]:
         state, scale = State(problem, *start), np.inf
     # The gap at a vertex grows with the square of the radius; the loss at zero does
     # not.
-    if problem.domain == "hull" and isinstance(problem.loss, Loss):
-        origin = problem.image(np.zeros(problem.shape))
-        if problem.loss.contains(origin):
-            loss_at_origin = problem.loss.value(origin)
-            if loss_at_origin != 0:
-                scale = min(scale, loss_at_origin)
+    if problem.domain == "hull":
+        scale = min(scale, problem.null_loss() or np.inf)
     return state, scale

@@ -34,7 +34,6 @@ class Monitor:
         self._best: tuple[float, Any, Any] = np.inf, None, None
         self._origin = time.perf_counter()
         self._gauge = Gauge(self.tol, self.scale)
-        self._x: np.ndarray | None = None
 
     def _asks_to_stop(self, state: State, optimality: float) -> bool:
         if self.callback is None or state.n_iter == 0:
@@ -51,10 +50,7 @@ class Monitor:
     def is_done(self, state: State, step: str, lazy: bool) -> bool:
         """Record the state after a step, and say whether the run is over."""
         known = state.oracle_is_current or not lazy or state.n_iter == 0
-        if state.x is not self._x:
-            self._last_x = state.x if self._x is None else self._x
-            self._x = state.x
-        optimality = self._gauge.optimality(state, self._last_x) if known else np.nan
+        optimality = self._gauge.optimality(state) if known else np.nan
         seconds = time.perf_counter() - self._origin
         size, calls = len(state.atoms), state.n_oracle_calls
         self._rows.append((state.value, optimality, size, step, calls, seconds))
@@ -75,10 +71,8 @@ class Monitor:
         _, atoms, weights = self._best
         hull = state.problem.domain == "hull"
         state.reset(atoms, weights / weights.sum() if hull else weights)
-        # A point that no step can leave has come to rest.
-        at_rest = self.status in ("converged", "stalled")
-        last_x = state.x if at_rest else self._last_x
-        optimality = self._gauge.optimality(state, last_x, afresh=True)
+        at_rest = self.status == "stalled"
+        optimality = self._gauge.optimality(state, afresh=True, at_rest=at_rest)
         if self.status == "converged":
             # Where the oracle's best atoms tie, rounding can change the unit.
             optimality = min(optimality, self._rows[-1][1])

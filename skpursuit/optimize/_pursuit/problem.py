@@ -50,6 +50,13 @@ class Problem:
         """Say whether an image that `max_step` allows may be evaluated."""
         return not self.is_guarded or self.loss.contains(image)
 
+    def null_loss(self) -> float:
+        """The value of a built-in loss at the origin, or 0 if there is no such thing."""
+        if not isinstance(self.loss, Loss):
+            return 0.0
+        origin = self.image(np.zeros(self.shape))
+        return self.loss.value(origin) if self.loss.contains(origin) else 0.0
+
     def point(self, atoms: Sequence[Any], weights: np.ndarray) -> np.ndarray:
         if not len(atoms):
             return np.zeros(self.shape)

@@ -4,16 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..._numerics import feasible_step, stepped
+from ..._numerics import feasible_step, moved, stepped
 from .state import MAX_HALVINGS, Halt, State
 from .step_rules import Step
-
-
-def _moved(origin: np.ndarray, direction: np.ndarray, step: float) -> np.ndarray:
-    """Return ``origin + step * direction``, with no array in between."""
-    result = step * direction
-    result += origin
-    return result
 
 
 def _add(total: np.ndarray, amount: float, array: np.ndarray) -> None:
@@ -74,8 +67,8 @@ class Solver:
                 # An atom that leaves must leave no trace of rounding in x.
                 place = state.locate(weights)
             else:
-                x = _moved(state.x, direction, step)
-                new_image = _moved(state.image, image, step) if state.problem.map else x
+                x = moved(state.x, direction, step)
+                new_image = moved(state.image, image, step) if state.problem.map else x
                 place = state.locate(weights, x, new_image)
             if state.problem.admits(place[1]):
                 state.set_weights(weights, place)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics import Line
+from ..._numerics import Line, moved
 from .._objectives import Loss
 from .envelope import Envelope
 from .problem import Problem
@@ -170,9 +170,9 @@ class State:
         step = min(step, loss.max_step(self.image, direction) / 2)
         for _ in range(MAX_HALVINGS if step > 0 else 0):
             # Twice as far must be inside too, for the gradient explodes at an edge.
-            if self.problem.admits(self.image + 2 * step * direction):
-                moved = self._image_range.clip(self.image + step * direction)
-                change = loss.gradient(moved) - self.loss_gradient
+            if self.problem.admits(moved(self.image, direction, 2 * step)):
+                point = self._image_range.clip(moved(self.image, direction, step))
+                change = loss.gradient(point) - self.loss_gradient
                 if np.isfinite(change).all():
                     return change / step
             step /= 2

@@ -1,5 +1,6 @@
 """The papers' guarantees, and the geometry that they depend on."""
 
+from .cone import cone_width
 from .geometry import (
     atomic_norm,
     cumulative_coherence,
@@ -20,6 +21,7 @@ from .rates import (
 __all__ = [
     "atomic_norm",
     "cone_pursuit_rate",
+    "cone_width",
     "cumulative_coherence",
     "diameter",
     "directional_width",

@@ -110,7 +110,7 @@ def cone_pursuit_rate(
     condition_number : float
         The smoothness constant over the strong-convexity constant.
     width : float
-        The cone width. For symmetric atoms it is the minimal directional width.
+        The :func:`cone_width` of the atoms.
     diameter : float
         The diameter of the atoms and the origin.
     delta : float, default=1.0
