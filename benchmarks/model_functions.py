@@ -15,7 +15,7 @@ from .harness import Contest, Data, Workload
 N_TERMS, N_POINTS, MU, MAX_AMPLITUDE, MAX_RATE = 100, 1000, 80.0, 20.0, 5.0
 # The rival's step size: the best power of ten for it on seeds 0 to 2.
 TAU = 0.1
-# So the race is run on other problems, and on several, since one can favour either side.
+# So the race is run on other problems, and on several: one can favour either side.
 FIRST_RACE_SEED, N_RACES = 100, 5
 
 

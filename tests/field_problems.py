@@ -5,7 +5,7 @@ No minimum here comes from skpursuit.
 
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -143,7 +143,9 @@ class Design:
 
     def value(self, x):
         inverse = self._inverse(x)
-        return np.linalg.slogdet(inverse)[1] if self.criterion == "D" else inverse.trace()
+        return (
+            np.linalg.slogdet(inverse)[1] if self.criterion == "D" else inverse.trace()
+        )
 
     def gradient(self, x):
         solved = self.points @ self._inverse(x)
@@ -180,7 +182,9 @@ def mixture(seed):
     """The weights of Gaussians on a grid. At a vertex the gap is astronomical."""
     rng = np.random.default_rng(seed)
     sample = rng.choice([-3, 0, 2], 200) + rng.standard_normal(200)
-    return log_likelihood(np.exp(-((sample[:, None] - np.linspace(-6, 6, 25)) ** 2) / 2))
+    return log_likelihood(
+        np.exp(-((sample[:, None] - np.linspace(-6, 6, 25)) ** 2) / 2)
+    )
 
 
 def deconvolution(seed, brightness=5):
@@ -254,8 +258,9 @@ def birkhoff(seed):
         error = x - target.reshape(x.shape)
         return np.cosh(3 * error).sum(), 3 * np.sinh(3 * error)
 
-    vertices = np.eye(5)[list(permutations(range(5)))].reshape(-1, 25)
-    return Case(function, Permutations(), on_simplex(behind(vertices, function), 120))
+    # The sum of the last column follows from the others.
+    sums = np.vstack([np.kron(np.eye(5), np.ones(5)), np.tile(np.eye(5), 5)[:-1]])
+    return Case(function, Permutations(), by_slsqp(function, np.full(25, 0.2), sums))
 
 
 class ThreeSparse:

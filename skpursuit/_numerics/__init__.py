@@ -2,7 +2,7 @@
 
 from .box_regression import AbsoluteRegression, PenalizedBox, squared_regression
 from .largest import keep_largest
-from .line_search import Line, moved
+from .line_search import Line
 from .power_method import Map, alternating_power, symmetric_power
 from .quadratic import (
     definite_factor,
@@ -27,7 +27,6 @@ __all__ = [
     "keep_largest",
     "made_semidefinite",
     "minimize_quadratic",
-    "moved",
     "solve_definite",
     "squared_regression",
     "stepped",

@@ -22,15 +22,10 @@ _STEP_TOL = 1e-12
 # At the limit a guarded loss may be singular, though rounding lets it pass `contains`.
 # So the search first tries these shares of the limit, and goes on only if it must.
 _APPROACH = 0.9, 0.99
+# Between those two, the slope of a barrier grows tenfold, and surely by this factor.
+_BARRIER_GROWTH = 5
 # Values that differ by less than this share are equal up to rounding.
 _VALUE_ROUNDING = 1e-14
-
-
-def moved(origin: np.ndarray, direction: np.ndarray, step: float) -> np.ndarray:
-    """Return ``origin + step * direction``, with no array in between."""
-    result = float(step) * direction
-    result += origin
-    return result
 
 
 @dataclass
@@ -52,9 +47,11 @@ class Line:
     clip: Callable[[np.ndarray], np.ndarray] = np.asarray
     #: Whether a point within the limit can still be outside the domain of the loss.
     is_guarded: bool = False
+    #: A quicker way to the second derivative along a direction, for a quadratic.
+    quadratic_form: Callable[[np.ndarray], float] | None = None
 
     def _point(self, step: float) -> np.ndarray | None:
-        point = self.clip(moved(self.start, self.direction, step))
+        point = self.clip(self.start + step * self.direction)
         return None if self.is_guarded and not self.loss.contains(point) else point
 
     def _slope_at(self, point: np.ndarray | None) -> float:
@@ -71,6 +68,21 @@ class Line:
         point = self._point(step)
         return np.inf if point is None else self.loss.value(point)
 
+    def curvature(self) -> float:
+        """The second derivative at the start, or 0 if it is unknown."""
+        if self.quadratic_form is not None:
+            return self.quadratic_form(self.direction)
+        product = self.loss.hessian_product(self.start, self.direction.reshape(1, -1))
+        return 0.0 if product is None else float(np.vdot(product, self.direction))
+
+    def allowed(self, step: float) -> float:
+        """Cut a step to the limit, or to half of it if a barrier rises there."""
+        if step < self.limit or not self.is_guarded:
+            return min(step, self.limit)
+        far, near = (self.slope(share * self.limit) for share in _APPROACH)
+        is_barrier = near >= max(_BARRIER_GROWTH * far, self.descent)
+        return self.limit / 2 if is_barrier else self.limit
+
     def _longest_trial(self, low: float) -> float:
         """How far to look, when the loss is known to fall up to the step `low`."""
         stops = [share * self.limit for share in _APPROACH if self.is_guarded]
@@ -83,7 +95,7 @@ class Line:
 
         That method stops once the slope is within `tol` times the slope at the start.
         """
-        curvature = self.loss._second_derivative(self.start, self.direction)
+        curvature = self.curvature()
         step = min(self.descent / curvature if curvature > 0 else guess, self.limit)
         if curvature > 0 and self.loss.is_quadratic:
             return step

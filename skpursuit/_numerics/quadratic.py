@@ -15,7 +15,7 @@ _MIN_DIAGONAL = 1e-150
 _FIRST_RIDGE = 1e-14
 _RIDGE_GROWTH = 100
 _MAX_RIDGE = 1e30
-# On a unit diagonal, an eigenvalue this far below zero is more than an estimate's noise.
+# On a unit diagonal, an eigenvalue this far below zero is more than noise.
 _INDEFINITE = 1e-8
 # A guard against cycling: a weight is rarely fixed or freed more than twice.
 _PASSES_PER_WEIGHT = 10

@@ -74,3 +74,58 @@ def test_width_in_many_dimensions_is_refused_but_can_be_estimated():
         opt.minimal_directional_width(atoms)
     estimate = opt.estimate_minimal_directional_width(atoms, n_starts=2)
     assert estimate == pytest.approx(30**-0.5)
+
+
+def test_cone_width_has_the_known_values(rng, layout):
+    for size in 1, 2, 4:
+        assert opt.cone_width(layout(2 * np.eye(size))) == pytest.approx(2 / size**0.5)
+        assert opt.cone_width(opt.Simplex(size, radius=2)) == pytest.approx(
+            2 / size**0.5
+        )
+    half = rng.standard_normal((5, 3))
+    for atoms in np.vstack([half, -half]), opt.L1Ball(50):
+        width = opt.minimal_directional_width(atoms)
+        assert opt.cone_width(atoms) == pytest.approx(width)
+    assert opt.cone_width([[0, 0]]) == 0
+
+
+def width_in_a_plane(atoms):
+    """The definition on a grid, for atoms within a half-plane, ordered by angle."""
+    angles = np.arctan2(atoms[:, 1], atoms[:, 0])
+    first, last = angles[0], angles[-1]
+    widths = list(np.linalg.norm(atoms[[0, -1]], axis=1))
+    for size in range(3):
+        for active in combinations(range(len(atoms)), size):
+            low, high = {
+                (): (first, last),
+                (0,): (first, first + np.pi),
+                (len(atoms) - 1,): (last - np.pi, last),
+            }.get(active, (0, 2 * np.pi))
+            grid = np.linspace(low, high, 20_000)
+            scores = atoms @ [np.cos(grid), np.sin(grid)]
+            away = scores[list(active)].min(axis=0, initial=0)
+            widths.append((scores.max(axis=0, initial=0) - away).min())
+    return min(widths)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_cone_width_follows_its_definition_in_any_embedding(seed):
+    rng = np.random.default_rng(seed)
+    angles = np.sort(rng.uniform(0, 3, 2 + seed % 3))
+    atoms = np.transpose(
+        [np.cos(angles), np.sin(angles)] * rng.uniform(1, 3, len(angles))
+    )
+    width = opt.cone_width(atoms)
+    # The grid misses the least width by at most its spacing times the diameter.
+    assert -1e-12 <= width_in_a_plane(atoms) - width <= 1e-3
+    rotation = np.linalg.qr(rng.standard_normal((20, 2)))[0].T
+    padded = np.vstack([atoms, atoms[0], [0, 0]]) @ rotation
+    assert opt.cone_width(1e-9 * padded) == pytest.approx(1e-9 * width, rel=1e-6, abs=0)
+
+
+def test_cone_width_of_many_atoms_is_refused_with_the_limit(rng):
+    for atoms in rng.random((41, 3)), np.eye(8):
+        with pytest.raises(ValueError, match=r"limit is .* 40 in 3"):
+            opt.cone_width(atoms)
+    with pytest.raises(ValueError, match="list the atoms in a Dictionary"):
+        opt.cone_width(opt.Box([0, 0], [1, 2]))

@@ -30,15 +30,6 @@ class Objective(ABC):
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """Return the gradient at x."""
 
-    def _evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        """The value and the gradient, which may share work."""
-        return self.value(x), self.gradient(x)
-
-    def _second_derivative(self, x: np.ndarray, direction: np.ndarray) -> float:
-        """The curvature along a direction, or 0 if it is unknown."""
-        product = self.hessian_product(x, direction.reshape(1, -1))
-        return 0.0 if product is None else float(np.vdot(product, direction))
-
     @property
     def smoothness(self) -> float | None:
         """A Lipschitz constant of the gradient, or None if none is known."""

@@ -81,20 +81,12 @@ class SquaredError(_Separable):
     is_quadratic = True
     _max_curvature = 1.0
 
-    def _evaluate(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        if type(self) is not SquaredError:
-            # A subclass may have changed the value or the gradient.
-            return super()._evaluate(x)
+    def _value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         # On a large matrix each new array costs more than the arithmetic.
         error = x - self.y
         value = self._weighted_squares(error) / 2
         error *= self.weights
         return value, error
-
-    def _second_derivative(self, x: np.ndarray, direction: np.ndarray) -> float:
-        if type(self) is not SquaredError:
-            return super()._second_derivative(x, direction)
-        return self._weighted_squares(direction)
 
     def _weighted_squares(self, array: np.ndarray) -> float:
         if self.weights.ndim == 0:

@@ -72,9 +72,15 @@ class FullyCorrective(Solver):
         gap = weight_gap(first, slopes, domain)
         goal = _GAP_REDUCTION * gap
         for _ in range(_MAX_NEWTON_STEPS):
-            weights, image, hessian = state.weights, state.image, curvature.matrix(state)
-            change = minimize_quadratic(hessian, slopes, weights, domain)
-            fall = _search(state, change, slopes)
+            weights, image, hessian = (
+                state.weights,
+                state.image,
+                curvature.matrix(state),
+            )
+            fall = 0.0
+            if np.isfinite(hessian).all():
+                change = minimize_quadratic(hessian, slopes, weights, domain)
+                fall = _search(state, change, slopes)
             is_stuck = fall == 0 and weights is first
             if is_stuck and gap > _SLOPE_ROUNDING * np.abs(slopes).max():
                 fall = _search(state, _steepest_change(weights, slopes, domain), slopes)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._atoms import AtomSet
-from .._objectives import Composed, Loss, Objective
+from .._objectives import Composed, Loss, Objective, SquaredError
 
 
 class Problem:
@@ -26,6 +26,9 @@ class Problem:
         self.is_guarded = not (
             contains is Objective.contains or isinstance(self.loss, Loss)
         )
+        # The squared error has shortcuts, which need not hold for a subclass.
+        squares = self._squares = self.loss if type(self.loss) is SquaredError else None
+        self.quadratic_form = squares._weighted_squares if squares else None
         shape = atom_set.shape or objective.shape
         if shape is None:
             raise ValueError(
@@ -46,12 +49,18 @@ class Problem:
     def pull_back(self, gradient: np.ndarray) -> np.ndarray:
         return self.map._backward(gradient, self.shape) if self.map else gradient
 
+    def evaluate(self, image: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the value and the gradient of the loss."""
+        if self._squares:
+            return self._squares._value_and_gradient(image)
+        return self.loss.value(image), self.loss.gradient(image)
+
     def admits(self, image: np.ndarray) -> bool:
         """Say whether an image that `max_step` allows may be evaluated."""
         return not self.is_guarded or self.loss.contains(image)
 
     def null_loss(self) -> float:
-        """The value of a built-in loss at the origin, or 0 if there is no such thing."""
+        """The value of a built-in loss at the origin, or 0 if there is none."""
         if not isinstance(self.loss, Loss):
             return 0.0
         origin = self.image(np.zeros(self.shape))

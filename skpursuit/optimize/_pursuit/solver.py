@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..._numerics import feasible_step, moved, stepped
+from ..._numerics import feasible_step, stepped
 from .state import MAX_HALVINGS, Halt, State
 from .step_rules import Step
 
@@ -58,7 +58,7 @@ class Solver:
         if not (descent > 0 and square > 0 and limit > 0):
             raise Halt("stalled")
         line = state.line(image, descent, limit, square)
-        step = min(self._step._length(line), limit)
+        step = line.allowed(self._step._length(line))
         for _ in range(MAX_HALVINGS):
             weights = stepped_weights(state, change, step)
             if (weights == state.weights).all():
@@ -67,8 +67,8 @@ class Solver:
                 # An atom that leaves must leave no trace of rounding in x.
                 place = state.locate(weights)
             else:
-                x = moved(state.x, direction, step)
-                new_image = moved(state.image, image, step) if state.problem.map else x
+                x = state.x + step * direction
+                new_image = state.image + step * image if state.problem.map else x
                 place = state.locate(weights, x, new_image)
             if state.problem.admits(place[1]):
                 state.set_weights(weights, place)

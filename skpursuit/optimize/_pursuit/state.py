@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._numerics import Line, moved
+from ..._numerics import Line
 from .._objectives import Loss
 from .envelope import Envelope
 from .problem import Problem
@@ -105,7 +105,7 @@ class State:
         self.weights = weights
         if not keep_empty:
             self.drop_empty_atoms()
-        self.value, self.loss_gradient = self.problem.loss._evaluate(self.image)
+        self.value, self.loss_gradient = self.problem.evaluate(self.image)
         # The inner product of the gradient with x.
         self.level = float(np.vdot(self.loss_gradient, self.image))
         if not math.isfinite(self.value + self.level):
@@ -159,6 +159,7 @@ class State:
             self.n_iter,
             clip=self._image_range.clip,
             is_guarded=self.problem.is_guarded,
+            quadratic_form=self.problem.quadratic_form,
         )
 
     def gradient_change(self, direction: np.ndarray, step: float) -> np.ndarray:
@@ -170,8 +171,8 @@ class State:
         step = min(step, loss.max_step(self.image, direction) / 2)
         for _ in range(MAX_HALVINGS if step > 0 else 0):
             # Twice as far must be inside too, for the gradient explodes at an edge.
-            if self.problem.admits(moved(self.image, direction, 2 * step)):
-                point = self._image_range.clip(moved(self.image, direction, step))
+            if self.problem.admits(self.image + 2 * step * direction):
+                point = self._image_range.clip(self.image + step * direction)
                 change = loss.gradient(point) - self.loss_gradient
                 if np.isfinite(change).all():
                     return change / step

@@ -180,7 +180,7 @@ class Backtracking(Step):
             known = line.descent / (line.square * exact_step)
         estimate = _OPTIMISM * known
         for _ in range(_MAX_DOUBLINGS):
-            step = min(line.descent / (estimate * line.square), line.limit)
+            step = line.allowed(line.descent / (estimate * line.square))
             promised = step * (line.descent - step * estimate * line.square / 2)
             if promised > _MEASURABLE_FALL * abs(line.value):
                 enough = line.value_at(step) <= line.value - promised * (1 - _SHORTFALL)
