@@ -27,6 +27,9 @@ _BARRIER_GROWTH = 5
 # Values that differ by less than this share are equal up to rounding.
 _VALUE_ROUNDING = 1e-14
 
+# A trial that is not finite has only gone too far, so it deserves no warning.
+_quietly = np.errstate(over="ignore", invalid="ignore", divide="ignore")
+
 
 @dataclass
 class Line:
@@ -59,10 +62,12 @@ class Line:
             return np.inf
         return float(np.vdot(self.loss.gradient(point), self.direction))
 
+    @_quietly
     def slope(self, step: float) -> float:
         """The derivative after a step; infinite outside the domain."""
         return self._slope_at(self._point(step))
 
+    @_quietly
     def value_at(self, step: float) -> float:
         """The value after a step; infinite outside the domain."""
         point = self._point(step)
@@ -88,8 +93,7 @@ class Line:
         stops = [share * self.limit for share in _APPROACH if self.is_guarded]
         return next((stop for stop in stops if stop > low), self.limit)
 
-    # A trial that overflows has only gone too far.
-    @np.errstate(over="ignore", invalid="ignore")
+    @_quietly
     def minimize(self, guess: float, tol: float = _FLAT) -> float:
         """Return the best step: in closed form, or by a safeguarded secant method.
 

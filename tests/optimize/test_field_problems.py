@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from field_problems import PROBLEMS
+from scipy.special import softmax
 
 from skpursuit import optimize as opt
 
@@ -75,6 +76,21 @@ def test_image_behind_a_map_is_never_negative(rng, domain, solver):
     result = opt.minimize(objective, opt.Simplex(12), domain=domain, solver=solver)
     assert min(seen) == 0
     assert np.flatnonzero(result.x).tolist() == sorted(result.atoms)
+
+
+@pytest.mark.parametrize("spread", [1, 10, 30])
+def test_start_and_steps_avoid_an_undeclared_singularity(rng, spread):
+    costs = spread * rng.standard_normal(10)
+
+    def free_energy(x):
+        return x @ (np.log(x) + costs), np.log(x) + costs + 1
+
+    result = opt.minimize(free_energy, opt.Simplex(10), domain="hull")
+    np.testing.assert_allclose(result.x, softmax(-costs), atol=1e-5)
+
+
+def test_sum_of_fourth_powers_has_its_known_minimum():
+    assert PROBLEMS["powers"](0).solve().fun == pytest.approx(0.0088514, abs=1e-7)
 
 
 @pytest.mark.parametrize("hessian", [0, -1, 1e200, np.nan])

@@ -22,6 +22,7 @@ class LpBall(AtomSet):
 
     shape: tuple[int]
     symmetric = True
+    _has_entry_bounds = False
 
     def __init__(self, n_features: int, *, p: float, radius: float = 1.0) -> None:
         check_count("n_features", n_features)

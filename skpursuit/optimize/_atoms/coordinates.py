@@ -75,6 +75,7 @@ class L1Ball(_Axes):
     """
 
     symmetric = True
+    _has_entry_bounds = False
 
     def __len__(self) -> int:
         return 2 * self.shape[0]

@@ -30,7 +30,7 @@ class AtomSet(ABC):
     delta = 1.0
     # Whether the atoms that `_best_up_to_sign` returns are mutually orthogonal.
     _orthogonal = False
-    # Whether the hull can lie against a bound on single entries, such as x >= 0.
+    # Whether a face of the hull can lie on a bound for single entries, as in x >= 0.
     _has_entry_bounds = True
 
     @abstractmethod

@@ -145,7 +145,7 @@ def _search(state: State, change: np.ndarray, slopes: np.ndarray) -> float:
             break
         image = (weights @ images).reshape(shape)
         place = state.locate(weights, None if problem.map else image, image)
-        if problem.admits(place[1]):
+        if state.can_move_to(weights, place[1]):
             state.set_weights(weights, place, keep_empty=True)
             return step * descent
         step /= 2

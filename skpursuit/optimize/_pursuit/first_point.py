@@ -33,9 +33,15 @@ def _candidates(problem: Problem) -> Iterator[Combination]:
         yield range(len(atoms)), np.full(len(atoms), 1 / len(atoms))
 
 
+def _is_usable(problem: Problem, combination: Combination) -> bool:
+    """Say whether a combination is in the domain, even one that is not declared."""
+    image = problem.image(problem.point(*combination))
+    return problem.loss.contains(image) and problem.is_finite_at(image)
+
+
 def default_start(problem: Problem) -> Combination | None:
     """The origin, one atom or the mean of all: the first that is in the domain."""
-    return next((c for c in _candidates(problem) if is_inside(problem, c)), None)
+    return next((c for c in _candidates(problem) if _is_usable(problem, c)), None)
 
 
 def check_combination(problem: Problem, pair: Any, name: str) -> Combination:
@@ -64,8 +70,9 @@ def begin(problem: Problem, start: Any) -> tuple[State, float]:
         default = default_start(problem)
         if default is None:
             raise ValueError(
-                "No default start is in the domain of the objective; pass "
-                "start=(atoms, weights) for a point that is."
+                "No default start is in the domain of the objective, or else its value "
+                "or gradient is not finite there. Pass start=(atoms, weights) for a "
+                "point that is in it."
             )
         state = State(problem, *default)
         scale = state.gap()

@@ -59,6 +59,14 @@ class Problem:
         """Say whether an image that `max_step` allows may be evaluated."""
         return not self.is_guarded or self.loss.contains(image)
 
+    def is_finite_at(self, image: np.ndarray) -> bool:
+        """Say whether a point avoids any singularity that a user has not declared."""
+        if isinstance(self.loss, Loss):
+            return True
+        with np.errstate(all="ignore"):
+            value, gradient = self.evaluate(image)
+        return bool(np.isfinite(value) and np.isfinite(gradient).all())
+
     def null_loss(self) -> float:
         """The value of a built-in loss at the origin, or 0 if there is none."""
         if not isinstance(self.loss, Loss):

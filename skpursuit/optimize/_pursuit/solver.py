@@ -70,7 +70,7 @@ class Solver:
                 x = state.x + step * direction
                 new_image = state.image + step * image if state.problem.map else x
                 place = state.locate(weights, x, new_image)
-            if state.problem.admits(place[1]):
+            if state.can_move_to(weights, place[1]):
                 state.set_weights(weights, place)
                 return
             step /= 2

@@ -86,6 +86,14 @@ class State:
         image = self.problem.image(x) if image is None else image
         return x, self._image_range.clip(image)
 
+    def can_move_to(self, weights: np.ndarray, image: np.ndarray) -> bool:
+        """Say whether new weights, with their image, are in the domain."""
+        if not self.problem.admits(image):
+            return False
+        # A line search sees a crumb of rounding where an atom leaves, not a true zero.
+        some_leave = not weights.all() and self.weights[weights == 0].any()
+        return not some_leave or self.problem.is_finite_at(image)
+
     def drop_empty_atoms(self) -> None:
         """Let the atoms without weight leave."""
         if not self.weights.all():
