@@ -1,7 +1,6 @@
 """What the estimators on the matrix pursuit engine share."""
 
 import math
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -31,14 +30,17 @@ from .._utils import (
     check_flag,
     check_n_jobs,
     check_non_negative,
+    check_same_columns,
     check_samples,
     check_seed,
     check_values,
     check_verbose,
+    column_names,
     progress,
     report_result,
     set_loss_unit,
     threads,
+    warn,
 )
 from ._rebuild import rebuild
 
@@ -75,12 +77,11 @@ def warn_if_largely_negative(data: DataSummary) -> None:
     """Name the likely cause of data that non-negative factors cannot fit."""
     share = data.negative_share
     if share > _MAX_NEGATIVE_SHARE:
-        warnings.warn(
+        warn(
             f"Negative entries make up {share:.0%} of the absolute sum of X, and "
             "non-negative factors cannot represent them. The likely cause is a step "
             "that centres the data, such as StandardScaler or PCA earlier in the "
             "pipeline; use MinMaxScaler, MaxAbsScaler or no scaler.",
-            stacklevel=2,
         )
 
 
@@ -126,13 +127,12 @@ class PursuitEstimator(BaseEstimator):
             self.loss_curve_ = report.loss_curve * unit
         report_result(self.loss_curve_[-1], self.n_components_)
         if not report.converged:
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} stopped at max_iter={self.max_iter} before its "
                 f"progress fell to tol={self.tol:g}. The loss is "
                 f"{self.loss_curve_[-1]:.4g} and the optimality "
                 f"{self.optimality_:.1e}; raise max_iter or tol.",
                 ConvergenceWarning,
-                stacklevel=6,
             )
 
 
@@ -170,6 +170,7 @@ class Factorization(
 
     @all_or_nothing
     def _fit(self, X: Any, entry_weight: Any, codes_wanted: bool) -> Any:
+        check_same_columns("entry_weight", entry_weight, column_names(X))
         X = self._validate(X, reset=True)
         weights = check_entry_weight(entry_weight, X.shape)
         check_verbose(self.verbose)
@@ -189,6 +190,7 @@ class Factorization(
 
     def _transform(self, X: Any, entry_weight: Any) -> np.ndarray:
         check_is_fitted(self)
+        check_same_columns("entry_weight", entry_weight, column_names(X))
         X = self._validate(X, reset=False)
         weights = check_entry_weight(entry_weight, X.shape)
         with threads(self.n_jobs):

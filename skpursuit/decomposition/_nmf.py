@@ -28,8 +28,10 @@ from .._utils import (
     check_count,
     check_flag,
     check_option,
+    check_same_columns,
     check_size,
     check_values,
+    column_names,
     is_dask,
     no_dask_path,
     progress,
@@ -194,6 +196,8 @@ class GreedyNMF(WeightedFactorization):
                 f"fixed_components has {fixed.shape[1]} columns and X has "
                 f"{self.n_features_in_}; each row must be as long as a row of X."
             )
+        names = getattr(self, "feature_names_in_", None)
+        check_same_columns("fixed_components", self.fixed_components, names)
         if fixed.min() < 0 or not fixed.any(axis=1).all():
             raise ValueError(
                 "fixed_components must be non-negative, with no row of zeros."
@@ -316,6 +320,7 @@ class GreedyNMF(WeightedFactorization):
             Minus the loss of those predictions, in the units of `loss_curve_`.
         """
         check_is_fitted(self)
+        check_same_columns("entry_weight", entry_weight, column_names(X))
         X = self._validate(X, reset=False)
         with threads(self.n_jobs):
             data = self._as_data(X, check_entry_weight(entry_weight, X.shape))
