@@ -27,9 +27,6 @@ _BARRIER_GROWTH = 5
 # Values that differ by less than this share are equal up to rounding.
 _VALUE_ROUNDING = 1e-14
 
-# A trial that is not finite has only gone too far, so it deserves no warning.
-_quietly = np.errstate(over="ignore", invalid="ignore", divide="ignore")
-
 
 @dataclass
 class Line:
@@ -60,18 +57,19 @@ class Line:
     def _slope_at(self, point: np.ndarray | None) -> float:
         if point is None:
             return np.inf
-        return float(np.vdot(self.loss.gradient(point), self.direction))
+        # A trial that is not finite has only gone too far, and deserves no warning.
+        with np.errstate(all="ignore"):
+            return float(np.vdot(self.loss.gradient(point), self.direction))
 
-    @_quietly
     def slope(self, step: float) -> float:
         """The derivative after a step; infinite outside the domain."""
         return self._slope_at(self._point(step))
 
-    @_quietly
     def value_at(self, step: float) -> float:
         """The value after a step; infinite outside the domain."""
         point = self._point(step)
-        return np.inf if point is None else self.loss.value(point)
+        with np.errstate(all="ignore"):
+            return np.inf if point is None else self.loss.value(point)
 
     def curvature(self) -> float:
         """The second derivative at the start, or 0 if it is unknown."""
@@ -93,7 +91,6 @@ class Line:
         stops = [share * self.limit for share in _APPROACH if self.is_guarded]
         return next((stop for stop in stops if stop > low), self.limit)
 
-    @_quietly
     def minimize(self, guess: float, tol: float = _FLAT) -> float:
         """Return the best step: in closed form, or by a safeguarded secant method.
 
