@@ -54,6 +54,7 @@ from ._pursuit import (
 from ._theory import (
     atomic_norm,
     cone_pursuit_rate,
+    cone_width,
     cumulative_coherence,
     diameter,
     directional_width,
@@ -107,6 +108,7 @@ __all__ = [
     "UnitVectors",
     "atomic_norm",
     "cone_pursuit_rate",
+    "cone_width",
     "cumulative_coherence",
     "diameter",
     "directional_width",

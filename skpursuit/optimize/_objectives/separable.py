@@ -81,6 +81,19 @@ class SquaredError(_Separable):
     is_quadratic = True
     _max_curvature = 1.0
 
+    def _value_and_gradient(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        # On a large matrix each new array costs more than the arithmetic.
+        error = x - self.y
+        value = self._weighted_squares(error) / 2
+        error *= self.weights
+        return value, error
+
+    def _weighted_squares(self, array: np.ndarray) -> float:
+        if self.weights.ndim == 0:
+            return float(self.weights * np.vdot(array, array))
+        flat = array.ravel()
+        return float(np.einsum("i,i,i", self.weights.ravel(), flat, flat))
+
     def _loss(self, x: np.ndarray) -> np.ndarray:
         return np.square(x - self.y) / 2
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._utils import check_finite_array
 from .._atoms import FiniteSet
-from .._objectives import Loss
 from .problem import Problem
 from .state import State
 
@@ -34,9 +33,15 @@ def _candidates(problem: Problem) -> Iterator[Combination]:
         yield range(len(atoms)), np.full(len(atoms), 1 / len(atoms))
 
 
+def _is_usable(problem: Problem, combination: Combination) -> bool:
+    """Say whether a combination is in the domain, even one that is not declared."""
+    image = problem.image(problem.point(*combination))
+    return problem.loss.contains(image) and problem.is_finite_at(image)
+
+
 def default_start(problem: Problem) -> Combination | None:
     """The origin, one atom or the mean of all: the first that is in the domain."""
-    return next((c for c in _candidates(problem) if is_inside(problem, c)), None)
+    return next((c for c in _candidates(problem) if _is_usable(problem, c)), None)
 
 
 def check_combination(problem: Problem, pair: Any, name: str) -> Combination:
@@ -59,41 +64,26 @@ def check_combination(problem: Problem, pair: Any, name: str) -> Combination:
     return atoms, weights
 
 
-def _reference_gap(problem: Problem, default: Combination) -> float:
-    try:
-        with np.errstate(all="ignore"):
-            return State(problem, *default).gap()
-    except ValueError:
-        # A user's function has a domain that it did not declare.
-        return 0.0
-
-
 def begin(problem: Problem, start: Any) -> tuple[State, float]:
-    """Return the first state, and the gap that `tol` is relative to."""
-    default = default_start(problem)
-    scale = 0.0
+    """Return the first state, and the largest gap that `tol` may be relative to."""
     if start is None:
+        default = default_start(problem)
         if default is None:
             raise ValueError(
-                "No default start is in the domain of the objective; pass "
-                "start=(atoms, weights) for a point that is."
+                "No default start is in the domain of the objective, or else its value "
+                "or gradient is not finite there. Pass start=(atoms, weights) for a "
+                "point that is in it."
             )
         state = State(problem, *default)
+        scale = state.gap()
     else:
         start = check_combination(problem, start, "start")
         if not is_inside(problem, start):
             raise ValueError("start is outside the domain of the objective.")
-        state = State(problem, *start)
-        if default is not None:
-            scale = _reference_gap(problem, default)
-    if scale == 0:
-        scale = state.gap()
+        # A given start may be nearly optimal, so its gap sets no scale.
+        state, scale = State(problem, *start), np.inf
     # The gap at a vertex grows with the square of the radius; the loss at zero does
     # not.
-    if problem.domain == "hull" and isinstance(problem.loss, Loss):
-        origin = problem.image(np.zeros(problem.shape))
-        if problem.loss.contains(origin):
-            loss_at_origin = problem.loss.value(origin)
-            if loss_at_origin != 0:
-                scale = min(scale, loss_at_origin)
+    if problem.domain == "hull":
+        scale = min(scale, problem.null_loss() or np.inf)
     return state, scale

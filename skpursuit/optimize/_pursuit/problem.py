@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._atoms import AtomSet
-from .._objectives import Composed, Objective
+from .._objectives import Composed, Loss, Objective, SquaredError
 
 
 class Problem:
@@ -20,6 +20,15 @@ class Problem:
         self.objective, self.atom_set, self.domain = objective, atom_set, domain
         self.map = objective if isinstance(objective, Composed) else None
         self.loss = self.map.objective if self.map else objective
+        contains = getattr(self.loss.contains, "__func__", None)
+        #: Whether each point must pass `contains` before it is evaluated. The built-in
+        #: losses keep to their domains by `max_step` alone.
+        self.is_guarded = not (
+            contains is Objective.contains or isinstance(self.loss, Loss)
+        )
+        # The squared error has shortcuts, which need not hold for a subclass.
+        squares = self._squares = self.loss if type(self.loss) is SquaredError else None
+        self.quadratic_form = squares._weighted_squares if squares else None
         shape = atom_set.shape or objective.shape
         if shape is None:
             raise ValueError(
@@ -39,6 +48,31 @@ class Problem:
 
     def pull_back(self, gradient: np.ndarray) -> np.ndarray:
         return self.map._backward(gradient, self.shape) if self.map else gradient
+
+    def evaluate(self, image: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the value and the gradient of the loss."""
+        if self._squares:
+            return self._squares._value_and_gradient(image)
+        return self.loss.value(image), self.loss.gradient(image)
+
+    def admits(self, image: np.ndarray) -> bool:
+        """Say whether an image that `max_step` allows may be evaluated."""
+        return not self.is_guarded or self.loss.contains(image)
+
+    def is_finite_at(self, image: np.ndarray) -> bool:
+        """Say whether a point avoids any singularity that a user has not declared."""
+        if isinstance(self.loss, Loss):
+            return True
+        with np.errstate(all="ignore"):
+            value, gradient = self.evaluate(image)
+        return bool(np.isfinite(value) and np.isfinite(gradient).all())
+
+    def null_loss(self) -> float:
+        """The value of a built-in loss at the origin, or 0 if there is none."""
+        if not isinstance(self.loss, Loss):
+            return 0.0
+        origin = self.image(np.zeros(self.shape))
+        return self.loss.value(origin) if self.loss.contains(origin) else 0.0
 
     def point(self, atoms: Sequence[Any], weights: np.ndarray) -> np.ndarray:
         if not len(atoms):
