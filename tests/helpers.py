@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import scipy.optimize
 import scipy.sparse as sp
+from sklearn.base import is_classifier
 from threadpoolctl import threadpool_info
 
 LAYOUTS = {
@@ -27,6 +28,13 @@ def planted(shape, seed=0, noise=0.1, n_targets=None):
     coef *= rng.random(coef.shape).argsort(axis=0) < max(min(shape) // 10, 3)
     y = X @ coef + noise * rng.standard_normal((shape[0], n_targets or 1))
     return (X, y, coef) if n_targets else (X, y[:, 0], coef[:, 0])
+
+
+def linear_problem(estimator, n_rows=120):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n_rows, 9)) + rng.standard_normal((n_rows, 1))
+    y = X[:, :4] @ [3, 2, -2, 1] + rng.standard_normal(n_rows)
+    return X, np.digitize(y, [-2, 2]) if is_classifier(estimator) else y
 
 
 def scipy_nnls(A, b):

@@ -15,7 +15,7 @@ cdef class ColumnPool:
     cdef skp_int[::1] positions
     cdef double[::1] differences
 
-    cdef void _make_room(self, skp_int n_columns, skp_int n_dense, skp_int n_exceptions)
+    cdef _make_room(self, skp_int n_columns, skp_int n_dense, skp_int n_exceptions)
     cdef void correlate(
         self, const skp_int* columns, skp_int count, const double* vector, double* out
     ) noexcept nogil

@@ -60,7 +60,7 @@ cdef class ColumnPool:
         self.usual = np.ones(1)
         self.positions, self.differences = np.empty(1, np.intp), np.empty(1)
 
-    cdef void _make_room(self, skp_int n_columns, skp_int n_dense, skp_int n_exceptions):
+    cdef _make_room(self, skp_int n_columns, skp_int n_dense, skp_int n_exceptions):
         if n_columns > self.slots.shape[0] or n_columns >= self.starts.shape[0]:
             self.slots = _enlarged(self.slots, n_columns)
             self.usual = _enlarged(self.usual, n_columns)
@@ -92,7 +92,8 @@ cdef class ColumnPool:
                 self.slots[self.size], self.usual[self.size] = -1, usual
                 for i in range(n):
                     if not _same(column[i], usual):
-                        self.positions[end], self.differences[end] = i, column[i] - usual
+                        self.positions[end] = i
+                        self.differences[end] = column[i] - usual
                         end += 1
             self.size += 1
             self.starts[self.size] = end
@@ -148,7 +149,8 @@ cdef class ColumnPool:
                     out[self.positions[e]] += weight * self.differences[e]
             if waiting == GROUP or (waiting and j == count - 1):
                 primitives().subtract_rows(
-                    out, n, &self.dense[0, 0], self.dense.shape[1], slots, negated, waiting
+                    out, n, &self.dense[0, 0], self.dense.shape[1], slots, negated,
+                    waiting,
                 )
                 waiting = 0
 

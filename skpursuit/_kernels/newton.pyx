@@ -27,7 +27,8 @@ cdef enum:
 # The Hessian is renewed if a step promises more than this share of what the last did.
 cdef double SLOW = 0.1
 cdef double SLOW_IF_FEW = 0.003
-# Beside the objective: a promise that its value can no longer judge, and a negligible one.
+# As shares of the objective: a promise that its value can no longer judge, and one that
+# is negligible.
 cdef double UNRESOLVED = 1e-10
 cdef double NEGLIGIBLE = 1e-24
 # An objective can tend to zero. Then this share of the first loss is negligible too.
@@ -41,7 +42,7 @@ cdef double CHECK_PERIOD = 5e7
 
 @cython.final
 cdef class NewtonFit:
-    """Minimizes ``weights @ losses + ridge / 2 * v @ v + l1 * sum(v)`` over variables v.
+    """Minimizes ``weights @ losses + ridge / 2 * v @ v + l1 * sum(v)`` over v.
 
     A variable adds its value times one column of a pool, along one direction of the
     outputs, to the predictions. The intercepts are the first variables, and are neither
@@ -89,7 +90,14 @@ cdef class NewtonFit:
     cdef double first_loss, work
 
     def __init__(
-        self, ColumnPool pool, RowLoss loss, weights, intercept, positive, ridge, offset=None
+        self,
+        ColumnPool pool,
+        RowLoss loss,
+        weights,
+        intercept,
+        positive,
+        ridge,
+        offset=None,
     ):
         self.simd, self.pool, self.row_loss = primitives(), pool, loss
         self.weights, self.positive, self.ridge = weights, positive, ridge
@@ -135,7 +143,8 @@ cdef class NewtonFit:
             vectors[0, :old], directions[:old] = self.values, self.directions
             matrices[0, :old, :old], matrices[1, :old, :old] = self.hessian, self.R
         self.columns, self.terms, self.free, self.is_free = indices
-        self.values, self.gradient, self.change, self.model_slopes, self.newton = vectors
+        self.values, self.gradient, self.change = vectors[:3]
+        self.model_slopes, self.newton = vectors[3:]
         self.hessian, self.R = matrices
         self.directions, self.by_term = directions, np.empty((self.n_outputs, capacity))
         self.capacity = capacity
@@ -163,8 +172,10 @@ cdef class NewtonFit:
                 checkpoint()
         return 0
 
-    cdef int _project(self, const double* block, skp_int count, double* out) except -1 nogil:
-        """Set out to the derivative along each of the first variables, given by rows."""
+    cdef int _project(
+        self, const double* block, skp_int count, double* out
+    ) except -1 nogil:
+        """Turn derivatives in the predictions into those in the first variables."""
         cdef skp_int k, v, n_terms = self.terms[count - 1] + 1
         for k in range(self.n_outputs):
             self.pool.correlate(
@@ -233,7 +244,8 @@ cdef class NewtonFit:
         for u in range(self.n_known, self.n_variables):
             self.pool.combine(&self.columns[self.terms[u]], 1, &one, self.entries)
             self.row_loss.bend(
-                self.kept_curvatures, &self.weights[0], &self.directions[u, 0], self.move
+                self.kept_curvatures, &self.weights[0], &self.directions[u, 0],
+                self.move,
             )
             for k in range(self.n_outputs):
                 bent = self.move + k * stride
@@ -275,7 +287,7 @@ cdef class NewtonFit:
         return self._count_work(<double>size * size)
 
     cdef void _set_bound(self, skp_int position) noexcept nogil:
-        """Take a variable out of the factor, whose triangle Givens rotations restore."""
+        """Take a variable out of the factor, and restore that by Givens rotations."""
         cdef skp_int i, j, last = self.n_free - 1
         cdef double a, b, norm
         self.is_free[self.free[position]] = False
@@ -424,7 +436,7 @@ cdef class NewtonFit:
             self._take_change()
 
     def optimize(self, double share=0):
-        """Minimize, until a step promises no more than `share` of what the first did."""
+        """Minimize, until a step promises only `share` of what the first did."""
         cdef skp_int v
         if not self.n_variables or not isfinite(self.loss):
             return
@@ -457,7 +469,7 @@ cdef class NewtonFit:
         return self._copy(self.now.losses, 1)[0]
 
     def variables(self):
-        """Return the intercepts, and the other variables in the order of their adding."""
+        """Return the intercepts, and the other variables in their order."""
         values = np.array(self.values[: self.n_variables])
         return values[: self.n_intercepts], values[self.n_intercepts :]
 

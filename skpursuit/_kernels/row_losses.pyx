@@ -12,7 +12,7 @@ from .simd cimport SKP_LINE_DOUBLES, primitives, round_up
 
 # Beyond this logarithm, the square of a Poisson mean overflows.
 cdef double MAX_LOG = 300
-# A trace of curvature on the Huber loss's linear parts keeps Newton's matrix invertible.
+# A trace of curvature on the Huber loss's linear parts keeps the Hessian invertible.
 cdef double LINEAR_CURVATURE = 1e-4
 
 
@@ -113,16 +113,17 @@ cdef class LogisticRows(RowLoss):
         cdef const double* x = at.predictions
         cdef double* odds = at.losses
         cdef skp_int i
-        cdef double likelier, side
+        cdef double likelier, side, doubt
         for i in range(self.stride):
             odds[i] = -fabs(x[i])
         primitives().exponentials(odds, self.stride)
         for i in range(self.n_rows):
             likelier = 1 / (1 + odds[i])
             at.curvatures[i] = odds[i] * likelier * likelier
-            # Measured from the likelier class, a confident row's slope keeps its digits.
+            # Measured from the likelier class, a small slope keeps its digits.
             side = 0.5 + copysign(0.5, x[i])
-            at.slopes[i] = weights[i] * (side - y[i] - copysign(odds[i] * likelier, x[i]))
+            doubt = copysign(odds[i] * likelier, x[i])
+            at.slopes[i] = weights[i] * (side - y[i] - doubt)
         primitives().logarithms_of_one_plus(odds, self.stride)
         for i in range(self.n_rows):
             at.losses[i] += (fabs(x[i]) + x[i]) / 2 - y[i] * x[i]

@@ -209,7 +209,7 @@ class GreedyLinearModel(BaseEstimator):
         return np.maximum(coef, 0) if self._domain() == "cone" else coef
 
     def _store_curves(self, samples: Samples, curves: list[SizeCurve]) -> None:
-        """Keep the curves of the targets, with NaN at the sizes that one did not try."""
+        """Keep the curves of the targets, with NaN where one did not try a size."""
         sizes = np.unique(np.concatenate([curve.sizes for curve in curves]))
         losses = np.full((len(curves), len(sizes)), np.nan)
         for row, curve in zip(losses, curves, strict=True):

@@ -23,10 +23,10 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
 
     Parameters
     ----------
-    n_nonzero_coefs : int, "auto" or None, default="auto"
-        The most features in use, for each target. "auto" picks the number along the
-        greedy path by an information criterion. None, or a number above what the data
-        allows, is no cap.
+    n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
+        The most features in use, for each target. "auto" picks the number that predicts
+        best, and "ebic" a smaller one, sooner, by an information criterion; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no cap.
     eta : float, default=5.0
         Larger values prefer steps on the features in use, and give sparser iterates.
     kappa : float, default=2.0
@@ -41,6 +41,9 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
+    alpha : float or "auto", default="auto"
+        The weight of half the sum of the squared coefficients of the standardized
+        features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     always_include : list of int or str, default=None
@@ -56,7 +59,7 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         The most iterations for each target. None is 10000.
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and fits the cap. It
-        has no effect with "auto".
+        has no effect with "auto" or "ebic".
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -72,6 +75,14 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
         The sorted indices of the features in use.
+    n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
+        The number of features in use.
+    alpha_ : float or ndarray of shape (n_targets,)
+        The weight of the penalty that was used.
+    validation_sizes_ : ndarray of shape (n_sizes,)
+        With "auto", the sizes that were compared.
+    validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
+        The held-out mean loss of each under `alpha_`; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.

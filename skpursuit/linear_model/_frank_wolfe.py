@@ -60,6 +60,12 @@ class FrankWolfeRegressor(GreedyRegressor):
         The duality gap: no feasible model has a mean loss that is lower by more.
     support_ : ndarray of int
         The sorted indices of the features in use.
+    n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
+        The number of features in use.
+    validation_sizes_ : ndarray of shape (n_sizes,)
+        With "auto", the sizes that were compared.
+    validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
+        The information criterion of each, less that of the first.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.

@@ -99,8 +99,8 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        The weight of the penalty on the sum of the shrinkage factors. "auto" picks it
-        along a path by an information criterion.
+        The weight of the penalty on the sum of the shrinkage factors. "auto" picks the
+        one that predicts best; see :ref:`linear_garrote`.
     initial_estimator : estimator, default=None
         A linear model with ``coef_``, a clone of which is fitted to give the start.
         None is a ridge fit on standardized features, with its strength chosen by
@@ -145,6 +145,12 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
         The sorted indices of the features in use.
+    n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
+        The number of features in use.
+    validation_sizes_ : ndarray of shape (n_sizes,)
+        With "auto", the sizes that were compared.
+    validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
+        The held-out mean loss of each; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.
@@ -211,8 +217,8 @@ class NonNegativeGarroteClassifier(_GarroteModel, GreedyClassifier):
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        The weight of the penalty on the sum of the shrinkage factors. "auto" picks it
-        along a path by an information criterion.
+        The weight of the penalty on the sum of the shrinkage factors. "auto" picks the
+        one that predicts best; see :ref:`linear_garrote`.
     initial_estimator : estimator, default=None
         A linear model with ``coef_``, a clone of which is fitted to give the start.
         None is a ridge fit on standardized features, with its strength chosen by
@@ -254,6 +260,12 @@ class NonNegativeGarroteClassifier(_GarroteModel, GreedyClassifier):
         The weight of the penalty that was used.
     support_ : ndarray of int
         The sorted indices of the features in use.
+    n_nonzero_coefs_ : int
+        The number of features in use.
+    validation_sizes_ : ndarray of shape (n_sizes,)
+        With "auto", the sizes that were compared.
+    validation_loss_ : ndarray of shape (n_sizes,)
+        The held-out mean loss of each; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.

@@ -21,10 +21,10 @@ class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
 
     Parameters
     ----------
-    n_nonzero_coefs : int, "auto" or None, default="auto"
-        The most features in use, for each target. "auto" picks the number along the
-        greedy path by an information criterion. None, or a number above what the data
-        allows, is no cap.
+    n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
+        The most features in use, for each target. "auto" picks the number that predicts
+        best, and "ebic" a smaller one, sooner, by an information criterion; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no cap.
     solver : str, default="fully_corrective"
         How the coefficients are corrected when a feature enters. The default refits
         them all. The others are "plain", "blended" and "norm_corrective", as in
@@ -37,6 +37,9 @@ class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
+    alpha : float or "auto", default="auto"
+        The weight of half the sum of the squared coefficients of the standardized
+        features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     always_include : list of int or str, default=None
@@ -54,7 +57,7 @@ class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         fully corrective least squares.
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and fits the cap. It
-        has no effect with "auto".
+        has no effect with "auto" or "ebic".
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -70,6 +73,14 @@ class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
         The sorted indices of the features in use.
+    n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
+        The number of features in use.
+    alpha_ : float or ndarray of shape (n_targets,)
+        The weight of the penalty that was used.
+    validation_sizes_ : ndarray of shape (n_sizes,)
+        With "auto", the sizes that were compared.
+    validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
+        The held-out mean loss of each under `alpha_`; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.
@@ -137,10 +148,10 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
 
     Parameters
     ----------
-    n_nonzero_coefs : int, "auto" or None, default=None
-        The most features in use, for each target. "auto" picks the number along the
-        greedy path by an information criterion. None, or a number above what the data
-        allows, is no cap.
+    n_nonzero_coefs : int, "auto", "ebic" or None, default=None
+        The most features in use, for each target. "auto" picks the number that predicts
+        best, and "ebic" a smaller one, sooner, by an information criterion; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no cap.
     solver : str, default="fully_corrective"
         How the coefficients are corrected when a feature enters. The default refits
         them all. The others are "plain", "away", "pairwise" and "norm_corrective", as
@@ -153,6 +164,9 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
+    alpha : float or "auto", default="auto"
+        The weight of half the sum of the squared coefficients of the standardized
+        features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     always_include : list of int or str, default=None
@@ -170,7 +184,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         fully corrective least squares.
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and fits the cap. It
-        has no effect with "auto".
+        has no effect with "auto" or "ebic".
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -186,6 +200,14 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
         The sorted indices of the features in use.
+    n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
+        The number of features in use.
+    alpha_ : float or ndarray of shape (n_targets,)
+        The weight of the penalty that was used.
+    validation_sizes_ : ndarray of shape (n_sizes,)
+        With "auto", the sizes that were compared.
+    validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
+        The held-out mean loss of each under `alpha_`; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.
@@ -258,10 +280,10 @@ class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
 
     Parameters
     ----------
-    n_nonzero_coefs : int, "auto" or None, default="auto"
-        The most features in use, for each target. "auto" picks the number along the
-        greedy path by an information criterion. None, or a number above what the data
-        allows, is no cap.
+    n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
+        The most features in use, for each target. "auto" picks the number that predicts
+        best, and "ebic" a smaller one, sooner, by an information criterion; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no cap.
     positive : bool, default=False
         Whether the coefficients must be non-negative.
     solver : str, default="fully_corrective"
@@ -273,9 +295,10 @@ class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
     selection : {"gradient", "forward", "swap"}, default="gradient"
         Add the feature most correlated with the residual; or the one that lowers the
         loss most; or do that, then exchange features until no single exchange helps.
-    alpha : float, default=1e-6
+    alpha : float or "auto", default="auto"
         The weight of half the sum of the squared coefficients of the standardized
-        features. It keeps them finite when the classes are separable.
+        features. "auto" is chosen with the size if that is "auto", and is otherwise
+        1e-6, which keeps them finite when the classes are separable.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     always_include : list of int or str, default=None
@@ -288,7 +311,7 @@ class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
         The most iterations for each target. None is 10000.
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and fits the cap. It
-        has no effect with "auto".
+        has no effect with "auto" or "ebic".
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -304,6 +327,14 @@ class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
         The intercepts; zeros without `fit_intercept`.
     support_ : ndarray of int
         The sorted indices of the features in use.
+    n_nonzero_coefs_ : int
+        The number of features in use.
+    alpha_ : float
+        The weight of the penalty that was used.
+    validation_sizes_ : ndarray of shape (n_sizes,)
+        With "auto", the sizes that were compared.
+    validation_loss_ : ndarray of shape (n_sizes,)
+        The held-out mean loss of each under `alpha_`; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.
@@ -323,7 +354,7 @@ class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
     >>> from skpursuit import MatchingPursuitClassifier
     >>> X, y = load_breast_cancer(return_X_y=True)
     >>> model = MatchingPursuitClassifier().fit(X, y)
-    >>> len(model.support_) < 12, model.score(X, y) > 0.96
+    >>> len(model.support_) < 30, model.score(X, y) > 0.96
     (True, True)
     """
 

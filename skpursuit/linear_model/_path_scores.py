@@ -116,7 +116,7 @@ class SplitScorer:
     def _training_data(self, train: np.ndarray) -> tuple[Any, np.ndarray, Any]:
         weights = None if self.fit_weights is None else self.fit_weights[train]
         if self.labels is not None:
-            # A row without weight stands in for each absent class, which keeps its place.
+            # A row without weight keeps the place of each absent class.
             examples = np.unique(self.labels, return_index=True)[1]
             absent = np.delete(examples, np.unique(self.labels[train]))
             if len(absent):

@@ -1,14 +1,12 @@
-"""What holds for every linear estimator, and the cross-validation of paths."""
+"""What holds for every linear estimator."""
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
-import sklearn
+from helpers import linear_problem as problem
 from numpy.testing import assert_allclose
 from sklearn.base import clone, is_classifier
 from sklearn.feature_selection import SelectFromModel
-from sklearn.metrics import make_scorer, mean_absolute_error
-from sklearn.model_selection import GridSearchCV, GroupKFold
 
 import skpursuit as sk
 
@@ -28,13 +26,6 @@ UNITLESS = [
     sk.NonNegativeGarroteClassifier(),
 ]
 ALL = [*UNITLESS, sk.FrankWolfeRegressor(5.0)]
-
-
-def problem(estimator, n_rows=120):
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((n_rows, 9)) + rng.standard_normal((n_rows, 1))
-    y = X[:, :4] @ [3, 2, -2, 1] + rng.standard_normal(n_rows)
-    return X, np.digitize(y, [-2, 2]) if is_classifier(estimator) else y
 
 
 @pytest.mark.parametrize("estimator", ALL, ids=repr)
@@ -91,69 +82,6 @@ def test_selects_features_and_keeps_float32(estimator):
 
 
 @pytest.mark.parametrize(
-    ("estimator", "scoring"),
-    [
-        (sk.MatchingPursuitRegressor(), None),
-        (sk.NonNegativeMatchingPursuitRegressor(), "neg_mean_absolute_error"),
-        (sk.MatchingPursuitClassifier(), "neg_log_loss"),
-    ],
-)
-def test_cross_validation_agrees_with_a_grid_search(estimator, scoring):
-    X, y = problem(estimator)
-    options, groups = {"cv": GroupKFold(3), "scoring": scoring}, np.arange(120) % 7
-    grid = GridSearchCV(estimator, {"n_nonzero_coefs": range(1, 10)}, **options)
-    grid.fit(X, y, groups=groups)
-    search = sk.PursuitCV(estimator, **options).fit(X, y, groups=groups)
-    scores = search.cv_results_["mean_test_score"]
-    assert_allclose(
-        scores, grid.cv_results_["mean_test_score"][: len(scores)], rtol=1e-6
-    )
-    assert search.n_nonzero_coefs_ == grid.best_params_["n_nonzero_coefs"]
-    assert search.score(X, y) == pytest.approx(grid.score(X, y))
-
-
-def test_one_standard_error_takes_the_smallest_size_near_the_best():
-    estimator = sk.MatchingPursuitRegressor()
-    search = sk.PursuitCV(estimator, one_standard_error=True).fit(
-        *problem(estimator, 30)
-    )
-    scores = np.array([search.cv_results_[f"split{i}_test_score"] for i in range(5)])
-    means = scores.mean(axis=0)
-    bar = means.max() - scores[:, means.argmax()].std(ddof=1) / 5**0.5
-    assert (
-        means[search.n_nonzero_coefs_ - 1]
-        >= bar
-        > means[: search.n_nonzero_coefs_ - 1].max()
-    )
-
-
-def test_weights_and_groups_are_routed(rng):
-    estimator = sk.MatchingPursuitRegressor()
-    (X, y), weights, groups = problem(estimator), rng.random(120), np.arange(120) % 7
-    scorer = make_scorer(mean_absolute_error, greater_is_better=False)
-    options = {"cv": GroupKFold(3), "scoring": scorer}
-    direct = sk.PursuitCV(estimator, **options).fit(X, y, weights, groups=groups)
-    with sklearn.config_context(enable_metadata_routing=True):
-        estimator.set_fit_request(sample_weight="importance")
-        scorer.set_score_request(sample_weight="importance")
-        routed = sk.PursuitCV(estimator, **options).fit(
-            X, y, groups=groups, importance=weights
-        )
-        grid = GridSearchCV(estimator, {"n_nonzero_coefs": range(1, 10)}, **options)
-        grid.fit(X, y, groups=groups, importance=weights)
-    for search in (direct, routed):
-        assert_allclose(
-            search.cv_results_["mean_test_score"], grid.cv_results_["mean_test_score"]
-        )
-        assert_allclose(search.coef_, grid.best_estimator_.coef_)
-
-
-def test_cross_validation_refuses_other_estimators():
-    with pytest.raises(TypeError, match="make PursuitCV its last step"):
-        sk.PursuitCV(sk.GreedyNMF()).fit(np.eye(6), np.ones(6))
-
-
-@pytest.mark.parametrize(
     "estimator",
     [
         sk.MatchingPursuitClassifier(10, alpha=0.1),
@@ -170,12 +98,3 @@ def test_forced_feature_with_no_weight_counts_toward_the_cap(solver, rng):
     X = rng.standard_normal((50, 4))
     model = sk.NonNegativeMatchingPursuitRegressor(2, solver=solver, always_include=[0])
     assert list(model.fit(X, X @ [-1, 3, 2, 1]).support_) == [1]
-
-
-def test_scorer_without_weights_warns(rng):
-    search = sk.PursuitCV(
-        sk.MatchingPursuitRegressor(), scoring=lambda m, X, y: m.score(X, y)
-    )
-    with pytest.warns(UserWarning, match="unweighted"):
-        search.fit(*problem(search.estimator), rng.random(120))
-    assert search.n_nonzero_coefs_ >= 4

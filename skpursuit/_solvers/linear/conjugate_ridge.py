@@ -10,7 +10,7 @@ _MAX_STEPS = 50
 
 
 def conjugate_ridge(problem: ScaledProblem, share: float) -> np.ndarray:
-    """Return full rows of coefficients, once `share` of the squared gradient is left."""
+    """Return full rows of coefficients that leave `share` of the squared gradient."""
     loss, ridge, null = problem.loss, problem.ridge, fit_intercept(problem)
     curvature, predictions = problem.mean_curvature(null.predictions), null.predictions
     # The last column holds the intercepts, which are not penalized.

@@ -20,7 +20,7 @@ _ROUNDING = 1e-10
 
 
 class DenseRidge:
-    """The strength is chosen for the quadratic model of the loss at the best constant."""
+    """The strength is chosen on the loss's quadratic model at the best constant."""
 
     def __init__(
         self, problem: ScaledProblem, shares: np.ndarray, n_samples: float
@@ -31,7 +31,7 @@ class DenseRidge:
         self._has_spectrum = min(features.shape) <= _MAX_SPECTRUM
         self._problem = problem
         # Failing better knowledge, the features are taken to explain half the variance.
-        strength = np.count_nonzero(features.norms) / n_samples
+        strength = float(np.count_nonzero(features.norms) / n_samples)
         if self._has_spectrum:
             self._values, self._vectors = interruptible(np.linalg.eigh, self._gram())
             strength = self._cross_validated(n_samples)
@@ -87,7 +87,7 @@ class DenseRidge:
         pool, back = self._basis
         fit = NewtonFit(pool, *problem.compiled, problem.intercept, False, self.ridge)
         columns = np.arange(1, pool.size)
-        for column in columns:
+        for column in columns.tolist():
             fit.add(column)
         fit.optimize(share)
         coef = read_model(problem, fit, columns).coef

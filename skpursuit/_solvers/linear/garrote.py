@@ -30,7 +30,7 @@ class Garrote(Constraint):
         else:
             factors = problem.full(problem.scaled_model(self.starts[target]))
         if self.alpha is None:
-            # A start that the user's estimator has made cannot be made again for a fold.
+            # A start from the user's estimator cannot be made again for each fold.
             evidence = Evidence(problem, samples, target, holds_out=ridge is not None)
             penalty, problem.guess, problem.penalty_curve = choose_penalty(
                 problem, evidence, factors, ridge

@@ -68,7 +68,7 @@ class Multinomial(Objective):
 
 
 class BoundedHuber(Huber):
-    """The Huber loss less a constant: what the targets beyond `reach` add at a distance.
+    """The Huber loss, less the constant that targets beyond `reach` add to it.
 
     A sentinel such as 1e20 in y has no more pull than any other outlier, but its loss
     would leave no digits for the others'.

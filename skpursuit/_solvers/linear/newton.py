@@ -25,7 +25,7 @@ def read_model(
     columns: np.ndarray,
     factors: np.ndarray | None = None,
 ) -> SparseModel:
-    """Return the model of a fit whose variables are coefficients, or scale `factors`."""
+    """Return the model of a fit whose variables are coefficients or scale factors."""
     intercept, values = fit.variables()
     if not len(intercept):
         intercept = np.zeros(problem.n_outputs)

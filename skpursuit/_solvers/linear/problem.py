@@ -11,6 +11,7 @@ import numpy as np
 from ..._kernels import RowLoss
 from ..._matrix import Standardized
 from ...optimize import SquaredError
+from ..least_squares import ROUNDING
 from .losses import HalfSquares, SampleLoss, compiled_loss
 
 
@@ -158,6 +159,17 @@ class ScaledProblem:
             float(np.linalg.norm(self.loss.gradient(predictions) * self.row_factors))
             or 1.0
         )
+
+    def least_slope(self, tol: float, unit: float, gradient: np.ndarray) -> float:
+        """Return the slope along a column below which it counts as none.
+
+        `unit` bounds the slopes of the best constant. If one term dwarfs the others,
+        these are tiny beside that, so the present `gradient` counts too.
+        """
+        present = unit
+        if not self.known_scale:
+            present = min(float(np.linalg.norm(gradient * self.row_factors)), unit)
+        return max(tol * present, ROUNDING * unit)
 
     def curvature(self, predictions: np.ndarray) -> np.ndarray:
         """Return the loss's Hessian for each sample: (outputs, outputs, samples)."""

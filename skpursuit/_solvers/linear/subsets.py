@@ -51,7 +51,7 @@ class SubsetSearch:
         self._exact = problem.target is not None
         self._null = fit_intercept(problem)
         self._unit = problem.slope_norm(self._null.predictions)
-        self._floor = 1e-13 if self._exact else max(tol, 1e-13)
+        self._tol = 0.0 if self._exact else tol
         self._gram_rows: dict[int, np.ndarray] = {}
         self._slopes: tuple[Fit | None, np.ndarray] = None, np.empty(0)
 
@@ -180,7 +180,9 @@ class SubsetSearch:
         """Add a column, or exchange one with "swap"; return None if nothing helps."""
         scores, swap = self._scores(fit), selection == "swap"
         scores[fit.model.columns] = 0
-        if scores.max() <= self._floor:
+        gradient = self.problem.loss.gradient(fit.predictions)
+        floor = self.problem.least_slope(self._tol, self._unit, gradient)
+        if scores.max() * self._unit <= floor:
             return None
         if selection == "gradient":
             found = self._apply(fit, -1, int(scores.argmax()))

@@ -5,6 +5,7 @@ weak-separation oracle caches the best few columns of each pass over the data, s
 steps touch only those and the active ones.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -13,6 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from ...._numerics import Line
+from ...least_squares import ROUNDING
 from ..losses import SampleLoss
 from ..newton import fit_intercept
 from ..path import Path
@@ -139,6 +141,14 @@ class BlendedPursuit:
     def optimality(self) -> float:
         return float(np.abs(self._all_slopes()).max()) / self._unit
 
+    def _has_converged(self, tol: float) -> bool:
+        optimality = self.optimality()
+        if optimality > max(tol, ROUNDING):
+            return False
+        # A cosine with the residual of sqrt(tol) leaves about tol of the loss to gain.
+        floor = self.problem.least_slope(math.sqrt(tol), self._unit, self._gradient)
+        return optimality * self._unit <= floor
+
     def _separate(self, slopes: np.ndarray, bar: float) -> tuple[int, float] | None:
         """Oracle 2: the position and slope of an atom that clears the bar, if any."""
         if np.abs(slopes).max(initial=0) >= bar:
@@ -185,7 +195,7 @@ class BlendedPursuit:
         """Yield after each iteration, until the optimality is within tol."""
         # The paper's estimate of the gap, with its sign reversed.
         phi = self.optimality() * self._unit / parameters.tau
-        while self._slopes is None or self.optimality() > max(tol, 1e-14):
+        while self._slopes is None or not self._has_converged(tol):
             slopes = self._own_slopes()
             if np.abs(slopes).max(initial=0) >= phi / parameters.eta:
                 self._descend(-slopes, -slopes @ self._rows())

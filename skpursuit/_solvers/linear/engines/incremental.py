@@ -1,5 +1,6 @@
-"""The engines for gradient selection under any loss, on the compiled Newton's method."""
+"""Engines for gradient selection under any loss, on the compiled Newton's method."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -17,8 +18,10 @@ from .corrective import SubsetEngine
 from .interface import Engine
 
 
-def _grow(problem: ScaledProblem, plan: Plan, path: Path, floor: float) -> None:
-    """Add the steepest column and refit, until none is steeper than `floor`."""
+def _grow(
+    problem: ScaledProblem, plan: Plan, path: Path, floor: Callable[[np.ndarray], float]
+) -> None:
+    """Add the steepest column and refit, until none is above the gradient's floor."""
     shared, forced = SharedColumns(problem), plan.forced.tolist()
     growing = GrowingFit(shared, problem)
     shared.fetch(forced)
@@ -34,9 +37,10 @@ def _grow(problem: ScaledProblem, plan: Plan, path: Path, floor: float) -> None:
         build, before = partial(replace, model), model.objective
         if path.offer(model.columns, model.objective, build, True) or not remaining:
             break
-        descents = growing.descents(problem.backward(growing.fit.slopes()))
+        gradient = growing.fit.slopes()
+        descents = growing.descents(problem.backward(gradient))
         column = int(descents.argmax())
-        if descents[column] <= floor:
+        if descents[column] <= floor(gradient):
             break
         shared.fetch([column])
         growing.add(column)
@@ -53,7 +57,9 @@ class NewtonEngine(SubsetEngine):
             super().trace(problem, path, start)
             return
         unit = problem.slope_norm(fit_intercept(problem).predictions)
-        _grow(problem, self.plan, path, max(self.plan.tol, ROUNDING) * unit)
+        _grow(
+            problem, self.plan, path, partial(problem.least_slope, self.plan.tol, unit)
+        )
 
 
 class GarroteEngine(Engine):
@@ -67,9 +73,8 @@ class GarroteEngine(Engine):
     def trace(
         self, problem: ScaledProblem, path: Path, start: SparseModel | None
     ) -> None:
-        _grow(
-            problem, self.plan, path, max(self.plan.tol, ROUNDING) * self._unit(problem)
-        )
+        floor = max(self.plan.tol, ROUNDING) * self._unit(problem)
+        _grow(problem, self.plan, path, lambda gradient: floor)
 
     def outcome(self, path: Path, entry: int, measure: bool = True) -> Outcome:
         problem, (model, curve) = path.problem, path.entry(entry)

@@ -47,9 +47,9 @@ def _largest_size(problem: ScaledProblem, n_samples: int) -> int:
 class ValidatingEngine(Engine):
     """Chooses a size, and perhaps a ridge, for the models of another engine.
 
-    Only `greedy`, the fully corrective pursuit by gradient, is quick enough to validate.
-    So the model of the `wanted` engine is refitted on its columns, and is taken if it is
-    as good as the one that was validated.
+    Only `greedy`, the fully corrective pursuit by gradient, is quick enough to
+    validate. So the model of the `wanted` engine is refitted on its columns, and is
+    taken if it is as good as the one that was validated.
     """
 
     def __init__(self, wanted: Engine, greedy: Engine) -> None:

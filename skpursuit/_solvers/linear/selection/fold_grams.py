@@ -20,7 +20,7 @@ def grams_pay(problem: ScaledProblem) -> bool:
 
 
 class FoldGram:
-    """The loss on a fold's training rows: ``(w @ gram @ w - 2 * w @ slopes + rss) / 2``.
+    """A fold's training loss: ``(w @ gram @ w - 2 * w @ slopes + rss) / 2``.
 
     The intercept is minimized out.
     """
@@ -28,7 +28,7 @@ class FoldGram:
     def __init__(
         self, problem: ScaledProblem, whole: np.ndarray, shares: np.ndarray, fold: Fold
     ) -> None:
-        """`whole` is the Gram matrix of all rows, with the target as its last column."""
+        """`whole` is the Gram matrix of all rows, with the target last."""
         assert problem.target is not None
         held = np.vstack(
             [

@@ -12,7 +12,7 @@ from ..samples import Samples, are_repeats
 
 # With this many samples for each parameter, the training loss tells the held-out loss.
 _TALL = 20
-# Fewer distinct rows than this cannot show how the target varies, but their repeats can.
+# With fewer distinct rows than this, the evidence lies in how often each occurs.
 _FEW_ROWS = 20
 # A small table cannot spare a fifth of its rows: the best model would change with them.
 _SMALL = 200
@@ -76,8 +76,8 @@ class Evidence:
         # Equal rows form a group. The groups are ordered by target, and then by key.
         self._groups = _ranks(_ranks(self._y, 0) * len(keys) + patterns, 0)
         n_groups = int(self._groups.max()) + 1
-        # Where equal features go with different targets, equal rows arise by chance and
-        # each is evidence. Where they never do, they are copies, or weights of precision.
+        # Where equal features go with different targets, equal rows arise by chance,
+        # and each is evidence. Otherwise they are copies, or weights of precision.
         are_copies = n_groups == patterns.max() + 1 and n_groups >= _FEW_ROWS
         if samples.has_repeats and are_copies:
             self.size = n_groups
@@ -100,7 +100,7 @@ class Evidence:
     @property
     def is_tall(self) -> bool:
         problem = self._problem
-        n_columns = np.count_nonzero(problem.features.norms)
+        n_columns = int(np.count_nonzero(problem.features.norms))
         return self.effective_size >= _TALL * n_columns * max(problem.n_outputs - 1, 1)
 
     def _is_indispensable(self) -> np.ndarray:
@@ -116,7 +116,7 @@ class Evidence:
 
     @cached_property
     def folds(self) -> list[Fold]:
-        """The folds to fit. There are none where they are not needed, or not possible."""
+        """The folds to fit: none where they are not needed, or not possible."""
         if self.is_tall or not self._holds_out:
             return []
         n_groups = int(self._groups.max()) + 1

@@ -13,8 +13,8 @@ from .stretch import Stretch
 
 # A smaller model is as good if its loss is higher by no more than this share.
 _TOLERANCE = 0.005
-# The held-out likelihood ratio by which a model must beat the criterion's. If that one is
-# clear-cut, chance is the likelier cause, so it takes more for each path that was tried.
+# The held-out likelihood ratio by which a model must beat the criterion's. If that one
+# is clear-cut, chance is the likelier cause, and it takes more for each path tried.
 _ODDS, _ODDS_IF_CLEAR = 3, 150
 # Without folds: the standard deviations by which it must gain more than noise would.
 _NOISE_DEVIATIONS = 2.2
@@ -23,7 +23,7 @@ _EXACT = 1e-10
 
 
 def _noise_gain(count: np.ndarray, among: float) -> np.ndarray:
-    """The mean sum of the `count` largest `among` squares of standard normal numbers."""
+    """The mean sum of the `count` largest `among` squared standard normal numbers."""
     z = ndtri(np.clip(count / among, 1e-300, 1) / 2)
     return count - among * z * math.sqrt(2 / math.pi) * np.exp(-z * z / 2)
 
@@ -77,7 +77,7 @@ class Judge:
         return stretch.losses[:, 0] + optimism
 
     def with_search_cost(self, stretch: Stretch) -> Stretch:
-        """Count the freedom that picking the best of the other columns gives as well."""
+        """Add the freedom that comes of picking the best among the other columns."""
         if self.has_folds:
             return stretch
         size = len(self._base.columns)
@@ -158,7 +158,7 @@ class Judge:
         return bool(np.any(2 * self.n_samples * falls > bar * self._variance))
 
     def prefers(self, paths: list[Stretch], path: int, step: int) -> bool:
-        """Say whether a step of a path is better than the base, which is on the first."""
+        """Say whether a step of a path beats the base, which is on the first path."""
         if self.is_settled:
             return False
         if self.has_folds:

@@ -105,7 +105,7 @@ def choose_penalty(
     for stretch in stretches:
         walked.append(stretch)
         curve = np.append(curve, judge.curve(stretch))
-        best = np.argmax(curve <= curve.min() + judge.slack(curve.min()))
+        best = int(np.argmax(curve <= curve.min() + judge.slack(curve.min())))
         if len(curve) > max(best + _PATIENCE, base + 1):
             break
     path = Stretch.join(*walked)

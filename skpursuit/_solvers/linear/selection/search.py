@@ -13,13 +13,13 @@ from .stretch import Stretch
 # Beside the loss's curvature along a standardized column. A weak ridge only steadies
 # columns that are nearly dependent, so its exact value matters little.
 _RIDGES = 0.001, 0.01, 0.1, 0.3, 1.0, 3.0
-# Held-out losses are averaged over sizes that differ by about this factor, as a logarithm.
+# Held-out losses are averaged over sizes whose logarithms differ by about this.
 _WINDOW = 0.3
 # A curve has turned once the size is this factor, and this many columns, past its best.
 _OVERSHOOT, _PATIENCE = 1.4, 10
-# On a table with fewer samples than this, a curve under at least this ridge can rise and
-# fall again, as more columns average out the luck of the first. It is followed for as long
-# as it could come within this factor of the best.
+# On a table with fewer samples than this, a curve under at least this ridge can rise
+# and fall again, as more columns average out the luck of the first. It is followed for
+# as long as it could come within this factor of the best.
 _SMALL_TABLE, _STRONG_RIDGE, _WITHIN = 400, 0.1, 1.5
 
 
@@ -54,7 +54,7 @@ def _hope(curve: np.ndarray, room: int) -> float:
 
 
 def search(grid: Grid, judge: Judge, n_base: int) -> Choice:
-    """Validate a grid. The criterion's model is `n_base` columns into the first path."""
+    """Validate a grid, on whose first path the criterion has picked `n_base`."""
     strong = np.inf
     if judge.has_folds and judge.n_samples < _SMALL_TABLE and not judge.is_settled:
         strong = _STRONG_RIDGE * _curvature(grid.problem)

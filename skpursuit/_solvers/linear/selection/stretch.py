@@ -30,4 +30,4 @@ class Stretch(NamedTuple):
         parts = (
             array.reshape(count, len(array) // count, array.shape[1]) for array in self
         )
-        return [self._make(arrays) for arrays in zip(*parts, strict=True)]
+        return [Stretch(*arrays) for arrays in zip(*parts, strict=True)]
