@@ -23,19 +23,19 @@ class Data:
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
 
-    def _path(self, name: str) -> Path:
+    def path(self, file: str) -> Path:
         if self.folder is None:
-            raise UnavailableError(f"needs {name}.npz; give its folder with --data")
-        path = self.folder / f"{name}.npz"
+            raise UnavailableError(f"needs {file}; give its folder with --data")
+        path = self.folder / file
         if not path.exists():
             raise UnavailableError(f"{path} is absent")
         return path
 
     def dense(self, name: str) -> Any:
-        return np.load(self._path(name))
+        return np.load(self.path(f"{name}.npz"))
 
     def sparse(self, name: str) -> Any:
-        return sp.csr_array(sp.load_npz(self._path(name)), dtype=np.float64)
+        return sp.csr_array(sp.load_npz(self.path(f"{name}.npz")), dtype=np.float64)
 
 
 class Table:

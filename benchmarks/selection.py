@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from scipy.special import expit
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.linear_model import (
+    LassoCV,
     LogisticRegressionCV,
     OrthogonalMatchingPursuit,
     OrthogonalMatchingPursuitCV,
@@ -78,16 +79,39 @@ def blended(data: Data, seed: int) -> Contest:
     )
 
 
-def sizes(data: Data, seed: int) -> Contest:
+def sizes(on_grid: bool, data: Data, seed: int) -> Contest:
     """The objective is the size chosen among 50."""
     X, y = _planted((1000, 2000), 25, seed)
-    model, grid = MatchingPursuitRegressor(), {"n_nonzero_coefs": range(1, 51)}
+    model = MatchingPursuitRegressor()
+    peer = OrthogonalMatchingPursuitCV(max_iter=50)
+    if on_grid:
+        peer = GridSearchCV(model, {"n_nonzero_coefs": range(1, 51)})
     return Contest(
-        peer_name="GridSearchCV",
+        peer_name="GridSearchCV" if on_grid else "sklearn OMP CV",
         ours=lambda: PursuitCV(model, max_nonzero_coefs=50).fit(X, y),
-        peer=lambda: GridSearchCV(model, grid).fit(X, y),
-        objective=lambda search: search.best_estimator_.n_nonzero_coefs,
+        peer=lambda: peer.fit(X, y),
+        objective=lambda found: (
+            getattr(found, "best_estimator_", found).n_nonzero_coefs_
+        ),
         inputs=X,
+    )
+
+
+def planted(data: Data, seed: int) -> Contest:
+    """The objective is how often, in ten, exactly the six true features are found."""
+    problems = []
+    for rng in map(np.random.default_rng, range(10 * seed, 10 * seed + 10)):
+        X = rng.standard_normal((150, 600))
+        true = rng.uniform(1, 2, 6) * rng.choice([-1, 1], 6)
+        problems.append((X, X[:, :6] @ true + 0.1 * rng.standard_normal(150)))
+    return Contest(
+        peer_name="LassoCV",
+        ours=lambda: [MatchingPursuitRegressor().fit(*each) for each in problems],
+        peer=lambda: [LassoCV().fit(*each) for each in problems],
+        objective=lambda models: sum(
+            np.flatnonzero(model.coef_).tolist() == [*range(6)] for model in models
+        ),
+        inputs=problems[0][0],
     )
 
 
@@ -128,8 +152,6 @@ def sonar(solver: str, data: Data, seed: int) -> Contest:
     """The objective is the median accuracy over 100 splits with 62 test rows."""
     X, y = data.dense("sonar")["X"].astype(float), data.dense("sonar")["y"]
     splits = [*ShuffleSplit(100, test_size=62, random_state=seed).split(X)]
-    # The plain solver seldom meets the tolerance, and would take most of an hour.
-    options = {"solver": solver, "max_iter": 500 if solver == "plain" else None}
 
     def fit_all(make: Any) -> list[Any]:
         return [make().fit(X[train], y[train]) for train, _ in splits]
@@ -140,7 +162,7 @@ def sonar(solver: str, data: Data, seed: int) -> Contest:
 
     return Contest(
         peer_name="dense logistic CV",
-        ours=partial(fit_all, partial(NonNegativeGarroteClassifier, **options)),
+        ours=partial(fit_all, partial(NonNegativeGarroteClassifier, solver=solver)),
         peer=partial(
             fit_all, lambda: make_pipeline(StandardScaler(), LogisticRegressionCV())
         ),
@@ -157,7 +179,9 @@ WORKLOADS: dict[str, Workload] = {
     "omp/2000x20000": partial(omp, (2000, 20000), 100),
     "omp/50000x500": partial(omp, (50000, 500), 50),
     "blended/500x2000": blended,
-    "cv/50-sizes": sizes,
+    "cv/grid": partial(sizes, True),
+    "cv/omp": partial(sizes, False),
+    "planted/150x600": planted,
     "subset/reuters-logistic": partial(reuters, True),
     "subset/reuters-squared": partial(reuters, False),
     **{f"swap/tecator-{cap}": partial(tecator, cap) for cap in [3, 5, 10]},

@@ -1,10 +1,11 @@
 """What the linear estimators share: checks, the fit, the path and the attributes."""
 
+import copy
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
@@ -295,7 +296,7 @@ class GreedyLinearModel(BaseEstimator):
         self, X: Any, y: Any, sample_weight: Any
     ) -> tuple[Self, Task, list[list[Outcome]]]:
         """Return a copy that has seen the data, its task, and each cap's outcomes."""
-        model = clone(self)
+        model = copy.copy(self)
         task = model._task(X, y, sample_weight)
         with threads(self.n_jobs), progress(self):
             return model, task, pick_engine(task).fit_each_cap(task)

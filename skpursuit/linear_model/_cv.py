@@ -204,12 +204,10 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
                 "No split has weighted rows to score, and to fit on (for a classifier, "
                 "of two classes); use another cv."
             )
+        estimators = [copy.copy(template).set_params(**each) for each in settings]
         jobs = list(product(usable, range(len(settings))))
         paths = Parallel(self.n_jobs)(
-            delayed(scorer.scores)(
-                clone(template).set_params(**settings[j]), *splits[i]
-            )
-            for i, j in jobs
+            delayed(scorer.scores)(estimators[j], *splits[i]) for i, j in jobs
         )
         smallest = max(n_forced, *(first for _, first in paths))
         sizes = np.arange(
@@ -287,7 +285,8 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         task = probe._task(X, as_labels(y), None)
         validate_data(self, X, skip_check_array=True)
         has_names = hasattr(self, "feature_names_in_") and is_frame(X)
-        table = X if has_names else indexable(task.samples.X)[0]
+        (values,) = indexable(task.samples.X)
+        table = X if has_names else values
         labels = task.samples.y if is_classifier(probe) else None
         y = task.samples.y if labels is None else probe.classes_[labels]
         *weights, options = self._route(
@@ -307,6 +306,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
             variance = variances(y, scoring)
         scorer = SplitScorer(
             table,
+            values,
             y,
             labels,
             fitting,

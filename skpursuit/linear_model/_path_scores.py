@@ -10,7 +10,7 @@ from scipy.special import log_softmax
 from sklearn.base import is_classifier
 
 from .._solvers.linear import LinearFit, Outcome, stacked_path
-from .._utils import check_samples, is_frame, warn
+from .._utils import is_frame, warn
 from ._base import GreedyLinearModel
 
 #: Takes predictions of shape (sizes, outputs, rows), y and the weights of the rows.
@@ -104,7 +104,9 @@ def path_score(
 class SplitScorer:
     """The data of a search, and how to score on it."""
 
+    #: The samples as the estimator is to see them, and as an array or sparse matrix.
     X: Any
+    values: Any
     y: np.ndarray
     #: For a classifier, the index of each row's class.
     labels: np.ndarray | None
@@ -140,7 +142,7 @@ class SplitScorer:
     ) -> np.ndarray:
         assert self.at_once is not None
         columns, coef, intercept = stacked_path(entries)
-        X = check_samples(model, take_rows(self.X, test), reset=False)[:, columns]
+        X = self.values[:, columns][test]
         flat = coef.reshape(intercept.size, len(columns))
         found = (X @ flat.T).T.reshape(*intercept.shape, len(test)) + intercept[
             ..., None

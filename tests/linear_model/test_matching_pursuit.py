@@ -45,6 +45,20 @@ def test_is_scikit_learns_orthogonal_matching_pursuit(shape, layout, cap, n_targ
     )
 
 
+@pytest.mark.parametrize("smallest", [1, 1e-7], ids=["easy", "ill-conditioned"])
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_path_on_tall_data_is_as_accurate_as_single_fits(rng, smallest, noise):
+    U, _, Vt = np.linalg.svd(rng.standard_normal((9000, 30)), full_matrices=False)
+    X = U * np.geomspace(1, smallest, 30) @ Vt
+    y = X @ rng.standard_normal(30) + noise * U.sum(axis=1)
+    path = Span(None).path(X, y)
+    assert len(path.coef) == 31
+    for cap in [3, 20, 30]:
+        single = Span(cap).fit(X, y)
+        assert norm(path.coef[cap] - single.coef_) < 1e-7 * norm(single.coef_)
+        assert path.loss[cap] == pytest.approx(single.loss_curve_[-1], 1e-6, 1e-22)
+
+
 def test_no_cap_is_least_squares(shape):
     X, y, _ = planted(shape)
     X = np.column_stack([X, X[:, :2], np.ones(len(X))])

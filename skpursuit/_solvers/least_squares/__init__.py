@@ -2,7 +2,7 @@
 
 from .iterates import Limits
 from .solve import ROUNDING, gram_pays, solve_least_squares
-from .working_set import trace_least_squares
+from .trace import trace_least_squares
 
 __all__ = [
     "ROUNDING",

@@ -206,12 +206,3 @@ def solve_with_working_set(
         n_iter=np.array([len(search.gains)]),
         gains=np.array(search.gains) * target.sizes[0],
     )
-
-
-def trace_least_squares(
-    X: Standardized, target: np.ndarray, limits: Limits, watch: Watch
-) -> None:
-    """Show `watch` each greedy iterate for one target of unit norm, given as a row."""
-    start = np.zeros((1, X.shape[1]))
-    targets = Targets(target, start, goals=np.zeros(1), sizes=np.ones(1))
-    solve_with_working_set(X, targets, limits, watch)

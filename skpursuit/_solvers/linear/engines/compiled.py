@@ -26,15 +26,15 @@ class LeastSquaresEngine(SubsetEngine):
             features = Ridged(features, problem.ridge, features.shape[1])
             target = np.hstack([target, np.zeros((1, features.shape[1]))])
             shrinkage = features.shrinkage
-        previous = None
+        previous: list[int] | None = None
 
         def watch(weights: np.ndarray, rss: float) -> bool:
             nonlocal previous
-            columns, objective = np.flatnonzero(weights), rss / 2
+            columns, objective = weights.nonzero()[0], rss / 2
             # Each round begins by refining the iterate that the last one ended on.
-            if previous is not None and np.array_equal(previous, columns):
+            if columns.tolist() == previous:
                 return False
-            previous = columns
+            previous = columns.tolist()
             coef = weights[None, columns] * shrinkage
             loss = objective - problem.ridge / 2 * float(np.vdot(coef, coef))
             model = SparseModel(columns, coef, np.zeros(1), loss, objective)

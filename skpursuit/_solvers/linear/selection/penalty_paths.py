@@ -73,56 +73,68 @@ def steps_on_grams(folds: list[FoldGram], factors: list[np.ndarray]) -> Steps:
         yield Stretch.side_by_side(stretches), model, share * paths[0].largest
 
 
-def _admit(
-    fits: list[GrowingFit], slopes: np.ndarray, slack: float
-) -> list[GrowingFit]:
-    """Add the columns that most violate optimality; return the fits that got any."""
-    newcomers = {}
-    for each, own in zip(fits, slopes, strict=True):
-        descents = each.descents(own)
-        columns = np.flatnonzero(descents > slack * each.fit.l1)
-        if len(columns):
-            count = max(_NEWCOMERS, each.size // 2)
-            newcomers[each] = columns[np.argsort(-descents[columns])[:count]].tolist()
-    fits[0].shared.fetch(column for part in newcomers.values() for column in part)
-    for each, columns in newcomers.items():
-        if len(each.columns) > 2 * each.size + 4 * _NEWCOMERS:
-            each.drop_unused()
-        for column in columns:
-            each.add(column)
-    return list(newcomers)
+class _RowPaths:
+    """Any loss that holds its weights, on a working set of columns for each fold."""
+
+    def __init__(
+        self, problem: ScaledProblem, folds: list[Fold], factors: list[np.ndarray]
+    ) -> None:
+        self._shared, self._factors = SharedColumns(problem), np.array(factors)
+        self.fits = []
+        for fold, own in zip(folds, factors, strict=True):
+            shrunk = replace(problem, variables=Variables("cone", factors=own))
+            self.fits.append(GrowingFit(self._shared, shrunk, fold.weights))
+        shape = len(folds), problem.features.shape[1]
+        # How fast the loss falls along each variable that is outside the working set.
+        self._pulls, self._outside = np.empty(shape), np.ones(shape, bool)
+        self._refit(list(range(len(folds))), 0)
+        self.largest = self._pulls.max(axis=1, initial=0)
+
+    def _refit(self, folds: list[int], share: float) -> None:
+        fits = [self.fits[i] for i in folds]
+        optimize_all(fits, share)
+        pulls = -np.einsum("fkj,fkj->fj", column_slopes(fits), self._factors[folds])
+        self._pulls[folds] = pulls * self._outside[folds]
+
+    def _admit(self, penalties: np.ndarray) -> list[int]:
+        """Add the columns that most violate optimality; list the folds that got any."""
+        violates = self._pulls > (1 + ROUGH) * penalties[:, None]
+        newcomers = {}
+        for i in violates.any(axis=1).nonzero()[0].tolist():
+            fit, (columns,) = self.fits[i], violates[i].nonzero()
+            if len(fit.columns) > 2 * fit.size + 4 * _NEWCOMERS:
+                self._outside[i, fit.columns] = True
+                fit.drop_unused()
+                self._outside[i, fit.columns] = False
+            count = max(_NEWCOMERS, len(fit.columns) // 2)
+            newcomers[i] = columns[
+                (-self._pulls[i, columns]).argsort()[:count]
+            ].tolist()
+        self._shared.fetch(column for part in newcomers.values() for column in part)
+        for i, columns in newcomers.items():
+            self._outside[i, columns] = False
+            for column in columns:
+                self.fits[i].add(column)
+        return list(newcomers)
+
+    def solve(self, penalties: np.ndarray) -> None:
+        for each, penalty in zip(self.fits, penalties.tolist(), strict=True):
+            each.fit.l1 = penalty
+        self._admit(penalties)
+        moving = list(range(len(self.fits)))
+        while moving:
+            self._refit(moving, ROUGH**2)
+            moving = self._admit(penalties)
 
 
 def steps_on_rows(
     problem: ScaledProblem, folds: list[Fold], factors: list[np.ndarray]
 ) -> Steps:
     """Yield the steps for any loss that holds its weights."""
-    shared = SharedColumns(problem)
-    fits = [
-        GrowingFit(
-            shared,
-            replace(problem, variables=Variables("cone", factors=own)),
-            fold.weights,
-        )
-        for fold, own in zip(folds, factors, strict=True)
-    ]
-    optimize_all(fits, 0)
-    slopes = column_slopes(fits)
-    largest = [
-        float(each.descents(own).max(initial=0))
-        for each, own in zip(fits, slopes, strict=True)
-    ]
+    paths = _RowPaths(problem, folds, factors)
     for share in SHARES:
-        for each, penalty in zip(fits, largest, strict=True):
-            each.fit.l1 = share * penalty
-        _admit(fits, slopes, ROUGH)
-        moving = fits
-        while moving:
-            optimize_all(moving, ROUGH**2)
-            found = column_slopes(moving)
-            slopes[[fits.index(each) for each in moving]] = found
-            moving = _admit(moving, found, ROUGH)
-        model = fits[0].model()
+        paths.solve(share * paths.largest)
+        model = paths.fits[0].model()
         used = np.flatnonzero(model.variables)
         model = replace(
             model,
@@ -130,4 +142,4 @@ def steps_on_rows(
             coef=model.coef[:, used],
             variables=np.take(model.variables, used),
         )
-        yield measure(fits, folds), model, fits[0].fit.l1
+        yield measure(paths.fits, folds), model, share * paths.largest[0]
