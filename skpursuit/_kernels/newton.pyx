@@ -3,7 +3,7 @@
 """Newton's method for a linear model whose columns come one after another.
 
 The Hessian is kept from step to step, and a new column only adds rows to it and to its
-Cholesky factor. It is renewed when the steps stop shrinking quickly. Non-negative
+Cholesky factor. It is renewed when the steps stop shrinking quickly. Bounds on the
 variables are handled by the primal active-set method on each quadratic model.
 """
 
@@ -55,8 +55,6 @@ cdef class NewtonFit:
     weights : ndarray of shape (n_rows,)
     intercept : ndarray of shape (n_outputs,) or None
         The intercepts to start from, or None to fit none.
-    positive : bool
-        Whether the variables must not be negative.
     ridge : float
     offset : ndarray of shape (n_outputs, n_rows) or None
         A fixed part of the predictions.
@@ -66,7 +64,7 @@ cdef class NewtonFit:
     cdef ColumnPool pool
     cdef RowLoss row_loss
     cdef const double[::1] weights
-    cdef bint positive
+    cdef bint has_bounds
     cdef double ridge
     cdef public double l1
     cdef readonly double loss, objective
@@ -82,7 +80,7 @@ cdef class NewtonFit:
     # A term is a column in use. Its variables follow one another.
     cdef skp_int[::1] columns, terms
     cdef double[:, ::1] directions, by_term
-    cdef double[::1] values, gradient, change, model_slopes, newton
+    cdef double[::1] values, lower, upper, gradient, change, model_slopes, newton
     # The Hessian of the first `n_known` variables, and the factor of the free ones.
     cdef double[:, ::1] hessian, R
     cdef skp_int[::1] free, is_free
@@ -95,12 +93,11 @@ cdef class NewtonFit:
         RowLoss loss,
         weights,
         intercept,
-        positive,
         ridge,
         offset=None,
     ):
         self.simd, self.pool, self.row_loss = primitives(), pool, loss
-        self.weights, self.positive, self.ridge = weights, positive, ridge
+        self.weights, self.ridge = weights, ridge
         self.n_outputs = loss.n_outputs
         blocks = np.zeros((11, loss.n_outputs, loss.stride))
         if offset is not None:
@@ -112,7 +109,7 @@ cdef class NewtonFit:
         self._reserve(4 * self.n_outputs)
         if intercept is not None:
             self.n_intercepts = self.n_outputs
-            self._append_term(0, None)
+            self.add(0)
         # It stays so if the start makes the loss overflow.
         self.loss = self.objective = INFINITY
         cdef skp_int k
@@ -135,21 +132,32 @@ cdef class NewtonFit:
         if capacity <= old:
             return
         capacity = max(capacity, 3 * old // 2 + 16 if old else 0)
-        indices, vectors = np.zeros((4, capacity), np.intp), np.zeros((5, capacity))
+        indices, vectors = np.zeros((4, capacity), np.intp), np.zeros((7, capacity))
         directions = np.zeros((capacity, self.n_outputs))
         matrices = np.empty((2, capacity, capacity))
         if old:
             indices[:, :old] = self.columns, self.terms, self.free, self.is_free
-            vectors[0, :old], directions[:old] = self.values, self.directions
+            vectors[:3, :old] = self.values, self.lower, self.upper
+            directions[:old] = self.directions
             matrices[0, :old, :old], matrices[1, :old, :old] = self.hessian, self.R
         self.columns, self.terms, self.free, self.is_free = indices
-        self.values, self.gradient, self.change = vectors[:3]
-        self.model_slopes, self.newton = vectors[3:]
+        self.values, self.lower, self.upper = vectors[:3]
+        self.gradient, self.change, self.model_slopes, self.newton = vectors[3:]
         self.hessian, self.R = matrices
         self.directions, self.by_term = directions, np.empty((self.n_outputs, capacity))
         self.capacity = capacity
 
-    cdef _append_term(self, skp_int column, const double[::1] direction):
+    def add(
+        self,
+        skp_int column,
+        const double[::1] direction=None,
+        double lower=-INFINITY,
+        double upper=INFINITY,
+    ):
+        """Take in a column of the pool, with one variable or one for each output.
+
+        They start at zero, or at the bound that is nearest to it.
+        """
         cdef skp_int k, first = self.n_variables
         cdef skp_int count = self.n_outputs if direction is None else 1
         self._reserve(first + count)
@@ -160,9 +168,13 @@ cdef class NewtonFit:
                 self.directions[first, k] = direction[k]
         for k in range(count):
             self.terms[first + k] = self.n_terms
+            self.lower[first + k], self.upper[first + k] = lower, upper
         self.columns[self.n_terms] = column
         self.n_terms += 1
         self.n_variables += count
+        self.has_bounds |= isfinite(lower) or isfinite(upper)
+        if lower > 0 or upper < 0:
+            self.shift(np.zeros(self.n_variables - self.n_intercepts))
 
     cdef int _count_work(self, double work) except -1 nogil:
         self.work += work
@@ -201,7 +213,13 @@ cdef class NewtonFit:
             )
 
     cdef inline double _stepped(self, skp_int v, double step) noexcept nogil:
-        return self.values[v] + step * self.change[v]
+        """A variable after a step: within its bounds, exactly on one if so aimed."""
+        cdef double value = self.values[v], change = step * self.change[v]
+        if change <= self.lower[v] - value:
+            return self.lower[v]
+        if change >= self.upper[v] - value:
+            return self.upper[v]
+        return value + change
 
     cdef double _try(self, double step) noexcept nogil:
         """Evaluate a step along `change`, and return the objective there."""
@@ -266,8 +284,12 @@ cdef class NewtonFit:
         self.n_known = self.n_variables
         return 0
 
-    cdef inline bint _is_bounded(self, skp_int v) noexcept nogil:
-        return self.positive and v >= self.n_intercepts
+    cdef inline bint _is_inside(self, skp_int v) noexcept nogil:
+        return self.lower[v] < self.values[v] < self.upper[v]
+
+    cdef inline double _bound_ahead(self, skp_int v, double slope) noexcept nogil:
+        """The change of a variable that takes it downhill to a bound."""
+        return (self.lower[v] if slope > 0 else self.upper[v]) - self.values[v]
 
     cdef int _set_free(self, skp_int v) except -1 nogil:
         """Add a variable to the factor."""
@@ -304,28 +326,30 @@ cdef class NewtonFit:
         self.n_free = last
 
     cdef skp_int _step_on_model(self) noexcept nogil:
-        """Go toward the model's minimum on the free variables, until one reaches zero.
+        """Go toward the model's minimum on the free variables, until one is blocked.
 
         Returns the position of that one in the factor, or -1.
         """
         cdef skp_int i, v, blocker = -1, size = self.n_free
         cdef double* newton = &self.newton[0]
-        cdef double share = 1
+        cdef double room, share = 1
         for i in range(size):
             newton[i] = self.model_slopes[self.free[i]]
         self.simd.solve_transposed(&self.R[0, 0], self.capacity, size, newton)
         self.simd.solve(&self.R[0, 0], self.capacity, size, newton)
         for i in range(size):
             v = self.free[i]
-            if self._is_bounded(v) and share * newton[i] > self._stepped(v, 1):
-                share, blocker = self._stepped(v, 1) / newton[i], i
+            room = fabs(self._bound_ahead(v, newton[i]) - self.change[v])
+            if share * fabs(newton[i]) > room:
+                share, blocker = room / fabs(newton[i]), i
         for i in range(size):
             v = self.free[i]
+            if i == blocker:
+                self.change[v] = self._bound_ahead(v, newton[i])
+            else:
+                self.change[v] -= share * newton[i]
             newton[i] *= share
-            self.change[v] -= newton[i]
-            if self._is_bounded(v) and (i == blocker or self._stepped(v, 1) < 0):
-                self.change[v] = -self.values[v]
-        if self.positive:
+        if self.has_bounds:
             self.simd.subtract_rows(
                 &self.model_slopes[0], self.n_variables, &self.hessian[0, 0],
                 self.capacity, &self.free[0], newton, size,
@@ -333,12 +357,12 @@ cdef class NewtonFit:
         return blocker
 
     cdef skp_int _steepest_bound(self) noexcept nogil:
-        """The variable at zero that the model most wants to grow, or -1."""
+        """The variable at a bound that the model most wants to leave it, or -1."""
         cdef skp_int v, best = -1
         cdef double slope, gain, most = 0
         for v in range(self.n_variables):
             slope = self.model_slopes[v]
-            if not self.is_free[v] and slope < 0:
+            if not self.is_free[v] and self._bound_ahead(v, slope) != self.change[v]:
                 gain = slope * slope / max(self.hessian[v, v], 1e-150)
                 if gain > most:
                     most, best = gain, v
@@ -350,7 +374,7 @@ cdef class NewtonFit:
         self._extend_hessian()
         for v in range(m):
             self.change[v], self.model_slopes[v] = 0, self.gradient[v]
-            if not self.is_free[v] and (self.values[v] != 0 or not self._is_bounded(v)):
+            if not self.is_free[v] and self._is_inside(v):
                 self._set_free(v)
         # The method is finite; this bound only stops rounding from making it cycle.
         for _ in range(10 * m):
@@ -415,10 +439,6 @@ cdef class NewtonFit:
                 self.n_known = 0
         return 0
 
-    def add(self, skp_int column, direction=None):
-        """Take in a column of the pool, with one variable or one for each output."""
-        self._append_term(column, direction)
-
     cdef void _take_change(self) noexcept nogil:
         self._set_move()
         cdef double reached = self._try(1)
@@ -426,13 +446,18 @@ cdef class NewtonFit:
             self._accept(1, reached)
 
     def shift(self, const double[:] change):
-        """Add to all variables but the intercepts, unless the loss would overflow."""
+        """Add to the variables but the intercepts, as far as their bounds allow.
+
+        If the loss would overflow, nothing moves.
+        """
         cdef skp_int v, first = self.n_intercepts
         if first + change.shape[0] != self.n_variables:
             raise ValueError("There must be one change for each variable.")
         with nogil:
             for v in range(self.n_variables):
                 self.change[v] = 0 if v < first else change[v - first]
+                self.change[v] = max(self.change[v], self._bound_ahead(v, 1))
+                self.change[v] = min(self.change[v], self._bound_ahead(v, -1))
             self._take_change()
 
     def optimize(self, double share=0):

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._solvers.least_squares import ROUNDING
 from .._solvers.linear import (
+    Bounded,
     Constraint,
     Criterion,
     Family,
@@ -46,6 +47,7 @@ from .._utils import (
     threads,
     warn,
 )
+from ._features import check_bounds, column_index, within
 
 SELECTIONS = "gradient", "forward", "swap"
 
@@ -58,6 +60,7 @@ class GreedyLinearModel(BaseEstimator):
         "solver": "fully_corrective",
         "selection": "gradient",
         "always_include": None,
+        "bounds": None,
         "residual_tol": None,
         "warm_start": False,
     }
@@ -79,7 +82,10 @@ class GreedyLinearModel(BaseEstimator):
         return "span"
 
     def _constraint(self, samples: Samples) -> Constraint:
-        return Constraint(self._domain())
+        bounds = self._bounds()
+        if bounds is None:
+            return Constraint(self._domain())
+        return Bounded(self._domain(), bounds)
 
     def _with_ridge(self, task: Task) -> Task:
         """Add the penalty on the coefficients, if this estimator has one."""
@@ -106,6 +112,10 @@ class GreedyLinearModel(BaseEstimator):
                 f"With solver={solver!r}, selection must be 'gradient'; the others "
                 "need solver='fully_corrective'."
             )
+        if self._option("bounds") is not None and solver != "fully_corrective":
+            raise ValueError(
+                f"solver={solver!r} takes no bounds; use solver='fully_corrective'."
+            )
         check_flag("fit_intercept", self.fit_intercept)
         check_non_negative("residual_tol", self._option("residual_tol"), optional=True)
         check_non_negative("tol", self.tol)
@@ -114,30 +124,31 @@ class GreedyLinearModel(BaseEstimator):
         check_verbose(self.verbose)
         check_n_jobs(self.n_jobs)
 
-    def _forced_columns(self) -> np.ndarray:
-        given, count = self._option("always_include"), self.n_features_in_
+    def _feature_names(self) -> list[str]:
+        return list(getattr(self, "feature_names_in_", ()))
+
+    def _bounds(self) -> np.ndarray | None:
+        given, positive = self._option("bounds"), self._domain() == "cone"
         if given is None:
-            return np.empty(0, np.intp)
-        names, columns = list(getattr(self, "feature_names_in_", ())), set()
-        for item in given if np.ndim(given) else [given]:
-            if isinstance(item, str) and item in names:
-                columns.add(names.index(item))
-            elif (
-                isinstance(item, Integral)
-                and not isinstance(item, bool)
-                and -count <= int(item) < count
-            ):
-                columns.add(int(item) % count)
-            else:
-                raise ValueError(
-                    f"always_include must be indices below {count}, or column names of "
-                    f"X; got {item!r}."
-                )
+            return None
+        return check_bounds(given, self._feature_names(), self.n_features_in_, positive)
+
+    def _forced_columns(self) -> np.ndarray:
+        given, bounds = self._option("always_include"), self._bounds()
+        columns, sources = set(), []
+        if given is not None:
+            names, count = self._feature_names(), self.n_features_in_
+            for item in given if np.ndim(given) else [given]:
+                columns.add(column_index("always_include", item, names, count))
+            sources.append("always_include")
+        if bounds is not None:
+            columns.update(np.flatnonzero(np.clip(0, *bounds)).tolist())
+            sources.append("bounds that exclude zero")
         cap = self.n_nonzero_coefs
         if isinstance(cap, Integral) and len(columns) > int(cap):
             raise ValueError(
-                f"always_include names {len(columns)} features, and they count toward "
-                f"n_nonzero_coefs={cap}; raise that."
+                f"{len(columns)} features are in the model by {' and '.join(sources)}, "
+                f"and they count toward n_nonzero_coefs={cap}; raise that."
             )
         return np.array(sorted(columns), np.intp)
 
@@ -221,6 +232,8 @@ class GreedyLinearModel(BaseEstimator):
     def _store(self, task: Task, fit: LinearFit) -> None:
         samples = task.samples
         coef = fit.coef.astype(samples.dtype, copy=False)
+        if isinstance(task.constraint, Bounded):
+            coef = within(coef, task.constraint.bounds)
         intercept, flat = fit.intercept.astype(samples.dtype), self._is_flat(samples)
         self.coef_: np.ndarray = coef[0] if flat else coef
         self.intercept_: Any = intercept[0] if flat else intercept

@@ -1,7 +1,9 @@
 """Regression within an l1 ball or on a simplex."""
 
+from typing import Any
+
 from .._solvers.linear import Constraint, Hull, LinearFit, Samples, Task
-from .._utils import check_above, check_option
+from .._utils import check_above, check_non_negative, check_option
 from ._base import per_target
 from ._regressor import GreedyRegressor
 
@@ -21,6 +23,9 @@ class FrankWolfeRegressor(GreedyRegressor):
         The largest sum of absolute coefficients; on the simplex, their exact sum.
     constraint : {"l1_ball", "simplex"}, default="l1_ball"
         On the simplex the coefficients are also non-negative.
+    alpha : float, default=0.0
+        The weight of half the sum of the squared coefficients. On the simplex it
+        spreads the weights over features that are alike.
     solver : str, default="fully_corrective"
         How the coefficients are corrected when a feature enters. The default refits
         them all. The others are "plain", "away", "pairwise", "blended" and
@@ -57,7 +62,7 @@ class FrankWolfeRegressor(GreedyRegressor):
     huber_threshold_ : float or ndarray of shape (n_targets,)
         With the Huber loss, the residual at which it turns linear.
     dual_gap_ : float or ndarray of shape (n_targets,)
-        The duality gap: no feasible model has a mean loss that is lower by more.
+        The duality gap: no feasible model has an objective that is lower by more.
     support_ : ndarray of int
         The sorted indices of the features in use.
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
@@ -94,6 +99,7 @@ class FrankWolfeRegressor(GreedyRegressor):
         radius: float = 1.0,
         *,
         constraint: str = "l1_ball",
+        alpha: float = 0.0,
         solver: str = "fully_corrective",
         n_nonzero_coefs: int | str | None = None,
         loss: str = "squared_error",
@@ -107,6 +113,7 @@ class FrankWolfeRegressor(GreedyRegressor):
     ) -> None:
         self.radius = radius
         self.constraint = constraint
+        self.alpha = alpha
         self.solver = solver
         self.n_nonzero_coefs = n_nonzero_coefs
         self.loss = loss
@@ -120,6 +127,7 @@ class FrankWolfeRegressor(GreedyRegressor):
 
     def _check_parameters(self) -> None:
         check_above("radius", self.radius, 0)
+        check_non_negative("alpha", self.alpha)
         check_option("constraint", self.constraint, ["l1_ball", "simplex"])
         super()._check_parameters()
 
@@ -127,10 +135,14 @@ class FrankWolfeRegressor(GreedyRegressor):
         return "hull"
 
     def _constraint(self, samples: Samples) -> Constraint:
-        return Hull(self.radius, signed=self.constraint == "l1_ball")
+        return Hull(self.radius, self.constraint == "l1_ball", self.alpha)
 
     def _store(self, task: Task, fit: LinearFit) -> None:
         super()._store(task, fit)
         samples = task.samples
         gaps = [each.model.gap * each.problem.loss_unit for each in fit.outcomes]
         self.dual_gap_ = per_target(samples, gaps)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Format 1 has no alpha.
+        super().__setstate__({"alpha": 0.0} | state)

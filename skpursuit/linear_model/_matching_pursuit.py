@@ -10,7 +10,13 @@ from ._regressor import GreedyRegressor
 from ._ridge import RidgePursuitModel
 
 
-class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
+class _MatchingPursuitModel(RidgePursuitModel):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Format 1 has no bounds.
+        super().__setstate__({"bounds": None} | state)
+
+
+class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     """Sparse linear regression by greedy pursuit.
 
     With the defaults for solver, selection and loss this is orthogonal matching
@@ -46,6 +52,10 @@ class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         Features, by index or column name, that are in the model from the start and
         count toward the cap. One that must be non-negative can still get a zero
         coefficient.
+    bounds : pair (lower, upper) or dict, default=None
+        Limits on the coefficients, in the units of X and y. Each side is a number, one
+        for each feature, or None. A dict gives pairs for some features, by index or
+        column name. A feature whose bounds exclude zero is always included.
     residual_tol : float, default=None
         Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
         of this and the cap is met first stops the fit; it takes the place of "auto".
@@ -114,6 +124,7 @@ class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         alpha: float | str = "auto",
         fit_intercept: bool = True,
         always_include: Any = None,
+        bounds: Any = None,
         residual_tol: float | None = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
@@ -129,6 +140,7 @@ class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.always_include = always_include
+        self.bounds = bounds
         self.residual_tol = residual_tol
         self.tol = tol
         self.max_iter = max_iter
@@ -137,7 +149,7 @@ class MatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         self.n_jobs = n_jobs
 
 
-class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
+class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     """Linear regression with non-negative coefficients, by greedy pursuit.
 
     With the defaults this is exact non-negative least squares. With a cap it is
@@ -173,6 +185,10 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         Features, by index or column name, that are in the model from the start and
         count toward the cap. One that must be non-negative can still get a zero
         coefficient.
+    bounds : pair (lower, upper) or dict, default=None
+        Limits on the coefficients, in the units of X and y. Each side is a number, one
+        for each feature, or None. A dict gives pairs for some features, by index or
+        column name. A feature whose bounds exclude zero is always included.
     residual_tol : float, default=None
         Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
         of this and the cap is met first stops the fit; it takes the place of "auto".
@@ -244,6 +260,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         alpha: float | str = "auto",
         fit_intercept: bool = True,
         always_include: Any = None,
+        bounds: Any = None,
         residual_tol: float | None = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
@@ -259,6 +276,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.always_include = always_include
+        self.bounds = bounds
         self.residual_tol = residual_tol
         self.tol = tol
         self.max_iter = max_iter
@@ -270,7 +288,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         return "cone"
 
 
-class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
+class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
     """Sparse logistic regression by greedy pursuit.
 
     With more than two classes the loss is multinomial, and a feature enters for all
@@ -305,6 +323,10 @@ class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
         Features, by index or column name, that are in the model from the start and
         count toward the cap. One that must be non-negative can still get a zero
         coefficient.
+    bounds : pair (lower, upper) or dict, default=None
+        Limits on the coefficients, in the units of X and y. Each side is a number, one
+        for each feature, or None. A dict gives pairs for some features, by index or
+        column name. A feature whose bounds exclude zero is always included.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
@@ -371,6 +393,7 @@ class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
         alpha: float | str = "auto",
         fit_intercept: bool = True,
         always_include: Any = None,
+        bounds: Any = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -385,6 +408,7 @@ class MatchingPursuitClassifier(GreedyClassifier, RidgePursuitModel):
         self.alpha = alpha
         self.fit_intercept = fit_intercept
         self.always_include = always_include
+        self.bounds = bounds
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start

@@ -58,3 +58,17 @@ def test_simplex_keeps_weight_on_a_zero_column_and_for_a_zero_target():
     model = FrankWolfeRegressor(constraint="simplex")
     assert_allclose(model.fit(data, data[:, 0] / 4).coef_, [0.25, 0.75])
     assert_allclose(model.fit(data, np.zeros(3)).coef_, [0, 1])
+
+
+@pytest.mark.parametrize("solver", ["fully_corrective", "pairwise"])
+@pytest.mark.parametrize("constraint", ["simplex", "l1_ball"])
+def test_a_ridge_is_least_squares_with_extra_rows(constraint, solver, rng):
+    X = 5 * rng.standard_normal((14, 1)) + rng.standard_normal((14, 20))
+    y = X[:, :2].mean(axis=1) + rng.standard_normal(14) / 10
+    options = {"constraint": constraint, "fit_intercept": False, "solver": solver}
+    model = FrankWolfeRegressor(alpha=3.0, **options).fit(X, y)
+    A, b = np.vstack([X, np.sqrt(3.0 * 14) * np.eye(20)]), np.append(y, np.zeros(20))
+    expected = FrankWolfeRegressor(**options).fit(A, b)
+    assert_allclose(model.coef_, expected.coef_, atol=1e-5)
+    assert model.loss_curve_[-1] * 14 == pytest.approx(expected.loss_curve_[-1] * 34)
+    assert len(model.support_) > len(model.set_params(alpha=0.01).fit(X, y).support_)

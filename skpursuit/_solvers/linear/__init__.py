@@ -1,5 +1,6 @@
 """Sparse linear models under any loss: ``pick_engine(task).fit(task)``."""
 
+from .bounds import Bounded
 from .criterion import Criterion
 from .families import LogisticFamily, PoissonFamily, SquaredFamily
 from .garrote import Garrote
@@ -15,6 +16,7 @@ from .task import Constraint, Family, Plan, Task
 from .validation_set import validation_rule
 
 __all__ = [
+    "Bounded",
     "Constraint",
     "Criterion",
     "Family",

@@ -85,7 +85,7 @@ class DenseRidge:
 
     def _newton(self, problem: ScaledProblem, share: float) -> np.ndarray:
         pool, back = self._basis
-        fit = NewtonFit(pool, *problem.compiled, problem.intercept, False, self.ridge)
+        fit = NewtonFit(pool, *problem.compiled, problem.intercept, self.ridge)
         columns = np.arange(1, pool.size)
         for column in columns.tolist():
             fit.add(column)

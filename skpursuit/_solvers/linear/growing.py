@@ -41,7 +41,6 @@ class GrowingFit:
     ) -> None:
         self.shared, self.problem = shared, problem
         self._weights = shared.problem.compiled[1] if weights is None else weights
-        self._positive = problem.variables.domain == "cone"
         self._factors = problem.variables.factors
         self._begin(problem.intercept, problem.variables.l1)
 
@@ -52,15 +51,15 @@ class GrowingFit:
             self.shared.problem.compiled[0],
             self._weights,
             intercept,
-            self._positive,
             self.problem.ridge,
         )
         self.fit.l1 = l1
 
     def add(self, column: int) -> None:
-        """Take in a column that has been fetched, with coefficients of zero."""
+        """Take in a column that has been fetched, as near to zero as it may be."""
         direction = None if self._factors is None else self._factors[:, column].copy()
-        self.fit.add(self.shared.places[column], direction)
+        limits = self.problem.variables.limits(column)
+        self.fit.add(self.shared.places[column], direction, *limits)
         self.columns.append(column)
 
     @property
@@ -71,8 +70,8 @@ class GrowingFit:
         return int(np.count_nonzero(self.fit.variables()[1]))
 
     def drop_unused(self, kept: Iterable[int] = ()) -> None:
-        """Forget the columns that the cone has left with no weight, but for some."""
-        if not (self._positive and self.columns):
+        """Forget the columns that a bound has left with no weight, but for some."""
+        if not (self.problem.variables.is_bounded and self.columns):
             return
         intercept, values = self.fit.variables()
         values = values.reshape(len(self.columns), -1)
@@ -85,14 +84,14 @@ class GrowingFit:
             self._begin(intercept if len(intercept) else None, self.fit.l1)
             for column in columns:
                 self.add(column)
-            self.fit.shift(values[used].ravel())
+            self.fit.shift(values[used].ravel() - self.fit.variables()[1])
 
     def descents(self, slopes: np.ndarray) -> np.ndarray:
         """Turn the loss's slopes along all columns into the worth of adding each."""
         if self._factors is not None:
             worth = -np.einsum("kj,kj->j", slopes, self._factors) - self.fit.l1
         else:
-            slopes = np.minimum(slopes, 0) if self._positive else slopes
+            slopes = self.problem.variables.open_slopes(slopes)
             if len(slopes) == 1:
                 worth = np.abs(slopes[0])
             else:

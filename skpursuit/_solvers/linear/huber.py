@@ -8,7 +8,7 @@ from .criterion import Criterion
 from .engines import NewtonEngine
 from .families import residual_norm, weighted_problem
 from .losses import BoundedHuber
-from .problem import ScaledProblem, Variables
+from .problem import ScaledProblem
 from .samples import Samples, weighted_median
 from .task import Family, Plan, Task
 
@@ -63,7 +63,7 @@ class HuberFamily(Family):
         samples, constraint = task.samples, task.constraint
         problem = _problem(samples, y, threshold)
         if not constraint.scales_columns:
-            problem.variables = Variables(constraint.domain)
+            constraint.impose(problem, samples, 0)
         rule = Criterion(problem, samples.size).rule()
         path = NewtonEngine(Plan(forced=task.plan.forced)).run(problem, rule)
         predictions = problem.predictions(path.models[path.best()])

@@ -41,7 +41,6 @@ def refit(
     problem: ScaledProblem,
     start: SparseModel,
     block: np.ndarray,
-    positive: bool = False,
     offset: np.ndarray | None = None,
 ) -> Fit:
     """Minimize over the columns of `start`, with `offset` added to the predictions."""
@@ -50,16 +49,15 @@ def refit(
 
     def begin(intercept: np.ndarray) -> NewtonFit:
         free = None if problem.intercept is None else intercept
-        return NewtonFit(pool, *problem.compiled, free, positive, problem.ridge, offset)
+        return NewtonFit(pool, *problem.compiled, free, problem.ridge, offset)
 
     fit = begin(start.intercept)
     if math.isinf(fit.loss) and offset is not None and problem.intercept is not None:
         fit = begin(problem.intercept - offset.max())
     if len(block):
-        for column in range(first, first + len(block)):
-            fit.add(column)
-        # If this makes the loss overflow, the coefficients start at zero.
-        fit.shift(start.coef.T.ravel())
+        for place, column in enumerate(start.columns.tolist(), first):
+            fit.add(place, None, *problem.variables.limits(column))
+        fit.shift(start.coef.T.ravel() - fit.variables()[1])
     fit.optimize()
     return Fit(read_model(problem, fit, start.columns), block, fit.predictions())
 

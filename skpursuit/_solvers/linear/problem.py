@@ -33,6 +33,27 @@ class Variables:
     factors: np.ndarray | None = None
     #: The weight of a penalty on the sum of the variables.
     l1: float = 0.0
+    #: If given, a row of lower and one of upper bounds, which replace the cone's.
+    bounds: np.ndarray | None = None
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.domain == "cone" or self.bounds is not None
+
+    def limits(self, columns: Any) -> tuple[Any, Any]:
+        """Return the lower and the upper bounds of some columns' variables."""
+        if self.bounds is not None:
+            return self.bounds[0, columns], self.bounds[1, columns]
+        return 0.0 if self.domain == "cone" else -np.inf, np.inf
+
+    def open_slopes(
+        self, slopes: np.ndarray, columns: Any = slice(None), at: Any = 0.0
+    ) -> np.ndarray:
+        """Zero the slopes along which a bound stops the variables from descending."""
+        if not self.is_bounded:
+            return slopes
+        lower, upper = self.limits(columns)
+        return slopes * np.where(slopes > 0, at > lower, at < upper)
 
 
 @dataclass(frozen=True)
@@ -96,6 +117,8 @@ class ScaledProblem:
     residual_norm: Callable[[np.ndarray], float] = field(default=lambda z: np.inf)
     #: What replaces ``features.scale`` where a constant column can have a coefficient.
     column_scale: np.ndarray | None = None
+    #: The bounds of the variables, in the user's units.
+    user_bounds: np.ndarray | None = None
 
     @classmethod
     def least_squares(
@@ -112,6 +135,12 @@ class ScaledProblem:
             baseline=y.offset[0],
             residual_norm=lambda z: norm * float(np.linalg.norm(z - target)),
         )
+
+    def ensure_unit(self, unit: float, total: float) -> None:
+        """Give least squares on a constant target, which has no unit, this one or 1."""
+        if not self.coef_unit:
+            self.coef_unit = unit or 1.0
+            self.loss_unit = self.coef_unit * self.coef_unit / total
 
     def reweighted(self, shares: np.ndarray, weights: np.ndarray) -> "ScaledProblem":
         """Return the problem on the same columns, with `weights` for the `shares`."""
@@ -206,6 +235,12 @@ class ScaledProblem:
     def sparse_user_model(self, model: SparseModel) -> tuple[np.ndarray, np.ndarray]:
         """`user_model`, with the coefficients of the model's own columns alone."""
         coef = model.coef * self.coef_unit * self._scale[model.columns]
+        if self.user_bounds is not None:
+            # The change of units must not round a coefficient off or past its bound.
+            lower, upper = self.user_bounds[:, model.columns]
+            least, most = self.variables.limits(model.columns)
+            coef = np.where(model.coef <= least, lower, coef)
+            coef = np.where(model.coef >= most, upper, coef).clip(lower, upper)
         shift = coef @ self.features.offset[model.columns]
         return coef, self.baseline + model.intercept - shift
 

@@ -45,7 +45,7 @@ def _solver_engine(task: Task, plan: Plan) -> Engine:
         return GarroteEngine(plan)
     if plan.selection != "gradient":
         return SubsetEngine(plan)
-    if not task.family.is_least_squares:
+    if task.constraint.has_bounds or not task.family.is_least_squares:
         return NewtonEngine(plan)
     return SubsetEngine(plan) if len(plan.forced) else LeastSquaresEngine(plan)
 

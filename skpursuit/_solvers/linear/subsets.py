@@ -42,12 +42,14 @@ class SubsetSearch:
     """Moves between sets of columns, each with its best coefficients.
 
     A move's gain is first estimated on the quadratic model of the objective. For least
-    squares that is exact over the span, and an upper bound over the cone.
+    squares that is exact over the span, and an upper bound over the cone or a box.
     """
 
     def __init__(self, problem: ScaledProblem, forced: np.ndarray, tol: float) -> None:
         self.problem, self.forced = problem, forced
-        self.positive = problem.variables.domain == "cone"
+        self.positive = (
+            problem.variables.domain == "cone" and problem.variables.bounds is None
+        )
         self._exact = problem.target is not None
         self._null = fit_intercept(problem)
         self._unit = problem.slope_norm(self._null.predictions)
@@ -62,7 +64,7 @@ class SubsetSearch:
         same = start.columns[:, None] == columns
         start = replace(start, columns=columns, coef=start.coef @ same)
         block = self.problem.block(columns) if block is None else block
-        fit = refit(self.problem, start, block, self.positive)
+        fit = refit(self.problem, start, block)
         kept = fit.model.coef.any(axis=0)
         if kept.all():
             return fit
@@ -85,14 +87,9 @@ class SubsetSearch:
 
     def _scores(self, fit: Fit) -> np.ndarray:
         """How much each column violates the optimality conditions."""
-        slopes, model = self.slopes(fit), fit.model
-        if self.positive:
-            inside = slopes[model.columns]
-            slopes = np.minimum(slopes, 0)
-            slopes[model.columns] = np.where(
-                model.coef.T > 0, inside, slopes[model.columns]
-            )
-        return np.sqrt(np.einsum("jk,jk->j", slopes, slopes)) / self._unit
+        coef = self.problem.full(fit.model)
+        slopes = self.problem.variables.open_slopes(self.slopes(fit).T, at=coef)
+        return np.sqrt(np.einsum("kj,kj->j", slopes, slopes)) / self._unit
 
     def optimality(self, fit: Fit, cut: bool) -> float:
         """The largest violation, among the columns in use if the pursuit was cut."""
@@ -145,7 +142,8 @@ class SubsetSearch:
         if swap:
             droppable = np.flatnonzero(~np.isin(model.columns, self.forced)).tolist()
         else:
-            table[-1], droppable = gains(slopes, curvatures, self.positive), []
+            allowed = self.problem.variables.open_slopes(slopes.T, candidates).T
+            table[-1], droppable = gains(allowed, curvatures, False), []
         for position in droppable:
             # Set a column's coefficients to zero, and let the others make up for it.
             part = slice(position * n_outputs, (position + 1) * n_outputs)

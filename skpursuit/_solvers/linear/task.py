@@ -58,6 +58,8 @@ class Constraint:
 
     #: Whether the solver's variables are multiples of the coefficients, not those.
     scales_columns = False
+    #: Whether the coefficients have bounds other than the domain's.
+    has_bounds = False
 
     def __init__(self, domain: str) -> None:
         self.domain = domain

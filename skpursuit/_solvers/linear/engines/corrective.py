@@ -19,7 +19,8 @@ class SubsetEngine(Engine):
         return SubsetSearch(problem, self.plan.forced, self.plan.tol)
 
     def _most_columns(self, problem: ScaledProblem) -> int:
-        if problem.target is not None and not problem.ridge:
+        is_plain = not problem.ridge and problem.variables.bounds is None
+        if problem.target is not None and is_plain:
             # Plain least squares uses no more columns than there are rows.
             return min(problem.features.shape)
         return super()._most_columns(problem)

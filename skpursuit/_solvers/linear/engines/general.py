@@ -57,11 +57,8 @@ class _Profiled(Loss):
     """
 
     def __init__(self, problem: ScaledProblem, l1: float) -> None:
-        self.problem, self.l1, self.is_quadratic = (
-            problem,
-            l1,
-            problem.loss.is_quadratic,
-        )
+        self.problem, self.l1 = problem, l1
+        self.is_quadratic = problem.loss.is_quadratic
         self._size = problem.n_outputs * problem.features.shape[0]
         self._at: np.ndarray | None = None
         self._fit = fit_intercept(problem)
@@ -130,7 +127,7 @@ class GeneralPursuit:
             )
         self._size = problem.n_outputs * n_samples
         width = n_columns * (problem.n_outputs if self._grouped else 1) + self._spare
-        extra = width if problem.ridge else int(variables.l1 > 0)
+        extra = width - self._spare if problem.ridge else int(variables.l1 > 0)
         operator = LinearOperator(
             (self._size + extra, width), self._forward, self._backward, dtype=float
         )
@@ -146,16 +143,16 @@ class GeneralPursuit:
     def _forward(self, x: np.ndarray) -> np.ndarray:
         predictions = self.problem.forward(self._coef(x)).ravel()
         if self.problem.ridge:
-            return np.concatenate([predictions, x])
+            return np.concatenate([predictions, x[: len(x) - self._spare]])
         return np.append(predictions, x.sum()) if self.variables.l1 else predictions
 
     def _backward(self, slopes: np.ndarray) -> np.ndarray:
         outputs = slopes[: self._size].reshape(self.problem.n_outputs, -1)
         gradient = self.problem.backward(outputs) * self._factors
         gradient = gradient.ravel() if self._grouped else gradient.sum(axis=0)
-        if self._spare:
-            return np.append(gradient, 0)
-        return gradient + slopes[self._size :] if len(slopes) > self._size else gradient
+        if len(slopes) > self._size:
+            gradient = gradient + slopes[self._size :]
+        return np.append(gradient, 0) if self._spare else gradient
 
     def _columns(self, atoms: Sequence[Any]) -> np.ndarray:
         indices = [atom[0] for atom in atoms] if self._grouped else atoms

@@ -12,14 +12,21 @@ from ..growing import GrowingFit, SharedColumns
 from ..newton import fit_intercept
 from ..path import Path
 from ..problem import ScaledProblem, SparseModel
-from ..result import Outcome
-from ..task import Plan
+from ..result import LinearFit, Outcome
+from ..task import Plan, Task
 from .corrective import SubsetEngine
 from .interface import Engine
 
+# The fewest columns that enter at a time where their order does not matter.
+_LEAST_BATCH = 16
+
 
 def _grow(
-    problem: ScaledProblem, plan: Plan, path: Path, floor: Callable[[np.ndarray], float]
+    problem: ScaledProblem,
+    plan: Plan,
+    path: Path,
+    floor: Callable[[np.ndarray], float],
+    in_batches: bool = False,
 ) -> None:
     """Add the steepest column and refit, until none is above the gradient's floor."""
     shared, forced = SharedColumns(problem), plan.forced.tolist()
@@ -30,7 +37,8 @@ def _grow(
     before = np.inf
     for remaining in range(plan.iteration_limit, -1, -1):
         growing.fit.optimize()
-        growing.drop_unused(forced)
+        if not in_batches:
+            growing.drop_unused(forced)
         model = growing.model()
         if model.objective >= before:
             break
@@ -39,16 +47,34 @@ def _grow(
             break
         gradient = growing.fit.slopes()
         descents = growing.descents(problem.backward(gradient))
-        column = int(descents.argmax())
-        if descents[column] <= floor(gradient):
+        steepest = np.flatnonzero(descents > floor(gradient))
+        if not len(steepest):
             break
-        shared.fetch([column])
-        growing.add(column)
+        if in_batches:
+            count = max(_LEAST_BATCH, len(growing.columns) // 2)
+            steepest = steepest[np.argsort(-descents[steepest])[:count]]
+        else:
+            steepest = descents.argmax(keepdims=True)
+        shared.fetch(steepest.tolist())
+        for column in steepest.tolist():
+            growing.add(column)
     path.finish()
 
 
 class NewtonEngine(SubsetEngine):
     """The same models as its base class finds, with one Hessian for many steps."""
+
+    def __init__(self, plan: Plan, in_batches: bool = False) -> None:
+        super().__init__(plan)
+        self._in_batches = in_batches
+
+    def fit(self, task: Task, start: np.ndarray | None = None) -> LinearFit:
+        plan = self.plan
+        is_cut = task.size_rule or plan.cap is not None or plan.residual_tol is not None
+        if task.constraint.has_bounds and not (is_cut or self._in_batches):
+            # Only the optimum is wanted, and the order of the columns does not matter.
+            return NewtonEngine(plan, in_batches=True).fit(task, start)
+        return super().fit(task, start)
 
     def trace(
         self, problem: ScaledProblem, path: Path, start: SparseModel | None
@@ -57,9 +83,10 @@ class NewtonEngine(SubsetEngine):
             super().trace(problem, path, start)
             return
         unit = problem.slope_norm(fit_intercept(problem).predictions)
-        _grow(
-            problem, self.plan, path, partial(problem.least_slope, self.plan.tol, unit)
-        )
+        # Least squares is finite, so it runs to rounding error.
+        tol = self.plan.tol if problem.target is None else 0.0
+        floor = partial(problem.least_slope, tol, unit)
+        _grow(problem, self.plan, path, floor, self._in_batches)
 
 
 class GarroteEngine(Engine):

@@ -16,7 +16,8 @@ def grams_pay(problem: ScaledProblem) -> bool:
     """Say whether to validate a problem on Gram matrices."""
     n_rows, n_columns = problem.features.shape
     widest = max(min(n_rows, _MAX_WIDTH), _NARROW)
-    return problem.target is not None and n_columns <= widest
+    is_plain = problem.target is not None and problem.variables.bounds is None
+    return is_plain and n_columns <= widest
 
 
 class FoldGram:

@@ -1,0 +1,85 @@
+"""Parameters that speak of single features, by index or by column name."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._utils import as_numbers
+
+
+def column_index(parameter: str, item: Any, names: Sequence[str], count: int) -> int:
+    """Return the index of one of `count` features."""
+    if isinstance(item, str) and item in names:
+        return names.index(item)
+    is_index = isinstance(item, Integral) and not isinstance(item, bool)
+    if is_index and -count <= item < count:
+        return int(item) % count
+    raise ValueError(
+        f"{parameter} must be indices below {count}, or column names of X; "
+        f"got {item!r}."
+    )
+
+
+def _side(given: Any, absent: float, count: int) -> np.ndarray:
+    """Read a lower or an upper bound, in which None is no bound."""
+    items = np.asarray(given, object)
+    if items.shape not in ((), (count,)):
+        wanted = (
+            "a number"
+            if count == 1
+            else f"a number, or one for each of {count} features"
+        )
+        raise ValueError(
+            f"Each side of bounds must be None or {wanted}; got {given!r}."
+        )
+    items = np.where(np.equal(items, np.array(None)), absent, items)
+    try:
+        values = as_numbers(np.atleast_1d(items), "bounds").astype(np.float64)
+    except TypeError:
+        raise TypeError(f"bounds must hold numbers or None; got {given!r}.") from None
+    if np.isnan(values).any():
+        raise ValueError("bounds contains NaN; use None or infinity for no bound.")
+    return np.broadcast_to(values, count)
+
+
+def _pair(given: Any, count: int) -> np.ndarray:
+    if not (isinstance(given, tuple | list | np.ndarray) and len(given) == 2):
+        raise TypeError(
+            "bounds must be a pair (lower, upper), or a dict from features to such "
+            f"pairs; got {given!r}."
+        )
+    return np.array([_side(given[0], -np.inf, count), _side(given[1], np.inf, count)])
+
+
+def check_bounds(
+    bounds: Any, names: Sequence[str], count: int, positive: bool
+) -> np.ndarray:
+    """Return a row of lower and one of upper bounds, within the cone if `positive`."""
+    if isinstance(bounds, Mapping):
+        table = _pair((None, None), count)
+        for item, pair in bounds.items():
+            table[:, [column_index("bounds", item, names, count)]] = _pair(pair, 1)
+    else:
+        table = _pair(bounds, count)
+    lower, upper = table
+    if positive:
+        lower[lower <= 0] = 0
+    crossed = np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+    if len(crossed):
+        first = int(crossed[0])
+        reason = ", since its coefficient must not be negative" if positive else ""
+        raise ValueError(
+            f"bounds leave no value for feature {names[first] if names else first!r}: "
+            f"it is to lie from {lower[first]:g} to {upper[first]:g}{reason}."
+        )
+    return table
+
+
+def within(coef: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Undo any rounding past the bounds that a lower precision has brought."""
+    coef = np.where(coef < bounds[0], np.nextafter(coef, coef.dtype.type(np.inf)), coef)
+    return np.where(
+        coef > bounds[1], np.nextafter(coef, coef.dtype.type(-np.inf)), coef
+    )
