@@ -21,12 +21,17 @@ from .._utils import checkpoint
 
 cdef enum:
     MAX_STEPS = 400
-    # Up to this many variables, a new Hessian costs no more than a few steps.
-    FEW_VARIABLES = 12
+    # A new Hessian costs about one step for every so many variables. The rows play no
+    # part in this, so that weights and repeated rows take the same steps.
+    VARIABLES_PER_STEP = 6
 
-# The Hessian is renewed if a step promises more than this share of what the last did.
-cdef double SLOW = 0.1
-cdef double SLOW_IF_FEW = 0.003
+# A step is slow if it promises more than this share of what the last did. The Hessian
+# is renewed once slow steps have cost as much as that does.
+cdef double SLOW = 0.01
+# At this share it is renewed at once.
+cdef double STALLED = 0.5
+# Near the minimum, a step on a new Hessian that leaves this share has met rounding.
+cdef double UNHELPFUL = 0.1
 # As shares of the objective: a promise that its value can no longer judge, and one that
 # is negligible.
 cdef double UNRESOLVED = 1e-10
@@ -84,7 +89,7 @@ cdef class NewtonFit:
     # The Hessian of the first `n_known` variables, and the factor of the free ones.
     cdef double[:, ::1] hessian, R
     cdef skp_int[::1] free, is_free
-    cdef skp_int n_known, n_free
+    cdef skp_int n_known, n_free, n_slow
     cdef double first_loss, work
 
     def __init__(
@@ -412,8 +417,7 @@ cdef class NewtonFit:
     cdef int _optimize(self, double share) except -1 nogil:
         cdef skp_int v, _, m = self.n_variables
         cdef double descent, size, enough = 0, previous = INFINITY
-        cdef double slow = SLOW_IF_FEW if m <= FEW_VARIABLES else SLOW
-        cdef bint fresh, unresolved, was_fresh = False
+        cdef bint fresh, unresolved, stalled, was_fresh = False
         for _ in range(MAX_STEPS):
             self._project(self.now.slopes, m, &self.gradient[0])
             for v in range(self.n_intercepts, m):
@@ -423,11 +427,13 @@ cdef class NewtonFit:
             if descent <= max(enough, NEGLIGIBLE * size + TINY * self.first_loss):
                 break
             unresolved = descent <= UNRESOLVED * size
-            if descent > slow * previous and not fresh:
-                if unresolved and was_fresh:
-                    # Newton's own step has not helped, so only rounding is left.
+            stalled = descent > STALLED * previous
+            if descent > SLOW * previous and not fresh:
+                self.n_slow += 1
+                if unresolved and was_fresh and descent > UNHELPFUL * previous:
                     break
-                self.n_known, fresh = 0, True
+            if not fresh and (VARIABLES_PER_STEP * self.n_slow >= m or stalled):
+                self.n_known, self.n_slow, fresh = 0, 0, True
                 descent = self._minimize_model()
                 unresolved = descent <= UNRESOLVED * size
             if previous == INFINITY:

@@ -25,8 +25,8 @@ from .._solvers.linear import (
     SizeRule,
     Task,
     are_repeats,
-    efficiency,
     pick_engine,
+    relative_weights,
     sample_size,
     solver_names,
     stacked_path,
@@ -169,7 +169,7 @@ class GreedyLinearModel(BaseEstimator):
             self.fit_intercept,
             sample_size(given, len(y)),
             X.dtype,
-            efficiency(given, weights),
+            relative_weights(given, weights),
             are_repeats(given),
         )
 

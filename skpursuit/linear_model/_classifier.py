@@ -10,9 +10,13 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._dask import row_wise
-from .._solvers.linear import Family, LogisticFamily, Samples
-from .._utils import as_labels, as_numbers, check_finite_array, refuse_dask
+from .._solvers.linear import Family, LogisticFamily, Samples, are_repeats
+from .._utils import as_labels, as_numbers, check_finite_array, refuse_dask, warn
 from ._base import GreedyLinearModel, check_length
+
+# A class of fewer samples than this, with this many times their share of the weight,
+# drowns the evidence of the others.
+_FEW_MEMBERS, _INFLATION = 5, 10
 
 
 class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
@@ -46,15 +50,31 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
         assert_all_finite(y, input_name="y")
         check_classification_targets(y)
         self.classes_, indices = np.unique(y, return_inverse=True)
-        weights = (
-            weights * self._class_weights(y, np.bincount(indices, weights))[indices]
-        )
+        given, totals = weights, np.bincount(indices, weights)
+        weights = given * self._class_weights(y, totals)[indices]
         if np.count_nonzero(np.bincount(indices, weights)) < 2:
             raise ValueError(
                 f"{type(self).__name__} needs samples of at least 2 classes with "
                 "positive weight, but y has no more than one class."
             )
+        if self.class_weight is not None and isinstance(self.n_nonzero_coefs, str):
+            self._warn_of_tiny_classes(indices, given, weights)
         return indices, weights
+
+    def _warn_of_tiny_classes(
+        self, indices: np.ndarray, given: np.ndarray, weights: np.ndarray
+    ) -> None:
+        counts = np.bincount(indices, given if are_repeats(given) else given > 0)
+        shares = np.bincount(indices, weights) / weights.sum()
+        is_inflated = shares > _INFLATION * counts / counts.sum()
+        (tiny,) = np.nonzero(is_inflated & (counts < _FEW_MEMBERS))
+        if len(tiny):
+            warn(
+                f"class_weight gives {shares[tiny].sum():.0%} of the weight to the "
+                f"{counts[tiny].sum():g} samples of {self.classes_[tiny].tolist()}, "
+                "which are too few to choose features on. Merge or drop those classes, "
+                "lower their weight, or give n_nonzero_coefs."
+            )
 
     @row_wise
     def decision_function(self, X: Any) -> np.ndarray:

@@ -280,7 +280,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         self._check_parameters()
         refuse_dask(X=X, groups=groups)
         # This checks the data and the estimator's parameters before any split does.
-        probe = clone(self.estimator).set_params(n_nonzero_coefs="ebic")
+        probe = clone(self.estimator).set_params(n_nonzero_coefs=None)
         probe.set_params(**self._settings()[0])
         task = probe._task(X, as_labels(y), None)
         validate_data(self, X, skip_check_array=True)

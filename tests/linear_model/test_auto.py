@@ -257,3 +257,31 @@ def test_each_target_gets_its_own_choice(rng):
     assert_array_equal(both.alpha_, [model.alpha_ for model in alone])
     assert_array_equal(both.n_nonzero_coefs_, [alone[0].n_nonzero_coefs_, 1])
     assert both.validation_loss_.shape == (2, len(both.validation_sizes_))
+
+
+def test_rare_columns_that_pick_out_rows_are_no_exact_fit(rng):
+    X = (rng.random((1200, 1500)) < 0.004) * rng.uniform(0.5, 1, (1200, 1500))
+    y = (rng.random(1200) < 0.1).astype(float)
+    X[:, 0] = y * (rng.random(1200) < 0.6) * rng.uniform(0.5, 1, 1200)
+    X = sp.csr_array(X)
+    assert M("ebic").fit(X[:200], y[:200]).score(X[:200], y[:200]) > 0.999
+    assert M().fit(X[:200], y[:200]).score(X[200:], y[200:]) > 0.45
+
+
+@pytest.mark.parametrize("n_members", [1, 3])
+def test_balancing_a_tiny_class_is_warned_of(n_members, rng):
+    X = rng.standard_normal((200, 10))
+    y = (3 * X[:, 0] - 2 * X[:, 1] > 0).astype(int)
+    y[:n_members] = 2
+    with pytest.warns(
+        UserWarning, match=f"class_weight gives 33%.* {n_members} samples"
+    ):
+        model = C(class_weight="balanced").fit(X, y)
+    assert n_members > 1 or {0, 1} <= set(model.support_)
+
+
+@pytest.mark.parametrize("estimator", REGRESSORS, ids=repr)
+def test_a_relation_among_all_columns_is_found(estimator, rng):
+    parts = rng.lognormal(size=(640, 1)) * rng.lognormal(0, 0.5, (640, 40))
+    X, y = np.column_stack([parts[:, 1:], parts.sum(axis=1)]), parts[:, 0]
+    assert estimator.fit(X[:140], y[:140]).score(X[140:], y[140:]) > 0.99

@@ -9,6 +9,17 @@ from .newton import read_model
 from .problem import ScaledProblem, SparseModel
 
 
+def steepest(descents: np.ndarray, count: int, floor: float = 0.0) -> list[int]:
+    """List up to `count` columns with the largest descents, of those above a floor."""
+    if count == 1:
+        column = int(descents.argmax())
+        return [column] if descents[column] > floor else []
+    (columns,) = np.nonzero(descents > floor)
+    if len(columns) > count:
+        columns = columns[np.argpartition(-descents[columns], count)[:count]]
+    return columns[np.argsort(-descents[columns])].tolist()
+
+
 class SharedColumns:
     """The columns of a problem that any of several fits has asked for."""
 

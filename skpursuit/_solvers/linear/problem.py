@@ -164,6 +164,13 @@ class ScaledProblem:
         """The loss as the kernels take it, and the weights of its rows."""
         return compiled_loss(self.loss)
 
+    @cached_property
+    def gram(self) -> np.ndarray:
+        """For least squares, the Gram matrix of all columns and, last, the target."""
+        assert self.target is not None
+        gram, slopes = self.features.gram(slice(None)), self.backward(self.target)
+        return np.block([[gram, slopes.T], [slopes, self.target @ self.target.T]])
+
     def block(self, columns: np.ndarray) -> np.ndarray:
         """Return some columns as rows."""
         if not len(columns):

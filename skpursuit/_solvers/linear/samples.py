@@ -22,16 +22,14 @@ def sample_size(weights: np.ndarray | None, n_rows: int) -> float:
     return float(weights.sum() if are_repeats(weights) else np.count_nonzero(weights))
 
 
-def efficiency(given: np.ndarray, final: np.ndarray) -> float:
-    """Kish's share of the samples that uneven weights leave effective.
+def relative_weights(given: np.ndarray, final: np.ndarray) -> np.ndarray:
+    """The weight of one sample in each row, over that of the average sample.
 
-    `final` are the `given` weights times those of the classes. Repeats are not uneven.
+    `final` are the `given` weights times those of the classes.
     """
-    used = given > 0
-    counts = given[used] if are_repeats(given) else np.ones(np.count_nonzero(used))
-    each = final[used] / counts
-    each /= each.max()
-    return float((counts @ each) ** 2 / (counts @ each**2) / counts.sum())
+    counts = given if are_repeats(given) else (given > 0).astype(float)
+    each = np.divide(final, counts, out=np.zeros(len(final)), where=counts > 0)
+    return each / final.sum() * counts.sum()
 
 
 @dataclass
@@ -46,8 +44,8 @@ class Samples:
     size: float
     #: The precision of the results.
     dtype: np.dtype
-    #: See `efficiency`.
-    efficiency: float = 1.0
+    #: See `relative_weights`.
+    relative: np.ndarray | None = None
     #: Whether a weight is a number of repeats, times any weight of the class.
     has_repeats: bool = True
     #: If the rows only have the means and covariances of the data: its number of rows.
@@ -66,6 +64,13 @@ class Samples:
         """The weights, scaled to sum to 1."""
         weights = np.ones(len(self.y)) if self.weights is None else self.weights
         return weights / self.total
+
+    @property
+    def efficiency(self) -> float:
+        """Kish's share of the samples that uneven weights leave effective."""
+        return (
+            1.0 if self.relative is None else float(1 / (self.shares @ self.relative))
+        )
 
     def targets(self) -> np.ndarray:
         """Return a regression's targets as rows."""

@@ -17,6 +17,9 @@ from .engines import (
 from .selection import ValidatingEngine
 from .task import Plan, Task
 
+# The model that "auto" ends on is refitted, so those before it need fewer digits.
+_REFIT_SHARE = 1e-6
+
 
 def solver_names(domain: str) -> list[str]:
     """List the solvers that a plan may name over a domain."""
@@ -56,5 +59,10 @@ def pick_engine(task: Task) -> Engine:
     engine = _solver_engine(task, task.plan)
     if not task.validates:
         return engine
-    greedy = replace(task.plan, solver="fully_corrective", selection="gradient")
+    greedy = replace(
+        task.plan,
+        solver="fully_corrective",
+        selection="gradient",
+        refit_share=_REFIT_SHARE,
+    )
     return ValidatingEngine(engine, _solver_engine(task, greedy))

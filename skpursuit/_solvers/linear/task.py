@@ -27,6 +27,8 @@ class Plan:
     residual_tol: float | None = None
     tol: float = 1e-6
     max_iter: int | None = None
+    #: Above zero, a refit along the way may leave this share of its gain undone.
+    refit_share: float = 0.0
 
     @property
     def iteration_limit(self) -> int:

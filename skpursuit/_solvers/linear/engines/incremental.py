@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._numerics import weight_gap
 from ...least_squares import ROUNDING
-from ..growing import GrowingFit, SharedColumns
+from ..growing import GrowingFit, SharedColumns, steepest
 from ..newton import fit_intercept
 from ..path import Path
 from ..problem import ScaledProblem, SparseModel
@@ -36,7 +36,7 @@ def _grow(
         growing.add(column)
     before = np.inf
     for remaining in range(plan.iteration_limit, -1, -1):
-        growing.fit.optimize()
+        growing.fit.optimize(plan.refit_share)
         if not in_batches:
             growing.drop_unused(forced)
         model = growing.model()
@@ -47,16 +47,12 @@ def _grow(
             break
         gradient = growing.fit.slopes()
         descents = growing.descents(problem.backward(gradient))
-        steepest = np.flatnonzero(descents > floor(gradient))
-        if not len(steepest):
+        count = max(_LEAST_BATCH, len(growing.columns) // 2) if in_batches else 1
+        columns = steepest(descents, count, floor(gradient))
+        if not columns:
             break
-        if in_batches:
-            count = max(_LEAST_BATCH, len(growing.columns) // 2)
-            steepest = steepest[np.argsort(-descents[steepest])[:count]]
-        else:
-            steepest = descents.argmax(keepdims=True)
-        shared.fetch(steepest.tolist())
-        for column in steepest.tolist():
+        shared.fetch(columns)
+        for column in columns:
             growing.add(column)
     path.finish()
 

@@ -11,6 +11,7 @@ from ..problem import ScaledProblem, SparseModel
 from ..result import LinearFit, Outcome
 from ..subsets import SubsetSearch
 from ..task import Task
+from .fold_fits import MAX_COEFFICIENTS
 from .folds import Evidence
 from .greedy_paths import Grid
 from .judge import Judge
@@ -20,28 +21,16 @@ from .search import ridges_to_try, search
 # Under a ridge, a small table can use two columns for each sample, up to this many. A
 # large one gets a column for every four samples.
 _SMALL_TABLE_SIZE = 100
-# With more coefficients than this, refits would be slow.
-_MAX_COEFFICIENTS = 1000
 # With no ridge to share the work, a column is useless if it gains less than Akaike's 2.
 _USELESS = 2.0
 # The steps that a first-order solver gets, and about how many columns they can fit.
 _FIRST_ORDER_STEPS, _FIRST_ORDER_SIZE = 200, 40
 
 
-def _least_ridge(problem: ScaledProblem, n_samples: float) -> float:
-    """The ridge that keeps few samples of separable classes from claiming certainty.
-
-    It is a normal prior whose variance grows with the samples, from about 25 for four.
-    """
-    if not problem.known_scale:
-        return problem.ridge
-    return max(problem.ridge, 1 / (n_samples + 6) ** 2)
-
-
 def _largest_size(problem: ScaledProblem, n_samples: int) -> int:
     """The size beyond which no model is tried."""
     size = max(min(2 * n_samples, _SMALL_TABLE_SIZE), n_samples // 4)
-    return min(size, _MAX_COEFFICIENTS // problem.n_outputs)
+    return min(size, MAX_COEFFICIENTS // problem.n_outputs)
 
 
 class ValidatingEngine(Engine):
@@ -125,7 +114,7 @@ class ValidatingEngine(Engine):
     def _choose(self, task: Task, problem: ScaledProblem, target: int) -> Outcome:
         evidence = Evidence(problem, task.samples, target)
         if task.tunes_ridge:
-            problem.ridge = _least_ridge(problem, evidence.effective_size)
+            problem.ridge = evidence.least_ridge
         criterion = evidence.criterion()
         path = self._greedy.run(problem, criterion.rule())
         if path.ran_out(self.plan.iteration_limit):
@@ -135,6 +124,8 @@ class ValidatingEngine(Engine):
         judge = Judge(evidence, criterion, base.model, is_clear)
 
         size = 0 if judge.is_settled else _largest_size(problem, int(evidence.size))
+        if judge.expects_better(base.model.loss):
+            size = problem.features.shape[1]
         tunes = task.tunes_ridge and not judge.is_settled
         grid = Grid(
             problem,

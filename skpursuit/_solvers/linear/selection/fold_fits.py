@@ -9,6 +9,8 @@ from .stretch import Stretch
 
 #: A fit for validation stops once a Newton step promises this share of the first one.
 ROUGH = 0.01
+#: With more coefficients than this, refits would be slow.
+MAX_COEFFICIENTS = 1000
 
 
 def optimize_all(fits: list[GrowingFit], share: float) -> None:

@@ -26,10 +26,7 @@ class FoldGram:
     The intercept is minimized out.
     """
 
-    def __init__(
-        self, problem: ScaledProblem, whole: np.ndarray, shares: np.ndarray, fold: Fold
-    ) -> None:
-        """`whole` is the Gram matrix of all rows, with the target last."""
+    def __init__(self, problem: ScaledProblem, shares: np.ndarray, fold: Fold) -> None:
         assert problem.target is not None
         held = np.vstack(
             [
@@ -44,7 +41,7 @@ class FoldGram:
             means[:] = 0
         terms = np.column_stack([held, np.sqrt(left) * means])
         table = terms @ terms.T
-        np.subtract(whole, table, out=table)
+        np.subtract(problem.gram, table, out=table)
         self.gram = table[:-1, :-1] / left
         self.slopes, self.rss = table[-1, :-1] / left, table[-1, -1] / left
         self._held = held * inverse_roots(shares[fold.rows]) - means[:, None]
@@ -70,14 +67,14 @@ class FoldGram:
         return Stretch(losses[:, None], sizes[:, None], freedom[:, None], held_out)
 
 
-def fold_grams(
-    problem: ScaledProblem, shares: np.ndarray, folds: list[Fold]
-) -> list[FoldGram]:
-    """Return the quadratic of each fold."""
-    assert problem.target is not None
-    features, target = problem.features, problem.target
-    slopes = features.correlate(target)
-    whole = np.block(
-        [[features.gram(slice(None)), slopes.T], [slopes, target @ target.T]]
-    )
-    return [FoldGram(problem, whole, shares, fold) for fold in folds]
+def dense_fit_loss(problem: ScaledProblem, n_samples: float) -> float:
+    """The loss on new rows of least squares on all columns; infinity if unknown.
+
+    No selection is involved, so generalized cross-validation tells.
+    """
+    n_columns = problem.features.shape[1]
+    if not grams_pay(problem) or n_columns > min(_NARROW, n_samples / 2):
+        return np.inf
+    gram, slopes = problem.gram[:-1, :-1], problem.gram[-1, :-1]
+    rss = problem.gram[-1, -1] - slopes @ solve_definite(gram, slopes)
+    return max(rss, 0) / 2 / (1 - n_columns / n_samples) ** 2

@@ -1,5 +1,6 @@
 """Folds that depend on what the rows hold, not on their order or units."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +17,8 @@ _TALL = 20
 _FEW_ROWS = 20
 # A small table cannot spare a fifth of its rows: the best model would change with them.
 _SMALL = 200
-# No more folds are fitted than it takes to hold out this many rows.
+# No more folds are fitted than it takes to hold out this many rows. With many
+# classes each row tells more, and costs more.
 _ENOUGH_HELD_OUT = 1000
 # Rows whose keys differ by no more than this share of the largest key are equal.
 _SAME_KEY = 1e-13
@@ -93,9 +95,23 @@ class Evidence:
     def criterion(self) -> Criterion:
         return Criterion(self._problem, self.size, self._samples.efficiency)
 
+    def relative_weights(self, rows: np.ndarray) -> np.ndarray:
+        relative = self._samples.relative
+        return np.ones(len(rows)) if relative is None else relative[rows]
+
     @property
     def effective_size(self) -> float:
         return self.size * self._samples.efficiency
+
+    @property
+    def least_ridge(self) -> float:
+        """The ridge that keeps a few separable samples from claiming certainty.
+
+        It is a normal prior whose variance grows with the samples, from 25 for four.
+        """
+        if not self._problem.known_scale:
+            return self._problem.ridge
+        return max(self._problem.ridge, 1 / (self.effective_size + 6) ** 2)
 
     @property
     def is_tall(self) -> bool:
@@ -122,11 +138,13 @@ class Evidence:
         n_groups = int(self._groups.max()) + 1
         if n_groups < 3:
             return []
-        count = min(n_groups, 10 if n_groups < _SMALL else 5)
+        is_small = n_groups * self._problem.n_outputs < _SMALL
+        count = min(n_groups, 10 if is_small else 5)
         # Dealt out in turn, each fold gets a fair share of every range of the target.
         labels = np.where(self._is_indispensable(), -1, self._groups % count)
         folds = []
-        for label in range(min(count, -(-_ENOUGH_HELD_OUT * count // n_groups))):
+        enough = _ENOUGH_HELD_OUT / math.sqrt(self._problem.n_outputs)
+        for label in range(min(count, math.ceil(enough * count / n_groups))):
             rows, weights = self._used[labels == label], self._samples.shares.copy()
             weights[rows] = 0
             if len(rows):

@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...._kernels import GramActiveSet
-from ..growing import GrowingFit, SharedColumns
+from ..growing import GrowingFit, SharedColumns, steepest
 from ..problem import ScaledProblem
 from .fold_fits import ROUGH, column_slopes, measure, optimize_all
-from .fold_grams import FoldGram, fold_grams, grams_pay
+from .fold_grams import FoldGram, grams_pay
 from .folds import Fold
 from .stretch import Stretch
+
+# From twice this size on, a step adds a column for every so many that are in use.
+_COLUMNS_PER_NEWCOMER = 60
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class GreedyPaths(ABC):
 
     @abstractmethod
     def grow(self, ridges: list[int], count: int) -> list[Stretch]:
-        """Add `count` columns, one by one, under each of some ridges."""
+        """Add `count` columns under each of some ridges."""
 
 
 class _OnGrams(GreedyPaths):
@@ -47,7 +50,7 @@ class _OnGrams(GreedyPaths):
 
     def __init__(self, grid: Grid) -> None:
         self._ridges, forced, size = np.array(grid.ridges), grid.forced, grid.max_size
-        self._folds = fold_grams(grid.problem, grid.shares, grid.folds)
+        self._folds = [FoldGram(grid.problem, grid.shares, fold) for fold in grid.folds]
         # Any weight makes a column active, and the start is corrected at once.
         start = np.zeros(grid.problem.features.shape[1])
         start[forced] = 1e-3
@@ -108,19 +111,20 @@ class _OnRows(GreedyPaths):
         optimize_all(fits, ROUGH**2)
 
     def _step(self, fits: list[GrowingFit]) -> None:
-        """Add a column to each fit. One that has no use for any has ended."""
+        """Add the columns that each fit lacks. One with no use for any has ended."""
         chosen = {}
         for each, slopes in zip(fits, column_slopes(fits), strict=True):
-            descents = each.descents(slopes)
-            column = int(descents.argmax())
-            if descents[column] > 0:
-                chosen[each] = column
+            if columns := steepest(
+                each.descents(slopes), self._size - len(each.columns)
+            ):
+                chosen[each] = columns
             else:
                 self._ended.add(each)
-        self._shared.fetch(chosen.values())
+        self._shared.fetch(column for part in chosen.values() for column in part)
         before = [each.fit.objective for each in chosen]
-        for each, column in chosen.items():
-            each.add(column)
+        for each, columns in chosen.items():
+            for column in columns:
+                each.add(column)
         optimize_all(list(chosen), ROUGH)
         for each, objective in zip(chosen, before, strict=True):
             each.drop_unused(self._forced)
@@ -135,11 +139,14 @@ class _OnRows(GreedyPaths):
         return [measure(fits, self._folds) for fits in self._fits]
 
     def grow(self, ridges: list[int], count: int) -> list[Stretch]:
-        steps = []
-        for _ in range(count):
-            self._size += 1
-            # Over the cone, a step can drop columns as well.
+        steps: list[list[Stretch]] = []
+        while len(steps) < count:
+            batch = min(max(self._size // _COLUMNS_PER_NEWCOMER, 1), count - len(steps))
+            self._size += batch
+            # Within bounds, a step can drop columns as well.
             while lagging := self._lagging(ridges):
                 self._step(lagging)
-            steps.append([measure(self._fits[ridge], self._folds) for ridge in ridges])
+            steps += [
+                [measure(self._fits[ridge], self._folds) for ridge in ridges]
+            ] * batch
         return [Stretch.join(*stretches) for stretches in zip(*steps, strict=True)]

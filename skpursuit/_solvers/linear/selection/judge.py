@@ -8,7 +8,9 @@ from scipy.special import ndtri
 from ..criterion import Criterion, dispersion
 from ..newton import fit_intercept
 from ..problem import SizeCurve, SparseModel
+from .fold_grams import dense_fit_loss
 from .folds import Evidence
+from .pruning import EXACT, is_exact
 from .stretch import Stretch
 
 # A smaller model is as good if its loss is higher by no more than this share.
@@ -18,8 +20,8 @@ _TOLERANCE = 0.005
 _ODDS, _ODDS_IF_CLEAR = 3, 150
 # Without folds: the standard deviations by which it must gain more than noise would.
 _NOISE_DEVIATIONS = 2.2
-# Beside the loss of no columns, a loss this small leaves nothing to improve on.
-_EXACT = 1e-10
+# A search goes on while its best loss is this many times that of the dense fit.
+_DENSE_MARGIN = 1.2
 
 
 def _noise_gain(count: np.ndarray, among: float) -> np.ndarray:
@@ -55,16 +57,25 @@ class Judge:
         self._evidence, self._criterion, self._base = evidence, criterion, base
         self.has_folds, self.n_samples = bool(evidence.folds), evidence.size
         problem, n = criterion.problem, evidence.size
+        self._negligible = EXACT * abs(fit_intercept(problem).model.loss) or 1e-300
+        self._base_loss = max(abs(base.loss), self._negligible)
         self._variance = 1 / criterion.efficiency
         if not problem.known_scale:
             spare = max(n - len(base.columns) - 1, 1)
-            self._variance = max(dispersion(problem, base) * n / spare, 1e-300)
-        null = fit_intercept(problem).model.loss
+            self._variance = (
+                max(dispersion(problem, base), self._negligible) * n / spare
+            )
         #: Whether no model could be shown to be better.
-        self.is_settled = abs(base.loss) <= _EXACT * abs(null)
+        self.is_settled = is_exact(problem, base)
+        self._dense_loss = np.inf if self.is_settled else dense_fit_loss(problem, n)
         if self.has_folds:
-            shares = evidence.shares[np.concatenate([f.rows for f in evidence.folds])]
+            rows = np.concatenate([fold.rows for fold in evidence.folds])
+            shares = evidence.shares[rows]
             self._shares, self._n_held = shares / shares.sum(), n * shares.sum()
+            # What each row adds to the variance of a mean over the rows held out.
+            self._spreads = (
+                self._shares * evidence.relative_weights(rows) / self._n_held
+            )
         else:
             # The training loss says little once there are few samples to a parameter.
             self.is_settled |= n < 2 * criterion.n_columns * criterion.width
@@ -96,9 +107,16 @@ class Judge:
 
     def _variance_at(self, loss: float) -> float:
         """The variance of the noise around a model with some held-out loss."""
-        if self._criterion.problem.known_scale or not self._base.loss:
+        if self._criterion.problem.known_scale:
             return self._variance
-        return self._variance * abs(loss / self._base.loss)
+        return self._variance * max(abs(loss), self._negligible) / self._base_loss
+
+    def expects_better(self, loss: float) -> bool:
+        """Say whether all columns together beat a loss by far.
+
+        A relation among many columns can stay hidden until the last of them enters.
+        """
+        return loss > _DENSE_MARGIN * self._dense_loss + self._negligible
 
     def slack(self, loss: float) -> float:
         """The difference from a loss that does not count."""
@@ -128,9 +146,8 @@ class Judge:
         means = rows @ self._shares
         # Scaled, so that the square of an overflowing mean of counts does not overflow.
         unit = np.maximum(np.abs(rows).max(axis=-1), 1e-300)
-        squares = np.square((rows.T - means).T / unit[..., None]) @ self._shares
-        count = self._n_held * self._criterion.efficiency
-        return means, unit * np.sqrt(squares / count)
+        squares = np.square((rows.T - means).T / unit[..., None])
+        return means, unit * np.sqrt(squares @ self._spreads)
 
     def _base_rows(self, plain: Stretch) -> np.ndarray:
         """The held-out losses of the model that the criterion picks in each fold."""
@@ -141,10 +158,14 @@ class Judge:
 
     def _gains_on_folds(self, paths: list[Stretch], path: int, step: int) -> bool:
         rows = paths[path].held_out[step]
-        gain = (self._base_rows(paths[0]) - rows) @ self._shares
-        variance = self._variance_at(rows @ self._shares)
+        gain, error = self._difference(self._base_rows(paths[0]) - rows)
+        if not gain > self._negligible:
+            return False
+        log_ratio = self._n_held * gain / self._variance_at(rows @ self._shares)
+        if self._criterion.efficiency < 1 and error:
+            # A few heavy rows weaken only the evidence that they have a part in.
+            log_ratio = max(log_ratio, (gain / error) ** 2 / 2)
         odds = _ODDS_IF_CLEAR * len(paths) if self._is_clear else _ODDS
-        log_ratio = self._n_held * gain / variance if variance else 0.0
         return bool(log_ratio > math.log(odds))
 
     def _gains_on_noise(self, plain: Stretch) -> bool:

@@ -1,6 +1,7 @@
 """Choose the garrote's penalty: the criterion's, unless another predicts better."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from ..dense_ridge import DenseRidge
 from ..problem import ScaledProblem, SizeCurve, SparseModel
 from ..subsets import SubsetSearch
-from .fold_grams import fold_grams, grams_pay
+from .fold_fits import MAX_COEFFICIENTS
+from .fold_grams import FoldGram, grams_pay
 from .folds import Evidence
 from .judge import Judge
 from .penalty_paths import SHARES, Steps, steps_on_grams, steps_on_rows
@@ -34,6 +36,7 @@ class _WholePath:
         self._floor = (
             _CERTAIN / evidence.effective_size if problem.known_scale else -np.inf
         )
+        self._largest = np.inf if grams_pay(problem) else MAX_COEFFICIENTS
         self.stretches: list[Stretch] = []
         self.models: list[SparseModel] = []
         self.penalties: list[float] = []
@@ -42,7 +45,9 @@ class _WholePath:
         """Yield the index of each step."""
         yield from range(len(self.models))
         for stretch, model, penalty in self._steps:
-            if self.models and model.loss < self._floor:
+            if self.models and (
+                model.loss < self._floor or len(model.columns) > self._largest
+            ):
                 self._steps = iter(())
                 return
             self.stretches.append(stretch)
@@ -75,17 +80,18 @@ def choose_penalty(
     """
     shares, folds = evidence.shares, evidence.folds
     if grams_pay(problem):
-        grams = fold_grams(problem, shares, [evidence.whole, *folds])
+        grams = [FoldGram(problem, shares, fold) for fold in [evidence.whole, *folds]]
         steps = steps_on_grams(grams[:1], [factors])
     else:
         weighted = problem.reweighted(shares, shares)
         steps = steps_on_rows(weighted, [evidence.whole], [factors])
     whole = _WholePath(problem, evidence, steps)
     base = _criterions_step(whole, evidence)
-    criterion, search = (
+    criterion, steadied = (
         evidence.criterion(),
-        SubsetSearch(problem, np.empty(0, np.intp), 0),
+        replace(problem, ridge=evidence.least_ridge),
     )
+    search = SubsetSearch(steadied, np.empty(0, np.intp), 0)
     is_clear = is_clear_cut(search, whole.models[base], criterion)
     judge = Judge(evidence, criterion, whole.models[base], is_clear)
 
@@ -106,7 +112,8 @@ def choose_penalty(
         walked.append(stretch)
         curve = np.append(curve, judge.curve(stretch))
         best = int(np.argmax(curve <= curve.min() + judge.slack(curve.min())))
-        if len(curve) > max(best + _PATIENCE, base + 1):
+        has_turned = len(curve) > max(best + _PATIENCE, base + 1)
+        if has_turned and not judge.expects_better(curve.min()):
             break
     path = Stretch.join(*walked)
     _, step = judge.best([path], np.arange(len(SHARES)) / _WINDOW)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...._kernels import GramActiveSet
-from ..growing import GrowingFit, SharedColumns
+from ..growing import GrowingFit, SharedColumns, steepest
 from ..problem import ScaledProblem, SparseModel, Variables
 from .fold_fits import ROUGH, column_slopes, measure, optimize_all
 from .fold_grams import FoldGram
@@ -98,18 +98,16 @@ class _RowPaths:
 
     def _admit(self, penalties: np.ndarray) -> list[int]:
         """Add the columns that most violate optimality; list the folds that got any."""
-        violates = self._pulls > (1 + ROUGH) * penalties[:, None]
+        bars = (1 + ROUGH) * penalties
         newcomers = {}
-        for i in violates.any(axis=1).nonzero()[0].tolist():
-            fit, (columns,) = self.fits[i], violates[i].nonzero()
+        for i in np.flatnonzero(self._pulls.max(axis=1) > bars).tolist():
+            fit = self.fits[i]
             if len(fit.columns) > 2 * fit.size + 4 * _NEWCOMERS:
                 self._outside[i, fit.columns] = True
                 fit.drop_unused()
                 self._outside[i, fit.columns] = False
             count = max(_NEWCOMERS, len(fit.columns) // 2)
-            newcomers[i] = columns[
-                (-self._pulls[i, columns]).argsort()[:count]
-            ].tolist()
+            newcomers[i] = steepest(self._pulls[i], count, bars[i])
         self._shared.fetch(column for part in newcomers.values() for column in part)
         for i, columns in newcomers.items():
             self._outside[i, columns] = False

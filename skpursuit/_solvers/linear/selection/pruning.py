@@ -1,16 +1,20 @@
-"""What the weakest column of a model is worth, and whether to drop it."""
+"""What a model's columns are worth: which to drop, and how certain the others are."""
 
 import numpy as np
 
 from ...._numerics import definite_factor
 from ..criterion import Criterion
 from ..hessians import own_hessian, with_intercept
-from ..newton import Fit
-from ..problem import SparseModel
+from ..newton import Fit, fit_intercept
+from ..problem import ScaledProblem, SparseModel
 from ..subsets import SubsetSearch
 
 # A column is beyond doubt if it is worth this many times its cost.
 _CLEAR = 2
+# A row with more leverage than this is fitted whatever its target is.
+_OWN_COLUMN = 0.9
+#: Beside the loss of no columns, a loss this small is none.
+EXACT = 1e-10
 
 
 def _weakest(search: SubsetSearch, fit: Fit) -> int | None:
@@ -72,3 +76,17 @@ def is_clear_cut(
     squares[fit.model.columns] = 0
     stand_in_share = squares.max() / own if own else 1.0
     return worth * (1 - stand_in_share) > _CLEAR * criterion.cost
+
+
+def is_exact(problem: ScaledProblem, model: SparseModel) -> bool:
+    """Say whether a model leaves no residual, and not by giving rows their own columns.
+
+    Among sparse columns, some can be found that pick out any few rows.
+    """
+    if abs(model.loss) > EXACT * abs(fit_intercept(problem).model.loss):
+        return False
+    if problem.known_scale or not len(model.columns):
+        return True
+    basis, _ = np.linalg.qr(problem.features.take(model.columns).T)
+    leverages = np.square(basis).sum(axis=1)
+    return bool(np.count_nonzero(leverages > _OWN_COLUMN) <= len(model.columns) / 4)

@@ -21,6 +21,8 @@ _OVERSHOOT, _PATIENCE = 1.4, 10
 # and fall again, as more columns average out the luck of the first. It is followed for
 # as long as it could come within this factor of the best.
 _SMALL_TABLE, _STRONG_RIDGE, _WITHIN = 400, 0.1, 1.5
+# Beyond this many coefficients steps are dear, and only so many ridges go on.
+_MANY_COEFFICIENTS, _LATE_RIDGES = 150, 3
 
 
 class Choice(NamedTuple):
@@ -56,14 +58,15 @@ def _hope(curve: np.ndarray, room: int) -> float:
 def search(grid: Grid, judge: Judge, n_base: int) -> Choice:
     """Validate a grid, on whose first path the criterion has picked `n_base`."""
     strong = np.inf
-    if judge.has_folds and judge.n_samples < _SMALL_TABLE and not judge.is_settled:
+    if (
+        judge.has_folds
+        and judge.n_samples * grid.problem.n_outputs < _SMALL_TABLE
+        and not judge.is_settled
+    ):
         strong = _STRONG_RIDGE * _curvature(grid.problem)
 
     def is_promising(ridge: int, curve: np.ndarray, least: float) -> bool:
         slack, hope = judge.slack(least), _hope(curve, grid.max_size - size)
-        if ridge == 0 and size < n_base + 2:
-            # The criterion's own model has to be validated too.
-            return True
         if grid.ridges[ridge] >= strong:
             return hope <= _WITHIN * least
         can_win = len(curve) <= _PATIENCE or min(curve.min(), hope) <= least + slack
@@ -82,6 +85,14 @@ def search(grid: Grid, judge: Judge, n_base: int) -> Choice:
         curves = [judge.curve(stretch) for stretch in stretches]
         least = min(curve.min() for curve in curves)
         growing = [i for i in growing if is_promising(i, curves[i], least)]
+        if growing and size * grid.problem.n_outputs > _MANY_COEFFICIENTS:
+            # The best ridge only grows with the size.
+            leader = int(np.argmin([curves[i][-1] for i in growing]))
+            growing = growing[leader : leader + _LATE_RIDGES]
+        # The first path has to reach the criterion's model, and perhaps the dense one.
+        is_needed = size < n_base + 2 or judge.expects_better(least)
+        if is_needed and len(curves[0]) > size - len(grid.forced):
+            growing = sorted({0, *growing})
     sizes = np.arange(len(grid.forced), size + 1)
     ridge, step = judge.best(stretches, np.log1p(sizes) / _WINDOW)
     is_better = judge.prefers(stretches, ridge, step)
