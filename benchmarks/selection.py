@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import lsq_linear
 from scipy.special import expit
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.feature_selection import SequentialFeatureSelector
 from sklearn.linear_model import (
     LassoCV,
+    LinearRegression,
     LogisticRegressionCV,
     OrthogonalMatchingPursuit,
     OrthogonalMatchingPursuitCV,
@@ -24,6 +27,7 @@ from skpursuit import (
     MatchingPursuitRegressor,
     NonNegativeGarroteClassifier,
     PursuitCV,
+    PursuitSelector,
 )
 
 from .harness import Contest, Data, Workload, peer_module
@@ -115,6 +119,41 @@ def planted(data: Data, seed: int) -> Contest:
     )
 
 
+def bounded(shape: tuple[int, int], data: Data, seed: int) -> Contest:
+    """The objective is the residual sum of squares."""
+    X, y = _planted(shape, min(shape), seed)
+    # Tight enough that even the wide problem keeps a residual.
+    bounds = -0.2 * min(shape) / shape[1], 0.5 * min(shape) / shape[1]
+    model = MatchingPursuitRegressor(None, bounds=bounds, fit_intercept=False)
+    return Contest(
+        peer_name="lsq_linear",
+        ours=lambda: model.fit(X, y).coef_,
+        peer=lambda: lsq_linear(X, y, bounds).x,
+        objective=lambda coef: np.square(X @ coef - y).sum(),
+        inputs=X,
+    )
+
+
+def selector(data: Data, seed: int) -> Contest:
+    """The objective is the R2, on other rows, of least squares on the ten chosen."""
+    X, y = _planted((2000, 50), 20, seed)
+    y = y + 2 * np.random.default_rng(seed + 1).standard_normal(len(y))
+    train, test = (X[:500], y[:500]), (X[500:], y[500:])
+
+    def score(chosen: Any) -> float:
+        model = LinearRegression().fit(chosen.transform(train[0]), train[1])
+        return model.score(chosen.transform(test[0]), test[1])
+
+    peer = SequentialFeatureSelector(LinearRegression(), n_features_to_select=10)
+    return Contest(
+        peer_name="sequential selector",
+        ours=lambda: PursuitSelector(MatchingPursuitRegressor(10)).fit(*train),
+        peer=lambda: peer.fit(*train),
+        objective=score,
+        inputs=train[0],
+    )
+
+
 def reuters(logistic: bool, data: Data, seed: int) -> Contest:
     """The objective is the mean log loss, or the residual sum of squares."""
     abess, meta = peer_module("abess", "abess"), data.dense("reuters_meta")
@@ -182,6 +221,9 @@ WORKLOADS: dict[str, Workload] = {
     "cv/grid": partial(sizes, True),
     "cv/omp": partial(sizes, False),
     "planted/150x600": planted,
+    "bounds/2000x500": partial(bounded, (2000, 500)),
+    "bounds/500x2000": partial(bounded, (500, 2000)),
+    "selector/10-of-50": selector,
     "subset/reuters-logistic": partial(reuters, True),
     "subset/reuters-squared": partial(reuters, False),
     **{f"swap/tecator-{cap}": partial(tecator, cap) for cap in [3, 5, 10]},

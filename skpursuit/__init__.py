@@ -29,6 +29,7 @@ from .linear_model import (
     NonNegativeGarroteRegressor,
     NonNegativeMatchingPursuitRegressor,
     PursuitCV,
+    PursuitSelector,
     nnls,
 )
 from .nonlinear import ExponentialSumRegressor
@@ -51,6 +52,7 @@ __all__ = [
     "NonNegativeMatchingPursuitRegressor",
     "PursuitCV",
     "PursuitCoder",
+    "PursuitSelector",
     "nnls",
 ]
 

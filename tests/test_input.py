@@ -134,7 +134,7 @@ def assert_same_from(forms, estimator):
 
 
 def test_every_estimator_is_listed():
-    assert {*ESTIMATORS, "nnls"} == set(skpursuit.__all__)
+    assert {*ESTIMATORS, "nnls", "PursuitSelector"} == set(skpursuit.__all__)
 
 
 def test_dense_forms_give_the_same_result(estimator):

@@ -14,6 +14,22 @@ from .blocks import RowBlocks
 from .pairing import map_paired
 from .tasks import FAN_IN, merge_in_tree, shared
 
+# A table with so few rows for each column is kept as it is, up to this many numbers:
+# its size is like that of its factor, and choosing a model on it takes folds.
+_FEW_ROWS_PER_COLUMN, _MAX_KEPT = 40, 2**22
+
+
+class Condensed(NamedTuple):
+    """Rows on which every linear model has the weighted squared error of the data."""
+
+    X: np.ndarray
+    y: np.ndarray
+    weights: np.ndarray
+    #: The number of samples, where whole weights count as repeats.
+    size: float
+    #: The number of rows of the data, or None if these are its very rows.
+    n_rows: int | None
+
 
 class _Moments(NamedTuple):
     """The weighted mean of some rows, and a factor R of their scatter ``R.T @ R``."""
@@ -26,6 +42,12 @@ class _Moments(NamedTuple):
     mean: np.ndarray
     factor: np.ndarray
     target_shape: tuple[int, ...]
+    #: The rows themselves, each followed by its weight, for as long as they are few.
+    kept: np.ndarray | None
+
+
+def _are_few(n_rows: int, width: int) -> bool:
+    return n_rows <= _FEW_ROWS_PER_COLUMN * width and n_rows * width <= _MAX_KEPT
 
 
 def _triangle(rows: np.ndarray) -> np.ndarray:
@@ -42,7 +64,11 @@ def _merge(*parts: _Moments | None) -> _Moments | None:
     factor = _triangle(np.vstack([*(part.factor for part in found), spread]))
     count = sum(part.n_rows for part in found)
     repeats = all(part.has_repeats for part in found)
-    return _Moments(weights.sum(), count, repeats, mean, factor, found[0].target_shape)
+    kept = None
+    if _are_few(count, len(mean)):
+        kept = np.vstack([part.kept for part in found if part.kept is not None])
+    shape = found[0].target_shape
+    return _Moments(weights.sum(), count, repeats, mean, factor, shape, kept)
 
 
 def _centre(rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -77,23 +103,34 @@ def _summarize(X: Any, y: Any, weights: Any, predict: Any) -> _Moments | None:
             table = np.empty((len(w), width), order="F")
             table[:, : X.shape[1]] = block
             table[:, X.shape[1] :] = y[rows].reshape(len(w), -1)
+            count, kept = int(np.count_nonzero(w)), None
+            if _are_few(count, width):
+                kept = np.column_stack([table, w])[w > 0]
             mean, table = _centre(table, w)
-            factor, count = _triangle(table), int(np.count_nonzero(w))
-            total = _merge(
-                total,
-                _Moments(w.sum(), count, are_repeats(w), mean, factor, y.shape[1:]),
-            )
+            summary = mean, _triangle(table), y.shape[1:], kept
+            total = _merge(total, _Moments(w.sum(), count, are_repeats(w), *summary))
     return total
+
+
+def _equivalent_rows(moments: _Moments) -> tuple[np.ndarray, np.ndarray]:
+    """Return rows of equal weight that have some moments, and those weights."""
+    # Helmert's contrasts turn the k rows of the factor into k + 1 whose sum is zero.
+    ranks = np.arange(1.0, len(moments.factor) + 1)[:, None]
+    terms = moments.factor / np.sqrt(ranks * (ranks + 1))
+    rows = np.zeros((len(terms) + 1, terms.shape[1]))
+    rows[:-1] = terms[::-1].cumsum(axis=0)[::-1]
+    rows[1:] -= ranks * terms
+    share = moments.weight / len(rows)
+    rows = moments.mean + rows / math.sqrt(share)
+    return rows, np.full(len(rows), share)
 
 
 def condense(
     X: RowBlocks, y: Any, sample_weight: Any, predict: Callable[..., Any] | None = None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, tuple[float, int]]:
+) -> Condensed:
     """Return rows, targets and weights with the means and covariances of the data.
 
-    Every linear model has the same weighted squared error on them. It takes one pass.
-    With `predict`, its results for the rows of X take their place.
-    The last result counts the samples, where whole weights are repeats, and the rows.
+    It takes one pass. With `predict`, its results for the rows of X take their place.
     """
     width = X.example.shape[1] if predict is None else predict(X.example).size
     remedy = "Dask input can be tall but not this wide; select features first."
@@ -108,20 +145,15 @@ def condense(
     if moments is None:
         raise ValueError("X has no rows, or sample_weight is zero for all of them.")
 
-    # Helmert's contrasts turn the k rows of the factor into k + 1 whose sum is zero.
-    ranks = np.arange(1.0, len(moments.factor) + 1)[:, None]
-    terms = moments.factor / np.sqrt(ranks * (ranks + 1))
-    rows = np.zeros((len(terms) + 1, terms.shape[1]))
-    rows[:-1] = terms[::-1].cumsum(axis=0)[::-1]
-    rows[1:] -= ranks * terms
-    share = moments.weight / len(rows)
-    rows = moments.mean + rows / math.sqrt(share)
-    return (
+    n_rows = None
+    if moments.kept is None:
+        (rows, weights), n_rows = _equivalent_rows(moments), moments.n_rows
+    else:
+        rows, weights = moments.kept[:, :-1], moments.kept[:, -1].copy()
+    return Condensed(
         np.ascontiguousarray(rows[:, :width]),
         rows[:, width:].reshape(len(rows), *moments.target_shape),
-        np.full(len(rows), share),
-        (
-            float(moments.weight if moments.has_repeats else moments.n_rows),
-            moments.n_rows,
-        ),
+        weights,
+        float(moments.weight if moments.has_repeats else moments.n_rows),
+        n_rows,
     )

@@ -83,5 +83,5 @@ class DaskRegressorMixin(RegressorMixin):
             weights = as_numbers(sample_weight, "sample_weight")
             return super().score(X, as_numbers(y, "y"), weights)
         blocks = RowBlocks(X)
-        predictions, targets, _, _ = condense(blocks, y, sample_weight, self.predict)
-        return float(r2_score(targets, predictions))
+        rows = condense(blocks, y, sample_weight, self.predict)
+        return float(r2_score(rows.y, rows.X, sample_weight=rows.weights))

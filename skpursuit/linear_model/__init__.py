@@ -10,6 +10,7 @@ from ._matching_pursuit import (
     NonNegativeMatchingPursuitRegressor,
 )
 from ._nnls import nnls
+from ._selector import PursuitSelector
 
 __all__ = [
     "BlendedPursuitRegressor",
@@ -20,5 +21,6 @@ __all__ = [
     "NonNegativeGarroteRegressor",
     "NonNegativeMatchingPursuitRegressor",
     "PursuitCV",
+    "PursuitSelector",
     "nnls",
 ]

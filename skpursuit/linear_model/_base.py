@@ -24,10 +24,7 @@ from .._solvers.linear import (
     SizeCurve,
     SizeRule,
     Task,
-    are_repeats,
     pick_engine,
-    relative_weights,
-    sample_size,
     solver_names,
     stacked_path,
 )
@@ -162,16 +159,7 @@ class GreedyLinearModel(BaseEstimator):
         if (weights == 1).all() and given is None:
             return Samples(X, y, None, self.fit_intercept, len(y), X.dtype)
         given = np.ones(len(y)) if given is None else given
-        return Samples(
-            X,
-            y,
-            None if (weights == 1).all() else weights,
-            self.fit_intercept,
-            sample_size(given, len(y)),
-            X.dtype,
-            relative_weights(given, weights),
-            are_repeats(given),
-        )
+        return Samples.weighted(X, y, given, weights, self.fit_intercept, X.dtype)
 
     def _plan(self) -> Plan:
         cap = self.n_nonzero_coefs

@@ -10,7 +10,7 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
-from sklearn.utils import Tags, get_tags, indexable
+from sklearn.utils import Tags, assert_all_finite, get_tags, indexable
 from sklearn.utils.metadata_routing import (
     MetadataRouter,
     MethodMapping,
@@ -280,9 +280,11 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         self._check_parameters()
         refuse_dask(X=X, groups=groups)
         # This checks the data and the estimator's parameters before any split does.
-        probe = clone(self.estimator).set_params(n_nonzero_coefs=None)
-        probe.set_params(**self._settings()[0])
+        probe = clone(self.estimator).set_params(
+            n_nonzero_coefs=None, **self._settings()[0]
+        )
         task = probe._task(X, as_labels(y), None)
+        assert_all_finite(task.samples.X, input_name="X")
         validate_data(self, X, skip_check_array=True)
         has_names = hasattr(self, "feature_names_in_") and is_frame(X)
         (values,) = indexable(task.samples.X)

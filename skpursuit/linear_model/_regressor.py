@@ -52,15 +52,11 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
             raise no_dask_path(f"loss={self.loss!r}", "Use loss='squared_error'")
         blocks = RowBlocks(X)
         dtype = check_samples(self, blocks.example).dtype
-        rows, targets, weights, (size, n_rows) = condense(blocks, y, sample_weight)
+        X, y, weights, size, n_rows = condense(blocks, y, sample_weight)
+        if n_rows is None:
+            return Samples.weighted(X, y, weights, weights, self.fit_intercept, dtype)
         return Samples(
-            rows,
-            targets,
-            weights,
-            self.fit_intercept,
-            size,
-            dtype,
-            condensed_from=n_rows,
+            X, y, weights, self.fit_intercept, size, dtype, condensed_from=n_rows
         )
 
     def _is_flat(self, samples: Samples) -> bool:

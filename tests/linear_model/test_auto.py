@@ -1,5 +1,6 @@
 """What a bare fit chooses, over several seeds."""
 
+import dask.array as da
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -285,3 +286,11 @@ def test_a_relation_among_all_columns_is_found(estimator, rng):
     parts = rng.lognormal(size=(640, 1)) * rng.lognormal(0, 0.5, (640, 40))
     X, y = np.column_stack([parts[:, 1:], parts.sum(axis=1)]), parts[:, 0]
     assert estimator.fit(X[:140], y[:140]).score(X[140:], y[140:]) > 0.99
+
+
+@pytest.mark.parametrize("shape", [(60, 120), (3000, 30)], ids=["kept", "condensed"])
+@pytest.mark.parametrize("estimator", [M(), Garrote()], ids=repr)
+def test_dask_gives_the_choice_made_in_memory(estimator, shape, rng):
+    (X, y), weights = spectra(rng, *shape), rng.uniform(1, 2, shape[0])
+    found = clone(estimator).fit(da.from_array(X, (len(X) // 3, -1)), y, weights)
+    assert_allclose(found.coef_, estimator.fit(X, y, weights).coef_, atol=1e-9)

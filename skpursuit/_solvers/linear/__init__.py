@@ -9,7 +9,7 @@ from .hull import Hull
 from .path import SizeRule
 from .problem import ScaledProblem, SizeCurve, SparseModel, Variables
 from .result import LinearFit, Outcome, stacked_path
-from .samples import Samples, are_repeats, relative_weights, sample_size
+from .samples import Samples, are_repeats, sample_size
 from .solve import pick_engine, solver_names
 from .subsets import SubsetSearch
 from .task import Constraint, Family, Plan, Task
@@ -39,7 +39,6 @@ __all__ = [
     "Variables",
     "are_repeats",
     "pick_engine",
-    "relative_weights",
     "sample_size",
     "solver_names",
     "stacked_path",

@@ -22,11 +22,8 @@ def sample_size(weights: np.ndarray | None, n_rows: int) -> float:
     return float(weights.sum() if are_repeats(weights) else np.count_nonzero(weights))
 
 
-def relative_weights(given: np.ndarray, final: np.ndarray) -> np.ndarray:
-    """The weight of one sample in each row, over that of the average sample.
-
-    `final` are the `given` weights times those of the classes.
-    """
+def _relative_weights(given: np.ndarray, final: np.ndarray) -> np.ndarray:
+    """The weight of one sample in each row, over that of the average sample."""
     counts = given if are_repeats(given) else (given > 0).astype(float)
     each = np.divide(final, counts, out=np.zeros(len(final)), where=counts > 0)
     return each / final.sum() * counts.sum()
@@ -44,12 +41,27 @@ class Samples:
     size: float
     #: The precision of the results.
     dtype: np.dtype
-    #: See `relative_weights`.
+    #: See `_relative_weights`.
     relative: np.ndarray | None = None
     #: Whether a weight is a number of repeats, times any weight of the class.
     has_repeats: bool = True
     #: If the rows only have the means and covariances of the data: its number of rows.
     condensed_from: int | None = None
+
+    @classmethod
+    def weighted(
+        cls,
+        X: Any,
+        y: np.ndarray,
+        given: np.ndarray,
+        final: np.ndarray,
+        center: bool,
+        dtype: np.dtype,
+    ) -> "Samples":
+        """`final` are the user's `given` weights times those of the classes."""
+        weights = None if (final == 1).all() else final
+        size, relative = sample_size(given, len(y)), _relative_weights(given, final)
+        return cls(X, y, weights, center, size, dtype, relative, are_repeats(given))
 
     @cached_property
     def features(self) -> Standardized:

@@ -1,0 +1,121 @@
+"""Feature selection by the support of a pursuit."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._utils import all_or_nothing, as_labels, refuse_dask
+from ._base import GreedyLinearModel
+from ._cv import PursuitCV
+from ._matching_pursuit import MatchingPursuitClassifier, MatchingPursuitRegressor
+
+# Whole numbers that take more values than this are amounts, not classes.
+_MAX_CLASSES = 20
+
+
+def _default_estimator(y: Any) -> GreedyLinearModel:
+    values = np.asarray(as_labels(y))
+    if values.dtype.kind == "O" and not any(isinstance(v, str) for v in values.flat):
+        values = values.astype(float)
+    if values.dtype.kind not in "iuf":
+        return MatchingPursuitClassifier()
+    if values.ndim != 1 or not np.isfinite(values).all():
+        return MatchingPursuitRegressor()
+    most = max(min(_MAX_CLASSES, len(values) // 2), 2)
+    is_whole = (values == np.round(values)).all()
+    if is_whole and 2 <= len(np.unique(values)) <= most:
+        return MatchingPursuitClassifier()
+    return MatchingPursuitRegressor()
+
+
+class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
+    """Keep exactly the features that a pursuit uses.
+
+    Unlike :class:`~sklearn.feature_selection.SelectFromModel` it has no threshold, so
+    it drops no feature whose coefficient is small, and keeps none of an empty model's.
+
+    Read more in the :ref:`user guide <linear_selector>`.
+
+    Parameters
+    ----------
+    estimator : estimator, default=None
+        A linear estimator of this package, or a :class:`PursuitCV`. None is
+        :class:`MatchingPursuitClassifier` for labels, or whole numbers that take up to
+        20 values, and otherwise :class:`MatchingPursuitRegressor`.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted clone.
+    support_ : ndarray of int
+        The sorted indices of the features that are kept.
+    n_features_in_ : int
+        The number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (``n_features_in_``,)
+        Their names, if X had string column names.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skpursuit import MatchingPursuitRegressor, PursuitSelector
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> selector = PursuitSelector(MatchingPursuitRegressor(3)).fit(X, y)
+    >>> selector.get_feature_names_out().tolist()
+    ['bmi', 'bp', 's5']
+    """
+
+    def __init__(self, estimator: Any = None) -> None:
+        self.estimator = estimator
+
+    @all_or_nothing
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the estimator, and keep its support.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The training samples.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The labels or targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights of the samples.
+
+        Returns
+        -------
+        self : object
+            The fitted selector.
+        """
+        refuse_dask(X=X)
+        if self.estimator is None:
+            estimator = (
+                MatchingPursuitRegressor() if y is None else _default_estimator(y)
+            )
+        elif isinstance(self.estimator, GreedyLinearModel | PursuitCV):
+            estimator = clone(self.estimator)
+        else:
+            raise TypeError(
+                "estimator must be a linear estimator of skpursuit, a PursuitCV or "
+                f"None; got {self.estimator!r}."
+            )
+        self.estimator_ = estimator.fit(X, y, sample_weight=sample_weight)
+        self.support_ = estimator.support_
+        self.n_features_in_ = estimator.n_features_in_
+        self.__dict__.pop("feature_names_in_", None)
+        if hasattr(estimator, "feature_names_in_"):
+            self.feature_names_in_ = estimator.feature_names_in_
+        return self
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return np.isin(np.arange(self.n_features_in_), self.support_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
