@@ -24,6 +24,9 @@ cdef enum:
     # A new Hessian costs about one step for every so many variables. The rows play no
     # part in this, so that weights and repeated rows take the same steps.
     VARIABLES_PER_STEP = 6
+    # From this many new rows of the Hessian on, sweeps look for the bounds first.
+    MANY_NEW = 64
+    MAX_SWEEPS = 200
 
 # A step is slow if it promises more than this share of what the last did. The Hessian
 # is renewed once slow steps have cost as much as that does.
@@ -290,7 +293,7 @@ cdef class NewtonFit:
         return 0
 
     cdef inline bint _is_inside(self, skp_int v) noexcept nogil:
-        return self.lower[v] < self.values[v] < self.upper[v]
+        return self.lower[v] < self._stepped(v, 1) < self.upper[v]
 
     cdef inline double _bound_ahead(self, skp_int v, double slope) noexcept nogil:
         """The change of a variable that takes it downhill to a bound."""
@@ -373,12 +376,44 @@ cdef class NewtonFit:
                     most, best = gain, v
         return best
 
+    cdef int _sweep(self) except -1 nogil:
+        """Descend on the model by coordinates, until the bounds in force settle.
+
+        A sweep costs as much as the active-set method spends on a single variable.
+        """
+        cdef skp_int v, _, m = self.n_variables
+        cdef double aim, back
+        cdef bint was_inside, changed
+        for _ in range(MAX_SWEEPS):
+            changed = False
+            for v in range(m):
+                was_inside = self._is_inside(v)
+                aim = -self.model_slopes[v] / max(self.hessian[v, v], 1e-150)
+                aim += self.change[v]
+                aim = min(max(aim, self._bound_ahead(v, 1)), self._bound_ahead(v, -1))
+                back, self.change[v] = self.change[v] - aim, aim
+                if back != 0:
+                    self.simd.subtract_rows(
+                        &self.model_slopes[0], m, &self.hessian[v, 0], 0, NULL, &back, 1
+                    )
+                    changed |= was_inside != self._is_inside(v)
+            self._count_work(<double>m * m)
+            if not changed:
+                break
+        memset(&self.is_free[0], 0, m * sizeof(skp_int))
+        self.n_free = 0
+        return 0
+
     cdef double _minimize_model(self) except? -1 nogil:
         """Set `change` to the Newton step; return its rate of descent."""
         cdef skp_int v, blocker, _, freed = -1, m = self.n_variables
+        cdef bint has_many_new = m - self.n_known >= MANY_NEW
         self._extend_hessian()
         for v in range(m):
             self.change[v], self.model_slopes[v] = 0, self.gradient[v]
+        if self.has_bounds and has_many_new:
+            self._sweep()
+        for v in range(m):
             if not self.is_free[v] and self._is_inside(v):
                 self._set_free(v)
         # The method is finite; this bound only stops rounding from making it cycle.
