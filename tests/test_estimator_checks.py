@@ -13,7 +13,9 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 import skpursuit as sk
 
-pytestmark = pytest.mark.filterwarnings("ignore:Negative entries make up")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Negative entries make up", "ignore:ExponentialSumRegressor fits y poorly"
+)
 
 
 class AnyWidthCoder(sk.PursuitCoder):

@@ -27,6 +27,11 @@ from .._utils import (
     threads,
 )
 
+_REMEDIES = {
+    "positive": "positive=False, for a curve that rises",
+    "rate_bounds": "wider rate_bounds, such as (None, None) for growth",
+}
+
 
 def _check_rate_bounds(bounds: Any) -> tuple[float, float]:
     if not (
@@ -237,6 +242,13 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
             self.amplitudes_ = fit.amplitudes.astype(x.dtype)
         self.optimality_ = fit.optimality
         self.loss_curve_, self.n_iter_ = fit.loss_curve, len(fit.loss_curve) - 1
+        if fit.contradicted:
+            remedies = ", and ".join(_REMEDIES[name] for name in fit.contradicted)
+            warnings.warn(
+                "ExponentialSumRegressor fits y poorly, and a curve that its settings "
+                f"rule out fits far better. Use {remedies}.",
+                stacklevel=3,
+            )
         if not fit.is_complete or self.optimality_ > self.tol:
             advice = "No step refines the rates further; raise tol or lower n_terms."
             if not fit.is_complete:

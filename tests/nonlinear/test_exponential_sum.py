@@ -160,3 +160,44 @@ def test_bad_input_is_named_and_leaves_the_model(parameters, x, message):
     with pytest.raises((ValueError, TypeError), match=message):
         model.set_params(**parameters).fit(x, Y)
     np.testing.assert_array_equal(model.predict(X), before)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize(
+    ("y", "fit_intercept", "remedy"),
+    [
+        (1 - np.exp(-0.2 * X[:, 0]), True, {"positive": False}),
+        (np.exp(0.2 * X[:, 0]), False, {"rate_bounds": (None, None)}),
+    ],
+)
+def test_a_setting_that_rules_out_the_curve_is_named(y, fit_intercept, remedy, loss):
+    model = ExponentialSumRegressor(loss=loss, fit_intercept=fit_intercept)
+    with pytest.warns(UserWarning, match=f"Use (wider )?{next(iter(remedy))}"):
+        model.fit(X, y)
+    np.testing.assert_allclose(
+        model.set_params(**remedy).fit(X, y).predict(X), y, 0, 1e-6
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_around_a_level_gets_no_term_and_no_warning(seed):
+    y = np.random.default_rng(seed).normal(1, 0.1, len(X))
+    assert ExponentialSumRegressor(fit_intercept=True).fit(X, y).n_terms_ == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2, 8])
+def test_the_oracle_does_not_repeat_a_rate(seed):
+    x = np.linspace(-0.8, 1.2, 60)[:, None]
+    y = np.exp(-x * [4, -3.7]) @ [0.3, 0.1] + np.random.default_rng(seed).normal(
+        1, 0.1, 60
+    )
+    model = ExponentialSumRegressor(2, fit_intercept=True, rate_bounds=(None, None))
+    np.testing.assert_allclose(model.fit(x, y).rates_, [-3.7, 4], atol=0.3)
+
+
+@pytest.mark.parametrize("n_points", [3, 4, 5])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_points_get_fewer_parameters(n_points, seed):
+    x = np.linspace(0, 3, n_points)
+    y = np.exp(-x) + np.random.default_rng(seed).normal(0, 0.02, n_points)
+    assert ExponentialSumRegressor(positive=False).fit(x[:, None], y).n_terms_ == 1

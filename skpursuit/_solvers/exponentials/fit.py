@@ -1,7 +1,7 @@
 """Scale a curve, choose the number of its terms, and convert them back."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,13 @@ from .pursuit import RatePursuit
 _MAX_FALL, _MAX_GROWTH = 20.0, 100.0
 # Times run from 0 to 1, so a smaller gap between two of them is rounding.
 _MIN_GAP = 1e-15
+# A fit that leaves this share of a constant's loss may be held back by its constraints.
+_POOR_FIT = 0.5
+# It is, if a fit without them is ahead by this much in the information criterion, which
+# noise does not reach. Two terms are enough for a rise, or a rise and fall.
+_STRONG_EVIDENCE, _FREE_TERMS = 20.0, 2
+# That fit is rough, and a position of its that is this near a bound counts as inside.
+_RIVAL_TOL, _ROUGHLY = 1e-3, 0.05
 
 
 class _CurveUnits(NamedTuple):
@@ -56,6 +63,8 @@ class ExponentialFit(NamedTuple):
     loss_curve: np.ndarray
     #: Whether the search for terms ended before `max_iter`.
     is_complete: bool
+    #: Those of "positive" and "rate_bounds" that keep the curve from the data.
+    contradicted: list[str]
 
 
 def _position_bounds(time: np.ndarray, low: float, high: float) -> tuple[float, float]:
@@ -105,7 +114,7 @@ def _scaled(
 
 
 def _choose_terms(
-    pursuit: RatePursuit, settings: ExponentialSettings
+    pursuit: RatePursuit, settings: ExponentialSettings, quiet: bool = False
 ) -> tuple[Terms, list[float], bool]:
     """Return the chosen terms, the loss curve, and whether the search ended."""
     chosen = pursuit.at(np.empty(0))
@@ -118,13 +127,51 @@ def _choose_terms(
         else:
             chosen, misses = terms, 0
         curve.append(chosen.value)
-        report(chosen.value, len(chosen.positions))
+        if not quiet:
+            report(chosen.value, len(chosen.positions))
         if misses == patience or len(terms.positions) >= settings.max_terms:
             return chosen, curve, True
         if len(curve) > settings.max_iter:
             return chosen, curve, False
     # The last iteration found no term that helps.
     return chosen, [*curve, chosen.value], True
+
+
+def _with_supported_cap(
+    decay: Decay, settings: ExponentialSettings
+) -> ExponentialSettings:
+    """Keep a search from sums that pass through any points, and so always seem best."""
+    if not settings.selects:
+        return settings
+    n_parameters = min(len(np.unique(decay.time)), len(decay.time) - 1)
+    supported = max((n_parameters - settings.has_offset) // 2, 1)
+    return replace(settings, max_terms=min(settings.max_terms, supported))
+
+
+def _contradicted(
+    decay: Decay, terms: Terms, settings: ExponentialSettings
+) -> list[str]:
+    """Name the constraints that a far better curve breaks, if this one is poor."""
+    level = np.median(decay.target)
+    if decay.squared:
+        level = decay.weights @ decay.target
+    constant_loss = decay.loss((decay.target - level) * decay.factors)
+    if not constant_loss or terms.value < _POOR_FIT * constant_loss:
+        return []
+    bounds = _position_bounds(decay.time, -math.inf, math.inf)
+    free = replace(decay, positive=False, bounds=bounds)
+    search = replace(settings, selects=True, positive=False, max_terms=_FREE_TERMS)
+    pursuit = RatePursuit(free, _RIVAL_TOL)
+    rival, _, _ = _choose_terms(pursuit, _with_supported_cap(free, search), quiet=True)
+    if pursuit.criterion(rival) > pursuit.criterion(terms) - _STRONG_EVIDENCE:
+        return []
+    low, high = decay.bounds
+    outside = (rival.positions < low - _ROUGHLY) | (rival.positions > high + _ROUGHLY)
+    broken = {
+        "positive": settings.positive and (rival.amplitudes < 0).any(),
+        "rate_bounds": outside.any(),
+    }
+    return [name for name, is_broken in broken.items() if is_broken]
 
 
 def fit_exponentials(
@@ -139,7 +186,9 @@ def fit_exponentials(
     second_factor = units.size if settings.squared else 1.0
     set_loss_unit(units.size * second_factor)
     pursuit = RatePursuit(decay, settings.tol)
-    terms, curve, is_complete = _choose_terms(pursuit, settings)
+    terms, curve, is_complete = _choose_terms(
+        pursuit, _with_supported_cap(decay, settings)
+    )
 
     order = terms.positions.argsort()
     rates = (np.sinh(terms.positions[order]) / units.span).clip(*settings.rate_bounds)
@@ -150,6 +199,7 @@ def fit_exponentials(
         half_growth = np.exp(rates * units.origin / 2)
         amplitudes = origin_amplitudes * half_growth * half_growth
         loss_curve = np.array(curve) * units.size * second_factor
+    contradicted = _contradicted(decay, terms, settings)
     return ExponentialFit(
         rates=rates,
         origin=units.origin,
@@ -159,4 +209,5 @@ def fit_exponentials(
         optimality=pursuit.optimality(terms),
         loss_curve=loss_curve,
         is_complete=is_complete,
+        contradicted=contradicted,
     )

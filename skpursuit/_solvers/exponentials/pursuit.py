@@ -17,6 +17,8 @@ _SPACING = 0.1
 _TRIAL_STEPS, _FULL_STEPS = 12, 300
 # Positions that are closer than this are tried as one.
 _CLOSE = 0.05
+# Positions that are closer than this are rates that noisy data can hardly tell apart.
+_BESIDE = 0.5
 # Starts differ by far more than this share of the objective, if they differ at all.
 _TRIAL_TOL = 1e-3
 # Narrow bounds still get a grid of this many steps.
@@ -80,7 +82,10 @@ class RatePursuit:
         """Sets of positions, one larger than the present one, that are worth a try."""
         # Signed terms can cancel, which makes for more local minima.
         n_peaks = 1 if self._decay.positive else 3
-        best = self._best_rates(terms)[:n_peaks]
+        peaks = self._best_rates(terms)
+        # A peak beside a present rate may only repeat it, and does not count.
+        distances = np.abs(peaks[:, None] - terms.positions).min(axis=1, initial=np.inf)
+        best = np.union1d(peaks[:n_peaks], peaks[distances > _BESIDE][:n_peaks])
         starts = [np.append(terms.positions, position) for position in best]
         count = len(terms.positions)
         if count and starts:
