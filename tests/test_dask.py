@@ -26,6 +26,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 
 import skpursuit as sk
+from skpursuit._solvers.low_rank.models import rank_of_matrix
 
 REGRESSORS = [
     sk.MatchingPursuitRegressor(),
@@ -133,6 +134,16 @@ def test_nmf_matches_the_error_in_memory(options, unit):
     assert error == pytest.approx(expected.reconstruction_err_, 5e-3)
 
 
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+def test_nmf_chooses_its_rank_on_a_sample_of_rows(form, monkeypatch):
+    monkeypatch.setattr(rank_of_matrix, "_MIN_SAMPLE", 10_000)
+    X = low_rank((1200, 30), 3, noise=0.1)[0]
+    found = sk.GreedyNMF().fit(da.from_array(X, (500, -1)).map_blocks(form))
+    assert found.n_components_ == 3
+    expected = sk.GreedyNMF(3).fit(X).reconstruction_err_
+    assert found.reconstruction_err_ == pytest.approx(expected, 5e-3)
+
+
 def test_predict_and_transform_are_lazy(estimator):
     X, y = problem(estimator)
     expected = output(estimator.fit(X, y), X)
@@ -174,7 +185,7 @@ REFUSED = [
     lambda: sk.MatchingPursuitClassifier().fit(*LOCAL).score(X_, Y_),
     lambda: sk.NonNegativeGarroteRegressor(initial_estimator=Ridge()).fit(X_, Y_),
     lambda: sk.BlendedPursuitRegressor().fit(X_, Y_, X_val=X_, y_val=Y_),
-    lambda: sk.GreedyNMF().fit(X_),
+    lambda: sk.GreedyNMF(2, alpha=0.1).fit(X_),
     lambda: sk.GreedyNMF(2, beta_loss="kullback-leibler").fit(X_),
     lambda: sk.GreedyNMF(2, n_nonzero_codes=1).fit(X_),
     lambda: sk.GreedyNMF(2).fit(X_, entry_weight=X_),

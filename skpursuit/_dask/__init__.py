@@ -5,6 +5,7 @@ from .condensing import condense
 from .lazy import DaskRegressorMixin, row_wise
 from .remote_data import RemoteData
 from .remote_factors import RemoteFactors
+from .row_sample import gather_rows
 
 __all__ = [
     "DaskRegressorMixin",
@@ -12,5 +13,6 @@ __all__ = [
     "RemoteFactors",
     "RowBlocks",
     "condense",
+    "gather_rows",
     "row_wise",
 ]

@@ -45,6 +45,7 @@ class RemoteData:
     negative_share: float
     unit: float
     weight_unit = 1.0
+    has_gaps = False
 
     @property
     def total_weight(self) -> float:

@@ -106,6 +106,9 @@ class RemoteFactors(Factors):
     def measure_close_fit(self) -> None:
         """Do without, since it would take another pass."""
 
+    def _draw_from_residual(self, first: int, random_state: Any) -> None:
+        """Keep the random starts, since the rows are not here."""
+
     def sizes(self) -> np.ndarray:
         self._refresh_grams()
         return np.sqrt(np.multiply(*self._grams).diagonal())

@@ -11,13 +11,14 @@ from .active_set import (
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, standardize, take
+from .conditionals import fill_gaps
 from .entries import add_row_grams, sample, sweep_counts
 from .newton import NewtonFit
 from .products import dense_product, sparse_product
 from .residuals import subtract_atoms, summarize
 from .row_losses import HuberRows, LogisticRows, MultinomialRows, PoissonRows, RowLoss
 from .simd import instruction_sets
-from .sweeps import sweep
+from .sweeps import sweep, sweep_each, sweep_groups
 
 __all__ = [
     "NOISE",
@@ -36,6 +37,7 @@ __all__ = [
     "aligned_zeros",
     "code_signals",
     "dense_product",
+    "fill_gaps",
     "instruction_sets",
     "sample",
     "solve_each",
@@ -46,5 +48,7 @@ __all__ = [
     "summarize",
     "sweep",
     "sweep_counts",
+    "sweep_each",
+    "sweep_groups",
     "take",
 ]

@@ -107,12 +107,12 @@ def sweep_counts(
     const double[:, ::1] sums,
     settings,
 ):
-    """Lower ``s @ w - c @ log(H @ w + floor * c)`` over ``w >= 0`` for each row.
+    """Lower ``s @ w + ridge * w @ w - c @ log(H @ w + floor * c)`` over ``w >= 0``.
 
-    Here c is a row of the CSR matrix `rows`, and s a row of `sums`, whose width is the
-    number of trailing columns of W that move. `settings` has the attributes n_sweeps,
-    relaxation, floor, keep_zeros and tol; a row stops when a sweep gains less than tol
-    times its total. Returns the decrease, summed over the rows.
+    Here c is each row of the CSR matrix `rows`, and s a row of `sums`, whose width is
+    the number of trailing columns of W that move. `settings` has the attributes
+    n_sweeps, relaxation, floor, ridge, keep_zeros and tol; a row stops when a sweep
+    gains less than tol times its total. Returns the decrease, summed over the rows.
     """
     cdef const double[::1] counts = rows.data
     cdef const index[::1] indices = rows.indices
@@ -128,6 +128,7 @@ def sweep_counts(
     cdef skp_counts row
     row.rank, row.first = k, k - sums.shape[1]
     row.relaxation, row.floor = settings.relaxation, settings.floor
+    row.ridge = settings.ridge
     row.n_sweeps, row.keep_zeros = settings.n_sweeps, settings.keep_zeros
     row.sources = <const double**>&sources[0]
     row.counts = next_cache_line(&work[0])

@@ -35,7 +35,7 @@ cdef extern from "primitives/interface.h" nogil:
         double* inverse
         double* start
         const double** sources
-        double relaxation, floor, enough
+        double relaxation, floor, ridge, enough
         int n_sweeps, keep_zeros
 
     enum:

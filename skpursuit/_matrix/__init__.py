@@ -1,9 +1,10 @@
 """One interface over the ways data is stored, so that solvers need not ask."""
 
 from .gaps_and_weights import observe, safe_unit, stored_entries
-from .incomplete_table import mean_and_scale, standardize_entries
+from .incomplete_table import mean_and_scale, shares_units, standardize_entries
 from .interface import Matrix
 from .observed import DataSummary, Observed, entry_rows, sum_over_entries, with_data
+from .parts import N_FOLDS, column_units, folds, in_units, sample_rows
 from .ridged import Ridged
 from .sparse import SparseMatrix
 from .tensors import observe_unfolding, observe_unfoldings
@@ -11,6 +12,7 @@ from .unit_columns import Standardized, standardized
 from .wrap import as_matrix
 
 __all__ = [
+    "N_FOLDS",
     "DataSummary",
     "Matrix",
     "Observed",
@@ -18,12 +20,17 @@ __all__ = [
     "SparseMatrix",
     "Standardized",
     "as_matrix",
+    "column_units",
     "entry_rows",
+    "folds",
+    "in_units",
     "mean_and_scale",
     "observe",
     "observe_unfolding",
     "observe_unfoldings",
     "safe_unit",
+    "sample_rows",
+    "shares_units",
     "standardize_entries",
     "standardized",
     "stored_entries",

@@ -4,9 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtr, chdtrc
 
 from .gaps_and_weights import observe
 from .observed import Observed, with_data
+
+# With fewer than one entry in this many observed, a table is most likely ratings.
+_RATINGS_SPARSITY = 10
+# Columns whose deviations differ from the table's by this factor are in other units.
+_UNLIKE = 4.0
+# The chance that sampling alone makes some column of a table look so.
+_FALSE_ALARM = 1e-3
 
 
 def _moments(
@@ -41,6 +49,26 @@ def mean_and_scale(entries: Any, shared: bool) -> tuple[np.ndarray, np.ndarray]:
         mean[empty] = np.median(mean[~empty])
     scale[empty] = 0
     return mean, scale
+
+
+def shares_units(entries: Any) -> bool:
+    """Say whether one mean and scale for all columns is both needed and borne out.
+
+    A well observed column is better off with its own, whatever the others' are.
+    """
+    n_rows, n_columns = entries.shape
+    if _RATINGS_SPARSITY * entries.nnz >= n_rows * n_columns:
+        return False
+    _, spreads = mean_and_scale(entries, shared=False)
+    pooled = mean_and_scale(entries, shared=True)[1][0]
+    # A column with one value, as a few equal ratings have, shows no scale.
+    varies = spreads > 0
+    counts = np.bincount(entries.indices, minlength=n_columns)[varies]
+    # Offsets that differ widen the pooled deviation, so this finds them too.
+    squares = counts * (spreads[varies] / pooled) ** 2
+    too_narrow = chdtr(counts - 1, squares * _UNLIKE**2)
+    too_wide = chdtrc(counts - 1, squares / _UNLIKE**2)
+    return bool((np.minimum(too_narrow, too_wide) > _FALSE_ALARM / n_columns).all())
 
 
 def standardize_entries(entries: Any, mean: np.ndarray, scale: np.ndarray) -> Observed:

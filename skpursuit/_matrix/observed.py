@@ -111,9 +111,55 @@ class Observed:
         vars(self)["n_nonzero"] = n_nonzero
         return self
 
+    @property
+    def row_weights(self) -> np.ndarray:
+        return self.weight_product(np.ones((self.shape[1], 1)))[:, 0]
+
     @cached_property
     def total_weight(self) -> float:
-        return float(self.weight_product(np.ones((self.shape[1], 1))).sum())
+        return float(self.row_weights.sum())
+
+    @cached_property
+    def n_observed(self) -> int:
+        """The entries whose weight is not zero, for data without groups."""
+        listed = np.empty(0) if self.extra is None else self.extra.values
+        if self.base.any():
+            return math.prod(self.shape) - int(np.count_nonzero(listed == -1))
+        return int(np.count_nonzero(listed))
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.n_observed < math.prod(self.shape)
+
+    @property
+    def has_unequal_weights(self) -> bool:
+        """Whether some weight is neither 0 nor 1."""
+        return (
+            self.extra is not None and not np.isin(self.extra.values, (-1, 0, 1)).all()
+        )
+
+    def row_sums(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Return the weighted sum of ``x * function(x)`` over each row."""
+        X = self.values
+        plain = X.values if self.unweighted is None else self.unweighted
+        terms = X.values * function(plain)
+        if isinstance(X, SparseMatrix):
+            return np.bincount(X.stored_rows, terms, X.shape[0])
+        return terms.sum(axis=1)
+
+    @cached_property
+    def row_squares(self) -> np.ndarray:
+        squares = self.row_sums(lambda x: x)
+        if self.shift is not None:
+            left, right = self.shift
+            # The product has had the shift taken off already.
+            overlaps = self.product(right[:, None])[:, 0]
+            squares = squares - left * (2 * overlaps + left * (right @ right))
+        return squares
+
+    @cached_property
+    def row_entropies(self) -> np.ndarray:
+        return self.row_sums(lambda x: np.log(x + 1e-300) - 1)
 
     @property
     def negative_share(self) -> float:
@@ -134,7 +180,7 @@ class Observed:
         plain = values if self.unweighted is None else self.unweighted
         return float(values @ (np.log(plain + 1e-300) - 1))
 
-    @property
+    @cached_property
     def T(self) -> "Observed":
         return replace(
             self,
@@ -174,17 +220,29 @@ class Observed:
             return np.zeros(rows.stop - rows.start, np.intp)
         return self.groups[0][rows]
 
-    def _by_column_group(
-        self, factor: np.ndarray, reduce: Callable[[np.ndarray], np.ndarray]
-    ) -> np.ndarray:
-        if self.groups is None:
-            return self.base[0, 0] * reduce(factor)[None]
-        parts = [factor[self.groups[1] == g] for g in range(len(self.base))]
-        return np.tensordot(self.base, np.array([reduce(part) for part in parts]), 1)
+    @cached_property
+    def _column_members(self) -> tuple[np.ndarray, np.ndarray]:
+        """The columns of each group, padded to one length, and which are padding."""
+        assert self.groups is not None
+        counts = np.bincount(self.groups[1], minlength=len(self.base))
+        padding = np.arange(counts.max()) >= counts[:, None]
+        members = np.zeros(padding.shape, np.intp)
+        members[~padding] = np.argsort(self.groups[1], kind="stable")
+        return members, padding
+
+    def _by_column_group(self, factor: np.ndarray) -> np.ndarray:
+        """Return a stack of the factor's rows for each group, padded with zeros."""
+        members, padding = self._column_members
+        stack = factor.take(members, axis=0)
+        stack[padding] = 0
+        return stack
 
     def weight_product(self, factor: np.ndarray) -> np.ndarray:
         """Return the weights times a float64 factor."""
-        sums = self._by_column_group(factor, lambda part: np.ones(len(part)) @ part)
+        if self.groups is None:
+            sums = self.base * (np.ones(len(factor)) @ factor)
+        else:
+            sums = self.base @ self._by_column_group(factor).sum(axis=1)
         result = sums[self.row_groups(slice(0, self.shape[0]))]
         if self.extra is not None:
             before = np.abs(result)
@@ -199,7 +257,9 @@ class Observed:
         """Return a factor's Gram matrix under each row of the base, given its own."""
         if self.groups is None:
             return gram[None] if self.base[0, 0] else np.zeros_like(gram[None])
-        return self._by_column_group(factor, lambda part: part.T @ part)
+        stack = self._by_column_group(factor)
+        grams = stack.transpose(0, 2, 1) @ stack
+        return (self.base @ grams.reshape(len(grams), -1)).reshape(grams.shape)
 
     def row_grams(
         self, rows: slice, factor: np.ndarray, base_grams: np.ndarray, free: np.ndarray
@@ -216,13 +276,32 @@ class Observed:
 
     def energy(self, W: np.ndarray, H: np.ndarray) -> float:
         """Return the weighted sum of squares of ``W @ H.T``."""
-        grams, energy = self.base_grams(H, H.T @ H), 0.0
-        for group, gram in enumerate(grams):
-            part = W if self.groups is None else W[self.groups[0] == group]
-            energy += float(np.einsum("ij,ij->", part.T @ part, gram, dtype=np.float64))
+        grams = self.base_grams(H, H.T @ H)
+        if self.groups is None:
+            own = (W.T @ W)[None]
+        else:
+            stack = self.T._by_column_group(W)
+            own = stack.transpose(0, 2, 1) @ stack
+        energy = float(np.einsum("gij,gij->", own, grams, dtype=np.float64))
         if self.extra is not None:
             energy += sum_over_entries(self.extra.csr, W, H, lambda w, m: w @ (m * m))
         return energy
+
+    def row_energies(self, W: np.ndarray, H: np.ndarray) -> np.ndarray:
+        """Return `energy` for each row."""
+        grams = self.base_grams(H, H.T @ H)
+        if self.groups is None:
+            energies = np.einsum("ij,ij->i", W @ grams[0], W)
+        else:
+            members, padding = self.T._column_members
+            stack, energies = W[members], np.empty(len(W))
+            terms = np.einsum("gij,gij->gi", stack @ grams, stack)
+            energies[members[~padding]] = terms[~padding]
+        if self.extra is not None:
+            extra = self.extra.csr
+            model = sample(extra.indices, extra.indptr, W, H)
+            energies += np.bincount(entry_rows(extra), extra.data * model**2, len(W))
+        return energies
 
     def centred(self) -> tuple["Observed", np.ndarray]:
         """Return complete data less its column means, and those means."""
@@ -240,34 +319,6 @@ class Observed:
                 spread = np.sqrt(squares / len(ones))
                 X, shift = X.without_offset(mean, np.maximum(spread, 1e-300))
         return replace(self, values=X, total=total, shift=(ones, shift)), mean
-
-    def hold_out(
-        self, n_groups: int, random_state: np.random.RandomState
-    ) -> "Observed":
-        """Return a copy without one in `n_groups` of the entries of each row."""
-        n_groups = max(min(n_groups, *self.shape), 2)
-        row_groups, column_groups = (
-            random_state.permutation(length) % n_groups for length in self.shape
-        )
-
-        def kept(X: Any) -> np.ndarray:
-            if isinstance(X, SparseMatrix):
-                return row_groups[entry_rows(X.csr)] != column_groups[X.csr.indices]
-            return row_groups[:, None] != column_groups
-
-        X, extra = self.values, self.extra
-        if isinstance(X, SparseMatrix):
-            X = SparseMatrix(with_data(X.csr, X.csr.data * kept(X).astype(np.float64)))
-        else:
-            X = DenseMatrix(X.values * kept(X))
-        if extra is not None:
-            extra = SparseMatrix(with_data(extra.csr, extra.csr.data * kept(extra)))
-        plain = X.values if self.unweighted is None else self.unweighted
-        result = replace(self, values=X, total=inner(X.values, plain), extra=extra)
-        if not self.base.any():
-            return result
-        groups = row_groups, column_groups
-        return replace(result, base=1 - np.eye(n_groups), groups=groups)
 
 
 def inner(left: np.ndarray, right: np.ndarray) -> float:

@@ -45,6 +45,14 @@ class SparseMatrix(Matrix):
         """The matrix as a canonical CSR array, which must not be written to."""
         return self._as("csr")
 
+    @property
+    def stored_rows(self) -> np.ndarray:
+        """The row of each of the `values`."""
+        X = self._given
+        if X.format == "csc":
+            return X.indices
+        return np.repeat(np.arange(X.shape[0]), np.diff(X.indptr))
+
     @cached_property
     def T(self) -> "SparseMatrix":
         transpose = SparseMatrix(self._given.T)

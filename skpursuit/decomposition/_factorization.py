@@ -1,7 +1,7 @@
 """What the estimators on the matrix pursuit engine share."""
 
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -17,9 +17,11 @@ from sklearn.utils.validation import check_is_fitted
 from .._dask import row_wise
 from .._matrix import DataSummary, Observed, observe
 from .._solvers.low_rank import (
+    CodePrior,
     EntryLoss,
     FitReport,
     Schedule,
+    Shrinkage,
     Side,
     SquaredEntryLoss,
     find_codes,
@@ -36,6 +38,7 @@ from .._utils import (
     check_values,
     check_verbose,
     column_names,
+    is_auto,
     progress,
     report_result,
     set_loss_unit,
@@ -94,6 +97,14 @@ class PursuitEstimator(BaseEstimator):
     verbose: int
     n_jobs: int | None
     n_components_: int
+    #: What a model that was stored before these existed gets: parameters, and the
+    #: attributes of a fit.
+    _later_parameters: ClassVar[dict[str, Any]] = {}
+    _later_attributes: ClassVar[dict[str, Any]] = {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        fitted = self._later_attributes if "n_components_" in state else {}
+        super().__setstate__(self._later_parameters | fitted | state)
 
     def _schedule(self, **settings: Any) -> Schedule:
         check_non_negative("tol", self.tol)
@@ -161,11 +172,16 @@ class Factorization(
         """Set the attributes. Return the codes, if they are those of `transform`."""
         raise NotImplementedError
 
-    def _store(self, components: np.ndarray, report: FitReport, data: Observed) -> None:
-        """Keep a fit with the squared error."""
+    def _prior(self, weights: Any) -> CodePrior | None:
+        """The ridge on the codes of rows that come with these weights."""
+        return None
+
+    def _store(
+        self, components: np.ndarray, report: FitReport, error: float, data: Observed
+    ) -> None:
+        """Keep a fit whose squared error, in the engine's units, is `error`."""
         self.components_, self.n_components_ = components, len(components)
-        error = math.sqrt(report.loss_curve[-1] * data.weight_unit)
-        self.reconstruction_err_ = error * data.unit
+        self.reconstruction_err_ = math.sqrt(error * data.weight_unit) * data.unit
         self._store_report(report, data.unit * data.unit / 2 / data.total_weight)
 
     @all_or_nothing
@@ -186,7 +202,9 @@ class Factorization(
     def _codes(self, X: Any, weights: Any) -> np.ndarray:
         components = self.components_.reshape(self.n_components_, -1)
         data, side = self._as_data(X, weights), self._code_side()
-        return find_codes(data, components, side, self._objective())
+        return find_codes(
+            data, components, side, self._objective(), self._prior(weights)
+        )
 
     def _transform(self, X: Any, entry_weight: Any) -> np.ndarray:
         check_is_fitted(self)
@@ -227,6 +245,29 @@ class Factorization(
 
 class WeightedFactorization(Factorization):
     """A factorization whose methods take missing entries and `entry_weight`."""
+
+    alpha: float | str
+    _later_parameters: ClassVar[dict[str, Any]] = {"alpha": "auto"}
+    _later_attributes: ClassVar[dict[str, Any]] = {"alpha_": 0.0, "_code_prior": None}
+
+    def _given_alpha(self) -> float | None:
+        """Return alpha, or None for "auto"."""
+        if is_auto("alpha", self.alpha):
+            return None
+        check_non_negative("alpha", self.alpha)
+        return float(self.alpha)
+
+    def _store_shrinkage(self, shrinkage: Shrinkage) -> None:
+        self.alpha_ = float(shrinkage.alpha)
+        # A plain tuple, so that a pickle names no private class.
+        self._code_prior = None if shrinkage.prior is None else tuple(shrinkage.prior)
+
+    def _prior(self, weights: Any) -> CodePrior | None:
+        if self._code_prior is None:
+            return None
+        prior = CodePrior._make(self._code_prior)
+        # An entry without a weight counts as an average one of the fit.
+        return prior._replace(weight=1.0) if weights is None else prior
 
     def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
         """Learn the components.

@@ -1,6 +1,6 @@
 """Fill the gaps of a table with a low-rank model."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
@@ -8,7 +8,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._dask import row_wise
-from .._matrix import entry_rows, mean_and_scale, standardize_entries, stored_entries
+from .._matrix import (
+    entry_rows,
+    mean_and_scale,
+    shares_units,
+    standardize_entries,
+    stored_entries,
+)
 from .._solvers.low_rank import CompletionModel, complete_rows
 from .._utils import (
     all_or_nothing,
@@ -26,8 +32,6 @@ from .._utils import (
 )
 from ._factorization import PursuitEstimator
 
-# With fewer than one entry in this many observed, a table is most likely ratings.
-_RATINGS_SPARSITY = 10
 # The elements of the factors that `predict_entries` gathers at a time.
 _GATHER_SIZE = 2**18
 
@@ -50,6 +54,9 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     sum of rank-one atoms, shrunk by a penalty on their weights. The rank and the
     penalty are chosen on held-out entries. Observed entries are never changed.
 
+    With both left to "auto", a table with few columns is fitted through its covariance
+    instead, which is more accurate there. The result has the same form.
+
     In a dense table NaN is missing. In a sparse matrix the stored entries, zeros
     included, are the observations, and all others are missing.
 
@@ -68,7 +75,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     shared_units : bool or "auto", default="auto"
         Whether all columns are in the same units, as ratings are. They then share one
         mean and scale, which helps columns with few observations. "auto" assumes so if
-        under a tenth of the entries are observed.
+        under a tenth of the entries are observed, and the columns' spreads agree.
     max_components : int, default=100
         The largest rank that "auto" tries.
     tol : float, default=1e-4
@@ -95,11 +102,12 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     codes_ : ndarray of shape (n_samples, n_components)
         The factors of the training rows.
     components_ : ndarray of shape (n_components, n_features)
-        The factors of the columns, each of about the norm of its codes.
+        The factors of the columns, each of the order of the norm of its codes.
     n_components_ : int
         The rank.
     alpha_ : float
-        The penalty.
+        The penalty. After a fit through the covariance, it is the ridge on the codes,
+        and about the best for a refit with rank and penalty given.
     validation_ranks_ : ndarray of int
         If rank or penalty is "auto", the ranks tried.
     validation_loss_ : ndarray of float
@@ -109,7 +117,8 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     n_iter_ : int
         The iterations of correction at the full rank.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
-        The objective, for the best model so far.
+        The objective, for the best model so far. Through the covariance, it is half
+        the variance that would give one entry the model's mean penalized likelihood.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (``n_features_in_``,)
@@ -127,6 +136,11 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     >>> imputer.transform([[5.9, 3.0, np.nan, 1.8]]).round()
     array([[6., 3., 5., 2.]])
     """
+
+    _later_attributes: ClassVar[dict[str, Any]] = {
+        "_has_row_offsets": True,
+        "_column_noise": 1.0,
+    }
 
     def __init__(
         self,
@@ -170,8 +184,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
 
     def _shares_units(self, entries: Any) -> bool:
         if is_auto("shared_units", self.shared_units):
-            n_rows, n_columns = entries.shape
-            return bool(_RATINGS_SPARSITY * entries.nnz < n_rows * n_columns)
+            return shares_units(entries)
         check_flag("shared_units", self.shared_units)
         return bool(self.shared_units)
 
@@ -220,7 +233,8 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
             self.validation_loss_ = fit.validation.losses / 2
         self.row_offsets_, self.column_offsets_ = fit.row_offsets, fit.column_offsets
         self.codes_, self.components_ = fit.codes, fit.components
-        self._ridge = fit.ridge
+        self._ridge, self._has_row_offsets = fit.ridge, fit.has_row_offsets
+        self._column_noise = fit.column_noise
         return self
 
     @row_wise
@@ -244,11 +258,17 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         positive = bool(getattr(self.left_atoms, "positive", False))
         filled = np.empty(X.shape, X.dtype)
         with threads(self.n_jobs):
-            data = standardize_entries(entries, self.mean_, self.scale_)
+            noise = self._column_noise
+            scale = self.scale_ * noise
             for rows, block in complete_rows(
-                data, self.column_offsets_, self.components_, self._ridge, positive
+                standardize_entries(entries, self.mean_, scale),
+                self.column_offsets_ / noise,
+                self.components_ / noise,
+                self._ridge,
+                positive,
+                self._has_row_offsets,
             ):
-                filled[rows] = block * self.scale_ + self.mean_
+                filled[rows] = block * scale + self.mean_
         filled[entry_rows(entries), entries.indices] = entries.data
         return filled
 

@@ -49,6 +49,10 @@ class MatrixPursuit(WeightedFactorization):
     ----------
     n_components : int, default=2
         The rank. With no structure it is at most the shorter side of X.
+    alpha : float or "auto", default="auto"
+        A ridge on the factors, which pulls the components toward zero and each code
+        toward the mean code. It has no units. "auto" is 0 without gaps, and is
+        otherwise chosen on held-out entries. See :ref:`gaps`.
     left_atoms, right_atoms : UnitVectors, atom set or None, default=None
         The vectors allowed over the rows and over the columns: a
         :class:`~skpursuit.optimize.UnitVectors`, a matrix whose rows are the atoms, or
@@ -84,6 +88,8 @@ class MatrixPursuit(WeightedFactorization):
         and the vectors are not positive.
     n_components_ : int
         The rank.
+    alpha_ : float
+        The ridge, which :meth:`transform` applies too.
     reconstruction_err_ : float
         The root of the weighted sum of squared errors on the training data.
     optimality_ : float
@@ -92,7 +98,7 @@ class MatrixPursuit(WeightedFactorization):
     n_iter_ : int
         The iterations of correction at the full rank.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
-        Half the weighted mean squared error, for the best model so far.
+        Half the weighted mean squared error, with any ridge, for the best model so far.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (``n_features_in_``,)
@@ -121,6 +127,7 @@ class MatrixPursuit(WeightedFactorization):
         self,
         n_components: int = 2,
         *,
+        alpha: float | str = "auto",
         left_atoms: Any = None,
         right_atoms: Any = None,
         symmetric: bool = False,
@@ -133,6 +140,7 @@ class MatrixPursuit(WeightedFactorization):
         n_jobs: int | None = None,
     ) -> None:
         self.n_components = n_components
+        self.alpha = alpha
         self.left_atoms = left_atoms
         self.right_atoms = right_atoms
         self.symmetric = symmetric
@@ -156,7 +164,7 @@ class MatrixPursuit(WeightedFactorization):
         if weights is not None:
             _check_symmetric(weights, "entry_weight")
         if self.left_atoms is None:
-            return SymmetricModel(self.right_atoms, "right_atoms")
+            return SymmetricModel(self.right_atoms, "right_atoms", self._given_alpha())
         if self.right_atoms is not None and repr(self.left_atoms) != repr(
             self.right_atoms
         ):
@@ -164,7 +172,7 @@ class MatrixPursuit(WeightedFactorization):
                 "With symmetric=True there is one set of vectors; give only one of "
                 "left_atoms and right_atoms."
             )
-        return SymmetricModel(self.left_atoms, "left_atoms")
+        return SymmetricModel(self.left_atoms, "left_atoms", self._given_alpha())
 
     def _factorize(self, X: Any, weights: Any) -> None:
         check_count("n_components", self.n_components)
@@ -181,11 +189,14 @@ class MatrixPursuit(WeightedFactorization):
         if self.symmetric:
             model = self._symmetric_model(X, weights)
         else:
-            model = StructuredModel(self.left_atoms, self.right_atoms)
+            model = StructuredModel(
+                self.left_atoms, self.right_atoms, self._given_alpha()
+            )
         fit = model.fit(data, int(self.n_components), schedule)
         self.left_components_ = fit.left.astype(X.dtype)
         self.weights_ = fit.weights.astype(X.dtype)
-        self._store(fit.right, fit.report, data)
+        self._store_shrinkage(fit.shrinkage)
+        self._store(fit.right, fit.report, fit.shrinkage.error, data)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,7 +1,6 @@
 """Non-negative matrix factorization."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +9,16 @@ import scipy.sparse as sp
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._dask import RemoteData, RemoteFactors, RowBlocks
+from .._dask import RemoteData, RemoteFactors, RowBlocks, gather_rows
 from .._matrix import DataSummary, Observed, observe
 from .._solvers.low_rank import (
     Divergence,
     EntryLoss,
-    Factors,
     NonNegativeModel,
     Schedule,
     Side,
     SquaredEntryLoss,
     held_out_loss,
-    local_factors,
 )
 from .._utils import (
     all_or_nothing,
@@ -59,8 +56,12 @@ class GreedyNMF(WeightedFactorization):
     Parameters
     ----------
     n_components : int or "auto", default="auto"
-        The rank, with any fixed components. "auto" grows it on nine tenths of the
-        entries until the loss on the others stops falling, then fits all entries.
+        The rank, with any fixed components. "auto" takes the one that best predicts
+        held-out entries, with the columns in like units, then fits all entries.
+    alpha : float or "auto", default="auto"
+        A ridge on the factors, which pulls the components toward zero and each code
+        toward the mean code. It has no units. "auto" is 0 without gaps, and is
+        otherwise chosen on held-out entries. See :ref:`gaps`.
     solver : str, default="fully_corrective"
         How the weights of the atoms change as each new atom arrives: "plain", "away",
         "pairwise" or "fully_corrective". Only the last adds atoms in blocks.
@@ -99,11 +100,13 @@ class GreedyNMF(WeightedFactorization):
         on the training data.
     n_components_ : int
         The rank.
+    alpha_ : float
+        The ridge, which :meth:`transform` applies too.
     reconstruction_err_ : float
         The root of the weighted sum of squared errors on the training data, or of twice
         the divergence.
     validation_ranks_ : ndarray of int
-        With "auto", the ranks tried.
+        With "auto", the ranks tried, in increasing order.
     validation_loss_ : ndarray of float
         With "auto", their losses on the held-out entries, in the units of
         `loss_curve_`.
@@ -114,8 +117,8 @@ class GreedyNMF(WeightedFactorization):
         The iterations of correction at the full rank.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
         The weighted mean over the entries of half the squared error, or of the
-        divergence, for the best model so far: on reaching the full rank, and after each
-        iteration.
+        divergence, with any ridge, for the best model so far: on reaching the full
+        rank, and after each iteration.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (``n_features_in_``,)
@@ -144,6 +147,7 @@ class GreedyNMF(WeightedFactorization):
         self,
         n_components: int | str = "auto",
         *,
+        alpha: float | str = "auto",
         solver: str = "fully_corrective",
         beta_loss: str = "frobenius",
         n_nonzero_coefs: int | None = None,
@@ -159,6 +163,7 @@ class GreedyNMF(WeightedFactorization):
         n_jobs: int | None = None,
     ) -> None:
         self.n_components = n_components
+        self.alpha = alpha
         self.solver = solver
         self.beta_loss = beta_loss
         self.n_nonzero_coefs = n_nonzero_coefs
@@ -238,6 +243,7 @@ class GreedyNMF(WeightedFactorization):
             solver=self.solver,
             n_nonzero_codes=self.n_nonzero_codes,
             n_nonzero_coefs=self.n_nonzero_coefs,
+            alpha=self._given_alpha(),
             max_rank=self.max_components,
             fixed=self._fixed(),
             start=previous,
@@ -245,8 +251,8 @@ class GreedyNMF(WeightedFactorization):
 
     def _check_dask_path(self, entry_weight: Any) -> None:
         self._check_parameters()
-        if isinstance(self.n_components, str):
-            raise no_dask_path("n_components='auto'", "Give the rank")
+        if self._given_alpha():
+            raise no_dask_path(f"alpha={self.alpha!r}", "Use alpha='auto'")
         if entry_weight is not None:
             raise no_dask_path("entry_weight", "Leave it out")
         defaults = vars(GreedyNMF())
@@ -267,18 +273,16 @@ class GreedyNMF(WeightedFactorization):
         dtype = self._validate(blocks.example, reset=True).dtype
         with threads(self.n_jobs), progress(self):
             data = RemoteData.survey(blocks)
-            self._learn(data, make_factors=RemoteFactors)
+            self._learn(data, make_factors=RemoteFactors, draw_rows=gather_rows)
         self.components_ = self.components_.astype(dtype, copy=False)
 
     def _factorize(self, X: Any, weights: Any) -> np.ndarray:
         return self._learn(self._as_data(X, weights))
 
-    def _learn(
-        self, data: DataSummary, make_factors: Callable[..., Factors] = local_factors
-    ) -> np.ndarray:
-        """Set the attributes and return the codes, wherever the data lies."""
+    def _learn(self, data: DataSummary, **access: Any) -> np.ndarray:
+        """Set the attributes and return the codes. `access` reaches remote data."""
         schedule = self._check_parameters()
-        model = replace(self._model(), make_factors=make_factors)
+        model = replace(self._model(), **access)
         unit = self._start_reporting(data, self._loss_unit(data))
         warn_if_largely_negative(data)
         rank = None if isinstance(self.n_components, str) else int(self.n_components)
@@ -290,7 +294,8 @@ class GreedyNMF(WeightedFactorization):
             with np.errstate(over="ignore", invalid="ignore"):
                 self.validation_loss_ = fit.validation.losses * self._loss_unit(data)
         self.components_, self.n_components_ = fit.components, len(fit.components)
-        error = fit.report.loss_curve[-1] * data.weight_unit
+        self._store_shrinkage(fit.shrinkage)
+        error = fit.shrinkage.error * data.weight_unit
         if self.beta_loss == _KL:
             self.reconstruction_err_ = math.sqrt(2 * error * data.unit)
         else:
@@ -323,9 +328,11 @@ class GreedyNMF(WeightedFactorization):
         check_same_columns("entry_weight", entry_weight, column_names(X))
         X = self._validate(X, reset=False)
         with threads(self.n_jobs):
-            data = self._as_data(X, check_entry_weight(entry_weight, X.shape))
-            H, side = self.components_.T, self._code_side()
-            loss = held_out_loss(data, H, side, self._objective())
+            weights = check_entry_weight(entry_weight, X.shape)
+            data, side = self._as_data(X, weights), self._code_side()
+            loss = held_out_loss(
+                data, self.components_, side, self._objective(), self._prior(weights)
+            )
         return -loss * self._loss_unit(data)
 
     def __sklearn_tags__(self) -> Tags:

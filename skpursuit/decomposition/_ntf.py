@@ -24,6 +24,10 @@ class GreedyNTF(WeightedFactorization):
     ----------
     n_components : int, default=2
         The number of outer products.
+    alpha : float or "auto", default="auto"
+        A ridge on the factors, which pulls the components toward zero and each code
+        toward the mean code. It has no units. "auto" is 0 without gaps, and is
+        otherwise chosen on held-out entries. See :ref:`gaps`.
     correct_atoms : bool, default=True
         Whether to refit earlier components as new ones arrive.
     tol : float, default=1e-5
@@ -48,6 +52,8 @@ class GreedyNTF(WeightedFactorization):
         are ordered by the norm of their codes.
     n_components_ : int
         The rank.
+    alpha_ : float
+        The ridge, which :meth:`transform` applies too.
     reconstruction_err_ : float
         The root of the weighted sum of squared errors on the training data.
     optimality_ : float
@@ -56,7 +62,7 @@ class GreedyNTF(WeightedFactorization):
     n_iter_ : int
         The iterations of correction at the full rank.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
-        Half the weighted mean squared error, for the best model so far.
+        Half the weighted mean squared error, with any ridge, for the best model so far.
     n_features_in_ : int
         The length of the second axis seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (``n_features_in_``,)
@@ -78,6 +84,7 @@ class GreedyNTF(WeightedFactorization):
         self,
         n_components: int = 2,
         *,
+        alpha: float | str = "auto",
         correct_atoms: bool = True,
         tol: float = 1e-5,
         max_iter: int = 1000,
@@ -86,6 +93,7 @@ class GreedyNTF(WeightedFactorization):
         n_jobs: int | None = None,
     ) -> None:
         self.n_components = n_components
+        self.alpha = alpha
         self.correct_atoms = correct_atoms
         self.tol = tol
         self.max_iter = max_iter
@@ -118,8 +126,10 @@ class GreedyNTF(WeightedFactorization):
         data = unfoldings[0]
         self._start_reporting(data, data.unit * data.unit / 2)
         warn_if_largely_negative(data)
-        fit = TensorModel(X.shape[1:]).fit(unfoldings, int(self.n_components), schedule)
-        self._store(fit.components, fit.report, data)
+        model = TensorModel(X.shape[1:], self._given_alpha())
+        fit = model.fit(unfoldings, int(self.n_components), schedule)
+        self._store_shrinkage(fit.shrinkage)
+        self._store(fit.components, fit.report, fit.shrinkage.error, data)
         self.factors_ = [factor.astype(X.dtype) for factor in fit.factors]
         return fit.factors[0]
 

@@ -17,8 +17,8 @@ class GreedySparsePCA(Factorization):
 
     Finds components with a given number of loadings whose span holds as much of the
     variance as possible. Each comes from the truncated power method, and earlier ones
-    are corrected as new ones arrive [1]_. With no cap and no sign constraint this is
-    PCA. Sparse input is centred implicitly, and stays sparse.
+    are corrected as far as they stay distinct [1]_. With no cap and no sign constraint
+    this is PCA. Sparse input is centred implicitly, and stays sparse.
 
     Read more in the :ref:`user guide <sparse_pca>`.
 
@@ -32,7 +32,8 @@ class GreedySparsePCA(Factorization):
     positive : bool, default=False
         Whether the loadings must be non-negative.
     correct_atoms : bool, default=True
-        Whether to refit earlier components as new ones arrive.
+        Whether to refit the components together once all are found. No refit takes the
+        cosine of two of them above 0.4.
     n_restarts : int, default=3
         The runs of the power method for each component.
     tol : float, default=1e-4
@@ -134,7 +135,7 @@ class GreedySparsePCA(Factorization):
         with np.errstate(over="ignore"):
             self.explained_variance_ = fit.variances.astype(X.dtype)
         self.explained_variance_ratio_ = fit.variance_ratios.astype(X.dtype)
-        self._store(fit.components, fit.report, data)
+        self._store(fit.components, fit.report, fit.report.loss_curve[-1], data)
 
     def _codes(self, X: Any, weights: None) -> np.ndarray:
         data = observe(X)

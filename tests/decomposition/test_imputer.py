@@ -4,8 +4,9 @@ import scipy.sparse as sp
 from helpers import low_rank, peak_memory
 from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.datasets import load_breast_cancer
-from sklearn.impute import KNNImputer
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_iris, load_wine
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.impute import KNNImputer, SimpleImputer
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -118,3 +119,65 @@ def test_a_matrix_too_large_to_fill_is_still_fitted(rng):
 def test_nothing_observed_is_refused():
     with pytest.raises(ValueError, match="no observed entry"):
         MatrixPursuitImputer().fit(np.full((3, 3), np.nan))
+
+
+def hide(table, share, seed):
+    gaps = np.random.default_rng([seed, 1]).random(table.shape) < share
+    return np.where(gaps, np.nan, table), gaps
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_model_returned_is_as_good_as_the_one_validated(seed):
+    rng = np.random.default_rng(seed)
+    table = rng.standard_normal((100, 3)) @ rng.standard_normal((3, 60))
+    gappy, gaps = hide(table, 0.8, seed)
+    model = MatrixPursuitImputer(random_state=seed)
+    assert norm((model.fit_transform(gappy) - table)[gaps]) < 0.05 * norm(table[gaps])
+    model.set_params(n_components=3, alpha=1e-6)
+    assert norm((model.fit_transform(gappy) - table)[gaps]) < 0.05 * norm(table[gaps])
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("rank", "error"), [("auto", 0.06), (1, 0.2)])
+def test_columns_may_move_against_each_other(seed, rank, error):
+    a, e = np.random.default_rng(seed).standard_normal((2, 1000))
+    b = -0.95 * a + 0.31 * e
+    model = MatrixPursuitImputer(rank).fit(np.column_stack([a, b]))
+    expected = np.polyval(np.polyfit(a, b, 1), 2)
+    assert model.transform([[2, np.nan]])[0, 1] == pytest.approx(expected, abs=error)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("load", [load_iris, load_wine, load_diabetes])
+def test_narrow_tables_are_filled_better_than_by_means_or_neighbours(load, seed):
+    table = StandardScaler().fit_transform(load().data)
+    gappy, _ = hide(table, 0.4, seed)
+    ours, *peers = (
+        norm(model.fit_transform(gappy) - table)
+        for model in (MatrixPursuitImputer(), SimpleImputer(), KNNImputer())
+    )
+    assert ours < min(peers)
+
+
+@pytest.mark.parametrize("odd_column", [(1e5, 1e4), (1e5, 0.1), (0.5, 1e-4)])
+def test_units_are_not_shared_when_the_columns_say_otherwise(rng, odd_column):
+    table = rng.normal(0.5, 0.1, (400, 20))
+    model = MatrixPursuitImputer().fit(hide(table, 0.91, 0)[0])
+    assert np.ptp(model.scale_) == 0
+    table[:, 0] = rng.normal(*odd_column, 400)
+    filled = model.fit_transform(hide(table, 0.91, 0)[0])
+    assert np.abs(filled[:, 1:] - 0.5).max() < 0.5
+    assert np.abs(filled[:, 0] - odd_column[0]).max() < 5 * odd_column[1]
+
+
+def test_a_single_column_gets_its_mean():
+    filled = MatrixPursuitImputer().fit_transform([[1.0], [np.nan], [2], [6]])
+    assert filled[1, 0] == pytest.approx(3)
+
+
+def test_the_covariance_stops_at_max_iter_with_one_warning():
+    gappy, _ = hide(load_diabetes().data, 0.5, 0)
+    with pytest.warns(ConvergenceWarning, match="raise max_iter") as caught:
+        model = MatrixPursuitImputer(max_iter=2, tol=1e-9).fit(gappy)
+    assert (len(caught), model.n_iter_) == (1, 2)
+    assert np.all(np.diff(model.loss_curve_) < 0)

@@ -33,7 +33,7 @@ def test_missing_entries_are_recovered(layout, loss, missing):
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
 def test_weighted_codes_are_exact(rng, layout, form):
     weights = rng.random(DIGITS.shape) * (rng.random(DIGITS.shape) < 0.8)
-    model = GreedyNMF(4)
+    model = GreedyNMF(4, alpha=0)
     W = model.fit_transform(layout(DIGITS), entry_weight=form(weights))
     H, roots = model.components_, np.sqrt(weights)
     best = [scipy_nnls((H * r).T, x * r)[0] for x, r in zip(DIGITS, roots, strict=True)]

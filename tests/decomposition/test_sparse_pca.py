@@ -80,3 +80,25 @@ def test_sparse_data_is_centred_without_being_densified(rng):
     X = sp.csr_array((rng.random(50000), tuple(entries)), (10000, 10000))
     model = GreedySparsePCA(2, n_nonzero_coefs=5)
     assert peak_memory(lambda: model.fit_transform(X)) < 2e7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_components_are_distinct_and_correction_still_helps(seed):
+    X = load_wine().data
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    model = GreedySparsePCA(6, n_nonzero_coefs=4, random_state=seed)
+    scores, H = model.fit_transform(X), model.components_
+    assert np.abs(H @ H.T - np.eye(6)).max() < 0.5
+    assert scores.var(axis=0).max() < np.linalg.eigvalsh(np.corrcoef(X.T))[-1]
+    share = model.explained_variance_ratio_.sum()
+    model.set_params(correct_atoms=False).fit(X)
+    assert share > model.explained_variance_ratio_.sum()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_close_pair_is_found_beside_a_broad_factor(seed):
+    rng = np.random.default_rng(seed)
+    X = 0.8 * rng.standard_normal((500, 1)) + 0.6 * rng.standard_normal((500, 10))
+    X[:, :2] = rng.standard_normal((500, 1))
+    model = GreedySparsePCA(1, n_nonzero_coefs=2, random_state=seed)
+    assert model.fit(X / X.std(axis=0, ddof=1)).explained_variance_ == pytest.approx(2)

@@ -159,10 +159,12 @@ def test_sampled_products_and_row_grams(compare, rng, index):
 
 @pytest.mark.parametrize("relaxation", [1.0, 1.85])
 @pytest.mark.parametrize("rank", [1, 3, 8, 17])
-def test_count_sweep_descends_by_what_it_reports(compare, rng, rank, relaxation):
+@pytest.mark.parametrize("ridge", [0, 2.0])
+def test_count_sweep_descends_by_what_it_reports(compare, rng, rank, relaxation, ridge):
     counts = rng.poisson(4 * rng.random((20, 1)) ** 2, (20, 70)).astype(float)
     X, H, start = sp.csr_array(counts), rng.random((70, rank)), rng.random((20, rank))
-    settings, gains = Divergence(floor=0, n_sweeps=2, relaxation=relaxation), []
+    settings = Divergence(floor=0, n_sweeps=2, relaxation=relaxation, ridge=ridge)
+    gains = []
 
     def compute():
         W, sums = start.copy(), np.tile(H.sum(axis=0), (20, 1))
@@ -171,6 +173,7 @@ def test_count_sweep_descends_by_what_it_reports(compare, rng, rank, relaxation)
 
     W = compare(compute, np.float32)
     falls = (kl_div(counts, start @ H.T) - kl_div(counts, W @ H.T)).sum(axis=1)
+    falls += ridge * (start**2 - W**2).sum(axis=1)
     assert W.min() >= 0
     assert falls.min() > 0
     assert_allclose(gains, falls.sum(), rtol=1e-6)

@@ -20,21 +20,41 @@ INLINE double NAME(move_weight)(skp_counts at, const double *atom, double *w, do
         second += term * share;
         top = NAME(larger)(top, share);
     }
-    const double pull = NAME(total)(first), slope = sum - pull;
+    const double bend = 2 * at.ridge, push = sum + bend * *w;
+    const double pull = NAME(total)(first), slope = push - pull;
     if (*w == 0 && slope >= 0) return 0;
     const double curvature = NAME(total)(second), most = NAME(greatest)(top);
     /* Newton's step can overshoot when it shrinks a weight, and crawls when it grows
      * one. These minimize bounds that agree with the loss to second order. */
-    const double above = slope > 0 ? -slope : -slope * pull;
-    const double below = slope > 0 ? curvature + slope * most : sum * curvature;
+    double above = -slope, below;
+    if (slope > 0) {
+        below = curvature + slope * most + bend;
+    } else if (bend == 0) {
+        above *= pull;
+        below = sum * curvature;
+    } else {
+        /* The step is the root of (push + bend step) (1 + decay step) = pull. */
+        const double decay = pull > 0 ? curvature / pull : 0, linear = bend + push * decay;
+        below = (linear + sqrt(linear * linear - 4 * bend * decay * slope)) / 2;
+    }
     /* Only as far as the loss is quadratic is it safe to aim beyond the minimum. */
     const double trust = below / (below + 4 * most * fabs(above));
     double step = above / below * (1 + (at.relaxation - 1) * trust);
-    if (!(sum > 0 && curvature > 0 && step > -*w)) step = -*w;
+    const int is_curved = bend > 0 || (sum > 0 && curvature > 0);
+    if (!(is_curved && step > -*w)) step = -*w;
     *w += step;
     for (skp_int i = 0; i < at.length; i += DLANES)
         NAME(set_model)(at, i, DVEC(at.model + i) + step * DVEC(atom + i));
     return -slope * step / 2;
+}
+
+/* The terms of the loss that hold no logarithm, for the weights that move. */
+INLINE double NAME(mass)(skp_counts at, const double *w, const double *s)
+{
+    const double *moving = w + at.first;
+    const skp_int count = at.rank - at.first;
+    const double penalty = at.ridge > 0 ? at.ridge * NAME(dot)(moving, moving, count) : 0;
+    return NAME(dot)(s, moving, count) + penalty;
 }
 
 static TARGET double NAME(fit_counts)(const skp_counts *row, double *w, const double *s)
@@ -51,7 +71,7 @@ static TARGET double NAME(fit_counts)(const skp_counts *row, double *w, const do
         NAME(set_model)(at, i, model);
         DVEC(at.start + i) = DVEC(at.inverse + i);
     }
-    double gain = NAME(dot)(s, w + at.first, at.rank - at.first);
+    const double before = NAME(mass)(at, w, s);
     for (int sweep = 0; sweep < at.n_sweeps; sweep++) {
         double last = 0;
         for (skp_int j = at.first; j < at.rank; j++)
@@ -62,5 +82,5 @@ static TARGET double NAME(fit_counts)(const skp_counts *row, double *w, const do
     dvec fit = {0};
     for (skp_int i = 0; i < at.length; i += DLANES)
         fit += DVEC(at.counts + i) * NAME(logarithm)(DVEC(at.model + i) * DVEC(at.start + i));
-    return gain - NAME(dot)(s, w + at.first, at.rank - at.first) + NAME(total)(fit);
+    return before - NAME(mass)(at, w, s) + NAME(total)(fit);
 }

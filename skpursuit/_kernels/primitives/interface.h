@@ -56,6 +56,7 @@ typedef struct {
     double *counts;
     double *atoms, *model, *inverse, *start;  /* workspace */
     double relaxation, floor;
+    double ridge;  /* multiplies the squares of the weights that move */
     double enough;  /* a sweep that gains no more is the last */
     int n_sweeps, keep_zeros;
 } skp_counts;

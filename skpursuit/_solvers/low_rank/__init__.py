@@ -16,15 +16,17 @@ from .models import (
     TensorModel,
     complete_rows,
 )
-from .new_rows import find_codes
+from .new_rows import CodePrior, find_codes
+from .penalties import Shrinkage
 from .pursuit import FitReport, Schedule
-from .ranks import held_out_loss
 from .side import EntryLoss, FactorProblem, Side
 from .squared import SquaredEntryLoss
+from .validation import held_out_loss
 
 __all__ = [
     "CODES",
     "COMPONENTS",
+    "CodePrior",
     "CompletionModel",
     "Divergence",
     "EntryLoss",
@@ -34,6 +36,7 @@ __all__ = [
     "NonNegativeModel",
     "PrincipalModel",
     "Schedule",
+    "Shrinkage",
     "Side",
     "SquaredEntryLoss",
     "StructuredModel",

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._kernels import sweep_counts
+from ..._kernels import sample, sweep_counts
 from ..._matrix import Observed, SparseMatrix, entry_rows, sum_over_entries
 from ..._numerics import keep_largest
 from ..._utils import parallel_map, split
@@ -28,6 +28,8 @@ class Divergence:
     n_sweeps: int = 1
     relaxation: float = 1.0
     tol: float = 0.0
+    #: The ridge of the factor that is being swept.
+    ridge: float = 0.0
 
     is_quadratic = False
 
@@ -44,12 +46,24 @@ class Divergence:
         mass += self.floor * (self.scale(data) - mass)
         return max(data.entropy - fit + float(mass), 0)
 
+    def row_values(self, data: Observed, W: np.ndarray, H: np.ndarray) -> np.ndarray:
+        X = _counts(data).csr
+        model, rows = sample(X.indices, X.indptr, W, H), entry_rows(X)
+        model += self.floor * (X.data - model) + 1e-300
+        terms = X.data * (self.floor - np.log(model))
+        masses = (1 - self.floor) * np.einsum("ij,ij->i", W, data.weight_product(H))
+        values = data.row_entropies + np.bincount(rows, terms, len(W)) + masses
+        return np.maximum(values, 0)
+
     def _sweep(self, problem: FactorProblem, sums: np.ndarray) -> float:
         X, W, H = _counts(problem.data).csr, problem.factor, problem.partner
+        settings = replace(self, ridge=problem.side.ridge)
+        if problem.centre is not None:
+            sums = sums - 2 * settings.ridge * problem.centre[-sums.shape[1] :]
 
         def run(rows: slice) -> float:
             indptr = X.indptr[rows.start : rows.stop + 1]
-            return sweep_counts(X, indptr, W[rows], H, sums[rows], self)
+            return sweep_counts(X, indptr, W[rows], H, sums[rows], settings)
 
         work = (X.nnz / len(W) + 16) * W.shape[1] * 20 * min(self.n_sweeps, 30)
         size = min(max(len(W) // 8, int(4e6 / work)), int(1e9 / work))
@@ -58,7 +72,7 @@ class Divergence:
     def improve(
         self, problem: FactorProblem, first: int, relaxation: float
     ) -> tuple[float, np.ndarray]:
-        data, factor, partner, _, side = problem
+        data, factor, partner, _, side, _ = problem
         free, gain = side.free(first, factor.shape[1]), 0.0
         if len(free):
             sums = data.weight_product(partner[:, free[0] :])
@@ -66,7 +80,7 @@ class Divergence:
         return gain, factor.T @ factor
 
     def solve(self, problem: FactorProblem) -> None:
-        data, factor, partner, _, side = problem
+        data, factor, partner, _, side, _ = problem
         sums = data.weight_product(partner)
         totals = data.product(np.ones((len(partner), 1)))
         # At the start, each atom that can explains an equal share of a row's total.

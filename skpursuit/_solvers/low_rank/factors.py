@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy.linalg import khatri_rao
@@ -12,6 +12,7 @@ from ..._matrix import Observed
 from ..._utils import chunks, require_memory
 from .exact_codes import reciprocals
 from .side import EntryLoss, FactorProblem, Function, Side
+from .starts import best_from_columns, can_try_columns, fibres, residual_rows
 
 CODES, COMPONENTS = 0, 1
 # The elements of a factor that are copied at a time, to keep temporary arrays small.
@@ -22,6 +23,8 @@ _ORACLE_TOL = 2e-3
 _MAX_ORACLE_STEPS = 100
 # The steps without structure that bring a start near the best unstructured atom.
 _FULL_WARM_UP = 6
+# The runs from rows of the residual, if those from random starts find nothing.
+_RESIDUAL_RESTARTS = 3
 # Runs that differ by less than this share of their worth have found the same atom.
 _TIE = 1e-6
 # A loss below this many roundings of the data's squared norm has under five digits.
@@ -30,6 +33,11 @@ _CLOSE_FIT = 1e5
 _FLIP_MARGIN = 1.01
 # Columns of this norm use the range of float16, whose largest number is nearly 2**16.
 _HALF_PRECISION_NORM = 2**15
+# A centred ridge still counts this share of the mean's square. With none, an atom whose
+# codes are all alike could move its whole weight into them, and have no best scale.
+_MEAN_SHARE = 1e-4
+# An atom that is this small beside all of them together is rounding error.
+_DEAD = 1e-7
 
 Snapshot = list[tuple[np.ndarray, np.ndarray]]
 #: Takes the loss as a function of the atoms' weights, and those; returns better ones.
@@ -64,9 +72,15 @@ class Factors:
         The number of leading columns in use.
     loss : float
         The objective, with the ridge penalties.
+    alpha : float
+        The ridge, in a unit that does not depend on the units or the size of the data.
     weight_side : int
         The factor that takes a change of an atom's weight, or of its sign.
+    tries_columns : bool
+        Whether one run of the oracle starts from the best of the data's columns.
     """
+
+    tries_columns = False
 
     def __init__(
         self,
@@ -83,7 +97,7 @@ class Factors:
         size = sum(X.shape[0] for X in data) + 4 * max_rank, max_rank
         require_memory(size, "The factors", "Lower n_components.", self.dtype.itemsize)
         self._storage = [np.zeros((X.shape[0], max_rank), self.dtype) for X in data]
-        self.rank = 0
+        self.rank, self.alpha = 0, 0.0
         self.refresh()
 
     def __getitem__(self, axis: int) -> np.ndarray:
@@ -101,27 +115,44 @@ class Factors:
 
     def _subproblem(self, axis: int) -> FactorProblem:
         partner, gram = self.partner(axis), self._partner_gram(axis)
-        return FactorProblem(
-            self.data[axis], self[axis], partner, gram, self.sides[axis]
-        )
+        data, side = self.data[axis], self.sides[axis]
+        return FactorProblem(data, self[axis], partner, gram, side, self.centre(axis))
+
+    def centre(self, axis: int) -> np.ndarray | None:
+        """Return the row that the ridge pulls a factor's rows toward, unless zero."""
+        side, factor = self.sides[axis], self[axis]
+        if not (side.ridge and side.centred):
+            return None
+        return (1 - _MEAN_SHARE) / len(factor) * np.einsum("ij->j", factor, dtype=float)
+
+    def _squares(self, axis: int) -> np.ndarray:
+        """Return what the ridge multiplies, for each column of a factor."""
+        squares, centre = self._grams[axis].diagonal().astype(float), self.centre(axis)
+        if centre is not None:
+            squares -= len(self[axis]) / (1 - _MEAN_SHARE) * centre * centre
+            np.maximum(squares, 0, out=squares)
+        for column in self.sides[axis].frozen:
+            squares[column : column + 1] = 0
+        return squares
+
+    def penalty(self) -> float:
+        """Return the ridge's part of the loss."""
+        ridge = self.sides[CODES].ridge
+        if not ridge:
+            return 0.0
+        return ridge * float(sum(self._squares(axis).sum() for axis in self.axes))
 
     def _refresh_grams(self) -> None:
         self._grams = [self[axis].T @ self[axis] for axis in self.axes]
 
-    def error(self, data: Observed, objective: EntryLoss | None = None) -> float:
-        """Return the loss on some data, without the penalties."""
-        return (objective or self.objective).value(
-            data, self[CODES], self.partner(CODES)
-        )
+    def error(self) -> float:
+        """Return the loss without the penalty."""
+        return self.objective.value(self.data[CODES], self[CODES], self.partner(CODES))
 
     def refresh(self) -> None:
         """Recompute the Gram matrices and the loss from the factors."""
         self._refresh_grams()
-        self.loss = self.error(self.data[CODES])
-        for side, gram in zip(self.sides, self._grams, strict=True):
-            self.loss += side.ridge * float(
-                gram.diagonal()[side.free(0, self.rank)].sum()
-            )
+        self.loss = self.error() + self.penalty()
 
     def measure_close_fit(self) -> None:
         """The loss is a difference of large terms, with few digits left in a close fit.
@@ -149,38 +180,77 @@ class Factors:
             self[axis][:] = factor
         self.refresh()
 
-    def set_ridge(self, ridge: float) -> None:
-        self.sides = [replace(side, ridge=ridge) for side in self.sides]
-        self.refresh()
+    @cached_property
+    def typical_norm(self) -> float:
+        """The norm of each vector of an even atom that is as large as the data."""
+        data = self.data[CODES]
+        squares = data.total / (data.total_weight or 1) * math.prod(data.shape)
+        return (squares or 1.0) ** (0.5 / len(self.axes))
+
+    @cached_property
+    def ridge_per_alpha(self) -> float:
+        return (self.total or 1.0) / self.typical_norm**2
+
+    def set_alpha(self, alpha: float) -> None:
+        """Put a ridge on all factors."""
+        if alpha != self.alpha:
+            before, ridge = self.penalty(), alpha * self.ridge_per_alpha
+            self.sides = [replace(side, ridge=ridge) for side in self.sides]
+            self.alpha, self.loss = alpha, max(self.loss - before, 0) + self.penalty()
 
     @property
     def is_unconstrained(self) -> bool:
         return not any(side.positive or side.project for side in self.sides)
 
-    def balance(self) -> None:
-        """Split each atom of a matrix evenly between its two factors.
+    def _rotate(self) -> None:
+        """Write the learnt atoms of a matrix as its singular vectors, split evenly."""
+        W, H = (self[axis][:, self.n_given :] for axis in self.axes)
+        # Less this share of their mean, the codes have the squares that a ridge counts.
+        share = 0.0 if self.centre(CODES) is None else 1 - math.sqrt(_MEAN_SHARE)
+        (Q, R), (P, S) = np.linalg.qr(W - share * W.mean(axis=0)), np.linalg.qr(H)
+        left, values, right = np.linalg.svd(R @ S.T)
+        W[:], H[:] = Q @ (left * np.sqrt(values)), P @ (right.T * np.sqrt(values))
+        W += share / (1 - share) * W.mean(axis=0)
+        self._refresh_grams()
+
+    def balance(self, first: int = 0) -> float:
+        """Split each atom from `first` on evenly among the factors; return the gain.
 
         Atoms without constraints also become orthogonal. The model stays the same, and
         the ridge penalty falls to the least that this model allows.
         """
-        W, H = (self[axis][:, self.n_given :] for axis in self.axes)
-        if self.is_unconstrained and 0 < W.shape[1] <= min(len(W), len(H)):
-            (Q, R), (P, S) = np.linalg.qr(W), np.linalg.qr(H)
-            left, values, right = np.linalg.svd(R @ S.T)
-            W[:], H[:] = Q @ (left * np.sqrt(values)), P @ (right.T * np.sqrt(values))
+        first, ridge = max(first, self.n_given), self.sides[CODES].ridge
+        shortest = min(X.shape[0] for X in self.data)
+        if (
+            first == self.n_given < self.rank <= first + shortest
+            and self.is_unconstrained
+        ):
+            before = self.penalty()
+            self._rotate()
+            gain = before - self.penalty()
         else:
-            sizes = np.sqrt([column_norms(W), column_norms(H)])
-            W *= sizes[1] / np.maximum(sizes[0], 1e-150)
-            H *= sizes[0] / np.maximum(sizes[1], 1e-150)
-        before = sum(gram.trace() for gram in self._grams)
-        self._refresh_grams()
-        fall = before - sum(gram.trace() for gram in self._grams)
-        self.loss = max(self.loss - self.sides[CODES].ridge * float(fall), 0)
+            squares = np.array([self._squares(axis)[first:] for axis in self.axes])
+            even = np.prod(squares ** (1 / len(squares)), axis=0)
+            ratios = np.ones((len(squares), self.rank), self.dtype)
+            ratios[:, first:] = np.sqrt(even / np.maximum(squares, 1e-300))
+            for axis, ratio in enumerate(ratios):
+                self[axis][:] *= ratio
+                self._grams[axis] = self._grams[axis] * ratio * ratio[:, None]
+            gain = ridge * float((squares - even).sum())
+        self.loss = max(self.loss - gain, 0)
+        return gain
 
     def _improve(
         self, axis: int, first: int, relaxation: float
     ) -> tuple[float, np.ndarray]:
-        return self.objective.improve(self._subproblem(axis), first, relaxation)
+        problem = self._subproblem(axis)
+        gain, gram = self.objective.improve(problem, first, relaxation)
+        if problem.centre is not None:
+            # The centre follows the rows, which gains a little more.
+            move = self.centre(axis) - problem.centre
+            pull = problem.side.ridge * len(problem.factor) / (1 - _MEAN_SHARE)
+            gain += pull * float(move @ move)
+        return gain, gram
 
     def correct(self, relaxation: float = 1.0, first: int = 0) -> float:
         """Refit each factor of the atoms from `first` on; return the fall in the loss.
@@ -193,8 +263,8 @@ class Factors:
             fall, self._grams[axis] = self._improve(axis, first, relaxation)
             gain += fall
         self.loss = max(self.loss - gain, 0)
-        if self.sides[CODES].ridge and first <= self.n_given:
-            self.balance()
+        if self.sides[CODES].ridge:
+            gain += self.balance(first)
         return gain
 
     def _draw(self, axis: int, first: int, random_state: np.random.RandomState) -> None:
@@ -215,23 +285,49 @@ class Factors:
             peaks = np.abs(samples).max(axis=0).clip(min=1e-30)
             # A trace of the random start keeps a sample of zeros from being useless.
             new[:] = 1e-3 * new + samples.clip(min=0) / peaks
-        # Beside a ridge penalty, a start that is too short would shrink to nothing.
-        new *= max(math.sqrt(4 * side.ridge), 1) / math.sqrt(len(new))
+        new /= math.sqrt(len(new))
+
+    def _draw_from_residual(
+        self, first: int, random_state: np.random.RandomState
+    ) -> None:
+        """Start the atoms from `first` on at what some badly fitted rows lack."""
+        W, H, count = self[CODES], self.partner(CODES), self.rank - first
+        rows = residual_rows(
+            self.data[CODES], self.objective, W, H, count, random_state
+        )
+        if all(side.positive for side in self.sides):
+            rows = rows.clip(min=0)
+        shape = [len(self[axis]) for axis in self.axes[1:]]
+        for atom, row in enumerate(rows, first):
+            for axis, fibre in enumerate(fibres(row.reshape(shape)), COMPONENTS):
+                if self.sides[axis].positive:
+                    fibre = np.abs(fibre)
+                self[axis][:, atom] = fibre / (np.linalg.norm(fibre) or 1)
 
     def add_atoms(
-        self, count: int, random_state: np.random.RandomState, warm_up: int = 1
+        self,
+        count: int,
+        random_state: np.random.RandomState,
+        warm_up: int = 1,
+        from_residual: bool = False,
     ) -> None:
         """Add atoms by one step of the power method from random starts.
 
-        Atoms with a structure take `warm_up` steps without it first.
+        Atoms with a structure take `warm_up` steps without it first. Under the
+        divergence, or on request, the starts come from rows of the residual.
         """
         first, self.rank = self.rank, self.rank + count
         self[CODES][:, first:] = 0
         for axis in self.axes[1:]:
             self._draw(axis, first, random_state)
-            ridge = self.sides[axis].ridge
-            if ridge:
-                self.loss += ridge * float(np.square(self[axis][:, first:]).sum())
+        if first and (from_residual or not self.objective.is_quadratic):
+            self._draw_from_residual(first, random_state)
+        ridge = self.sides[CODES].ridge
+        for axis in self.axes[1:] if ridge else ():
+            # Beside a ridge, a start that is too short would shrink to nothing.
+            new = self[axis][:, first:]
+            new *= self.typical_norm / np.maximum(column_norms(new), 1e-150)
+            self.loss += ridge * float(np.square(new).sum())
         self._refresh_grams()
         sides = self.sides
         if any(side.project for side in sides):
@@ -256,6 +352,33 @@ class Factors:
                 flip = np.linalg.norm(flipped) > _FLIP_MARGIN * np.linalg.norm(kept)
                 column[:] = flipped if flip else kept
 
+    def _begin_run(
+        self, run: int, n_restarts: int, random_state: np.random.RandomState
+    ) -> None:
+        """Add an atom. The first run starts near the best one without structure.
+
+        The last starts from the best column where it can, and those between roam.
+        """
+        codes, project = self.sides[CODES], self.sides[COMPONENTS].project
+        is_simple = not (codes.project or codes.cap or codes.ridge)
+        is_last = 0 < run == n_restarts - 1
+        data, first = self.data[CODES], self.rank
+        if (
+            self.tries_columns
+            and is_last
+            and project
+            and is_simple
+            and can_try_columns(data)
+        ):
+            self.pad(first + 1)
+            W, H = self[CODES], self[COMPONENTS]
+            H[:, first] = best_from_columns(data, W, H, project)
+            self._refresh_grams()
+            self.correct(first=first)
+        else:
+            warm_up = _FULL_WARM_UP if run == 0 else 1
+            self.add_atoms(1, random_state, warm_up, from_residual=run >= n_restarts)
+
     def add_best_atom(
         self, n_restarts: int, random_state: np.random.RandomState
     ) -> bool:
@@ -266,14 +389,17 @@ class Factors:
         first, before = self.rank, self.loss
         runs: list[tuple[float, list[np.ndarray]]] = []
         old = self[CODES].copy() if self.sides[CODES].cap else None
-        for run in range(n_restarts):
+        rounding = 100 * np.finfo(self.dtype).eps ** 1.5 * self.total
+        for run in range(n_restarts + _RESIDUAL_RESTARTS):
+            if run >= n_restarts and runs and before - runs[-1][0] > rounding:
+                break
             self.rank, self.loss = first, before
             if old is not None:
                 self[CODES][:] = old
-            # One run starts near the best atom without structure, and the others roam.
-            self.add_atoms(1, random_state, _FULL_WARM_UP if run == 0 else 1)
+            self._begin_run(run, n_restarts, random_state)
             for _ in range(_MAX_ORACLE_STEPS):
-                if self.correct(first=first) <= _ORACLE_TOL * (before - self.loss):
+                gain = self.correct(first=first)
+                if gain <= _ORACLE_TOL * max(before - self.loss, _TIE * before):
                     break
             atom = [self[axis][:, first:].copy() for axis in self.axes]
             if old is not None:
@@ -286,12 +412,17 @@ class Factors:
         for axis, columns in enumerate(atom):
             self[axis][:, -columns.shape[1] :] = columns
         self._refresh_grams()
-        rounding = 100 * np.finfo(self.dtype).eps ** 1.5 * self.total
         return before - self.loss > rounding
 
     def sizes(self) -> np.ndarray:
         """Return the Frobenius norm of each atom."""
         return np.prod([column_norms(self[axis]) for axis in self.axes], axis=0)
+
+    def dead_atoms(self) -> list[int]:
+        """Return the learnt atoms that add nothing to the model."""
+        sizes = self.sizes()
+        dead = np.flatnonzero(sizes <= _DEAD * np.linalg.norm(sizes))
+        return [int(atom) for atom in dead if atom >= self.n_given]
 
     def _scale(self, ratios: np.ndarray) -> None:
         self[self.weight_side][:] *= ratios
@@ -301,9 +432,16 @@ class Factors:
         sizes = self.sizes()
         scale = reciprocals(sizes)
         W, H = self[CODES] * scale, self.partner(CODES).astype(np.float64, copy=False)
-        weights = solver(
-            self.objective.of_weights(self.data[CODES], W, H), np.append(sizes[:-1], 0)
+        error = self.objective.of_weights(self.data[CODES], W, H)
+        bends = (
+            self.sides[CODES].ridge * self._squares(self.weight_side) * scale * scale
         )
+
+        def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = error(weights)
+            return value + bends @ (weights * weights), gradient + 2 * bends * weights
+
+        weights = solver(loss, np.append(sizes[:-1], 0))
         self._scale(weights * scale)
         self.drop_atoms([j for j in range(self.n_given, self.rank) if not weights[j]])
 

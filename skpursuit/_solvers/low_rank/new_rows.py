@@ -1,5 +1,9 @@
 """The codes of new rows, over components that stay as they are."""
 
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._matrix import Observed
@@ -7,14 +11,61 @@ from ..._utils import require_memory
 from .side import EntryLoss, FactorProblem, Side
 
 
-def find_codes(
-    data: Observed, components: np.ndarray, side: Side, objective: EntryLoss
-) -> np.ndarray:
-    """Return each row's codes in the user's units, in the precision of the data."""
+class CodePrior(NamedTuple):
+    """The ridge of a fit, as it bears on the codes, in the user's units.
+
+    Codes are ``w @ mixing``, and the loss of a row includes ``|w - centre|**2``.
+    """
+
+    mixing: np.ndarray
+    centre: np.ndarray
+    #: The weight that stands for one in that loss: the mean over the observed entries.
+    weight: float
+
+    def in_basis(self, change: np.ndarray) -> "CodePrior":
+        """Return the prior of codes that are multiplied by a matrix."""
+        return self._replace(mixing=self.mixing @ change)
+
+
+def coding_problem(
+    data: Observed,
+    components: np.ndarray,
+    side: Side,
+    objective: EntryLoss,
+    prior: CodePrior | None,
+    dtype: np.dtype | None = None,
+) -> tuple[FactorProblem, np.ndarray | None]:
+    """Return the problem of some rows, and any `mixing` for its result."""
     shape = data.shape[0], len(components)
     require_memory(shape, "The codes", "Transform fewer rows at a time.")
     H = np.ascontiguousarray(components.T, dtype=np.float64)
-    codes = np.zeros(shape, data.dtype)
-    objective.solve(FactorProblem(data, codes, H, H.T @ H, side))
+    if prior is None:
+        return FactorProblem(data, np.zeros(shape, dtype), H, H.T @ H, side), None
+    ridge = prior.weight / data.weight_unit
+    if not objective.is_quadratic:
+        ridge *= data.unit
+    # Scaled to a ridge of one, nothing overflows in extreme units.
+    mixing = prior.mixing / math.sqrt(ridge)
+    centre = prior.centre / data.unit * math.sqrt(ridge)
+    H, side = H @ mixing.T, replace(side, ridge=1.0)
+    return FactorProblem(data, np.zeros(shape), H, H.T @ H, side, centre), mixing
+
+
+def find_codes(
+    data: Observed,
+    components: np.ndarray,
+    side: Side,
+    objective: EntryLoss,
+    prior: CodePrior | None = None,
+) -> np.ndarray:
+    """Return each row's codes in the user's units. A row of gaps alone gets zeros."""
+    problem, mixing = coding_problem(
+        data, components, side, objective, prior, data.dtype
+    )
+    objective.solve(problem)
+    codes = problem.factor
+    if mixing is not None:
+        codes = codes @ mixing
+        codes[data.row_weights == 0] = 0
     codes *= data.unit
     return codes

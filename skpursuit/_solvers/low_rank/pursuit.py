@@ -5,12 +5,13 @@ the residual is the oracle, and alternating sweeps correct weights and atoms at 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._utils import report
-from .factors import Factors, Reweigh
+from .factors import CODES, Factors, Reweigh
 
 # Each half-step aims this many times as far as its minimum. Like momentum, that cuts
 # the iterations several-fold; unlike it, it needs no earlier iterate and no restarts.
@@ -20,6 +21,8 @@ _GROWTH = 4
 # A greedy start can end in a poor local minimum. Until this many iterations are spent,
 # atoms are exchanged for the oracle's, and each exchange is kept if it lowers the loss.
 _EXCHANGE_ITERATIONS = 56
+# The divergence's iterations are dearer, and its start has had exchanges of its own.
+_DIVERGENCE_EXCHANGE_ITERATIONS = 20
 # Sweeps crawl when atoms are nearly parallel, so a long fit also solves exactly.
 _EXACT_PERIOD = 100
 # An exchange is given up once this many more gains like the last would not pay for it.
@@ -44,6 +47,8 @@ class Schedule:
     #: correction sets the weights.
     reweigh: Reweigh | None = None
     exchange: bool = True
+    #: Moves a rough fit to a better one of about the same loss, after the exchanges.
+    reshape: Callable[[Factors], None] | None = None
     #: Whether to end with the codes that `transform` would find.
     exact_codes: bool = True
     relaxation: float = _RELAXATION
@@ -119,6 +124,32 @@ class RankOnePursuit:
             report(factors.loss, factors.rank)
         self.losses = [factors.loss]
 
+    def resize(self, rank: int) -> None:
+        """Drop the weakest atoms, or add new ones, to reach a rank."""
+        factors = self.factors
+        if factors.rank > rank:
+            factors.drop_atoms(factors.weakest_atoms(factors.rank - rank)[0])
+        self.grow(rank)
+
+    def _revive(self) -> bool:
+        """Replace dead atoms while the residual has a use for new ones; say if so."""
+        factors, rank = self.factors, self.factors.rank
+        dead = factors.dead_atoms()
+        if not dead or factors.loss <= self._negligible:
+            return False
+        before = factors.loss
+        factors.drop_atoms(dead)
+        while factors.rank < rank:
+            snapshot = factors.snapshot() if factors.sides[CODES].cap else None
+            if not factors.add_best_atom(0, self.schedule.random_state):
+                if snapshot is None:
+                    factors.drop_atoms([factors.rank - 1])
+                else:
+                    factors.restore(snapshot)
+                break
+        factors.pad(rank)
+        return self._share(before - factors.loss) > _TIE
+
     def converge(
         self, tol: float, rival: float = math.inf, plain: bool = False
     ) -> bool:
@@ -139,10 +170,9 @@ class RankOnePursuit:
                 return True
         return False
 
-    def _exchange(self, tol: float) -> bool:
-        """Try new atoms for the weaker half; return False if that cannot help."""
+    def _exchange(self, tol: float, count: int) -> bool:
+        """Try new atoms for the weakest; return False if that cannot help."""
         factors = self.factors
-        count = (factors.rank - factors.n_given) // 2
         if not count or factors.loss <= self._negligible:
             return False
         weakest, worth = factors.weakest_atoms(count)
@@ -158,6 +188,34 @@ class RankOnePursuit:
         if self._share(loss - factors.loss) < _TIE:
             factors.restore(snapshot)
         return True
+
+    def _explore(self, tol: float) -> None:
+        """Exchange atoms for as long as the iterations for that last."""
+        factors, schedule = self.factors, self.schedule
+        # An oracle that restarts has looked around already, and is dear.
+        patience = 2 if schedule.n_restarts > 1 else math.inf
+        half, budget = (factors.rank - factors.n_given) // 2, _EXCHANGE_ITERATIONS
+        if not factors.objective.is_quadratic:
+            budget = _DIVERGENCE_EXCHANGE_ITERATIONS
+            if len(self.losses) > budget and not self._exhausted:
+                # A slow fit may be one that spends two atoms on one component.
+                self._exchange(tol, min(half, 1))
+        while len(self.losses) <= min(budget, schedule.max_iter):
+            before = factors.loss
+            if patience == 0 or not self._exchange(tol, half):
+                break
+            if self._share(before - factors.loss) <= tol:
+                patience -= 1
+
+    def settle(self, tol: float, explore: bool = False) -> None:
+        """Correct the atoms roughly, as is enough to compare this fit with another."""
+        self.converge(tol)
+        if self._revive():
+            self.converge(tol)
+        if explore:
+            self._explore(tol)
+        # A plain step takes out the overshoot.
+        self.factors.correct()
 
     def _sort(self) -> bool:
         """Order the learnt atoms by size; say whether they already were."""
@@ -187,22 +245,20 @@ class RankOnePursuit:
         """Correct the atoms that have been grown, to the end."""
         factors, schedule = self.factors, self.schedule
         if not schedule.correct_atoms:
+            self._revive()
             optimality = self._conclude()
             return FitReport(np.array([self.losses[0], factors.loss]), optimality, True)
         rough_tol = max(schedule.tol, comparison_tol(factors.rank))
         if schedule.exchange:
             self.converge(rough_tol)
-            # An oracle that restarts has looked around already, and is dear.
-            patience = 2 if schedule.n_restarts > 1 else math.inf
-            while len(self.losses) <= min(_EXCHANGE_ITERATIONS, schedule.max_iter):
-                before = factors.loss
-                if patience == 0 or not self._exchange(rough_tol):
-                    break
-                if self._share(before - factors.loss) <= rough_tol:
-                    patience -= 1
+            self._explore(rough_tol)
+            if schedule.reshape is not None and not self._exhausted:
+                schedule.reshape(factors)
         last = math.inf
         while True:
             settled = self.converge(schedule.tol)
+            while self._revive() and not self._exhausted:
+                settled = self.converge(schedule.tol)
             # A plain step takes out the overshoot.
             self.converge(math.inf, plain=True)
             optimality = self._conclude()
@@ -217,8 +273,6 @@ class RankOnePursuit:
 
 def factorize(factors: Factors, rank: int, schedule: Schedule) -> FitReport:
     """Take factors from the rank that they have to a fit of the given rank."""
-    if factors.rank > rank:
-        factors.drop_atoms(factors.weakest_atoms(factors.rank - rank)[0])
     pursuit = RankOnePursuit(factors, schedule)
-    pursuit.grow(rank)
+    pursuit.resize(rank)
     return pursuit.finish()

@@ -1,137 +1,144 @@
-"""Choose the rank, and a ridge penalty, on held-out entries along one greedy path."""
+"""Choose the rank on held-out entries: up a coarse ladder, then down by pruning."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._matrix import Observed
-from .divergence import Divergence
-from .factors import CODES, Factors
-from .pursuit import RankOnePursuit, Schedule, comparison_tol
-from .side import EntryLoss, FactorProblem, Side
+from .validation import HeldOutFits
 
-#: One entry in this many is held out.
-N_FOLDS = 10
-# A larger model must lower the held-out loss by this share of it, and by a tenth of
-# that share of the first model's, which is what tells when data has no noise.
-_MIN_GAIN = 2e-3
-# The path ends after this many ranks that do not.
+# Each rank on the way up is this many times the last.
+_GROWTH = 1.5
+# The way up ends this many ranks above the best, or a third above it if that is more.
 _PATIENCE = 3
-# The ratio of neighbouring penalties: small enough for each fit to start the next.
-_RIDGE_STEP = 1.3
-# Each rank starts from the fit of the last, so it needs few iterations.
-_ITERATIONS_PER_RANK = 40
+# A best rank this low has both its neighbours on the ladder, and needs no way down.
+_LOW_RANK = 2
+# The way down resolves one part in this many of the rank.
+_RESOLUTION = 20
+# Below the best rung, it ends at the second rank that is worse, or at one whose loss is
+# higher by this share.
+_CLEARLY_WORSE = 0.15
+# The divergence of a fit with spare atoms is erratic, so this many ranks get a pass.
+_DIVERGENCE_GRACE = 3
+# A larger rank must be ahead by this many standard errors.
+_STANDARD_ERRORS = 2.0
+# An atom must remove this share of the data's own size, or it only makes up for a fit
+# that had not converged. This is what tells when data has no noise.
+_MIN_WORTH = 2e-6
 
 
-def _for_validation(objective: EntryLoss) -> EntryLoss:
-    # One held-out count that no atom covers must not outweigh all the others.
-    return Divergence(floor=1e-2) if isinstance(objective, Divergence) else objective
-
-
-def rank_path(first: int, last: int) -> Iterator[int]:
-    """Every rank up to 20, then steps of about a tenth."""
-    while first < last:
-        yield first
-        first += max(first // 10, 1)
-    yield last
-
-
-@dataclass
-class RankValidation:
-    """The held-out loss along a path, and the point chosen."""
+class RankValidation(NamedTuple):
+    """The held-out loss of the ranks that were tried, and the fit that was chosen."""
 
     ranks: np.ndarray
     #: Means over the held-out entries.
     losses: np.ndarray
-    ridges: np.ndarray
-    best: int
+    rank: int
+    alpha: float
+    factors: list[np.ndarray]
+
+
+#: Moves the fits to a rank. Returns independent estimates of the held-out loss, whose
+#: geometric mean decides, and the held-out loss to report.
+Evaluate = Callable[[int], tuple[np.ndarray, float]]
+
+
+class _Trial(NamedTuple):
+    rank: int
+    #: The logarithm of each estimate, plus the price of the rank.
+    costs: np.ndarray
+    alpha: float
+    factors: list[np.ndarray]
+
+    def lag(self, other: "_Trial") -> float:
+        """Return by how much this is behind another trial."""
+        return float(np.mean(self.costs - other.costs))
+
+    def rivals(self, other: "_Trial") -> bool:
+        """Say whether this is behind another trial by no more than chance."""
+        error = np.std(self.costs - other.costs) / math.sqrt(len(self.costs))
+        return bool(self.lag(other) <= _STANDARD_ERRORS * error)
 
 
 class _RankSearch:
-    def __init__(self, data: Observed, factors: Factors, schedule: Schedule) -> None:
-        self.data, self.factors, self.train = data, factors, factors.data[CODES]
-        rough = replace(
-            schedule,
-            max_iter=_ITERATIONS_PER_RANK,
-            correct_atoms=True,
-            reweigh=None,
-            n_restarts=1,
-        )
-        self.pursuit = RankOnePursuit(factors, rough)
-        self.objective, self.first_loss = _for_validation(factors.objective), 0.0
+    def __init__(self, fits: HeldOutFits, evaluate: Evaluate, price: float) -> None:
+        self._fits, self._evaluate, self._price = fits, evaluate, price
+        #: The latest loss of each rank.
+        self.losses: dict[int, float] = {}
 
-    def fit(self, rank: int) -> float:
-        """Return the held-out loss at a rank."""
-        factors = self.factors
-        self.pursuit.grow(rank)
-        self.pursuit.converge(comparison_tol(rank))
-        factors.correct()
-        loss = factors.error(self.data, self.objective)
-        loss = max(loss - factors.error(self.train, self.objective), 0)
-        if not self.first_loss:
-            self.first_loss = loss
-        return loss
+    def visit(self, rank: int) -> _Trial:
+        fits, factors = self._fits, self._fits.factors
+        estimates, loss = self._evaluate(rank)
+        self.losses[rank] = loss / fits.weight
+        floor = _MIN_WORTH * fits.total / self._price
+        costs = np.log(estimates + floor) + self._price * rank
+        copies = [factors[axis].copy() for axis in factors.axes]
+        return _Trial(rank, costs, factors.alpha, copies)
 
-    def margin(self, loss: float) -> float:
-        return _MIN_GAIN * (loss + self.first_loss / 10) + 1e-10 * self.factors.total
-
-    def tune(self, rank: int) -> float:
-        """Return the held-out loss at a rank, under the best ridge near the last."""
-        factors = self.factors
-        # A new atom may survive only under a smaller penalty.
-        factors.set_ridge(factors.sides[CODES].ridge / _RIDGE_STEP)
-        best = start = self.fit(rank)
-        for step in _RIDGE_STEP, 1 / _RIDGE_STEP:
-            while True:
-                ridge, snapshot = factors.sides[CODES].ridge, factors.snapshot()
-                factors.set_ridge(ridge * step)
-                loss = self.fit(rank)
-                if loss >= best - self.margin(best) / 10:
-                    break
-                best = loss
-            factors.set_ridge(ridge)
-            factors.restore(snapshot)
-            if best < start:
+    def climb(self, first: int, last: int) -> tuple[_Trial, _Trial]:
+        """Return the best rung of the ladder, and the last."""
+        given = self._fits.factors.n_given
+        best = trial = self.visit(first)
+        while trial.rank < last:
+            if trial.rank - best.rank >= max(_PATIENCE, (best.rank - given) // 3):
                 break
-        return best
+            rung = given + int(_GROWTH * (trial.rank - given))
+            trial = self.visit(min(max(rung, trial.rank + 1), last))
+            if trial.lag(best) < 0:
+                best = trial
+        return best, trial
+
+    def descend(self, top: _Trial, rung: int, first: int) -> tuple[_Trial, _Trial]:
+        """Return the best rank, and the smallest that rivals it.
+
+        The steps are fine below a rung.
+        """
+        best = chosen = top
+        rank, n_misses = top.rank, 0
+        grace = 0 if self._fits.factors.objective.is_quadratic else _DIVERGENCE_GRACE
+        while n_misses < 2:
+            rank -= max((rank - rung + 1) // 2, rank // _RESOLUTION, 1)
+            if rank < first:
+                break
+            trial = self.visit(rank)
+            if trial.lag(best) < 0:
+                best = trial
+            if trial.rivals(best):
+                chosen, n_misses = trial, 0
+            elif rank < rung - grace:
+                n_misses += 2 if trial.lag(best) > _CLEARLY_WORSE else 1
+        return best, chosen
 
 
-def validate_ranks(
-    data: Observed,
-    factors: Factors,
-    ranks: Iterable[int],
-    schedule: Schedule,
-    tune: bool = False,
+def choose_rank(
+    fits: HeldOutFits,
+    evaluate: Evaluate,
+    first: int,
+    last: int,
+    price: float,
+    refocus: Callable[[], bool] = lambda: False,
 ) -> RankValidation:
-    """Grow factors, which see a part of the data, until the rest gains no more."""
-    search, rows, best = _RankSearch(data, factors, schedule), [], 0
-    for rank in ranks:
-        loss = search.tune(rank) if tune else search.fit(rank)
-        rows.append((rank, loss, factors.sides[CODES].ridge))
-        if loss < rows[best][1] - search.margin(loss):
-            best = len(rows) - 1
-        if len(rows) > best + _PATIENCE:
-            break
-    tried, losses, ridges = map(np.array, zip(*rows, strict=True))
-    weight = data.total_weight - search.train.total_weight
-    return RankValidation(tried, losses / (weight if weight > 0 else 1), ridges, best)
+    """Return the best rank, if each must lower the held-out loss by the share `price`.
 
-
-def held_out_loss(
-    data: Observed, H: np.ndarray, side: Side, objective: EntryLoss
-) -> float:
-    """Predict each fold of the columns from codes that are fitted to the others."""
-    n_folds, judge = min(N_FOLDS, len(H)), _for_validation(objective)
-    # Not in stripes, which could fall in step with the width of an image.
-    folds = np.random.RandomState(0).permutation(len(H)) % n_folds
-    H = np.ascontiguousarray(H, dtype=np.float64)
-    W = np.zeros((data.shape[0], H.shape[1]))
-    # Against a model of zeros, each fold changes the loss on its own columns alone.
-    loss = empty = judge.value(data, W[:, :0], H[:, :0])
-    for fold in range(n_folds):
-        held = np.where((folds == fold)[:, None], H, 0)
-        kept = H - held
-        objective.solve(FactorProblem(data, W, kept, kept.T @ kept, side))
-        loss += judge.value(data, W, held) - empty
-    return max(loss, 0) / (data.total_weight or 1)
+    A fit that is pruned from a larger one escapes most poor local minima, so the way
+    down both fills the holes of the ladder and gives its rungs a second chance. Before
+    it, `refocus` may change the loss in the light of the way up, and says if it has.
+    """
+    search = _RankSearch(fits, evaluate, price)
+    rung, top = search.climb(first, last)
+    if refocus():
+        # The last rung has lost already, and need not be fitted again.
+        top = search.visit((top.rank + rung.rank + 1) // 2)
+        _, chosen = search.descend(top, rung.rank, first)
+    elif rung.rank <= fits.factors.n_given + _LOW_RANK:
+        chosen = rung
+    else:
+        best, chosen = search.descend(top, rung.rank, first)
+        if rung.rank < chosen.rank and rung.rivals(best):
+            chosen = rung
+    ranks = sorted(search.losses)
+    losses = np.array([search.losses[rank] for rank in ranks])
+    return RankValidation(
+        np.array(ranks), losses, chosen.rank, chosen.alpha, chosen.factors
+    )

@@ -26,6 +26,8 @@ class Side:
     cap: int | None = None
     #: The structure of a column, which then includes its sign.
     project: Projection | None = None
+    #: No move takes the cosine of two structured columns above this, or further above.
+    max_cosine: float | None = None
     #: Columns that never move.
     frozen: tuple[int, ...] = ()
     #: The number of leading atoms that are given: they keep their place, and have no
@@ -33,6 +35,8 @@ class Side:
     n_given: int = 0
     #: The loss includes this times the sum of squares of the columns that move.
     ridge: float = 0.0
+    #: Whether those squares are taken around the column's mean, and not around zero.
+    centred: bool = False
 
     @classmethod
     def of(cls, vectors: VectorSet) -> "Side":
@@ -60,6 +64,8 @@ class FactorProblem(NamedTuple):
     #: ``partner.T @ partner``.
     gram: np.ndarray
     side: Side
+    #: The row that the ridge pulls each row toward. None is zero.
+    centre: np.ndarray | None = None
 
 
 class EntryLoss(Protocol):
@@ -72,6 +78,9 @@ class EntryLoss(Protocol):
 
     def value(self, data: Observed, W: np.ndarray, H: np.ndarray) -> float:
         """Return the loss of ``W @ H.T``."""
+
+    def row_values(self, data: Observed, W: np.ndarray, H: np.ndarray) -> np.ndarray:
+        """Return that loss for each row."""
 
     def improve(
         self, problem: FactorProblem, first: int, relaxation: float

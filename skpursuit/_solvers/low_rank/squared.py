@@ -1,12 +1,14 @@
 """The weighted squared error of a low-rank model, and the updates that lower it."""
 
+import math
+
 import numpy as np
 
-from ..._kernels import solve_each, sweep
+from ..._kernels import solve_each, sweep, sweep_each, sweep_groups
 from ..._matrix import Observed
 from ..._numerics import keep_largest
 from ..._utils import checkpoint, chunks, parallel_map, split
-from .exact_codes import least_squares_codes, non_negative_codes
+from .exact_codes import least_squares_codes, non_negative_codes, reciprocals
 from .side import FactorProblem, Function
 
 # The most elements of the rows' own Gram matrices that are held at a time.
@@ -15,6 +17,11 @@ _BLOCK_SIZE = 2**16
 _SWEEP_SHARE = 0.15
 # Past the most, it pays better to update the other factor first.
 _MIN_SWEEPS, _MAX_SWEEPS = 2, 12
+# A ridge of this share of a typical atom's square conditions a row so well that the
+# number of sweeps below does as much as an exact solve, in a fraction of the time.
+_FIRM_RIDGE, _SWEEPS_FOR_EACH = 3e-3, 4
+# The share of a step that is tried when the whole makes two columns too much alike.
+_SHORT_REACH = 0.3
 
 
 def _times(grams: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -54,13 +61,15 @@ class _FactorUpdate:
     def __init__(
         self, problem: FactorProblem, free: np.ndarray, relaxation: float
     ) -> None:
-        self.data, self.factor, self.partner, gram, self.side = problem
+        self.data, self.factor, self.partner, gram, self.side, centre = problem
         self.free, self.relaxation, self.rank = free, relaxation, len(gram)
         self.grams = self.data.base_grams(self.partner, gram)
+        self._squares = gram.diagonal()
         if self.side.ridge:
             self.grams = self.grams + self.side.ridge * np.eye(
                 self.rank, dtype=gram.dtype
             )
+        self._pull = None if centre is None else self.side.ridge * centre[free]
         trailing = free[0] + len(free) == self.rank
         self.moving = (
             self.partner[:, free[0] :] if trailing else self.partner.take(free, axis=1)
@@ -68,6 +77,12 @@ class _FactorUpdate:
         # The cost of the product with X, in sweeps.
         ratio = self.data.n_nonzero * (1 + 4 / self.rank) / self.factor.size
         self.n_sweeps = min(_MIN_SWEEPS + int(_SWEEP_SHARE * ratio), _MAX_SWEEPS)
+
+    def pulled(self, targets: np.ndarray) -> np.ndarray:
+        """Add the pull of the ridge to products with the data, in place."""
+        if self._pull is not None:
+            targets += self._pull
+        return targets
 
     def _update_group(
         self, block: np.ndarray, targets: np.ndarray, group: int
@@ -87,11 +102,31 @@ class _FactorUpdate:
         if self.data.groups is None:
             return self._update_group(block, targets, 0)
         gain, groups = 0.0, self.data.row_groups(rows)
+        if self.side.positive:
+            return sweep_groups(
+                block, targets, self.grams, groups, self.n_sweeps, self.relaxation
+            )
         for group in range(len(self.grams)):
             members = np.flatnonzero(groups == group)
             part = block[members]
             gain += self._update_group(part, targets[members], group)
             block[members] = part
+        return gain
+
+    def _sweep_each_row(self, rows: slice, targets: np.ndarray) -> float:
+        """Each row has its own Gram matrix, which a ridge has made easy."""
+        gain, size = 0.0, _BLOCK_SIZE // (self.rank * len(self.free))
+        for part in chunks(rows.stop, size, rows.start):
+            checkpoint()
+            gain += sweep_each(
+                self.factor[part],
+                targets[part.start - rows.start : part.stop - rows.start],
+                self.data.row_grams(part, self.partner, self.grams, self.free),
+                self.free,
+                _SWEEPS_FOR_EACH,
+                self.relaxation,
+                self.side.positive,
+            )
         return gain
 
     def update_each_row(self, rows: slice, targets: np.ndarray) -> float:
@@ -118,6 +153,11 @@ class _FactorUpdate:
             gain += gains.clip(0).sum()
         return gain
 
+    def _has_firm_ridge(self) -> bool:
+        observed = self.data.total_weight / math.prod(self.data.shape)
+        typical = observed * np.sort(self._squares)[self.rank // 2]
+        return bool(self.side.ridge > _FIRM_RIDGE * typical)
+
     def by_rows(self) -> tuple[float, np.ndarray]:
         """Without structure in the columns, each row is a problem of its own."""
         data, rank = self.data, self.rank
@@ -128,26 +168,38 @@ class _FactorUpdate:
         if data.extra is not None or self.side.cap is not None:
             listed = data.extra.values.size / data.shape[0] if data.extra else 0
             update, row_work = self.update_each_row, int(4000 + (listed + 40) * rank**2)
+            if self.side.cap is None and self._has_firm_ridge():
+                update = self._sweep_each_row
         elif not self.side.positive:
             self._inverses = _pseudo_inverses(self.grams[:, self.free][:, :, self.free])
 
         def improve(rows: slice, targets: np.ndarray) -> tuple[float, np.ndarray]:
             block = self.factor[rows]
-            return update(rows, targets), block.T @ block
+            return update(rows, self.pulled(targets)), block.T @ block
 
         gains, grams = zip(
             *data.map_product(self.moving, improve, row_work), strict=True
         )
         return sum(gains), sum(grams[1:], grams[0])
 
-    def _move(
-        self, vector: np.ndarray, j: int, slope: np.ndarray, d: np.ndarray
-    ) -> float:
+    def _stays_distinct(self, F: np.ndarray, j: int, new: np.ndarray) -> bool:
+        """Say whether a new vector for a column is unlike enough to the others."""
+        if self.side.max_cosine is None or not new.any():
+            return True
+        scale = reciprocals(np.sqrt(np.einsum("ij,ij->j", F, F)))
+        before = np.abs(F[:, j] @ F) * scale * scale[j]
+        after = np.abs(new @ F) * scale / np.linalg.norm(new)
+        after[j] = 0
+        return bool((after <= np.maximum(before, self.side.max_cosine)).all())
+
+    def _move(self, F: np.ndarray, j: int, slope: np.ndarray, d: np.ndarray) -> float:
         """Replace one column, whose entries have the curvatures `d`."""
         assert self.side.project is not None
-        safe = np.maximum(d, 1e-12 * d.max())
+        vector, safe = F[:, j], np.maximum(d, 1e-12 * d.max())
         # If the projection spoils a relaxed step, a plain one still descends.
         reaches = [1.0] if self.relaxation == 1 else [self.relaxation, 1.0]
+        if self.side.max_cosine is not None:
+            reaches.append(_SHORT_REACH)
         for reach in reaches:
             # An entry that no observation bears on is left at zero.
             new = np.where(d > 0, vector + reach * slope / safe, 0)
@@ -155,7 +207,7 @@ class _FactorUpdate:
                 new = self.side.project(new, safe, vector)
             step = new - vector
             gain = float(step @ (2 * slope - d * step))
-            if gain >= 0:
+            if gain >= 0 and self._stays_distinct(F, j, new):
                 vector[:] = new
                 return gain
         return 0.0
@@ -177,7 +229,7 @@ class _FactorUpdate:
                 g = grams[:, place]
                 if g[:, j].max() > 0:
                     model = F @ g[0] if len(g) == 1 else np.einsum("ij,ij->i", F, g)
-                    gain += self._move(F[:, j], j, targets[:, place] - model, g[:, j])
+                    gain += self._move(F, j, targets[:, place] - model, g[:, j])
         self.factor[:] = F
         return gain, self.factor.T @ self.factor
 
@@ -198,6 +250,10 @@ class SquaredEntryLoss:
         )
         return max(float(data.total - 2 * sum(overlaps) + data.energy(W, H)), 0)
 
+    def row_values(self, data: Observed, W: np.ndarray, H: np.ndarray) -> np.ndarray:
+        overlaps = np.einsum("ij,ij->i", data.product(H), W)
+        return np.maximum(data.row_squares - 2 * overlaps + data.row_energies(W, H), 0)
+
     def improve(
         self, problem: FactorProblem, first: int, relaxation: float
     ) -> tuple[float, np.ndarray]:
@@ -210,7 +266,7 @@ class SquaredEntryLoss:
         return update.by_rows() if side.project is None else update.by_columns()
 
     def solve(self, problem: FactorProblem) -> None:
-        data, factor, partner, _, side = problem
+        data, factor, partner, _, side, _ = problem
         if data.is_complete and not (side.cap or side.ridge or side.frozen):
             solver = non_negative_codes if side.positive else least_squares_codes
             solver(data, partner, factor)
@@ -219,7 +275,9 @@ class SquaredEntryLoss:
             factor[:, free] = 0
             exact = _FactorUpdate(problem, free, 1.0)
             data.map_product(
-                exact.moving, exact.update_each_row, 100 * exact.rank**2 + 4000
+                exact.moving,
+                lambda rows, part: exact.update_each_row(rows, exact.pulled(part)),
+                100 * exact.rank**2 + 4000,
             )
 
     def of_weights(self, data: Observed, W: np.ndarray, H: np.ndarray) -> Function:

@@ -48,6 +48,8 @@ class SymmetricFactors(Factors):
         overlap, energy = float(v @ image), float(v * v @ curvature)
         if energy <= 0 or (overlap < 0 and self.sides[CODES].positive):
             return 0.0, 0.0
+        shrunk = max(abs(overlap) - self.sides[CODES].ridge * float(v @ v), 0)
+        overlap = math.copysign(shrunk, overlap)
         return overlap / energy, overlap * overlap / energy
 
     def _correct_atom(self, atom: int) -> float:
@@ -57,6 +59,7 @@ class SymmetricFactors(Factors):
         image, curvature = self._images(atom, v)
         if not curvature.max() > 0:
             return 0.0
+        image -= sign * self.sides[CODES].ridge * v
         worth = 2 * sign * (v @ image) - v * v @ curvature
         curvature = np.maximum(curvature, 1e-12 * curvature.max())
         for reach in _REACHES:
@@ -75,7 +78,11 @@ class SymmetricFactors(Factors):
         return gain
 
     def add_atoms(
-        self, count: int, random_state: np.random.RandomState, warm_up: int = 1
+        self,
+        count: int,
+        random_state: np.random.RandomState,
+        warm_up: int = 1,
+        from_residual: bool = False,
     ) -> None:
         def apply(sign: float, v: np.ndarray) -> np.ndarray:
             return sign * self._images(self.rank - 1, v)[0]

@@ -1,8 +1,9 @@
 """Matrix completion: offsets for rows and columns, atoms, and a ridge penalty."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,16 +12,37 @@ from ...._matrix import Observed
 from ...._utils import chunks
 from ....optimize._atoms import as_vector_set
 from ..factors import CODES, COMPONENTS, Factors
+from ..gaussian import choose_gaussian
+from ..penalties import (
+    first_alpha,
+    for_all_entries,
+    noise_alpha,
+    penalized_start,
+    tune_alpha,
+)
 from ..pursuit import FitReport, Schedule, factorize
-from ..ranks import N_FOLDS, RankValidation, rank_path, validate_ranks
+from ..ranks import RankValidation, choose_rank
 from ..side import FactorProblem, Side
 from ..squared import SquaredEntryLoss
+from ..validation import Build, HeldOutFits
 
 # The offsets are two atoms: ones times the columns', and the rows' times ones.
 _N_OFFSETS = 2
 _COLUMN_OFFSET, _ROW_OFFSET = 0, 1
 # Below the engine's own, since here a half-step is an exact solve and not a few sweeps.
 _RELAXATION = 1.6
+# Under a tuned penalty a spare atom does little harm, so each need only remove this
+# share of the held-out loss.
+_PRICE = 5e-4
+# Each rank tunes its penalty on all folds, so there are few.
+_MAX_FOLDS = 2
+# A table of up to this many columns is always fitted through its covariance.
+_NARROW = 20
+# One of up to this many is, if it has at least the share below of its entries. With
+# fewer, the iteration crawls; with more columns, each row's gaps cost too much.
+_MAX_WIDTH, _MIN_OBSERVED = 200, 0.4
+# On real tables, tuning finds about this share of the ridge that stops all noise.
+_NOISE_SHARE = 0.65
 # The predictions that are held at a time, beside the table that they fill.
 _BLOCK_SIZE = 2**20
 
@@ -39,14 +61,17 @@ def _side(atoms: Any, length: int, name: str) -> Side:
 
 
 def _offsets_alone(
-    data: Observed, left: Side, right: Side, rank: int, ridge: float
+    left: Side, right: Side, rank: int, parts: Sequence[Observed], alpha: float
 ) -> Factors:
     """Return factors that hold the offsets, with room for `rank` further atoms."""
     sides = [
-        replace(left, frozen=(_COLUMN_OFFSET,), n_given=_N_OFFSETS, ridge=ridge),
-        replace(right, frozen=(_ROW_OFFSET,), n_given=_N_OFFSETS, ridge=ridge),
+        replace(left, frozen=(_COLUMN_OFFSET,), n_given=_N_OFFSETS),
+        replace(right, frozen=(_ROW_OFFSET,), n_given=_N_OFFSETS),
     ]
-    factors = Factors([data, data.T], sides, SquaredEntryLoss(), rank + _N_OFFSETS)
+    data = parts[CODES]
+    factors = Factors(parts, sides, SquaredEntryLoss(), rank + _N_OFFSETS)
+    factors.ridge_per_alpha = _ridge_per_alpha(data)
+    factors.set_alpha(alpha)
     W, H = (np.zeros((length, _N_OFFSETS)) for length in data.shape)
     W[:, _COLUMN_OFFSET] = H[:, _ROW_OFFSET] = 1
     factors.assign([W, H])
@@ -64,9 +89,65 @@ class CompletionFit(NamedTuple):
     alpha: float
     #: The same penalty, in the form that `complete_rows` takes.
     ridge: float
+    #: Whether rows have offsets. If not, `row_offsets` is zero.
+    has_row_offsets: bool
+    #: What each column's errors are divided by, when a row's code is found.
+    column_noise: np.ndarray | float
     report: FitReport
     #: None if rank and penalty were given.
     validation: RankValidation | None
+
+
+def _suits_covariance(data: Observed) -> bool:
+    """Say whether a table has the rows to estimate how all its columns go together."""
+    n_rows, n_columns = data.shape
+    observed = data.total_weight / (n_rows * n_columns)
+    if not observed:
+        return False
+    pairs = n_rows * observed**2
+    is_tall = n_columns <= min(_MAX_WIDTH, pairs) and observed >= _MIN_OBSERVED
+    return n_columns <= _NARROW or is_tall
+
+
+def _fit_covariance(data: Observed, max_rank: int, schedule: Schedule) -> CompletionFit:
+    """Fit a Gaussian, and write its conditional means as ridge codes on components."""
+    table = data.values.rows(slice(0, data.shape[0]))
+    seen = data.weight_product(np.eye(data.shape[1])) > 0
+    # Rows of gaps alone would only slow the iteration down.
+    used = seen.any(axis=1)
+    choice = choose_gaussian(table[used], seen[used], max_rank, schedule)
+    fit, rank = choice.fit, choice.rank
+    losses = fit.converge(rank, choice.prior, schedule.tol, schedule.max_iter)
+    optimality = (losses[-2] - losses[-1]) / losses[-1]
+
+    spectrum = fit.spectrum(choice.prior).truncated(rank)
+    noise, precision = spectrum.values[-1], spectrum.precision
+    H = spectrum.vectors[:, :rank] * np.sqrt((spectrum.values[:rank] - noise).clip(0))
+    H *= spectrum.units[:, None]
+    # Relative to their geometric mean, which keeps the noise a typical column's.
+    typical = math.exp(np.log(spectrum.units).mean())
+    noise *= typical * typical
+    fit.fill(precision)
+    W = np.zeros((len(table), rank))
+    W[used] = fit.filled @ (precision @ H)
+    # Only the ratio of the ridge to the components' squares matters. So alpha can be
+    # the one that would suit a pursuit on this table, given the rank.
+    error = float(choice.losses[choice.ranks == rank][0])
+    alpha = _NOISE_SHARE * noise_alpha([data, data.T], error)
+    ridge = alpha * _ridge_per_alpha(data)
+    scale = math.sqrt(ridge / noise)
+    return CompletionFit(
+        row_offsets=np.zeros(len(table)),
+        column_offsets=fit.mean,
+        codes=W / scale,
+        components=H.T * scale,
+        alpha=alpha,
+        ridge=ridge,
+        has_row_offsets=False,
+        column_noise=spectrum.units / typical,
+        report=FitReport(np.array(losses), optimality, optimality <= schedule.tol),
+        validation=RankValidation(choice.ranks, choice.losses, rank, alpha, []),
+    )
 
 
 @dataclass(frozen=True)
@@ -81,31 +162,24 @@ class CompletionModel:
     max_rank: int
 
     def _search(
-        self,
-        data: Observed,
-        left: Side,
-        right: Side,
-        rank: int | None,
-        schedule: Schedule,
+        self, data: Observed, build: Build, ranks: range, schedule: Schedule
     ) -> RankValidation:
         """Validate the ranks, and tune alpha at each unless it is given."""
-        if rank is None:
-            first, last = 1, min(self.max_rank, *data.shape)
-        else:
-            first = last = rank
-        train = data.hold_out(N_FOLDS, schedule.random_state)
-        unit = _ridge_per_alpha(train) or 1.0
-        # A quarter of the largest singular value that pure noise would have.
-        noise = math.sqrt(train.total) * sum(n**-0.5 for n in data.shape) / 4
-        ridge = (noise or 1.0) if self.alpha is None else self.alpha * unit
-        path = validate_ranks(
-            data,
-            _offsets_alone(train, left, right, last, ridge),
-            [tried + _N_OFFSETS for tried in rank_path(first, last)],
-            schedule,
-            tune=self.alpha is None,
-        )
-        return replace(path, ranks=path.ranks - _N_OFFSETS, ridges=path.ridges / unit)
+        unfoldings, alpha = [data, data.T], self.alpha
+        if alpha is None:
+            alpha = first_alpha(unfoldings, build, schedule)
+        fits = HeldOutFits(unfoldings, build, alpha, schedule, _MAX_FOLDS)
+
+        def evaluate(rank: int) -> tuple[np.ndarray, float]:
+            fits.fit(rank)
+            if self.alpha is None:
+                tune_alpha(fits, rank)
+            loss = float(fits.row_losses().sum())
+            return np.array([loss]), loss
+
+        first, last = ranks[0] + _N_OFFSETS, ranks[-1] + _N_OFFSETS
+        path = choose_rank(fits, evaluate, first, last, _PRICE)
+        return path._replace(ranks=path.ranks - _N_OFFSETS, rank=path.rank - _N_OFFSETS)
 
     def fit(
         self, data: Observed, rank: int | None, schedule: Schedule
@@ -113,20 +187,32 @@ class CompletionModel:
         """Fit the offsets and `rank` further atoms. A rank of None is chosen."""
         left = _side(self.left_atoms, data.shape[0], "left_atoms")
         right = _side(self.right_atoms, data.shape[1], "right_atoms")
-        schedule = replace(schedule, relaxation=_RELAXATION)
-        alpha, validation = self.alpha, None
-        if rank is None or alpha is None:
-            validation = self._search(data, left, right, rank, schedule)
-            rank = int(validation.ranks[validation.best])
-            if alpha is None:
-                alpha = float(validation.ridges[validation.best])
-        ridge = float(alpha) * _ridge_per_alpha(data)
-        factors = _offsets_alone(data, left, right, rank, ridge)
-        # Under a penalty on the nuclear norm, poor local minima are rare.
-        exchange = not factors.is_unconstrained
+        is_free = not any(side.positive or side.project for side in (left, right))
+        if rank is None and self.alpha is None and is_free and _suits_covariance(data):
+            return _fit_covariance(data, self.max_rank, schedule)
         schedule = replace(
-            schedule, exchange=exchange, exact_codes=left.project is None
+            schedule,
+            relaxation=_RELAXATION,
+            # Under a penalty on the nuclear norm, poor local minima are rare.
+            exchange=not is_free,
+            exact_codes=left.project is None,
         )
+        unfoldings, validation = [data, data.T], None
+        if rank is None or self.alpha is None:
+            last = rank or min(self.max_rank, *data.shape)
+            build = partial(_offsets_alone, left, right, last)
+            validation = self._search(data, build, range(rank or 1, last + 1), schedule)
+            rank = validation.rank
+            alpha = (
+                for_all_entries(validation.alpha) if self.alpha is None else self.alpha
+            )
+            factors = _offsets_alone(left, right, rank, unfoldings, alpha)
+            factors.assign(validation.factors)
+        else:
+            build = partial(_offsets_alone, left, right, rank)
+            factors = penalized_start(
+                unfoldings, build, rank + _N_OFFSETS, self.alpha, schedule
+            )
         report = factorize(factors, rank + _N_OFFSETS, schedule)
         W, H = factors[CODES], factors[COMPONENTS]
         return CompletionFit(
@@ -134,8 +220,10 @@ class CompletionModel:
             column_offsets=H[:, _COLUMN_OFFSET].copy(),
             codes=W[:, _N_OFFSETS:].copy(),
             components=H[:, _N_OFFSETS:].T.copy(),
-            alpha=float(alpha),
-            ridge=ridge,
+            alpha=float(factors.alpha),
+            ridge=factors.sides[CODES].ridge,
+            has_row_offsets=True,
+            column_noise=1.0,
             report=report,
             validation=validation,
         )
@@ -165,9 +253,11 @@ def complete_rows(
     components: np.ndarray,
     ridge: float,
     positive: bool,
+    has_row_offsets: bool,
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield blocks of new rows, with the model's value for each of their entries."""
-    H = np.column_stack([column_offsets, np.ones(data.shape[1]), components.T])
+    ones = np.full(data.shape[1], 1.0 if has_row_offsets else 0.0)
+    H = np.column_stack([column_offsets, ones, components.T])
     W = _codes_and_offsets(data, H, ridge, positive)
     for rows in chunks(len(W), _BLOCK_SIZE // len(H)):
         yield rows, W[rows] @ H.T

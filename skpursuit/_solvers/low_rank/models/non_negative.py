@@ -1,21 +1,27 @@
 """Set up the engine for a non-negative matrix factorization."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._matrix import Observed
+from ...._matrix import column_units, in_units, sample_rows
 from ....optimize import UnitVectors
 from ....optimize._atoms import as_vector_set
 from ..divergence import Divergence
-from ..factors import CODES, COMPONENTS, Factors, local_factors
+from ..exact_codes import reciprocals
+from ..factors import CODES, COMPONENTS, Factors, column_norms, local_factors
+from ..new_rows import find_codes
+from ..penalties import Shrinkage, lift_ridge, penalized_start
 from ..pursuit import FitReport, Schedule, factorize
-from ..ranks import N_FOLDS, RankValidation, rank_path, validate_ranks
+from ..ranks import RankValidation
 from ..side import EntryLoss, Side
+from ..squared import SquaredEntryLoss
 from ..weights import weight_solver
+from .count_start import squared_error_start, tighten
+from .rank_of_matrix import DrawRows, sample_shape, validate_rank
 
 # An atom that is added alone may never be corrected, so the oracle tries harder.
 _LONE_ATOM_RESTARTS = 3
@@ -37,6 +43,7 @@ class NonNegativeFit(NamedTuple):
     codes: np.ndarray
     components: np.ndarray
     report: FitReport
+    shrinkage: Shrinkage
     #: None if the rank was given.
     validation: RankValidation | None
 
@@ -49,6 +56,8 @@ class NonNegativeModel:
     solver: str
     n_nonzero_codes: int | None
     n_nonzero_coefs: int | None
+    #: None is chosen on held-out entries, if there are gaps.
+    alpha: float | None
     #: The largest rank that a search tries.
     max_rank: int
     #: Rows that never move.
@@ -57,6 +66,7 @@ class NonNegativeModel:
     start: np.ndarray | None = None
     #: Builds empty factors, in the place where the data lies.
     make_factors: Callable[..., Factors] = local_factors
+    draw_rows: DrawRows = sample_rows
 
     @cached_property
     def _fixed_norms(self) -> np.ndarray:
@@ -82,7 +92,7 @@ class NonNegativeModel:
             rows += [row for row in self.start if not (row == fixed).all(axis=1).any()]
         return np.vstack(rows)
 
-    def _factors(self, data: Any, rank: int) -> Factors:
+    def _factors(self, rank: int, unfoldings: Sequence[Any], alpha: float) -> Factors:
         """Return factors that hold the given components, with room for a rank.
 
         Under the divergence they have no caps yet.
@@ -91,50 +101,97 @@ class NonNegativeModel:
         sides = self._sides(rank)
         if isinstance(self.objective, Divergence):
             sides = [replace(side, cap=None, project=None) for side in sides]
+        if alpha and self.n_nonzero_codes is None:
+            sides[CODES] = replace(sides[CODES], centred=True)
         room = max(rank, len(H))
-        factors = self.make_factors(data, sides, self.objective, room)
+        factors = self.make_factors(unfoldings[CODES], sides, self.objective, room)
+        factors.set_alpha(alpha)
         if len(H):
+            if alpha:
+                H = H * factors.typical_norm
             factors.assign([np.zeros((1, len(H))), H.T])
             factors.impose_structure(factors.n_given)
             factors.solve()
             factors.refresh()
         return factors
 
-    def _search_rank(self, data: Observed, schedule: Schedule) -> RankValidation:
+    def _search_rank(
+        self, data: Any, schedule: Schedule
+    ) -> tuple[RankValidation, np.ndarray]:
+        """Also returns the learnt components of the fit that was validated."""
         n_fixed = len(self.fixed)
         first = max(n_fixed, 1)
         last = max(min(self.max_rank, min(data.shape) + n_fixed), first)
-        train = data.hold_out(N_FOLDS, schedule.random_state)
+        n_rows, n_columns = sample_shape(data.shape, data.n_nonzero)
+        sample = rows = self.draw_rows(data, n_rows, schedule.random_state)
+        needs_all_columns = n_fixed or self.n_nonzero_coefs or not rows.is_complete
+        if n_columns < data.shape[1] and not needs_all_columns:
+            sample = sample_rows(rows.T, n_columns, schedule.random_state).T
+        # Rows of counts can differ so much in size that the largest would set a mean.
+        units = column_units(sample, geometric=not self.objective.is_quadratic)
         # A start has seen the entries that are now held out.
-        factors = replace(self, start=None)._factors(train, last)
-        return validate_ranks(data, factors, rank_path(first, last), schedule)
+        fixed = self.fixed / units if n_fixed else np.empty((0, len(units)))
+        model = replace(self, fixed=fixed, start=None, make_factors=local_factors)
+        validation = validate_rank(
+            in_units(sample, units),
+            units * units if self.objective.is_quadratic else units,
+            partial(model._factors, last),
+            range(first, last + 1),
+            replace(schedule, reweigh=None, n_restarts=1),
+        )
+        W, H = validation.factors
+        if sample is rows:
+            learnt = H.T[n_fixed:] * units
+        else:
+            learnt = find_codes(rows.T, W.T, Side(), self.objective).T / rows.unit
+        return validation, learnt * reciprocals(column_norms(learnt.T))[:, None]
 
     def _fit_rank(
         self, data: Any, rank: int, schedule: Schedule
     ) -> tuple[Factors, FitReport]:
-        factors, sides = self._factors(data, rank), self._sides(rank)
-        if factors.sides == sides:
+        build = partial(self._factors, rank)
+        unfoldings = [data] if self.alpha == 0 or not data.has_gaps else [data, data.T]
+        factors = penalized_start(unfoldings, build, rank, self.alpha, schedule)
+        is_cold = self.start is None and schedule.reweigh is None and not factors.alpha
+        if is_cold and not self.objective.is_quadratic and data.is_complete:
+            squared = replace(
+                self,
+                objective=SquaredEntryLoss(),
+                n_nonzero_coefs=None,
+            )
+            build = partial(squared._factors, rank)
+            factors.assign(squared_error_start(data, build, rank, schedule))
+        if not (self.objective.is_quadratic or factors.alpha):
+            schedule = replace(schedule, reshape=tighten)
+        capped = [
+            replace(side, cap=wanted.cap, project=wanted.project)
+            for side, wanted in zip(factors.sides, self._sides(rank), strict=True)
+        ]
+        if factors.sides == capped:
             return factors, factorize(factors, rank, schedule)
         # The divergence is not quadratic, so no projection finds the best support. Fit
         # without the caps, keep the largest entries, and fit those.
         factorize(factors, rank, replace(schedule, tol=max(schedule.tol, _SUPPORT_TOL)))
-        factors.sides = sides
+        factors.sides = capped
         factors.impose_structure(factors.n_given)
         factors.objective = Divergence(keep_zeros=True)
         factors.solve()
         factors.refresh()
-        return factors, factorize(factors, rank, schedule)
+        # New atoms could not leave their zeros.
+        return factors, factorize(factors, rank, replace(schedule, exchange=False))
 
     def fit(self, data: Any, rank: int | None, schedule: Schedule) -> NonNegativeFit:
         """Fit the model. A rank of None is chosen on held-out entries."""
         schedule = over_cone(schedule, self.solver)
-        if isinstance(self.objective, Divergence):
-            schedule = replace(schedule, exchange=False)
-        validation = None
+        model, validation = self, None
         if rank is None:
-            validation = self._search_rank(data, schedule)
-            rank = int(validation.ranks[validation.best])
-        factors, report = self._fit_rank(data, rank, schedule)
+            validation, learnt = self._search_rank(data, schedule)
+            rank = validation.rank
+            # The solvers that add one atom at a time are asked for by name.
+            if self.start is None and schedule.reweigh is None:
+                model = replace(self, start=learnt)
+        factors, report = model._fit_rank(data, rank, schedule)
+        shrinkage = lift_ridge(factors, exact_codes=True)
 
         n_fixed = len(self.fixed)
         codes, components = factors[CODES], factors[COMPONENTS].T
@@ -143,4 +200,6 @@ class NonNegativeModel:
             components = np.concatenate([self.fixed, components[n_fixed:]])
         codes[:, :n_fixed] /= self._fixed_norms
         codes *= data.unit
-        return NonNegativeFit(codes, components, report, validation)
+        if shrinkage.prior is not None:
+            shrinkage.prior.mixing[:, :n_fixed] /= self._fixed_norms
+        return NonNegativeFit(codes, components, report, shrinkage, validation)

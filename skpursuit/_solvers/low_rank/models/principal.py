@@ -12,6 +12,10 @@ from .structured import StructuredModel
 
 # A unit vector with less squared length than this outside a span adds nothing to it.
 _IN_SPAN = 1e-12
+# The span gains from two components that nearly repeat, since their difference is a
+# further direction; but their scores are then large, and cancel. At this cosine a pair
+# inflates the variance of its scores by about a quarter.
+_MAX_COSINE = 0.4
 
 
 class PrincipalFit(NamedTuple):
@@ -50,7 +54,8 @@ class PrincipalModel:
     def fit(self, data: Observed, rank: int, schedule: Schedule) -> PrincipalFit:
         """Fit centred data."""
         loadings = UnitVectors(self.n_nonzero_coefs, positive=self.positive)
-        fit = StructuredModel(None, loadings).fit(data, rank, schedule)
+        model = StructuredModel(None, loadings, max_cosine=_MAX_COSINE)
+        fit = model.fit(data, rank, schedule)
         order, gains = _explained(data, fit.right.T)
         with np.errstate(over="ignore"):
             variances = gains / max(data.shape[0] - 1, 1) * data.unit * data.unit

@@ -1,5 +1,6 @@
 """Weighted outer products of unit vectors, which come from any sets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 from ...._matrix import Observed
 from ....optimize._atoms import as_vector_set
 from ..factors import CODES, COMPONENTS, Factors, column_norms
-from ..pursuit import FitReport, Schedule, factorize
+from ..penalties import Shrinkage, lift_ridge, penalized_start
+from ..pursuit import FitReport, RankOnePursuit, Schedule, factorize
 from ..side import Side
 from ..spectral import start_at_optimum
 from ..squared import SquaredEntryLoss
@@ -26,17 +28,26 @@ class StructuredFit(NamedTuple):
     weights: np.ndarray
     right: np.ndarray
     report: FitReport
+    shrinkage: Shrinkage
 
 
-def _run(factors: Factors, rank: int, schedule: Schedule, domain: str) -> FitReport:
+def _run(factors: Factors, rank: int, schedule: Schedule) -> FitReport:
     symmetric = isinstance(factors, SymmetricFactors)
-    if start_at_optimum(factors, rank, symmetric):
+    if not factors.alpha and start_at_optimum(factors, rank, symmetric):
         schedule = replace(schedule, correct_atoms=False, exact_codes=False)
-    elif symmetric or not schedule.correct_atoms:
-        schedule = replace(schedule, reweigh=weight_solver(domain))
-    elif not any(side.project for side in factors.sides):
-        schedule = replace(schedule, n_restarts=1)
     return factorize(factors, rank, schedule)
+
+
+def _follow(
+    shrinkage: Shrinkage, before: np.ndarray, after: np.ndarray, rotated: bool
+) -> Shrinkage:
+    """Carry a prior over to components that are orthonormal, or else differ in sign."""
+    if shrinkage.prior is None:
+        return shrinkage
+    change = before.T @ after
+    if not rotated:
+        change = np.diag(change.diagonal())
+    return shrinkage._replace(prior=shrinkage.prior.in_basis(change))
 
 
 def _fix_signs(factors: Factors) -> None:
@@ -54,6 +65,10 @@ class StructuredModel:
 
     left_atoms: Any
     right_atoms: Any
+    #: None is chosen on held-out entries, if there are gaps.
+    alpha: float | None = 0.0
+    #: How much alike the corrections may make two right vectors that have a structure.
+    max_cosine: float | None = None
 
     def fit(self, data: Observed, rank: int, schedule: Schedule) -> StructuredFit:
         """Fit atoms from the two sets."""
@@ -61,22 +76,51 @@ class StructuredModel:
         right = as_vector_set(self.right_atoms, data.shape[1], "right_atoms")
         if left.plain and right.plain and left.symmetric and right.symmetric:
             rank = min(rank, *data.shape)
-        factors = Factors(
-            [data, data.T], [Side.of(left), Side.of(right)], SquaredEntryLoss(), rank
-        )
-        factors.weight_side = CODES if left.symmetric else COMPONENTS
+
+        def build(parts: Sequence[Observed], alpha: float) -> Factors:
+            # Codes with a structure have no typical value to be pulled toward.
+            codes = replace(Side.of(left), centred=alpha > 0 and left.plain)
+            factors = Factors(parts, [codes, Side.of(right)], SquaredEntryLoss(), rank)
+            factors.weight_side = CODES if left.symmetric else COMPONENTS
+            # These fits have no exchanges to make up for a missed atom.
+            factors.tries_columns = rank == 1 or self.max_cosine is not None
+            factors.set_alpha(alpha)
+            return factors
+
         domain = "span" if left.symmetric or right.symmetric else "cone"
         schedule = replace(schedule, exact_codes=schedule.exact_codes and left.plain)
-        report = _run(factors, rank, schedule, domain)
-        if factors.is_unconstrained and (schedule.correct_atoms or data.is_complete):
+        if not schedule.correct_atoms:
+            schedule = replace(schedule, reweigh=weight_solver(domain))
+        elif left.plain and right.plain:
+            schedule = replace(schedule, n_restarts=1)
+        factors = penalized_start([data, data.T], build, rank, self.alpha, schedule)
+        if self.max_cosine is not None and not right.plain and schedule.correct_atoms:
+            # Atoms that each fit what the earlier ones leave start out distinct.
+            greedy = replace(
+                schedule, correct_atoms=False, reweigh=weight_solver(domain)
+            )
+            RankOnePursuit(factors, greedy).grow(rank)
+            limited = replace(factors.sides[COMPONENTS], max_cosine=self.max_cosine)
+            factors.sides[COMPONENTS] = limited
+            schedule = replace(schedule, exchange=False)
+        report = _run(factors, rank, schedule)
+        shrinkage = lift_ridge(factors, schedule.exact_codes)
+        fitted = factors[COMPONENTS].copy()
+        rotates = factors.is_unconstrained and (
+            schedule.correct_atoms or data.is_complete
+        )
+        if rotates:
             factors.balance()
         factors.normalize()
         if left.symmetric and right.symmetric:
             _fix_signs(factors)
         sizes = column_norms(factors[CODES])
+        shrinkage = _follow(
+            shrinkage, fitted, factors[COMPONENTS] * (sizes > 0), rotates
+        )
         unit_codes = factors[CODES] / np.maximum(sizes, 1e-300)
         return StructuredFit(
-            unit_codes.T, sizes * data.unit, factors[COMPONENTS].T, report
+            unit_codes.T, sizes * data.unit, factors[COMPONENTS].T, report, shrinkage
         )
 
 
@@ -87,6 +131,8 @@ class SymmetricModel:
     atoms: Any
     #: The parameter that an error about the atoms cites.
     name: str
+    #: None is chosen on held-out entries, if there are gaps.
+    alpha: float | None
 
     def fit(self, data: Observed, rank: int, schedule: Schedule) -> StructuredFit:
         """Fit atoms that are each a vector times itself."""
@@ -96,12 +142,23 @@ class SymmetricModel:
             rank = min(rank, data.shape[0])
         else:
             side = replace(side, project=vectors.project)
-        factors = SymmetricFactors(data, side, vectors.best, rank)
+
+        def build(parts: Sequence[Observed], alpha: float) -> Factors:
+            factors = SymmetricFactors(parts[CODES], side, vectors.best, rank)
+            factors.set_alpha(alpha)
+            return factors
+
         domain = "cone" if vectors.positive else "span"
-        report = _run(factors, rank, replace(schedule, exact_codes=False), domain)
+        schedule = replace(schedule, exact_codes=False, reweigh=weight_solver(domain))
+        factors = penalized_start(
+            [data, data], build, rank, self.alpha, schedule, symmetric=True
+        )
+        report = _run(factors, rank, schedule)
+        # This prior is centred on zero, so no change of sign bears on it.
+        shrinkage = lift_ridge(factors, exact_codes=False)
         factors.normalize()
         if vectors.symmetric:
             _fix_signs(factors)
         V = factors[COMPONENTS]
         weights = np.einsum("ij,ij->j", factors[CODES], V)
-        return StructuredFit(V.T, weights * data.unit, V.T, report)
+        return StructuredFit(V.T, weights * data.unit, V.T, report, shrinkage)

@@ -1,0 +1,144 @@
+"""`Observed` data for validation: folds, samples, and columns in like units."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .dense import DenseMatrix
+from .observed import Observed, entry_rows, inner, with_data
+from .sparse import SparseMatrix
+
+#: A fold holds one entry in this many.
+N_FOLDS = 10
+
+#: Takes the rows and the columns of entries, which broadcast together.
+_OfEntries = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class Fold(NamedTuple):
+    """Data that is split in two."""
+
+    #: For each axis, the unfolding of what a fit may see.
+    train: list[Observed]
+    #: The other entries, unfolded along the first axis.
+    held: Observed
+
+
+def _times(X: Any, factors: _OfEntries) -> Any:
+    """Return a copy of a `Matrix` in float64, with each entry multiplied."""
+    if isinstance(X, SparseMatrix):
+        csr = X.csr
+        data = np.multiply(csr.data, factors(entry_rows(csr), csr.indices), dtype=float)
+        return SparseMatrix(with_data(csr, data))
+    rows, columns = np.ogrid[: X.shape[0], : X.shape[1]]
+    return DenseMatrix(np.multiply(X.values, factors(rows, columns), dtype=float))
+
+
+def _select(
+    data: Observed, groups: tuple[np.ndarray, np.ndarray], chosen: np.ndarray
+) -> Observed:
+    """Keep the entries whose pair of groups is chosen."""
+
+    def is_kept(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return chosen[groups[0][rows], groups[1][columns]]
+
+    values, plain, extra = _times(data.values, is_kept), data.unweighted, None
+    if data.extra is not None:
+        listed = _times(data.extra, is_kept).csr.copy()
+        listed.eliminate_zeros()
+        extra = SparseMatrix(listed)
+    total = inner(values.values, values.values if plain is None else plain)
+    part = replace(data, values=values, total=total, extra=extra)
+    if not data.base.any():
+        return part
+    return replace(part, base=chosen.astype(np.float64), groups=groups)
+
+
+def folds(
+    unfoldings: Sequence[Observed], count: int, seed: int, symmetric: bool = False
+) -> Iterator[Fold]:
+    """Yield up to `N_FOLDS` splits of a matrix or tensor, none sharing a held entry.
+
+    Each position along each axis gets a label, and the sum of an entry's labels says
+    which fold holds it. So long rows and columns lose equal shares, and the zeros of a
+    sparse matrix are held out without being listed.
+    """
+    random_state = np.random.RandomState(seed)
+    # Which columns leave together bears on the result, so the seed moves only the rows.
+    orders = [random_state.permutation(unfoldings[0].shape[0])]
+    orders += [np.random.RandomState(0).permutation(X.shape[0]) for X in unfoldings[1:]]
+    labels = [order % N_FOLDS for order in orders]
+    if symmetric:
+        labels = [labels[0], labels[0]]
+    groups = [
+        (
+            own,
+            reduce(np.add.outer, labels[:axis] + labels[axis + 1 :]).ravel() % N_FOLDS,
+        )
+        for axis, own in enumerate(labels)
+    ]
+    sums = np.add.outer(np.arange(N_FOLDS), np.arange(N_FOLDS)) % N_FOLDS
+    for fold in range(count):
+        train = [_select(unfoldings[0], groups[0], sums != fold)]
+        if len(unfoldings) == 2:
+            train.append(train[0].T)
+        else:
+            others = zip(unfoldings[1:], groups[1:], strict=True)
+            train += [_select(X, pair, sums != fold) for X, pair in others]
+        yield Fold(train, _select(unfoldings[0], groups[0], sums == fold))
+
+
+def sample_rows(
+    data: Observed, count: int, random_state: np.random.RandomState
+) -> Observed:
+    """Return a copy of some random rows, or the data itself if it has no more."""
+    if count >= data.shape[0]:
+        return data
+    rows = np.sort(random_state.permutation(data.shape[0])[:count])
+    X, plain = data.values, data.unweighted
+    if isinstance(X, SparseMatrix):
+        if plain is not None:
+            plain = with_data(X.csr, plain)[rows].data
+        X = SparseMatrix(X.csr[rows])
+    else:
+        X, plain = DenseMatrix(X.rows(rows)), None if plain is None else plain[rows]
+    extra = None if data.extra is None else SparseMatrix(data.extra.csr[rows])
+    total = inner(X.values, X.values if plain is None else plain)
+    return replace(data, values=X, total=total, unweighted=plain, extra=extra)
+
+
+def column_units(data: Observed, geometric: bool) -> np.ndarray:
+    """Return the size of each column's entries, which its zeros do not dilute.
+
+    The root mean square would blow up a column that is rarely other than zero. The size
+    is the mean of the entries weighted by themselves, or else their `geometric` mean.
+    Where entries have unequal weights, those have set the units already.
+    """
+    units = np.ones(data.shape[1])
+    if data.has_unequal_weights:
+        return units
+    X = data.values
+    sizes = np.abs(X.values, dtype=np.float64)
+
+    def sums(terms: np.ndarray) -> np.ndarray:
+        if isinstance(X, SparseMatrix):
+            return np.bincount(X.T.stored_rows, terms, len(units))
+        return terms.sum(axis=0)
+
+    if geometric:
+        logarithms = np.log(sizes, out=np.zeros_like(sizes), where=sizes > 0)
+        return np.exp(sums(logarithms) / np.maximum(sums(sizes > 0), 1))
+    squares = sums(sizes * sizes)
+    return np.divide(squares, sums(sizes), out=units, where=squares > 0)
+
+
+def in_units(data: Observed, units: np.ndarray, axis: int = 1) -> Observed:
+    """Divide each column, or each row, by a unit. Unequal weights rule that out."""
+    if data.has_unequal_weights:
+        return data
+    values = _times(data.values, lambda *position: 1 / units[position[axis]])
+    total = inner(values.values, values.values)
+    return replace(data, values=values, total=total, unweighted=None)
