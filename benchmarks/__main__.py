@@ -7,6 +7,7 @@ from pathlib import Path
 
 from . import (
     coding,
+    defaults,
     frank_wolfe,
     least_squares,
     low_rank,
@@ -23,6 +24,7 @@ WORKLOADS = (
     | selection.WORKLOADS
     | coding.WORKLOADS
     | low_rank.WORKLOADS
+    | defaults.WORKLOADS
     | model_functions.WORKLOADS
 )
 COLUMNS = {
