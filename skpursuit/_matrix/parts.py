@@ -18,7 +18,7 @@ N_FOLDS = 10
 _OfEntries = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-class Fold(NamedTuple):
+class EntrySplit(NamedTuple):
     """Data that is split in two."""
 
     #: For each axis, the unfolding of what a fit may see.
@@ -59,7 +59,7 @@ def _select(
 
 def folds(
     unfoldings: Sequence[Observed], count: int, seed: int, symmetric: bool = False
-) -> Iterator[Fold]:
+) -> Iterator[EntrySplit]:
     """Yield up to `N_FOLDS` splits of a matrix or tensor, none sharing a held entry.
 
     Each position along each axis gets a label, and the sum of an entry's labels says
@@ -88,7 +88,7 @@ def folds(
         else:
             others = zip(unfoldings[1:], groups[1:], strict=True)
             train += [_select(X, pair, sums != fold) for X, pair in others]
-        yield Fold(train, _select(unfoldings[0], groups[0], sums == fold))
+        yield EntrySplit(train, _select(unfoldings[0], groups[0], sums == fold))
 
 
 def sample_rows(

@@ -61,6 +61,8 @@ class GaussianFit:
         self._n_seen, width = max(np.count_nonzero(seen), 1), table.shape[1]
         self._blocks = chunks(len(table), max(_BLOCK_WORK // width**3, width))
         self.mean, self.scatter = np.zeros(width), np.eye(width)
+        #: How far the last iteration moved the mean.
+        self._shift = np.zeros(width)
         #: The units in which all columns have equal noise.
         self.units = np.ones(width)
         #: The rows less the mean, with their gaps filled.
@@ -85,7 +87,7 @@ class GaussianFit:
     def _step(self, rank: int, prior: float) -> float:
         """Iterate once, and return the loss that the step began with."""
         spectrum = self.spectrum(prior).truncated(rank)
-        precision, (n_rows, width) = spectrum.precision, self.filled.shape
+        precision, n_rows, width = spectrum.precision, len(self.filled), len(self.mean)
         np.subtract(self._table, self.mean, out=self.filled)
 
         def expect(rows: slice) -> tuple[float, np.ndarray]:
@@ -114,9 +116,10 @@ class GaussianFit:
         """Iterate until the loss falls by no more than a share; return its curve."""
         losses: list[float] = [self._step(rank, prior)]
         while len(losses) <= max_iter:
-            losses.append(min(self._step(rank, prior), losses[-1]))
+            loss = min(self._step(rank, prior), losses[-1])
+            losses.append(loss)
             report(losses[-1], rank)
-            if losses[-2] - losses[-1] <= tol * losses[-1]:
+            if losses[-2] - loss <= tol * loss:
                 break
         self.filled -= self._shift
         return losses
