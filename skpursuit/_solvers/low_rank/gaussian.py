@@ -58,7 +58,7 @@ class GaussianFit:
 
     def __init__(self, table: np.ndarray, seen: np.ndarray) -> None:
         self._table, self._missing = table, (~seen).view(np.uint8)
-        self._n_seen, width = max(np.count_nonzero(seen), 1), table.shape[1]
+        self._n_seen, width = max(int(seen.sum()), 1), table.shape[1]
         self._blocks = chunks(len(table), max(_BLOCK_WORK // width**3, width))
         self.mean, self.scatter = np.zeros(width), np.eye(width)
         #: How far the last iteration moved the mean.
@@ -96,10 +96,8 @@ class GaussianFit:
 
         parts = parallel_map(expect, self._blocks)
         spread = np.sum([part[1] for part in parts], axis=0)
-        squares, gap_volume = (
-            self.filled.T @ self.filled,
-            sum(part[0] for part in parts),
-        )
+        squares = self.filled.T @ self.filled
+        gap_volume = sum(part[0] for part in parts)
         volume = np.log(spectrum.values * self.units**2).sum()
         deviance = n_rows * volume + gap_volume + np.vdot(precision, squares)
         deviance += prior * n_rows * (volume + precision.trace() - width)
@@ -114,11 +112,11 @@ class GaussianFit:
         self, rank: int, prior: float, tol: float, max_iter: int
     ) -> list[float]:
         """Iterate until the loss falls by no more than a share; return its curve."""
-        losses: list[float] = [self._step(rank, prior)]
+        losses = [self._step(rank, prior)]
         while len(losses) <= max_iter:
             loss = min(self._step(rank, prior), losses[-1])
             losses.append(loss)
-            report(losses[-1], rank)
+            report(loss, rank)
             if losses[-2] - loss <= tol * loss:
                 break
         self.filled -= self._shift
