@@ -76,6 +76,21 @@ def test_absolute_error_ignores_outliers():
     assert np.abs(plain.predict(X) - CLEAN).max() > 0.3
 
 
+@pytest.mark.parametrize("n_terms", [2, "auto"])
+@pytest.mark.parametrize("wild", [1e4, 1e12, -1e100])
+def test_absolute_error_ignores_the_size_of_an_outlier(n_terms, wild):
+    y = np.where(np.arange(60) == 17, wild, Y)
+    model = ExponentialSumRegressor(n_terms).fit(X, y)
+    np.testing.assert_allclose(model.rates_, [0.3, 2], rtol=0.03)
+    assert model.loss_curve_[-1] == pytest.approx(np.abs(model.predict(X) - y).mean())
+
+
+def test_the_top_of_a_steep_decay_is_no_outlier():
+    y = 1e4 * np.exp(-10 * X[:, 0]) + Y - CLEAN
+    model = ExponentialSumRegressor().fit(X, y)
+    assert np.abs(model.predict(X) - y).max() < 0.1
+
+
 @pytest.mark.parametrize("loss", LOSSES)
 def test_units_and_origin_do_not_matter(loss):
     model = ExponentialSumRegressor(loss=loss, fit_intercept=True)

@@ -22,6 +22,8 @@ _POOR_FIT = 0.5
 _STRONG_EVIDENCE, _FREE_TERMS = 20.0, 2
 # That fit is rough, and a position of its that is this near a bound counts as inside.
 _RIVAL_TOL, _ROUGHLY = 1e-3, 0.05
+# A target is wild beyond this many times the size that the given share of them keep to.
+_WILD, _BULK = 30.0, 0.75
 
 
 class _CurveUnits(NamedTuple):
@@ -174,13 +176,12 @@ def _contradicted(
     return [name for name, is_broken in broken.items() if is_broken]
 
 
-def fit_exponentials(
+def _fit(
     x: np.ndarray,
     y: np.ndarray,
     weights: np.ndarray | None,
     settings: ExponentialSettings,
 ) -> ExponentialFit:
-    """Fit a sum of exponentials to samples in any order."""
     decay, units = _scaled(x, y, weights, settings)
     # The square of the size is applied in two steps, since it alone may overflow.
     second_factor = units.size if settings.squared else 1.0
@@ -211,3 +212,39 @@ def fit_exponentials(
         is_complete=is_complete,
         contradicted=contradicted,
     )
+
+
+def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+    order = values.argsort()
+    below = weights[order].cumsum()
+    return float(values[order[below.searchsorted(share * below[-1])]])
+
+
+def fit_exponentials(
+    x: np.ndarray,
+    y: np.ndarray,
+    weights: np.ndarray | None,
+    settings: ExponentialSettings,
+) -> ExponentialFit:
+    """Fit a sum of exponentials to samples in any order.
+
+    A wild target adds a constant to the absolute error that would drown every gain.
+    It is therefore moved nearer, which changes nothing else while it stays on its side
+    of the curve.
+    """
+    if settings.squared:
+        return _fit(x, y, weights, settings)
+    shares = np.ones(len(y)) if weights is None else weights / weights.max()
+    x, y = x.astype(np.float64), y.astype(np.float64)
+    centre = _quantile(y, shares, 0.5) if settings.has_offset else 0.0
+    reach = _WILD * _quantile(np.abs(y - centre), shares, _BULK)
+    is_wild = (np.abs(y - centre) > reach) & (shares > 0)
+    if reach and is_wild.any():
+        tamed = np.where(is_wild, centre + np.sign(y - centre) * reach, y)
+        fit = _fit(x, tamed, weights, settings)
+        terms = np.exp(np.outer(fit.origin - x[is_wild], fit.rates))
+        curve = terms @ fit.origin_amplitudes + fit.offset
+        if np.abs(curve - centre).max() < reach / 2:
+            moved = np.average(np.abs(y - tamed), weights=shares)
+            return fit._replace(loss_curve=fit.loss_curve + moved)
+    return _fit(x, y, weights, settings)
