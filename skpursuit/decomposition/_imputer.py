@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.impute import MissingIndicator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -24,6 +25,7 @@ from .._utils import (
     check_non_negative,
     check_samples,
     check_size,
+    check_values,
     chunks,
     is_auto,
     progress,
@@ -45,6 +47,29 @@ def _check_indices(name: str, indices: Any, length: int) -> np.ndarray:
     ):
         raise ValueError(f"{name} must be integer positions below {length}.")
     return indices.astype(np.intp)
+
+
+def _check_limit(name: str, limit: Any, n_features: int, names: Any) -> np.ndarray:
+    """Return a value for each feature. A pandas Series is matched to their names."""
+    if (
+        names is not None
+        and hasattr(limit, "reindex")
+        and limit.index.isin(names).any()
+    ):
+        limit = limit.reindex(names)
+    values = check_values(
+        np.atleast_1d(limit),
+        name,
+        dtype=np.float64,
+        ensure_2d=False,
+        ensure_all_finite=False,
+    )
+    if np.isnan(values).any() or np.shape(limit) not in ((), (n_features,)):
+        raise ValueError(
+            f"{name} must be a number, or one for each of the {n_features} features, "
+            f"with infinity for no limit; got {limit!r}."
+        )
+    return np.broadcast_to(values, n_features)
 
 
 class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstimator):
@@ -76,6 +101,11 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         Whether all columns are in the same units, as ratings are. They then share one
         mean and scale, which helps columns with few observations. "auto" assumes so if
         under a tenth of the entries are observed, and the columns' spreads agree.
+    min_value, max_value : float or array-like of shape (n_features,), default=-inf, inf
+        Limits on the filled values. An observed value may lie outside them.
+    add_indicator : bool, default=False
+        Whether :meth:`transform` appends a column for each feature that had gaps in the
+        fit, with 1 where it is missing and 0 elsewhere.
     max_components : int, default=100
         The largest rank that "auto" tries.
     tol : float, default=1e-4
@@ -108,6 +138,8 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     alpha_ : float
         The penalty. After a fit through the covariance, it is the ridge on the codes,
         and about the best for a refit with rank and penalty given.
+    indicator_ : :class:`~sklearn.impute.MissingIndicator` or None
+        With `add_indicator`, its ``features_`` are the features that had gaps.
     validation_ranks_ : ndarray of int
         If rank or penalty is "auto", the ranks tried.
     validation_loss_ : ndarray of float
@@ -137,7 +169,14 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     array([[6., 3., 5., 2.]])
     """
 
+    _later_parameters: ClassVar[dict[str, Any]] = {
+        "min_value": -np.inf,
+        "max_value": np.inf,
+        "add_indicator": False,
+    }
     _later_attributes: ClassVar[dict[str, Any]] = {
+        "indicator_": None,
+        "_limits": None,
         "_has_row_offsets": True,
         "_column_noise": 1.0,
     }
@@ -150,6 +189,9 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         left_atoms: Any = None,
         right_atoms: Any = None,
         shared_units: bool | str = "auto",
+        min_value: Any = -np.inf,
+        max_value: Any = np.inf,
+        add_indicator: bool = False,
         max_components: int = 100,
         tol: float = 1e-4,
         max_iter: int = 1000,
@@ -162,6 +204,9 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         self.left_atoms = left_atoms
         self.right_atoms = right_atoms
         self.shared_units = shared_units
+        self.min_value = min_value
+        self.max_value = max_value
+        self.add_indicator = add_indicator
         self.max_components = max_components
         self.tol = tol
         self.max_iter = max_iter
@@ -188,6 +233,27 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         check_flag("shared_units", self.shared_units)
         return bool(self.shared_units)
 
+    def _check_limits(self) -> np.ndarray | None:
+        """Return the least and the greatest value of each feature, or None if free."""
+        names = getattr(self, "feature_names_in_", None)
+        low = _check_limit("min_value", self.min_value, self.n_features_in_, names)
+        high = _check_limit("max_value", self.max_value, self.n_features_in_, names)
+        crossed = (low > high) | np.isposinf(low) | np.isneginf(high)
+        if crossed.any():
+            raise ValueError(
+                "No value lies between min_value and max_value for the feature at "
+                f"position {crossed.argmax()}."
+            )
+        return np.array([low, high]) if np.isfinite([low, high]).any() else None
+
+    def _fit_indicator(self, entries: Any) -> MissingIndicator | None:
+        check_flag("add_indicator", self.add_indicator)
+        if not self.add_indicator:
+            return None
+        n_rows, n_features = entries.shape
+        has_gaps = np.bincount(entries.indices, minlength=n_features) < n_rows
+        return MissingIndicator(error_on_new=False).fit([np.where(has_gaps, np.nan, 0)])
+
     @all_or_nothing
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the model from the observed entries.
@@ -212,6 +278,8 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         X, entries = self._validate(X, reset=True)
         if not entries.nnz:
             raise ValueError("X has no observed entry, so there is nothing to learn.")
+        self._limits = self._check_limits()
+        self.indicator_ = self._fit_indicator(entries)
         rank = None if isinstance(self.n_components, str) else int(self.n_components)
         alpha = None if isinstance(self.alpha, str) else self.alpha
         model = CompletionModel(
@@ -249,7 +317,8 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         Returns
         -------
         X_filled : ndarray of shape (n_samples, n_features)
-            A dense table with the observed entries of X, in its precision.
+            A dense table with the observed entries of X, in its precision, and after
+            them any indicator columns.
         """
         check_is_fitted(self)
         X, entries = self._validate(X, reset=False)
@@ -268,9 +337,37 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
                 positive,
                 self._has_row_offsets,
             ):
-                filled[rows] = block * scale + self.mean_
-        filled[entry_rows(entries), entries.indices] = entries.data
-        return filled
+                filled[rows] = self._clip(block * scale + self.mean_)
+        observed = entry_rows(entries), entries.indices
+        filled[observed] = entries.data
+        if self.indicator_ is None:
+            return filled
+        is_missing = np.ones(X.shape, bool)
+        is_missing[observed] = False
+        return np.hstack([filled, is_missing[:, self.indicator_.features_]])
+
+    def _clip(self, values: np.ndarray, columns: Any = slice(None)) -> np.ndarray:
+        if self._limits is None:
+            return values
+        return values.clip(*self._limits[:, columns])
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns that :meth:`transform` returns.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The names of the features. None takes those seen in :meth:`fit`.
+
+        Returns
+        -------
+        names : ndarray of str objects
+            Those names, then ``missingindicator_NAME`` for each indicator column.
+        """
+        names = super().get_feature_names_out(input_features)
+        if self.indicator_ is None:
+            return names
+        return np.concatenate([names, self.indicator_.get_feature_names_out(names)])
 
     def predict_entries(self, rows: Any, columns: Any) -> np.ndarray:
         """Predict single entries of the training matrix, without filling it.
@@ -301,7 +398,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
             a, b = i.flat[part], j.flat[part]
             model = np.einsum("ij,ij->i", self.codes_[a], self.components_.T[b])
             model += self.row_offsets_[a] + self.column_offsets_[b]
-            values[part] = model * self.scale_[b] + self.mean_[b]
+            values[part] = self._clip(model * self.scale_[b] + self.mean_[b], b)
         return values.reshape(i.shape)
 
     def __sklearn_tags__(self) -> Tags:

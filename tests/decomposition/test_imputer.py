@@ -181,3 +181,53 @@ def test_the_covariance_stops_at_max_iter_with_one_warning():
         model = MatrixPursuitImputer(max_iter=2, tol=1e-9).fit(gappy)
     assert (len(caught), model.n_iter_) == (1, 2)
     assert np.all(np.diff(model.loss_curve_) < 0)
+
+
+def test_limits_clip_the_filled_values_alone():
+    low, high = np.nanquantile(X, 0.2, axis=0), np.nanmax(X, axis=0).mean()
+    free = MatrixPursuitImputer(3, alpha=0.01).fit_transform(X)
+    model = MatrixPursuitImputer(3, alpha=0.01, min_value=low, max_value=high)
+    assert (free[~SEEN] > high).any()
+    assert_array_equal(model.fit_transform(X), np.where(SEEN, X, free.clip(low, high)))
+    entries = model.predict_entries(*np.indices(X.shape))
+    assert_array_equal(entries, entries.clip(low, high))
+
+
+def test_limits_in_a_series_go_by_name():
+    frame = load_iris(as_frame=True).data
+    frame.iloc[::7, 2] = np.nan
+    model = MatrixPursuitImputer(min_value=frame.median()[::-1])
+    assert model.fit_transform(frame)[::7, 2].min() == frame.median().iloc[2]
+    with pytest.raises(ValueError, match="min_value must be a number, or one for each"):
+        MatrixPursuitImputer(min_value=frame.median()[:2]).fit(frame)
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ({"min_value": 1, "max_value": 0}, "No value lies between"),
+        ({"min_value": np.inf}, "No value lies between"),
+        ({"max_value": [1, 2]}, "one for each of the 30 features"),
+        ({"max_value": np.nan}, "infinity for no limit"),
+    ],
+)
+def test_impossible_limits_are_refused(limits, message):
+    with pytest.raises(ValueError, match=message):
+        MatrixPursuitImputer(**limits).fit(X)
+
+
+def test_indicator_columns_are_those_of_scikit_learn():
+    frame = load_iris(as_frame=True).data
+    frame.iloc[::7, [1, 3]] = np.nan
+    new = frame.mask(np.eye(150, 4, dtype=bool))
+    found, expected = (
+        make(add_indicator=True).set_output(transform="pandas").fit(frame)
+        for make in (MatrixPursuitImputer, SimpleImputer)
+    )
+    assert list(found.transform(new)) == list(expected.transform(new))
+    assert_array_equal(
+        found.transform(new).iloc[:, 4:], expected.transform(new).iloc[:, 4:]
+    )
+    stored = sp.csr_array((X[SEEN], SEEN.nonzero()))
+    model = MatrixPursuitImputer(3, alpha=0.01, add_indicator=True)
+    assert_array_equal(model.fit_transform(stored)[:, 30:], ~SEEN)
