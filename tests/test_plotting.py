@@ -105,6 +105,13 @@ def test_bars_name_the_loadings_in_use():
         assert shown == {name: v for name, v in zip(X, row, strict=True) if v}
 
 
+def test_titles_show_the_stability_of_components():
+    model = sk.GreedyNMF(4, n_init=2).fit(load_digits().data[:50])
+    panels = ComponentsDisplay.from_estimator(model).axes_
+    shown = [float(panel.get_title().split()[-1]) for panel in panels]
+    assert shown == pytest.approx(model.stability_, abs=0.005)
+
+
 def test_images_and_spectra_show_the_components():
     model = sk.GreedyNTF(2).fit(load_digits().images[:50])
     images = ComponentsDisplay.from_estimator(model).axes_

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -48,8 +48,8 @@ class GreedyNMF(WeightedFactorization):
 
     Finds non-negative codes ``W`` and components ``H`` for which ``W @ H`` is close to
     X on its observed entries. Rank-one atoms come from a non-negative power method on
-    the residual, and earlier atoms are corrected as new ones arrive [1]_ [2]_. There is
-    no initialization to choose, and the units of X do not matter.
+    the residual, and earlier atoms are corrected as new ones arrive [1]_ [2]_. It needs
+    no initialization, and the units of X do not matter.
 
     Read more in the :ref:`user guide <nmf>`.
 
@@ -74,6 +74,12 @@ class GreedyNMF(WeightedFactorization):
         The most non-zeros in a sample's code. None is no cap.
     fixed_components : array-like of shape (n_fixed, n_features), default=None
         Non-negative components that stay as given, and come first.
+    init : array-like of shape (n_start, n_features), default=None
+        Non-negative components to start from, beside the fixed ones. They set an "auto"
+        rank; for a given one, atoms are added or the weakest dropped. None needs none.
+    n_init : int, default=1
+        The number of fits, of which the one with the least loss is kept. Those after
+        the first take its rank and ridge, and start from random components.
     correct_atoms : bool, default=True
         Whether to refit earlier components as new ones arrive.
     max_components : int, default=100
@@ -105,6 +111,9 @@ class GreedyNMF(WeightedFactorization):
     reconstruction_err_ : float
         The root of the weighted sum of squared errors on the training data, or of twice
         the divergence.
+    stability_ : ndarray of shape (n_components,)
+        With `n_init` above 1, each component's mean cosine with its partner in the
+        other fits, when they are paired one to one. It is 1 if it always recurs.
     validation_ranks_ : ndarray of int
         With "auto", the ranks tried, in increasing order.
     validation_loss_ : ndarray of float
@@ -143,6 +152,12 @@ class GreedyNMF(WeightedFactorization):
     (200, 4)
     """
 
+    _later_parameters: ClassVar[dict[str, Any]] = {
+        **WeightedFactorization._later_parameters,
+        "init": None,
+        "n_init": 1,
+    }
+
     def __init__(
         self,
         n_components: int | str = "auto",
@@ -153,6 +168,8 @@ class GreedyNMF(WeightedFactorization):
         n_nonzero_coefs: int | None = None,
         n_nonzero_codes: int | None = None,
         fixed_components: Any = None,
+        init: Any = None,
+        n_init: int = 1,
         correct_atoms: bool = True,
         max_components: int = 100,
         warm_start: bool = False,
@@ -169,6 +186,8 @@ class GreedyNMF(WeightedFactorization):
         self.n_nonzero_coefs = n_nonzero_coefs
         self.n_nonzero_codes = n_nonzero_codes
         self.fixed_components = fixed_components
+        self.init = init
+        self.n_init = n_init
         self.correct_atoms = correct_atoms
         self.max_components = max_components
         self.warm_start = warm_start
@@ -186,27 +205,33 @@ class GreedyNMF(WeightedFactorization):
         check_option("beta_loss", self.beta_loss, ["frobenius", _KL])
         check_count("n_nonzero_coefs", self.n_nonzero_coefs, optional=True)
         check_count("n_nonzero_codes", self.n_nonzero_codes, optional=True)
+        check_count("n_init", self.n_init)
         check_count("max_components", self.max_components)
         check_flag("warm_start", self.warm_start)
         return self._schedule(correct_atoms=self.correct_atoms)
 
-    def _fixed(self) -> np.ndarray:
-        if self.fixed_components is None:
+    def _given_components(self, name: str) -> np.ndarray:
+        """Return the rows of a parameter that holds components, or is None."""
+        given = getattr(self, name)
+        if given is None:
             return np.empty((0, self.n_features_in_))
-        fixed = check_values(
-            self.fixed_components, "fixed_components", dtype=np.float64
-        )
-        if fixed.shape[1] != self.n_features_in_:
+        if isinstance(given, str):
             raise ValueError(
-                f"fixed_components has {fixed.shape[1]} columns and X has "
+                f"{name} must be None or an array of components; got {given!r}."
+            )
+        rows = check_values(given, name, dtype=np.float64)
+        if rows.shape[1] != self.n_features_in_:
+            raise ValueError(
+                f"{name} has {rows.shape[1]} columns and X has "
                 f"{self.n_features_in_}; each row must be as long as a row of X."
             )
-        names = getattr(self, "feature_names_in_", None)
-        check_same_columns("fixed_components", self.fixed_components, names)
-        if fixed.min() < 0 or not fixed.any(axis=1).all():
-            raise ValueError(
-                "fixed_components must be non-negative, with no row of zeros."
-            )
+        check_same_columns(name, given, getattr(self, "feature_names_in_", None))
+        if rows.min() < 0 or not rows.any(axis=1).all():
+            raise ValueError(f"{name} must be non-negative, with no row of zeros.")
+        return rows
+
+    def _fixed(self) -> np.ndarray:
+        fixed = self._given_components("fixed_components")
         if not isinstance(self.n_components, str) and len(fixed) > self.n_components:
             raise ValueError(
                 f"fixed_components has {len(fixed)} rows, and they count toward "
@@ -234,10 +259,25 @@ class GreedyNMF(WeightedFactorization):
     def _code_side(self) -> Side:
         return Side.of_codes(self.n_nonzero_codes, self.n_components_)
 
-    def _model(self) -> NonNegativeModel:
+    def _start(self) -> np.ndarray | None:
         previous = getattr(self, "components_", None) if self.warm_start else None
-        if previous is not None and previous.shape[1] != self.n_features_in_:
-            previous = None
+        if previous is not None and previous.shape[1] == self.n_features_in_:
+            return previous
+        if self.init is None:
+            return None
+        rows = self._given_components("init")
+        # Those of an earlier fit begin with the fixed ones.
+        for fixed in self._fixed():
+            rows = rows[~np.isclose(rows, fixed, rtol=1e-6, atol=0).all(axis=1)]
+        return rows / np.hypot.reduce(rows, axis=1, keepdims=True)
+
+    def _rank(self, model: NonNegativeModel) -> int | None:
+        """Return the rank, or None if it is to be searched for."""
+        if not isinstance(self.n_components, str):
+            return int(self.n_components)
+        return None if self.init is None else len(model.first_components())
+
+    def _model(self) -> NonNegativeModel:
         return NonNegativeModel(
             objective=self._objective(),
             solver=self.solver,
@@ -246,7 +286,8 @@ class GreedyNMF(WeightedFactorization):
             alpha=self._given_alpha(),
             max_rank=self.max_components,
             fixed=self._fixed(),
-            start=previous,
+            start=self._start(),
+            n_init=self.n_init,
         )
 
     def _check_dask_path(self, entry_weight: Any) -> None:
@@ -285,9 +326,11 @@ class GreedyNMF(WeightedFactorization):
         model = replace(self._model(), **access)
         unit = self._start_reporting(data, self._loss_unit(data))
         warn_if_largely_negative(data)
-        rank = None if isinstance(self.n_components, str) else int(self.n_components)
-        fit = model.fit(data, rank, schedule)
+        fit = model.fit(data, self._rank(model), schedule)
 
+        self.__dict__.pop("stability_", None)
+        if fit.stability is not None:
+            self.stability_ = fit.stability
         self._forget_validation()
         if fit.validation is not None:
             self.validation_ranks_ = fit.validation.ranks

@@ -34,6 +34,8 @@ class ComponentsDisplay:
         The horizontal coordinates of spectra, such as wavelengths.
     image_shape : pair of int, default=None
         The height and width of images. None takes the shape of a component.
+    stability : array-like of shape (n_components,), default=None
+        How well each component recurs from other starts, for the titles.
 
     Attributes
     ----------
@@ -52,6 +54,9 @@ class ComponentsDisplay:
     (6,)
     """
 
+    #: For a display that was stored without it.
+    stability: Any = None
+
     def __init__(
         self,
         components: Any,
@@ -59,11 +64,13 @@ class ComponentsDisplay:
         feature_names: Any = None,
         positions: Any = None,
         image_shape: tuple[int, int] | None = None,
+        stability: Any = None,
     ) -> None:
         self.components = components
         self.feature_names = feature_names
         self.positions = positions
         self.image_shape = image_shape
+        self.stability = stability
 
     def _kind(self, kind: str, components: np.ndarray) -> str:
         check_option("kind", kind, ["auto", *_LAYOUTS])
@@ -116,7 +123,10 @@ class ComponentsDisplay:
         parts = self._as_images(components) if kind == "images" else flat
         self.axes_ = panels(ax, len(parts), *_LAYOUTS[kind])
         for index, (panel, part) in enumerate(zip(self.axes_, parts, strict=True)):
-            panel.set_title(f"Component {index}", fontsize="medium")
+            title = f"Component {index}"
+            if self.stability is not None:
+                title += f"\nstability {self.stability[index]:.2f}"
+            panel.set_title(title, fontsize="medium")
             if kind == "bars":
                 order = np.argsort(-np.abs(part), kind="stable")[:max_bars]
                 order = order[part[order] != 0][::-1]
@@ -154,7 +164,7 @@ class ComponentsDisplay:
         Parameters
         ----------
         estimator : estimator
-            A fitted estimator that has ``components_``.
+            A fitted estimator that has ``components_``. Any ``stability_`` is shown.
         kind : {"auto", "bars", "spectra", "images"}, default="auto"
             As in :meth:`plot`.
         feature_names : array-like of shape (n_features,), default=None
@@ -185,4 +195,5 @@ class ComponentsDisplay:
             feature_names=feature_names,
             positions=positions,
             image_shape=image_shape,
+            stability=getattr(estimator, "stability_", None),
         ).plot(ax, kind=kind, max_bars=max_bars)

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ...._matrix import column_units, in_units, sample_rows
 from ....optimize import UnitVectors
@@ -45,7 +46,19 @@ class NonNegativeFit(NamedTuple):
     report: FitReport
     shrinkage: Shrinkage
     #: None if the rank was given.
-    validation: RankValidation | None
+    validation: RankValidation | None = None
+    #: How well each component recurs in the other fits. None if there were none.
+    stability: np.ndarray | None = None
+
+
+def _matched_cosines(components: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Pair two sets of rows one to one; return each one's cosine with its partner."""
+    first, second = (
+        rows * reciprocals(column_norms(rows.T))[:, None]
+        for rows in (components, others)
+    )
+    cosines = first @ second.T
+    return cosines[linear_sum_assignment(cosines, maximize=True)].clip(0, 1)
 
 
 @dataclass(frozen=True)
@@ -64,6 +77,8 @@ class NonNegativeModel:
     fixed: np.ndarray
     #: Further rows, which do. Copies of the fixed ones are ignored.
     start: np.ndarray | None = None
+    #: The number of fits, of which the best is kept.
+    n_init: int = 1
     #: Builds empty factors, in the place where the data lies.
     make_factors: Callable[..., Factors] = local_factors
     draw_rows: DrawRows = sample_rows
@@ -84,7 +99,7 @@ class NonNegativeModel:
             replace(self._component_side, frozen=tuple(range(count)), n_given=count),
         ]
 
-    def _first_components(self) -> np.ndarray:
+    def first_components(self) -> np.ndarray:
         """Return the fixed rows with unit norm, then those of the start."""
         rows = [self.fixed / self._fixed_norms[:, None]]
         if self.start is not None:
@@ -97,7 +112,7 @@ class NonNegativeModel:
 
         Under the divergence they have no caps yet.
         """
-        H = self._first_components()
+        H = self.first_components()
         sides = self._sides(rank)
         if isinstance(self.objective, Divergence):
             sides = [replace(side, cap=None, project=None) for side in sides]
@@ -180,17 +195,8 @@ class NonNegativeModel:
         # New atoms could not leave their zeros.
         return factors, factorize(factors, rank, replace(schedule, exchange=False))
 
-    def fit(self, data: Any, rank: int | None, schedule: Schedule) -> NonNegativeFit:
-        """Fit the model. A rank of None is chosen on held-out entries."""
-        schedule = over_cone(schedule, self.solver)
-        model, validation = self, None
-        if rank is None:
-            validation, learnt = self._search_rank(data, schedule)
-            rank = validation.rank
-            # The solvers that add one atom at a time are asked for by name.
-            if self.start is None and schedule.reweigh is None:
-                model = replace(self, start=learnt)
-        factors, report = model._fit_rank(data, rank, schedule)
+    def _fit_once(self, data: Any, rank: int, schedule: Schedule) -> NonNegativeFit:
+        factors, report = self._fit_rank(data, rank, schedule)
         shrinkage = lift_ridge(factors, exact_codes=True)
 
         n_fixed = len(self.fixed)
@@ -202,4 +208,39 @@ class NonNegativeModel:
         codes *= data.unit
         if shrinkage.prior is not None:
             shrinkage.prior.mixing[:, :n_fixed] /= self._fixed_norms
-        return NonNegativeFit(codes, components, report, shrinkage, validation)
+        return NonNegativeFit(codes, components, report, shrinkage)
+
+    def _best_of_restarts(
+        self, data: Any, best: NonNegativeFit, schedule: Schedule
+    ) -> NonNegativeFit:
+        """Fit again with the rank and the ridge of a first fit, and keep the best."""
+        rank, n_features = best.components.shape
+        others, start = [], None
+        for _ in range(self.n_init - 1):
+            # Greedy starts resemble one another, and would make any fit seem stable.
+            if schedule.reweigh is None:
+                shape = rank - len(self.fixed), n_features
+                start = schedule.random_state.exponential(size=shape)
+                start /= np.linalg.norm(start, axis=1, keepdims=True)
+            model = replace(self, start=start, alpha=best.shrinkage.alpha)
+            fit = model._fit_once(data, rank, schedule)
+            if fit.report.loss_curve[-1] < best.report.loss_curve[-1]:
+                best, fit = fit, best
+            others.append(fit.components)
+        cosines = [_matched_cosines(best.components, other) for other in others]
+        return best._replace(stability=np.array(cosines, np.float64).mean(axis=0))
+
+    def fit(self, data: Any, rank: int | None, schedule: Schedule) -> NonNegativeFit:
+        """Fit the model. A rank of None is chosen on held-out entries."""
+        schedule = over_cone(schedule, self.solver)
+        model, validation = self, None
+        if rank is None:
+            validation, learnt = self._search_rank(data, schedule)
+            rank = validation.rank
+            # The solvers that add one atom at a time are asked for by name.
+            if self.start is None and schedule.reweigh is None:
+                model = replace(self, start=learnt)
+        fit = model._fit_once(data, rank, schedule)
+        if self.n_init > 1:
+            fit = self._best_of_restarts(data, fit, schedule)
+        return fit._replace(validation=validation)
