@@ -20,6 +20,9 @@ _CANCELLED = 1e-13
 # Means whose squares outweigh the variance by more would cancel too many digits if they
 # were taken off after each product.
 _MAX_IMPLICIT_SHIFT = 1e6
+# Weights stand for gaps if this share of them are this small beside the usual large
+# ones of their column and row.
+_MANY, _NEGLIGIBLE = 0.2, 3e-3
 
 
 def entry_rows(X: Any) -> np.ndarray:
@@ -120,16 +123,33 @@ class Observed:
         return float(self.row_weights.sum())
 
     @cached_property
-    def n_observed(self) -> int:
-        """The entries whose weight is not zero, for data without groups."""
-        listed = np.empty(0) if self.extra is None else self.extra.values
+    def row_counts(self) -> np.ndarray:
+        """The entries of each row whose weight is not zero, for data without groups."""
+        n_rows, n_columns = self.shape
+        if self.extra is None:
+            return np.full(n_rows, n_columns * self.base.any())
+        extra = self.extra.csr
         if self.base.any():
-            return math.prod(self.shape) - int(np.count_nonzero(listed == -1))
-        return int(np.count_nonzero(listed))
+            gaps = entry_rows(extra)[extra.data == -1]
+            return n_columns - np.bincount(gaps, minlength=n_rows)
+        return np.bincount(entry_rows(extra)[extra.data != 0], minlength=n_rows)
 
     @property
+    def n_observed(self) -> int:
+        return int(self.row_counts.sum())
+
+    @cached_property
     def has_gaps(self) -> bool:
-        return self.n_observed < math.prod(self.shape)
+        """Whether some weights are zero, or many are as good as zero."""
+        if self.n_observed < math.prod(self.shape):
+            return True
+        if self.extra is None or self.extra.csr.nnz < _MANY * self.n_observed:
+            return False
+        weights = self.extra.csr.toarray() + self.base
+        # A weight that a whole column or row shares only sets its units.
+        for axis in 0, 1:
+            weights /= np.quantile(weights, 0.9, axis=axis, keepdims=True)
+        return bool(np.mean(weights < _NEGLIGIBLE) > _MANY)
 
     @property
     def has_unequal_weights(self) -> bool:

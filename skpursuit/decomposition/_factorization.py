@@ -25,6 +25,8 @@ from .._solvers.low_rank import (
     Side,
     SquaredEntryLoss,
     find_codes,
+    prior_of_codes,
+    thin_rows,
 )
 from .._utils import (
     all_or_nothing,
@@ -49,6 +51,17 @@ from ._rebuild import rebuild
 
 # Noise around zero stays below this share of the absolute sum; centred data has half.
 _MAX_NEGATIVE_SHARE = 0.25
+# The rows that are enough to show how codes are spread.
+_MAX_PRIOR_ROWS = 1000
+
+
+def _as_prior(stored: tuple[Any, ...] | None, weights: Any) -> CodePrior | None:
+    """A prior is stored as a plain tuple, so that a pickle names no private class."""
+    if stored is None:
+        return None
+    prior = CodePrior._make(stored)
+    # An entry without a weight counts as an average one of the fit.
+    return prior._replace(weight=1.0) if weights is None else prior
 
 
 def check_entry_weight(weights: Any, shape: tuple[int, ...]) -> Any:
@@ -176,6 +189,13 @@ class Factorization(
         """The ridge on the codes of rows that come with these weights."""
         return None
 
+    def _thin_row_prior(self, weights: Any) -> CodePrior | None:
+        """A ridge for the rows alone whose gaps leave their codes open."""
+        return None
+
+    def _learn_spread(self, X: Any, weights: Any, codes: np.ndarray | None) -> None:
+        """Keep what `_thin_row_prior` needs to know of the training data."""
+
     def _store(
         self, components: np.ndarray, report: FitReport, error: float, data: Observed
     ) -> None:
@@ -193,6 +213,7 @@ class Factorization(
         with threads(self.n_jobs), progress(self):
             codes = self._factorize(X, weights)
             self.components_ = self.components_.astype(X.dtype, copy=False)
+            self._learn_spread(X, weights, codes)
             if not codes_wanted:
                 return None
             if codes is None:
@@ -202,9 +223,12 @@ class Factorization(
     def _codes(self, X: Any, weights: Any) -> np.ndarray:
         components = self.components_.reshape(self.n_components_, -1)
         data, side = self._as_data(X, weights), self._code_side()
-        return find_codes(
-            data, components, side, self._objective(), self._prior(weights)
-        )
+        problem = data, components, side, self._objective()
+        codes = find_codes(*problem, self._prior(weights))
+        prior = None if data.is_complete else self._thin_row_prior(weights)
+        if prior is not None and (thin := thin_rows(data, len(components))).any():
+            codes[thin] = find_codes(*problem, prior)[thin]
+        return codes
 
     def _transform(self, X: Any, entry_weight: Any) -> np.ndarray:
         check_is_fitted(self)
@@ -247,8 +271,13 @@ class WeightedFactorization(Factorization):
     """A factorization whose methods take missing entries and `entry_weight`."""
 
     alpha: float | str
+    reconstruction_err_: float
     _later_parameters: ClassVar[dict[str, Any]] = {"alpha": "auto"}
-    _later_attributes: ClassVar[dict[str, Any]] = {"alpha_": 0.0, "_code_prior": None}
+    _later_attributes: ClassVar[dict[str, Any]] = {
+        "alpha_": 0.0,
+        "_code_prior": None,
+        "_spread_prior": None,
+    }
 
     def _given_alpha(self) -> float | None:
         """Return alpha, or None for "auto"."""
@@ -259,15 +288,31 @@ class WeightedFactorization(Factorization):
 
     def _store_shrinkage(self, shrinkage: Shrinkage) -> None:
         self.alpha_ = float(shrinkage.alpha)
-        # A plain tuple, so that a pickle names no private class.
         self._code_prior = None if shrinkage.prior is None else tuple(shrinkage.prior)
+        self._spread_prior: tuple[Any, ...] | None = None
+
+    def _learn_spread(self, X: Any, weights: Any, codes: np.ndarray | None) -> None:
+        if self._code_prior is not None or self._given_alpha() is not None:
+            return
+        rows = slice(None, None, X.shape[0] // _MAX_PRIOR_ROWS + 1)
+        if codes is not None:
+            sample = codes[rows]
+        else:
+            sample = self._codes(X[rows], None if weights is None else weights[rows])
+        weight = 1.0 if weights is None else float(weights.mean())
+        # Each row's code has taken up the noise of as many entries as it is long.
+        spare = max(math.prod(X.shape[1:]) - self.n_components_, 1)
+        noise = self.reconstruction_err_ / math.sqrt(weight * X.shape[0] * spare)
+        prior = prior_of_codes(
+            sample, self._code_side(), self._objective(), noise, weight
+        )
+        self._spread_prior = None if prior is None else tuple(prior)
 
     def _prior(self, weights: Any) -> CodePrior | None:
-        if self._code_prior is None:
-            return None
-        prior = CodePrior._make(self._code_prior)
-        # An entry without a weight counts as an average one of the fit.
-        return prior._replace(weight=1.0) if weights is None else prior
+        return _as_prior(self._code_prior, weights)
+
+    def _thin_row_prior(self, weights: Any) -> CodePrior | None:
+        return _as_prior(self._spread_prior, weights)
 
     def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
         """Learn the components.

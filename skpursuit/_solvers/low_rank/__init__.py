@@ -16,7 +16,7 @@ from .models import (
     TensorModel,
     complete_rows,
 )
-from .new_rows import CodePrior, find_codes
+from .new_rows import CodePrior, find_codes, prior_of_codes, thin_rows
 from .penalties import Shrinkage
 from .pursuit import FitReport, Schedule
 from .side import EntryLoss, FactorProblem, Side
@@ -46,4 +46,6 @@ __all__ = [
     "find_codes",
     "held_out_loss",
     "local_factors",
+    "prior_of_codes",
+    "thin_rows",
 ]

@@ -26,6 +26,8 @@ _PRICE, _MIN_WORTH = 5e-4, 5e-7
 _ROUGH_TOL, _ROUGH_ITERATIONS = 3e-3, 10
 # A small table is split again, until so many entries are held out or folds are used.
 _ENOUGH_HELD_OUT, _MAX_FOLDS = 1500, 3
+# With fewer entries than this, those folds would hold a handful, so all are used.
+_FEW_ENTRIES = 100
 # The multiply-adds of a block of rows, which is what one thread takes at a time.
 _BLOCK_WORK = 5 * 10**7
 
@@ -207,7 +209,7 @@ def choose_gaussian(
     labels = (schedule.random_state.permutation(len(table))[rows] + columns) % N_FOLDS
     count = min(math.ceil(_ENOUGH_HELD_OUT * N_FOLDS / len(entries)), _MAX_FOLDS)
     folds = []
-    for fold in range(count):
+    for fold in np.unique(labels) if len(entries) < _FEW_ENTRIES else range(count):
         held, train = entries[labels == fold], seen.copy()
         train.flat[held] = False
         folds.append((GaussianFit(table, train), held))

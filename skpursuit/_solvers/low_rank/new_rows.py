@@ -10,6 +10,11 @@ from ..._matrix import Observed
 from ..._utils import require_memory
 from .side import EntryLoss, FactorProblem, Side
 
+# A row with gaps leaves its code open if it has under this many entries for each atom.
+_ENTRIES_PER_ATOM = 4
+# Beside the codes' part in the data, noise is taken as no less than this.
+_MIN_NOISE = 1e-6
+
 
 class CodePrior(NamedTuple):
     """The ridge of a fit, as it bears on the codes, in the user's units.
@@ -25,6 +30,27 @@ class CodePrior(NamedTuple):
     def in_basis(self, change: np.ndarray) -> "CodePrior":
         """Return the prior of codes that are multiplied by a matrix."""
         return self._replace(mixing=self.mixing @ change)
+
+
+def prior_of_codes(
+    codes: np.ndarray, side: Side, objective: EntryLoss, noise: float, weight: float
+) -> CodePrior | None:
+    """Return the ridge that some codes imply, if they and the noise are Gaussian."""
+    codes = codes.astype(np.float64)
+    mean = codes.mean(axis=0) * (side.cap is None and side.project is None)
+    spread = np.hypot.reduce(codes - mean, axis=0) / math.sqrt(len(codes))
+    spread = np.maximum(spread, _MIN_NOISE * np.abs(mean))
+    if objective.is_quadratic:
+        noise = max(noise, _MIN_NOISE * spread.max())
+    if not 0 < noise < math.inf:
+        return None
+    centre = noise * np.divide(mean, spread, out=0 * mean, where=spread > 0)
+    return CodePrior(np.diag(spread / noise), centre, weight)
+
+
+def thin_rows(data: Observed, rank: int) -> np.ndarray:
+    """Mark the rows whose gaps leave too few entries to settle a code."""
+    return data.row_counts < min(_ENTRIES_PER_ATOM * rank, data.shape[1])
 
 
 def coding_problem(
