@@ -28,6 +28,7 @@ def test_every_estimator_is_stored():
 def test_a_stored_model_loads_whole_and_predicts_the_same(path):
     model, X, y, expected = pickle.loads(path.read_bytes())
     assert_close(output(model, X), expected, 1e-7)
+    assert repr(model) == repr(clone(model))
     assert set(vars(model)) >= set(vars(clone(model).fit(X, y)))
 
 
@@ -37,6 +38,9 @@ def write(folder):
         "GreedyNMF-divergence": sk.GreedyNMF(2, beta_loss="kullback-leibler"),
         "MatchingPursuitRegressor-poisson": sk.MatchingPursuitRegressor(loss="poisson"),
         "MatrixPursuit-sparse": sk.MatrixPursuit(right_atoms=UnitVectors(3)),
+        "MatrixPursuitImputer-auto": sk.MatrixPursuitImputer(),
+        "NonNegativeGarroteClassifier-auto": sk.NonNegativeGarroteClassifier(),
+        "PursuitSelector": sk.PursuitSelector(),
     }
     for name, estimator in (ESTIMATORS | variants).items():
         model, (X, y) = clone(estimator).fit(*problem(estimator)), problem(estimator, 1)
