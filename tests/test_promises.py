@@ -185,7 +185,8 @@ def test_a_bad_argument_is_named_and_the_fit_is_kept(estimator):
     X, y = problem(estimator)
     expected = output(estimator.fit(X, y), X)
     for name, good in estimator.get_params(deep=False).items():
-        for bad in "nonsense", -1.5, object():
+        number = np.nan if name in ("min_value", "max_value") else -1.5
+        for bad in "nonsense", number, object():
             before = {k: v for k, v in vars(estimator).items() if k != name}
             with pytest.raises((TypeError, ValueError), match=name):
                 estimator.set_params(**{name: bad}).fit(X[::-1], y)
