@@ -25,7 +25,6 @@ from .._utils import (
     check_non_negative,
     check_samples,
     check_size,
-    check_values,
     chunks,
     is_auto,
     progress,
@@ -57,14 +56,11 @@ def _check_limit(name: str, limit: Any, n_features: int, names: Any) -> np.ndarr
         and limit.index.isin(names).any()
     ):
         limit = limit.reindex(names)
-    values = check_values(
-        np.atleast_1d(limit),
-        name,
-        dtype=np.float64,
-        ensure_2d=False,
-        ensure_all_finite=False,
-    )
-    if np.isnan(values).any() or np.shape(limit) not in ((), (n_features,)):
+    try:
+        values = np.asarray(limit, dtype=np.float64)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if np.isnan(values).any() or values.shape not in ((), (n_features,)):
         raise ValueError(
             f"{name} must be a number, or one for each of the {n_features} features, "
             f"with infinity for no limit; got {limit!r}."
