@@ -14,6 +14,7 @@ from .quadratic import (
     stepped,
     weight_gap,
 )
+from .quantile import weighted_quantile
 
 __all__ = [
     "AbsoluteRegression",
@@ -32,4 +33,5 @@ __all__ = [
     "stepped",
     "symmetric_power",
     "weight_gap",
+    "weighted_quantile",
 ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._numerics import weighted_quantile
 from ..._utils import report, set_loss_unit
 from .decay import Decay, Terms
 from .pursuit import RatePursuit
@@ -214,12 +215,6 @@ def _fit(
     )
 
 
-def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
-    order = values.argsort()
-    below = weights[order].cumsum()
-    return float(values[order[below.searchsorted(share * below[-1])]])
-
-
 def fit_exponentials(
     x: np.ndarray,
     y: np.ndarray,
@@ -235,9 +230,10 @@ def fit_exponentials(
     if settings.squared:
         return _fit(x, y, weights, settings)
     shares = np.ones(len(y)) if weights is None else weights / weights.max()
+    shares = shares.astype(np.float64) / shares.sum(dtype=np.float64)
     x, y = x.astype(np.float64), y.astype(np.float64)
-    centre = _quantile(y, shares, 0.5) if settings.has_offset else 0.0
-    reach = _WILD * _quantile(np.abs(y - centre), shares, _BULK)
+    centre = weighted_quantile(y, shares) if settings.has_offset else 0.0
+    reach = _WILD * weighted_quantile(np.abs(y - centre), shares, _BULK)
     is_wild = (np.abs(y - centre) > reach) & (shares > 0)
     if reach and is_wild.any():
         tamed = np.where(is_wild, centre + np.sign(y - centre) * reach, y)

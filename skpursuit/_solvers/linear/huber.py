@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._numerics import weighted_quantile
 from .criterion import Criterion
 from .engines import NewtonEngine
 from .families import residual_norm, weighted_problem
 from .losses import BoundedHuber
 from .problem import ScaledProblem
-from .samples import Samples, weighted_median
+from .samples import Samples
 from .task import Family, Plan, Task
 
 # The median absolute deviation of a standard normal variable.
@@ -25,20 +26,20 @@ def _reach(deviations: np.ndarray, shares: np.ndarray) -> float:
     shares = shares * (deviations > 0)
     if not shares.any():
         return np.inf
-    return _WILD * weighted_median(deviations, shares / shares.sum())
+    return _WILD * weighted_quantile(deviations, shares / shares.sum())
 
 
 def _spread(residuals: np.ndarray, shares: np.ndarray) -> float:
     """A robust estimate of the standard deviation, which is zero only if all agree."""
-    sizes = np.abs(residuals - weighted_median(residuals, shares))
-    if median := weighted_median(sizes, shares):
+    sizes = np.abs(residuals - weighted_quantile(residuals, shares))
+    if median := weighted_quantile(sizes, shares):
         return median / _NORMAL_DEVIATION
     return float(shares @ np.minimum(sizes, _reach(sizes, shares)))
 
 
 def _problem(samples: Samples, y: np.ndarray, threshold: float) -> ScaledProblem:
     # Measured from its median, a target with a large offset loses no digits.
-    baseline = weighted_median(y, samples.shares) if samples.center else 0.0
+    baseline = weighted_quantile(y, samples.shares) if samples.center else 0.0
     y = y - baseline
     reach = max(_reach(np.abs(y), samples.shares), threshold)
     loss = BoundedHuber(y[None], threshold, samples.shares[None], reach)

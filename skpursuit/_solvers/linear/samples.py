@@ -88,10 +88,3 @@ class Samples:
         """Return a regression's targets as rows."""
         assert_all_finite(self.y, input_name="y")
         return self.y.reshape(len(self.y), -1).T.astype(np.float64)
-
-
-def weighted_median(values: np.ndarray, shares: np.ndarray) -> float:
-    """The median, with weights that sum to 1 and count as repeats do."""
-    order = np.argsort(values)
-    middle = np.searchsorted(shares[order].cumsum(), [0.5 - 1e-12, 0.5 + 1e-12])
-    return float(values[order[middle]].mean())
