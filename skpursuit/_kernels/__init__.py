@@ -1,29 +1,33 @@
 """Compiled loops: arrays in, arrays out, no policy. All release the GIL."""
 
-from .active_set import (
-    NOISE,
-    ActiveSet,
-    GramActiveSet,
-    OrthogonalActiveSet,
-    solve_each,
-    solve_hull,
-)
+from .active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, standardize, take
 from .conditionals import fill_gaps
+from .count_codes import CountPursuit, count_merits
 from .entries import add_row_grams, sample, sweep_counts
 from .newton import NewtonFit
 from .products import dense_product, sparse_product
 from .residuals import subtract_atoms, summarize
-from .row_losses import HuberRows, LogisticRows, MultinomialRows, PoissonRows, RowLoss
+from .row_losses import (
+    DivergenceRows,
+    HuberRows,
+    LogisticRows,
+    MultinomialRows,
+    PoissonRows,
+    RowLoss,
+)
 from .simd import instruction_sets
+from .small_problems import solve_cone, solve_each, solve_hull
 from .sweeps import sweep, sweep_each, sweep_groups
 
 __all__ = [
     "NOISE",
     "ActiveSet",
     "ColumnPool",
+    "CountPursuit",
+    "DivergenceRows",
     "GramActiveSet",
     "HuberRows",
     "LogisticRows",
@@ -36,10 +40,12 @@ __all__ = [
     "add_row_grams",
     "aligned_zeros",
     "code_signals",
+    "count_merits",
     "dense_product",
     "fill_gaps",
     "instruction_sets",
     "sample",
+    "solve_cone",
     "solve_each",
     "solve_hull",
     "sparse_product",

@@ -1,5 +1,3 @@
-from typing import Any
-
 from numpy import ndarray
 
 NOISE: float
@@ -43,10 +41,3 @@ class GramActiveSet(ActiveSet):
     ) -> None: ...
 
 class OrthogonalActiveSet(ActiveSet): ...
-
-def solve_each(
-    grams: ndarray, targets: ndarray, weights: ndarray, max_atoms: int, span: bool
-) -> None: ...
-def solve_hull(
-    atoms: ndarray, signals: ndarray, weights: ndarray, limits: Any
-) -> None: ...

@@ -13,12 +13,13 @@ import numpy as np
 from scipy.linalg import cython_lapack
 
 cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memmove, memset
 
 from .lapack cimport dpotrf_type, routine
-from .simd cimport SKP_LINE_DOUBLES, primitives, skp_int, skp_primitives
+from .simd cimport SKP_LINE_DOUBLES, primitives, skp_int
 
 from .._utils import checkpoint
 
@@ -59,27 +60,26 @@ cdef class ActiveSet:
         Allow negative weights, which makes this orthogonal matching pursuit.
     """
 
-    cdef const skp_primitives* simd
-    cdef const double[:, ::1] atoms
-    cdef skp_int n_atoms, capacity, stride, max_atoms, size
-    cdef bint greedy, span
-    cdef double[:, ::1] R
-    cdef skp_int[::1] active, tried
-    # One entry for each active atom.
-    cdef double[::1] explained, direction
-    # One entry for each atom. The mask is -inf where the oracle must not look.
-    cdef double[::1] weights, correlation, mask
-    cdef double threshold, rss_goal
-    cdef readonly double rss, gain, best
-    # The work since the last checkpoint, and what that raised.
-    cdef double work
-    cdef bint interrupted
-    cdef object interrupt
+    def __init__(
+        self, const double[:, ::1] atoms, max_rank, max_atoms, greedy, span=False
+    ):
+        self.owner = atoms.base
+        with cython.boundscheck(False):
+            self.atoms = &atoms[0, 0]
+        self.n_atoms, self.width = atoms.shape[0], atoms.shape[1]
+        self._prepare(max_rank, max_atoms, greedy, span)
 
-    def __init__(self, atoms, skp_int max_rank, max_atoms, greedy, span=False):
+    def __dealloc__(self):
+        PyMem_Free(self.memory)
+
+    cdef double* _reserve(
+        self, skp_int max_rank, skp_int max_atoms, bint greedy, bint span, size_t extra
+    ) except NULL:
+        """Allocate all at once, since arrays take longer than a small problem does.
+
+        Returns room for `extra` more numbers.
+        """
         self.simd = primitives()
-        self.atoms = atoms
-        self.n_atoms = self.atoms.shape[0]
         self.capacity = min(max_rank, self.n_atoms)
         self.max_atoms, self.greedy, self.span = max_atoms, greedy, span
         # An odd number of cache lines in a row spreads a column over the cache.
@@ -87,12 +87,24 @@ cdef class ActiveSet:
         if lines % 2 == 0:
             lines += 1
         self.stride = lines * SKP_LINE_DOUBLES
-        self.R = np.empty((self.capacity + 1, self.stride))
-        cdef skp_int[:, ::1] indices = np.empty((2, self.n_atoms + 1), np.intp)
-        cdef double[:, ::1] values = np.empty((5, self.n_atoms + 1))
-        self.active, self.tried = indices[0], indices[1]
-        self.explained, self.direction = values[0], values[1]
-        self.weights, self.correlation, self.mask = values[2], values[3], values[4]
+        cdef size_t length = self.n_atoms + 1
+        cdef size_t square = (self.capacity + 1) * self.stride
+        self.memory = PyMem_Malloc((square + 7 * length + extra) * sizeof(double))
+        if self.memory == NULL:
+            raise MemoryError
+        self.R = <double*>self.memory
+        self.explained = self.R + square
+        self.direction = self.explained + length
+        self.weights = self.direction + length
+        self.correlation = self.weights + length
+        self.mask = self.correlation + length
+        self.active = <skp_int*>(self.mask + length)
+        self.tried = self.active + length
+        return self.mask + 3 * length
+
+    cdef _prepare(self, skp_int max_rank, skp_int max_atoms, bint greedy, bint span):
+        """Get ready, once `atoms`, `n_atoms` and `width` are set."""
+        raise NotImplementedError
 
     cdef void _load(self, const double* residual) noexcept nogil:
         """Take the residual at the current weights, and factor their support."""
@@ -129,9 +141,9 @@ cdef class ActiveSet:
         except BaseException as error:
             self.interrupted, self.interrupt = True, error
 
-    cdef inline bint _go_on(self) noexcept nogil:
+    cdef bint _go_on(self) noexcept nogil:
         """Count a step on the factor. After an interrupt, every loop ends."""
-        self.work += (self.size + 16.0) * self.atoms.shape[1]
+        self.work += (self.size + 16.0) * self.width
         if self.work > CHECK_PERIOD:
             with gil:
                 self._checkpoint()
@@ -140,10 +152,6 @@ cdef class ActiveSet:
     cdef _raise_interrupt(self):
         if self.interrupted:
             raise self.interrupt
-
-    cdef inline double _useful(self, double value) noexcept nogil:
-        """The size of a weight or correlation, negative if its sign is not allowed."""
-        return fabs(value) if self.span else value
 
     cdef bint _append(self, skp_int atom, double least) noexcept nogil:
         """Make an atom active if it explains more than `least` of the residual."""
@@ -154,8 +162,8 @@ cdef class ActiveSet:
         if distance == 0 or not self._useful(self.explained[k]) > least:
             return False
         for i in range(k):
-            self.R[i, k] = self.direction[i]
-        self.R[k, k] = distance
+            self._row(i)[k] = self.direction[i]
+        self._row(k)[k] = distance
         self.active[k] = atom
         self.mask[atom] = -INFINITY
         self._on_append()
@@ -170,13 +178,13 @@ cdef class ActiveSet:
         self.weights[self.active[position]] = 0
         self.mask[self.active[position]] = 0
         for i in range(position + 1):
-            memmove(&self.R[i, position], &self.R[i, position + 1], tail)
+            memmove(&self._row(i)[position], &self._row(i)[position + 1], tail)
         for i in range(position, last):
             # Row i is already shifted left. Row i + 1 is shifted as it is rotated.
-            a, b = self.R[i, i], self.R[i + 1, i + 1]
+            a, b = self._row(i)[i], self._row(i + 1)[i + 1]
             norm = sqrt(a * a + b * b)
             c, s = a / norm, b / norm
-            self.simd.rotate(&self.R[i + 1, i], &self.R[i, i], last - i, 1, c, -s)
+            self.simd.rotate(self._row(i + 1) + i, self._row(i) + i, last - i, 1, c, -s)
             a, b = self.explained[i], self.explained[i + 1]
             self.explained[i], self.explained[i + 1] = c * a + s * b, c * b - s * a
             self._on_rotate(i, c, s)
@@ -188,12 +196,12 @@ cdef class ActiveSet:
         """Minimize over the cone of the active atoms (Algorithm 4, lines 6 and 7)."""
         cdef skp_int i, blocker, size
         cdef double step, weight
-        cdef double* direction = &self.direction[0]
-        cdef double* explained = &self.explained[0]
+        cdef double* direction = self.direction
+        cdef double* explained = self.explained
         self.gain = 0
         while self.size and self._go_on():
             memcpy(direction, explained, self.size * sizeof(double))
-            self.simd.solve(&self.R[0, 0], self.stride, self.size, direction)
+            self.simd.solve(self.R, self.stride, self.size, direction)
             # Go toward the least-squares weights until one of them reaches zero.
             step, blocker = 1, -1
             for i in range(self.size):
@@ -230,8 +238,8 @@ cdef class ActiveSet:
     cdef void _start(
         self, const double* residual, const double* weights, double rss, double goal
     ) noexcept nogil:
-        memcpy(&self.weights[0], weights, self.n_atoms * sizeof(double))
-        memset(&self.mask[0], 0, self.n_atoms * sizeof(double))
+        memcpy(self.weights, weights, self.n_atoms * sizeof(double))
+        memset(self.mask, 0, self.n_atoms * sizeof(double))
         self.size, self.rss, self.rss_goal = 0, rss, max(goal, FLOOR * FLOOR)
         self._load(residual)
         self._correct()
@@ -249,7 +257,7 @@ cdef class ActiveSet:
             return False
         while self.size < size + batch and (self.size == size or n_tried < 2 * batch):
             atom = self.simd.argmax(
-                &self.correlation[0], &self.mask[0], self.n_atoms, other_sign
+                self.correlation, self.mask, self.n_atoms, other_sign
             )
             score = self._useful(self.correlation[atom])
             if not score + self.mask[atom] > self.threshold:
@@ -269,16 +277,23 @@ cdef class ActiveSet:
         self._correct()
         return self.gain > 0
 
+    cdef skp_int _run(self, skp_int max_iter) noexcept nogil:
+        """Step until the end or the limit, and return the number of steps."""
+        cdef skp_int n_iter = 0
+        while n_iter < max_iter and self._step():
+            n_iter += 1
+        return n_iter
+
     cdef double _condition(self) noexcept nogil:
         """Estimate the norm of the inverse of R'R by one step of inverse iteration."""
         cdef skp_int i, k = self.size
-        cdef double* probe = &self.direction[0]
+        cdef double* probe = self.direction
         for i in range(k):
             # Fixed, but in no pattern that the weakest direction could avoid.
             probe[i] = ((i * 40503 + 12345) % 65536) / 32768.0 - 1
-        self.simd.solve(&self.R[0, 0], self.stride, k, probe)
+        self.simd.solve(self.R, self.stride, k, probe)
         cdef double before = self.simd.dot(probe, probe, k)
-        self.simd.solve_transposed(&self.R[0, 0], self.stride, k, probe)
+        self.simd.solve_transposed(self.R, self.stride, k, probe)
         return self.simd.dot(probe, probe, k) / before if k else 1
 
     cdef double _error(self, const double* start) noexcept nogil:
@@ -324,7 +339,7 @@ cdef class ActiveSet:
                 while moving and self.size <= size:
                     moving = self._step()
                 memcpy(
-                    &iterates[row, 0], &self.weights[0], self.n_atoms * sizeof(double)
+                    &iterates[row, 0], self.weights, self.n_atoms * sizeof(double)
                 )
         self._raise_interrupt()
 
@@ -332,7 +347,8 @@ cdef class ActiveSet:
         """Return a copy of the current weights."""
         result = np.empty(self.n_atoms)
         cdef double[::1] out = result
-        out[:] = self.weights[:self.n_atoms]
+        if self.n_atoms:
+            memcpy(&out[0], self.weights, self.n_atoms * sizeof(double))
         return result
 
     def error(self, const double[::1] start):
@@ -371,7 +387,7 @@ cdef class ActiveSet:
                     n_iter[target] += 1
                 error[target] = self._error(&weights[target, 0])
                 memcpy(
-                    &weights[target, 0], &self.weights[0], self.n_atoms * sizeof(double)
+                    &weights[target, 0], self.weights, self.n_atoms * sizeof(double)
                 )
         self._raise_interrupt()
         return errors
@@ -384,19 +400,18 @@ cdef class GramActiveSet(ActiveSet):
     `ridge` counts as added to the diagonal, so that many penalties share one matrix.
     """
 
-    # The weights at which the correlations hold, and the change since then.
-    cdef double[::1] anchor, change
-    cdef double ridge
-
     def __init__(self, atoms, max_rank, max_atoms, greedy, span=False, ridge=0.0):
         super().__init__(atoms, max_rank, max_atoms, greedy, span)
         self.ridge = ridge
-        self.anchor, self.change = np.empty((2, self.n_atoms + 1))
-        self.threshold = FLOOR
+
+    cdef _prepare(self, skp_int max_rank, skp_int max_atoms, bint greedy, bint span):
+        cdef skp_int length = self.n_atoms + 1
+        self.anchor = self._reserve(max_rank, max_atoms, greedy, span, 2 * length)
+        self.change, self.threshold = self.anchor + length, FLOOR
 
     cdef void _load(self, const double* residual) noexcept nogil:
-        memcpy(&self.correlation[0], residual, self.n_atoms * sizeof(double))
-        memcpy(&self.anchor[0], &self.weights[0], self.n_atoms * sizeof(double))
+        memcpy(self.correlation, residual, self.n_atoms * sizeof(double))
+        memcpy(self.anchor, self.weights, self.n_atoms * sizeof(double))
         # The running sum of squares is a difference, good to rounding of its start.
         if self.rss < INFINITY:
             self.rss_goal = max(self.rss_goal, FLOOR * self.rss)
@@ -414,11 +429,11 @@ cdef class GramActiveSet(ActiveSet):
             return False
         for i in range(k):
             for j in range(i, k):
-                self.R[i, j] = self.atoms[self.active[i], self.active[j]]
-            self.R[i, i] += self.ridge
-        dpotrf("L", &k, &self.R[0, 0], &stride, &info)
+                self._row(i)[j] = self._atom(self.active[i])[self.active[j]]
+            self._row(i)[i] += self.ridge
+        dpotrf("L", &k, self.R, &stride, &info)
         for i in range(k):
-            if info or self.R[i, i] ** 2 < GRAM_PIVOT:
+            if info or self._row(i)[i] ** 2 < GRAM_PIVOT:
                 return False
         for i in range(k):
             self.mask[self.active[i]] = -INFINITY
@@ -431,12 +446,12 @@ cdef class GramActiveSet(ActiveSet):
         for i in range(self.size):
             self.explained[i] = self.correlation[self.active[i]]
         self.simd.solve_transposed(
-            &self.R[0, 0], self.stride, self.size, &self.explained[0]
+            self.R, self.stride, self.size, self.explained
         )
 
     cdef void _release(self, skp_int atom) noexcept nogil:
         cdef double weight = self.weights[atom]
-        cdef double square = self.atoms[atom, atom] + self.ridge
+        cdef double square = self._atom(atom)[atom] + self.ridge
         self.rss += weight * (2 * self.correlation[atom] + square * weight)
         self.weights[atom] = 0
         self._correlate()
@@ -444,16 +459,16 @@ cdef class GramActiveSet(ActiveSet):
 
     cdef double _project(self, skp_int atom) noexcept nogil:
         cdef skp_int i, k = self.size
-        cdef double* column = &self.direction[0]
+        cdef double* column = self.direction
         for i in range(k):
-            column[i] = self.atoms[atom, self.active[i]]
-        self.simd.solve_transposed(&self.R[0, 0], self.stride, k, column)
-        cdef double square = self.atoms[atom, atom] + self.ridge
+            column[i] = self._atom(atom)[self.active[i]]
+        self.simd.solve_transposed(self.R, self.stride, k, column)
+        cdef double square = self._atom(atom)[atom] + self.ridge
         cdef double pivot = square - self.simd.dot(column, column, k)
         if not pivot > GRAM_PIVOT:
             return 0
         self.explained[k] = (
-            self.correlation[atom] - self.simd.dot(column, &self.explained[0], k)
+            self.correlation[atom] - self.simd.dot(column, self.explained, k)
         ) / sqrt(pivot)
         return sqrt(pivot)
 
@@ -467,8 +482,8 @@ cdef class GramActiveSet(ActiveSet):
                 self.correlation[atom] -= self.ridge * self.change[count]
                 count += 1
         self.simd.subtract_rows(
-            &self.correlation[0], self.n_atoms, &self.atoms[0, 0], self.n_atoms,
-            &self.tried[0], &self.change[0], count,
+            self.correlation, self.n_atoms, self.atoms, self.width,
+            self.tried, self.change, count,
         )
 
     cdef double _error(self, const double* start) noexcept nogil:
@@ -479,68 +494,18 @@ cdef class GramActiveSet(ActiveSet):
         return DBL_EPSILON * self._condition() * sqrt(moved)
 
 
-def solve_each(
-    const double[:, :, :] grams,
-    const double[:, :] targets,
-    double[:, ::1] weights,
-    skp_int max_atoms,
-    bint span,
-):
-    """Minimize ``w @ G @ w - 2 * t @ w`` for each Gram matrix and target, in place.
-
-    The atoms need not have unit norm. One of norm zero gets weight zero.
-    """
-    cdef skp_int k = weights.shape[1], row, i, j, _
-    cdef double[:, ::1] gram = np.empty((k, k)), work = np.empty((3, k))
-    cdef double[::1] scale = work[0], residual = work[1], start = work[2]
-    cdef GramActiveSet pursuit = GramActiveSet(gram, k, max_atoms, max_atoms < k, span)
-    cdef double unit
-    with nogil:
-        for row in range(weights.shape[0]):
-            if pursuit.interrupted:
-                break
-            unit = 1e-300
-            for i in range(k):
-                scale[i] = 1 / sqrt(grams[row, i, i]) if grams[row, i, i] > 0 else 0
-                unit = max(unit, fabs(targets[row, i] * scale[i]))
-            for i in range(k):
-                start[i] = weights[row, i] / scale[i] / unit if scale[i] else 0
-                # A start that dwarfs the target would leave only rounding error.
-                start[i] = start[i] if fabs(start[i]) < 1e4 else 0
-                for j in range(k):
-                    gram[i, j] = grams[row, i, j] * scale[i] * scale[j]
-            for i in range(k):
-                residual[i] = targets[row, i] * scale[i] / unit
-                residual[i] -= pursuit.simd.dot(&gram[i, 0], &start[0], k)
-            pursuit._start(&residual[0], &start[0], INFINITY, 0)
-            for _ in range(30 * k + 100):
-                if not pursuit._step():
-                    break
-            for i in range(k):
-                weights[row, i] = pursuit.weights[i] * scale[i] * unit
-    pursuit._raise_interrupt()
-
-
 @cython.final
 cdef class OrthogonalActiveSet(ActiveSet):
     """The accurate form: it keeps Q, so the condition number is never squared."""
 
-    cdef skp_int length
-    cdef double[:, ::1] Q
-    # The residual outside the active span.
-    cdef double[::1] rest, overlap
-    # The part of the sum of squares that lies outside the coordinates given.
-    cdef double beyond
-
-    def __init__(self, atoms, max_rank, max_atoms, greedy, span=False):
-        super().__init__(atoms, min(max_rank, atoms.shape[1]), max_atoms, greedy, span)
-        self.length = self.atoms.shape[1]
-        self.Q = np.empty((self.capacity + 2, self.length))
-        self.rest, self.overlap = self.Q[self.capacity], self.Q[self.capacity + 1]
+    cdef _prepare(self, skp_int max_rank, skp_int max_atoms, bint greedy, bint span):
+        cdef skp_int rank = min(max_rank, self.width, self.n_atoms)
+        self.Q = self._reserve(rank, max_atoms, greedy, span, (rank + 2) * self.width)
+        self.rest, self.overlap = self._basis(rank), self._basis(rank + 1)
 
     cdef void _load(self, const double* residual) noexcept nogil:
-        memcpy(&self.rest[0], residual, self.length * sizeof(double))
-        self.beyond = self.rss - self.simd.dot(residual, residual, self.length)
+        memcpy(self.rest, residual, self.width * sizeof(double))
+        self.beyond = self.rss - self.simd.dot(residual, residual, self.width)
         if self.beyond < FLOOR * self.rss:
             self.beyond = 0
         self._append_support()
@@ -548,118 +513,61 @@ cdef class OrthogonalActiveSet(ActiveSet):
     cdef void _orthogonalize(self, double* vector, double* parts) noexcept nogil:
         """Move what lies in the active span from vector to parts."""
         cdef skp_int i
+        self.simd.dot_rows(
+            self.overlap, vector, self.width, self.Q, self.width, NULL, self.size
+        )
         for i in range(self.size):
-            self.overlap[i] = self.simd.dot(&self.Q[i, 0], vector, self.length)
             parts[i] += self.overlap[i]
         self.simd.subtract_rows(
-            vector, self.length, &self.Q[0, 0], self.length, NULL, &self.overlap[0],
+            vector, self.width, self.Q, self.width, NULL, self.overlap,
             self.size,
         )
 
     cdef double _project(self, skp_int atom) noexcept nogil:
         cdef skp_int i, k = self.size
-        cdef double* q = &self.Q[k, 0]
-        memcpy(q, &self.atoms[atom, 0], self.length * sizeof(double))
-        memset(&self.direction[0], 0, k * sizeof(double))
+        cdef double* q = self._basis(k)
+        memcpy(q, self._atom(atom), self.width * sizeof(double))
+        memset(self.direction, 0, k * sizeof(double))
         # Gram-Schmidt done twice is orthogonal to rounding.
-        self._orthogonalize(q, &self.direction[0])
-        self._orthogonalize(q, &self.direction[0])
-        cdef double pivot = self.simd.dot(q, q, self.length)
+        self._orthogonalize(q, self.direction)
+        self._orthogonalize(q, self.direction)
+        cdef double pivot = self.simd.dot(q, q, self.width)
         if not pivot > ORTHOGONAL_PIVOT:
             return 0
         cdef double distance = sqrt(pivot)
-        for i in range(self.length):
+        for i in range(self.width):
             q[i] *= 1 / distance
-        self.explained[k] = self.simd.dot(q, &self.rest[0], self.length)
+        self.explained[k] = self.simd.dot(q, self.rest, self.width)
         return distance
 
     cdef void _correlate(self) noexcept nogil:
-        cdef skp_int atom
-        cdef double* rest = &self.rest[0]
+        cdef double* rest = self.rest
         # Then the correlations are accurate beside the residual, not only the target.
-        self._orthogonalize(rest, &self.explained[0])
-        self.work += <double>self.n_atoms * self.length
-        cdef double square = self.simd.dot(rest, rest, self.length)
+        self._orthogonalize(rest, self.explained)
+        self.work += <double>self.n_atoms * self.width
+        cdef double square = self.simd.dot(rest, rest, self.width)
         self.rss, self.threshold = self.beyond + square, DBL_EPSILON * sqrt(square) / 4
-        for atom in range(self.n_atoms):
-            self.correlation[atom] = self.simd.dot(
-                &self.atoms[atom, 0], rest, self.length
-            )
+        self.simd.dot_rows(
+            self.correlation, rest, self.width, self.atoms, self.width, NULL,
+            self.n_atoms,
+        )
 
     cdef void _subtract(self, double amount, const double* vector) noexcept nogil:
-        self.simd.subtract_rows(&self.rest[0], self.length, vector, 0, NULL, &amount, 1)
+        self.simd.subtract_rows(self.rest, self.width, vector, 0, NULL, &amount, 1)
 
     cdef void _release(self, skp_int atom) noexcept nogil:
-        self._subtract(-self.weights[atom], &self.atoms[atom, 0])
+        self._subtract(-self.weights[atom], self._atom(atom))
         self.weights[atom] = 0
-        self._orthogonalize(&self.rest[0], &self.explained[0])
+        self._orthogonalize(self.rest, self.explained)
 
     cdef void _on_append(self) noexcept nogil:
-        self._subtract(self.explained[self.size], &self.Q[self.size, 0])
+        self._subtract(self.explained[self.size], self._basis(self.size))
 
     cdef void _on_remove(self) noexcept nogil:
-        self._subtract(-self.explained[self.size], &self.Q[self.size, 0])
+        self._subtract(-self.explained[self.size], self._basis(self.size))
 
     cdef void _on_rotate(self, skp_int row, double c, double s) noexcept nogil:
-        self.simd.rotate(&self.Q[row, 0], &self.Q[row + 1, 0], self.length, 0, c, s)
+        self.simd.rotate(self._basis(row), self._basis(row + 1), self.width, 0, c, s)
 
     cdef bint _on_refusal(self) noexcept nogil:
         return True
-
-
-def solve_hull(
-    const double[:, ::1] atoms,
-    const double[:, ::1] signals,
-    double[:, ::1] weights,
-    limits,
-):
-    """Set each row of weights to the point of the simplex that best gives its signal.
-
-    With the signal as the origin and a coordinate of 1 appended to the atoms, the point
-    of their cone nearest to (0, 1) is a multiple of the point of their hull nearest to
-    the signal. Pursuit over that cone is fully corrective Frank-Wolfe.
-    """
-    cdef skp_int k = atoms.shape[0], n = atoms.shape[1], row, i, j, nearest, _
-    cdef skp_int max_iter = limits.max_iter
-    cdef double[:, ::1] lifted = np.ones((k, n + 1))
-    cdef double[::1] residual = np.zeros(n + 1)
-    cdef OrthogonalActiveSet pursuit = OrthogonalActiveSet(
-        lifted, k, limits.max_atoms, limits.greedy
-    )
-    cdef double unit, square, least, goal, total, tol = limits.residual_tol
-    cdef double largest = np.abs(atoms).max()
-    with nogil:
-        for row in range(signals.shape[0]):
-            # Scale by a bound first, so that the squares cannot overflow.
-            unit, nearest, least, total = largest, 0, INFINITY, 0
-            for j in range(n):
-                unit = max(unit, fabs(signals[row, j]))
-            unit = 1 / max(unit, 1e-300)
-            for i in range(k):
-                for j in range(n):
-                    lifted[i, j] = (atoms[i, j] - signals[row, j]) * unit
-                square = pursuit.simd.dot(&lifted[i, 0], &lifted[i, 0], n)
-                total = max(total, square)
-                if square < least:
-                    nearest, least = i, square
-            total = 1 / sqrt(total) if total > 0 else 1
-            for i in range(k):
-                weights[row, i] = i == nearest
-                for j in range(n):
-                    lifted[i, j] *= total
-            for j in range(n):
-                residual[j] = -lifted[nearest, j]
-            square = pursuit.simd.dot(&residual[0], &residual[0], n)
-            goal = min(tol * unit * total, 2.0) ** 2
-            pursuit._start(&residual[0], &weights[row, 0], square, goal / (1 + goal))
-            for _ in range(max_iter):
-                if not pursuit._step():
-                    break
-            if pursuit.interrupted:
-                break
-            total = 0
-            for i in range(k):
-                total += pursuit.weights[i]
-            for i in range(k):
-                weights[row, i] = pursuit.weights[i] / total
-    pursuit._raise_interrupt()

@@ -53,8 +53,8 @@ cdef class NewtonFit:
     """Minimizes ``weights @ losses + ridge / 2 * v @ v + l1 * sum(v)`` over v.
 
     A variable adds its value times one column of a pool, along one direction of the
-    outputs, to the predictions. The intercepts are the first variables, and are neither
-    penalized nor constrained.
+    outputs, to the predictions. The intercepts are the first variables, are not
+    penalized, and have no bound but the loss's own.
 
     Parameters
     ----------
@@ -117,7 +117,7 @@ cdef class NewtonFit:
         self._reserve(4 * self.n_outputs)
         if intercept is not None:
             self.n_intercepts = self.n_outputs
-            self.add(0)
+            self.add(0, None, loss.least_intercept)
         # It stays so if the start makes the loss overflow.
         self.loss = self.objective = INFINITY
         cdef skp_int k
@@ -541,9 +541,10 @@ cdef class NewtonFit:
 
     def freedom(self):
         """Estimate the degrees of freedom beside the intercepts, from the pivots."""
-        cdef skp_int i
+        cdef skp_int i, v
         cdef double total = 0
         for i in range(self.n_free):
-            if self.free[i] >= self.n_intercepts:
+            v = self.free[i]
+            if v >= self.n_intercepts and self.hessian[v, v] > 0:
                 total += max(1 - self.ridge / (self.R[i, i] * self.R[i, i]), 0)
         return total

@@ -14,6 +14,7 @@ cdef class RowLoss:
     # The rows, rounded up to whole vectors.
     cdef readonly skp_int stride
     cdef const double[:, ::1] targets
+    cdef double least_intercept
 
     cdef void evaluate(self, Evaluation at, const double* weights) noexcept nogil
     cdef void bend(

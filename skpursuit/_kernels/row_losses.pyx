@@ -23,6 +23,7 @@ cdef class RowLoss:
         self.targets = np.ascontiguousarray(targets, np.float64)
         self.n_outputs, self.n_rows = self.targets.shape[0], self.targets.shape[1]
         self.stride = round_up(self.n_rows, SKP_LINE_DOUBLES)
+        self.least_intercept = -INFINITY
 
     cdef void evaluate(self, Evaluation at, const double* weights) noexcept nogil:
         """Fill in each row's loss, its weighted slopes, and what `bend` needs."""
@@ -102,6 +103,41 @@ cdef class PoissonRows(RowLoss):
             at.slopes[i] = weights[i] * (means[i] - y[i])
             if at.predictions[i] > MAX_LOG and weights[i] > 0:
                 at.losses[i] = INFINITY
+
+
+@cython.final
+cdef class DivergenceRows(RowLoss):
+    """The Kullback-Leibler divergence, of predictions that are the means themselves.
+
+    A share `floor` of each count is added to its mean, which keeps the loss finite.
+    """
+
+    cdef double floor
+
+    def __init__(self, targets, floor):
+        super().__init__(targets)
+        self.floor, self.least_intercept = floor, 0
+
+    cdef void evaluate(self, Evaluation at, const double* weights) noexcept nogil:
+        cdef const double* y = &self.targets[0, 0]
+        cdef double* ratios = at.curvatures
+        cdef skp_int i
+        cdef double mean
+        for i in range(self.stride):
+            ratios[i] = 1
+            if i < self.n_rows and y[i] > 0:
+                ratios[i] = max(at.predictions[i], 0) / y[i] + self.floor
+            at.losses[i] = ratios[i]
+        primitives().logarithms(at.losses, self.stride)
+        for i in range(self.n_rows):
+            if y[i] > 0:
+                mean = ratios[i] * y[i]
+                at.losses[i] = y[i] * (ratios[i] - 1 - at.losses[i])
+                at.slopes[i] = weights[i] * (1 - 1 / ratios[i])
+                at.curvatures[i] = 1 / (ratios[i] * mean)
+            else:
+                at.losses[i], at.slopes[i] = at.predictions[i], weights[i]
+                at.curvatures[i] = 0
 
 
 @cython.final

@@ -82,6 +82,7 @@ cdef extern from "primitives/interface.h" nogil:
             skp_int
         ) noexcept nogil
         void (*exponentials)(double*, skp_int) noexcept nogil
+        void (*logarithms)(double*, skp_int) noexcept nogil
         void (*logarithms_of_one_plus)(double*, skp_int) noexcept nogil
 
 

@@ -6,6 +6,7 @@ from .interface import Matrix
 from .observed import DataSummary, Observed, entry_rows, sum_over_entries, with_data
 from .parts import N_FOLDS, column_units, folds, in_units, sample_rows
 from .ridged import Ridged
+from .rotated import Rotated
 from .sparse import SparseMatrix
 from .tensors import observe_unfolding, observe_unfoldings
 from .unit_columns import Standardized, standardized
@@ -17,6 +18,7 @@ __all__ = [
     "Matrix",
     "Observed",
     "Ridged",
+    "Rotated",
     "SparseMatrix",
     "Standardized",
     "as_matrix",

@@ -67,6 +67,11 @@ class Standardized(ABC):
     def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
         """Return the rows from `first` on of the Gram matrix of some columns."""
 
+    def squares(self, weights: np.ndarray) -> np.ndarray:
+        """Return the sum of squares of each column, under weights of the rows."""
+        parts = chunks(self.shape[1], 8 * BLOCK_SIZE // self.shape[0])
+        return np.concatenate([np.square(self.take(part)) @ weights for part in parts])
+
     def reduce(
         self, columns: np.ndarray, vectors: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -178,6 +183,14 @@ class Implicit(Standardized):
 
     def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
         return np.ascontiguousarray(self._matrix.gram(self._select(columns), first))
+
+    def squares(self, weights: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            _, sums = self._matrix.moments(self._shift, weights * self._row_scale**2)
+        is_usual = (sums < _MAX_SQUARES) & ((sums > _MIN_SQUARES) | (sums == 0))
+        if not is_usual.all():
+            return super().squares(weights)
+        return sums * self._scale * self._scale
 
 
 def standardized(

@@ -32,6 +32,8 @@ from .._utils import (
 )
 from ._rebuild import rebuild
 
+_KL = "kullback-leibler"
+
 
 def _count_unobserved(X: Any) -> int:
     """Return the number of rows that are all NaN."""
@@ -60,6 +62,9 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         The most atoms in a code. None, or a number above what exists, is no cap.
     domain : {"span", "cone", "hull"}, default="span"
         Any weights, non-negative weights, or non-negative weights that sum to 1.
+    loss : {"squared_error", "kullback-leibler"}, default="squared_error"
+        The divergence is for counts whose mean is the combination itself. It needs the
+        cone, and non-negative atoms and signals.
     selection : {"gradient", "forward", "swap"}, default="gradient"
         Add the atom most correlated with the residual; or the one that lowers the error
         most; or do that, then exchange atoms until no single exchange helps. The hull
@@ -98,6 +103,7 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         *,
         n_nonzero_coefs: int | None = None,
         domain: str = "span",
+        loss: str = "squared_error",
         selection: str = "gradient",
         residual_tol: float | None = None,
         sparse_output: bool = False,
@@ -106,10 +112,15 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self.dictionary = dictionary
         self.n_nonzero_coefs = n_nonzero_coefs
         self.domain = domain
+        self.loss = loss
         self.selection = selection
         self.residual_tol = residual_tol
         self.sparse_output = sparse_output
         self.n_jobs = n_jobs
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Earlier formats have no loss.
+        super().__setstate__({"loss": "squared_error"} | state)
 
     def _atoms(self) -> np.ndarray:
         atoms = check_values(self.dictionary, "dictionary", accept_sparse="csr")
@@ -119,6 +130,8 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     def _validate(self, X: Any, reset: bool) -> tuple[Any, np.ndarray]:
         check_count("n_nonzero_coefs", self.n_nonzero_coefs, optional=True)
         check_option("domain", self.domain, ["span", "cone", "hull"])
+        losses = ["squared_error", _KL] if self.domain == "cone" else ["squared_error"]
+        check_option(f"With domain={self.domain!r}, loss", self.loss, losses)
         selections = ["gradient"]
         if self.domain != "hull":
             selections += ["forward", "swap"]
@@ -141,6 +154,8 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
                 "row of dictionary must be an atom as long as a row of X."
             )
         check_same_columns("dictionary", self.dictionary, labels)
+        if self.loss == _KL and atoms.min() < 0:
+            raise ValueError(f"With loss={_KL!r}, dictionary must be non-negative.")
         return X, atoms
 
     @all_or_nothing
@@ -186,7 +201,11 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
                 "drop those rows, or ignore their codes."
             )
         coder = DictionaryCoder(
-            self.domain, self.selection, self.n_nonzero_coefs, self.residual_tol
+            self.domain,
+            self.selection,
+            self.n_nonzero_coefs,
+            self.residual_tol,
+            self.loss == _KL,
         )
         with threads(self.n_jobs):
             return coder.code(atoms, X, self.sparse_output)
@@ -247,5 +266,6 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
         tags.input_tags.sparse = tags.input_tags.allow_nan = True
+        tags.input_tags.positive_only = self.loss == _KL
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

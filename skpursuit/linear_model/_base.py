@@ -44,7 +44,7 @@ from .._utils import (
     threads,
     warn,
 )
-from ._features import check_bounds, column_index, within
+from ._features import check_bounds, check_groups, column_index, whole_groups, within
 
 SELECTIONS = "gradient", "forward", "swap"
 
@@ -58,6 +58,8 @@ class GreedyLinearModel(BaseEstimator):
         "selection": "gradient",
         "always_include": None,
         "bounds": None,
+        "feature_groups": None,
+        "shared_support": False,
         "residual_tol": None,
         "warm_start": False,
     }
@@ -72,7 +74,11 @@ class GreedyLinearModel(BaseEstimator):
     def _option(self, name: str) -> Any:
         return getattr(self, name, self._DEFAULTS[name])
 
-    def _family(self) -> Family:
+    def _is_set(self, name: str) -> bool:
+        value = self._option(name)
+        return bool(value) if name == "shared_support" else value is not None
+
+    def _family(self, samples: Samples) -> Family:
         raise NotImplementedError
 
     def _domain(self) -> str:
@@ -109,10 +115,12 @@ class GreedyLinearModel(BaseEstimator):
                 f"With solver={solver!r}, selection must be 'gradient'; the others "
                 "need solver='fully_corrective'."
             )
-        if self._option("bounds") is not None and solver != "fully_corrective":
-            raise ValueError(
-                f"solver={solver!r} takes no bounds; use solver='fully_corrective'."
-            )
+        check_flag("shared_support", self._option("shared_support"))
+        for name in "bounds", "feature_groups", "shared_support":
+            if self._is_set(name) and solver != "fully_corrective":
+                raise ValueError(
+                    f"solver={solver!r} takes no {name}; use solver='fully_corrective'."
+                )
         check_flag("fit_intercept", self.fit_intercept)
         check_non_negative("residual_tol", self._option("residual_tol"), optional=True)
         check_non_negative("tol", self.tol)
@@ -130,7 +138,15 @@ class GreedyLinearModel(BaseEstimator):
             return None
         return check_bounds(given, self._feature_names(), self.n_features_in_, positive)
 
-    def _forced_columns(self) -> np.ndarray:
+    def _groups(self) -> np.ndarray | None:
+        """The group of each feature, or None if each stands alone."""
+        given = self._option("feature_groups")
+        if given is None:
+            return None
+        groups = check_groups(given, self._feature_names(), self.n_features_in_)
+        return groups if groups.max() + 1 < len(groups) else None
+
+    def _forced_columns(self, groups: np.ndarray | None) -> np.ndarray:
         given, bounds = self._option("always_include"), self._bounds()
         columns, sources = set(), []
         if given is not None:
@@ -141,13 +157,14 @@ class GreedyLinearModel(BaseEstimator):
         if bounds is not None:
             columns.update(np.flatnonzero(np.clip(0, *bounds)).tolist())
             sources.append("bounds that exclude zero")
-        cap = self.n_nonzero_coefs
-        if isinstance(cap, Integral) and len(columns) > int(cap):
+        forced, size = whole_groups(np.array(sorted(columns), np.intp), groups)
+        cap, kind = self.n_nonzero_coefs, "features" if groups is None else "groups"
+        if isinstance(cap, Integral) and size > int(cap):
             raise ValueError(
-                f"{len(columns)} features are in the model by {' and '.join(sources)}, "
+                f"{size} {kind} are in the model by {' and '.join(sources)}, "
                 f"and they count toward n_nonzero_coefs={cap}; raise that."
             )
-        return np.array(sorted(columns), np.intp)
+        return forced
 
     def _samples(self, X: Any, y: Any, sample_weight: Any) -> Samples:
         """Check all but that X is finite, which the first pass over it does."""
@@ -161,12 +178,12 @@ class GreedyLinearModel(BaseEstimator):
         given = np.ones(len(y)) if given is None else given
         return Samples.weighted(X, y, given, weights, self.fit_intercept, X.dtype)
 
-    def _plan(self) -> Plan:
+    def _plan(self, groups: np.ndarray | None) -> Plan:
         cap = self.n_nonzero_coefs
         return Plan(
             solver=self._option("solver"),
             selection=self._option("selection"),
-            forced=self._forced_columns(),
+            forced=self._forced_columns(groups),
             cap=None if cap is None or isinstance(cap, str) else int(cap),
             residual_tol=self._option("residual_tol"),
             tol=self.tol,
@@ -181,17 +198,18 @@ class GreedyLinearModel(BaseEstimator):
                 "None."
             )
         samples = self._samples(X, y, sample_weight)
-        plan = self._plan()
+        groups = self._groups()
+        plan = self._plan(groups)
 
         def criterion(problem: ScaledProblem, target: int) -> SizeRule:
             return Criterion(problem, samples.size, samples.efficiency).rule()
 
         # A residual that the user asks for says how large the model should be.
         picks_size = isinstance(self.n_nonzero_coefs, str) and plan.residual_tol is None
-        family, constraint = self._family(), self._constraint(samples)
+        family, constraint = self._family(samples), self._constraint(samples)
         size_rule = criterion if picks_size else None
         return self._with_ridge(
-            Task(samples, family, constraint, plan, size_rule=size_rule)
+            Task(samples, family, constraint, plan, size_rule=size_rule, groups=groups)
         )
 
     def _n_outputs(self, samples: Samples) -> int:
@@ -225,11 +243,11 @@ class GreedyLinearModel(BaseEstimator):
         intercept, flat = fit.intercept.astype(samples.dtype), self._is_flat(samples)
         self.coef_: np.ndarray = coef[0] if flat else coef
         self.intercept_: Any = intercept[0] if flat else intercept
-        self.support_ = np.flatnonzero(coef.any(axis=0))
+        self.support_, _ = whole_groups(np.flatnonzero(coef.any(axis=0)), task.groups)
         self.optimality_ = fit.optimality
         self.n_iter_ = len(fit.loss_curve) - 1
         self.loss_curve_ = fit.loss_curve
-        self._store_size()
+        self._store_size(task.groups, task.family.is_joint)
         for name in "validation_sizes_", "validation_loss_":
             self.__dict__.pop(name, None)
         curves = [
@@ -238,10 +256,16 @@ class GreedyLinearModel(BaseEstimator):
         if curves and None not in curves and self.n_nonzero_coefs != "ebic":
             self._store_curves(samples, [curve for curve in curves if curve])
 
-    def _store_size(self) -> None:
-        self.n_nonzero_coefs_: Any = len(self.support_)
+    def _store_size(
+        self, groups: np.ndarray | None = None, is_joint: bool = False
+    ) -> None:
+        self.n_nonzero_coefs_: Any = whole_groups(self.support_, groups)[1]
         if self.coef_.ndim > 1 and not is_classifier(self):
-            self.n_nonzero_coefs_ = np.count_nonzero(self.coef_, axis=1)
+            rows = (
+                [self.coef_.any(axis=0)] * len(self.coef_) if is_joint else self.coef_
+            )
+            sizes = [whole_groups(np.flatnonzero(row), groups)[1] for row in rows]
+            self.n_nonzero_coefs_ = np.array(sizes)
 
     def _chooses_by_curve(self) -> bool:
         """Whether a fit sets `validation_loss_`."""
@@ -282,7 +306,8 @@ class GreedyLinearModel(BaseEstimator):
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The training samples.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The labels, or the targets. Each target gets its own features.
+            The labels, or the targets. Each target gets its own features, unless
+            `shared_support` is set.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights of the samples.
 
@@ -368,4 +393,8 @@ def check_length(y: np.ndarray, n_samples: int) -> None:
 
 def per_target(samples: Samples, values: Any) -> Any:
     """Return the one value for a y of one dimension, and otherwise an array."""
-    return values[0] if samples.y.ndim == 1 else np.array(values)
+    if samples.y.ndim == 1:
+        return values[0]
+    # Targets that share their features have one value between them.
+    copies = samples.y.shape[1] if len(values) == 1 else 1
+    return np.repeat(values, copies, axis=0)

@@ -143,9 +143,9 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _plan(self) -> Plan:
+    def _plan(self, groups: np.ndarray | None) -> Plan:
         solver = Blended(self.eta, kappa=self.kappa, tau=self.tau, prune=self.prune)
-        return replace(super()._plan(), solver=solver)
+        return replace(super()._plan(groups), solver=solver)
 
     @all_or_nothing
     def fit(

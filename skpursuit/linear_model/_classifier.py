@@ -24,7 +24,7 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
 
     class_weight: Any
 
-    def _family(self) -> Family:
+    def _family(self, samples: Samples) -> Family:
         return LogisticFamily(len(self.classes_))
 
     def _n_outputs(self, samples: Samples) -> int:

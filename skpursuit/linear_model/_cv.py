@@ -33,6 +33,7 @@ from .._utils import (
     refuse_dask,
 )
 from ._base import GreedyLinearModel
+from ._features import whole_groups
 from ._path_scores import SplitScorer, path_score, variances, weighted_score
 
 
@@ -316,7 +317,8 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
             check_scoring(self.estimator, self.scoring),
             path_score(self.estimator, self.scoring, variance),
         )
-        n_forced, count = len(task.plan.forced), int(sample_size(fitting, len(y)))
+        _, n_forced = whole_groups(task.plan.forced, task.groups)
+        count = int(sample_size(fitting, len(y)))
         largest = self.max_nonzero_coefs or max(min(200, count // 2), n_forced, 1)
         template = clone(self.estimator).set_params(n_nonzero_coefs=largest)
         best = self._search(template, scorer, splits, n_forced)

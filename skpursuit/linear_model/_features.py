@@ -1,12 +1,12 @@
 """Parameters that speak of single features, by index or by column name."""
 
-from collections.abc import Mapping, Sequence
-from numbers import Integral
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from .._utils import as_numbers
+from .._utils import as_numbers, is_instance
 
 
 def column_index(parameter: str, item: Any, names: Sequence[str], count: int) -> int:
@@ -75,6 +75,64 @@ def check_bounds(
             f"it is to lie from {lower[first]:g} to {upper[first]:g}{reason}."
         )
     return table
+
+
+def _labels(groups: Any, names: Sequence[str], count: int) -> list[Any]:
+    if callable(groups):
+        if not names:
+            raise ValueError(
+                "feature_groups is a function of column names, but X has none. Pass a "
+                "frame; in a pipeline, call set_output(transform='pandas')."
+            )
+        return [groups(name) for name in names]
+    if is_instance(groups, "pandas", "Series") and groups.index.isin(names).any():
+        groups = groups.to_dict()
+    if isinstance(groups, Mapping):
+        given = {
+            column_index("The keys of feature_groups", item, names, count): label
+            for item, label in groups.items()
+        }
+        return [given.get(column) for column in range(count)]
+    if isinstance(groups, str | Set) or not isinstance(groups, Iterable):
+        raise TypeError(
+            "feature_groups must be a label for each feature, or a function from a "
+            f"column's name to its label; got {groups!r}."
+        )
+    labels = list(groups)
+    if len(labels) != count:
+        raise ValueError(
+            f"feature_groups has {len(labels)} entries; give one label for each of the "
+            f"{count} features."
+        )
+    return labels
+
+
+def check_groups(groups: Any, names: Sequence[str], count: int) -> np.ndarray:
+    """Number the groups from zero. A feature whose label is missing stands alone."""
+    numbers: dict[Any, int] = {}
+    result = np.empty(count, np.intp)
+    for column, label in enumerate(_labels(groups, names, count)):
+        if not isinstance(label, Hashable):
+            raise TypeError(
+                "feature_groups must give each feature a label, such as a string or a "
+                f"number; got {label!r}."
+            )
+        is_nan = isinstance(label, Real) and np.isnan(label)
+        is_missing = label is None or is_nan or type(label).__name__ == "NAType"
+        result[column] = numbers.setdefault(
+            object() if is_missing else label, len(numbers)
+        )
+    return result
+
+
+def whole_groups(
+    columns: np.ndarray, groups: np.ndarray | None
+) -> tuple[np.ndarray, int]:
+    """Return all features of the groups that some are in, and the number of groups."""
+    if groups is None:
+        return columns, len(columns)
+    chosen = np.unique(groups[columns])
+    return np.flatnonzero(np.isin(groups, chosen)), len(chosen)
 
 
 def within(coef: np.ndarray, bounds: np.ndarray) -> np.ndarray:

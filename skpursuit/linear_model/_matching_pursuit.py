@@ -1,19 +1,21 @@
 """Matching pursuit over the span or the cone of the features."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from sklearn.utils import Tags
 
 from .._utils import check_flag
 from ._classifier import GreedyClassifier
-from ._regressor import GreedyRegressor
+from ._regressor import KL, GreedyRegressor
 from ._ridge import RidgePursuitModel
 
 
 class _MatchingPursuitModel(RidgePursuitModel):
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Format 1 has no bounds.
-        super().__setstate__({"bounds": None} | state)
+        # Earlier formats lack some of these.
+        later = {"bounds": None, "feature_groups": None}
+        shared = {"shared_support": False} if isinstance(self, GreedyRegressor) else {}
+        super().__setstate__(later | shared | state)
 
 
 class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
@@ -56,6 +58,13 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         Limits on the coefficients, in the units of X and y. Each side is a number, one
         for each feature, or None. A dict gives pairs for some features, by index or
         column name. A feature whose bounds exclude zero is always included.
+    feature_groups : array-like of shape (n_features,) or callable, default=None
+        A label for each feature, or a function from a column's name to its label. A
+        group enters and leaves whole, and `n_nonzero_coefs` counts groups. A feature
+        with the label None stands alone. See :ref:`linear_groups`.
+    shared_support : bool, default=False
+        Whether all targets use the same features. Each target counts relative to its
+        own variance. It needs the squared error, and takes no `bounds`.
     residual_tol : float, default=None
         Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
         of this and the cap is met first stops the fit; it takes the place of "auto".
@@ -82,9 +91,9 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     huber_threshold_ : float or ndarray of shape (n_targets,)
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
-        The sorted indices of the features in use.
+        The sorted indices of the features in use, with all of their groups.
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
-        The number of features in use.
+        The number of features in use, or of groups.
     alpha_ : float or ndarray of shape (n_targets,)
         The weight of the penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
@@ -125,6 +134,8 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         fit_intercept: bool = True,
         always_include: Any = None,
         bounds: Any = None,
+        feature_groups: Any = None,
+        shared_support: bool = False,
         residual_tol: float | None = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
@@ -141,6 +152,8 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.bounds = bounds
+        self.feature_groups = feature_groups
+        self.shared_support = shared_support
         self.residual_tol = residual_tol
         self.tol = tol
         self.max_iter = max_iter
@@ -171,8 +184,10 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     selection : {"gradient", "forward", "swap"}, default="gradient"
         Add the feature most correlated with the residual; or the one that lowers the
         loss most; or do that, then exchange features until no single exchange helps.
-    loss : {"squared_error", "huber", "poisson"}, default="squared_error"
-        The loss. The Poisson loss has a log link.
+    loss : {"squared_error", "huber", "poisson", "kullback-leibler"}, \
+            default="squared_error"
+        The loss. The Poisson loss has a log link. The Kullback-Leibler divergence is
+        for counts whose mean is the combination itself; see :ref:`linear_counts`.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
@@ -180,7 +195,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         The weight of half the sum of the squared coefficients of the standardized
         features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
     fit_intercept : bool, default=True
-        Whether to fit an intercept. It is never constrained.
+        Whether to fit an intercept. Only the divergence keeps it non-negative.
     always_include : list of int or str, default=None
         Features, by index or column name, that are in the model from the start and
         count toward the cap. One that must be non-negative can still get a zero
@@ -189,6 +204,13 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         Limits on the coefficients, in the units of X and y. Each side is a number, one
         for each feature, or None. A dict gives pairs for some features, by index or
         column name. A feature whose bounds exclude zero is always included.
+    feature_groups : array-like of shape (n_features,) or callable, default=None
+        A label for each feature, or a function from a column's name to its label. A
+        group enters and leaves whole, and `n_nonzero_coefs` counts groups. A feature
+        with the label None stands alone. See :ref:`linear_groups`.
+    shared_support : bool, default=False
+        Whether all targets use the same features. Each target counts relative to its
+        own variance. It needs the squared error, and takes no `bounds`.
     residual_tol : float, default=None
         Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
         of this and the cap is met first stops the fit; it takes the place of "auto".
@@ -215,9 +237,9 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     huber_threshold_ : float or ndarray of shape (n_targets,)
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
-        The sorted indices of the features in use.
+        The sorted indices of the features in use, with all of their groups.
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
-        The number of features in use.
+        The number of features in use, or of groups.
     alpha_ : float or ndarray of shape (n_targets,)
         The weight of the penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
@@ -249,6 +271,8 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     0.48
     """
 
+    _losses: ClassVar[list[str]] = [*GreedyRegressor._losses, KL]
+
     def __init__(
         self,
         n_nonzero_coefs: int | str | None = None,
@@ -261,6 +285,8 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         fit_intercept: bool = True,
         always_include: Any = None,
         bounds: Any = None,
+        feature_groups: Any = None,
+        shared_support: bool = False,
         residual_tol: float | None = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
@@ -277,6 +303,8 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.bounds = bounds
+        self.feature_groups = feature_groups
+        self.shared_support = shared_support
         self.residual_tol = residual_tol
         self.tol = tol
         self.max_iter = max_iter
@@ -327,6 +355,10 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         Limits on the coefficients, in the units of X and y. Each side is a number, one
         for each feature, or None. A dict gives pairs for some features, by index or
         column name. A feature whose bounds exclude zero is always included.
+    feature_groups : array-like of shape (n_features,) or callable, default=None
+        A label for each feature, or a function from a column's name to its label. A
+        group enters and leaves whole, and `n_nonzero_coefs` counts groups. A feature
+        with the label None stands alone. See :ref:`linear_groups`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
@@ -348,9 +380,9 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
     intercept_ : ndarray of shape (1,) or (n_classes,)
         The intercepts; zeros without `fit_intercept`.
     support_ : ndarray of int
-        The sorted indices of the features in use.
+        The sorted indices of the features in use, with all of their groups.
     n_nonzero_coefs_ : int
-        The number of features in use.
+        The number of features in use, or of groups.
     alpha_ : float
         The weight of the penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
@@ -394,6 +426,7 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         fit_intercept: bool = True,
         always_include: Any = None,
         bounds: Any = None,
+        feature_groups: Any = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -409,6 +442,7 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.bounds = bounds
+        self.feature_groups = feature_groups
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start

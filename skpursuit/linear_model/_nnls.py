@@ -7,7 +7,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import assert_all_finite
 
 from .._matrix import standardized
-from .._solvers.least_squares import ROUNDING, Limits, solve_least_squares
+from .._solvers.least_squares import (
+    ROUNDING,
+    Limits,
+    solve_at_once,
+    solve_least_squares,
+)
 from .._utils import (
     FLOAT_DTYPES,
     check_count,
@@ -85,6 +90,9 @@ def nnls(
     >>> round(rnorm, 4)
     0.4472
     """
+    has_defaults = maxiter is None and n_nonzero_coefs is None and n_jobs is None
+    if has_defaults and (found := solve_at_once(A, b)):
+        return found
     check_count("maxiter", maxiter, optional=True)
     check_count("n_nonzero_coefs", n_nonzero_coefs, optional=True)
     check_n_jobs(n_jobs)

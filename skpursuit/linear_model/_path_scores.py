@@ -160,7 +160,7 @@ class SplitScorer:
     ) -> tuple[np.ndarray, int]:
         """Return the score for each cap from 0 on, and the size of the first model."""
         model, task, entries = estimator._path_entries(*self._training_data(train))
-        smallest = max(len(outcome.model.columns) for outcome in entries[0])
+        smallest = max(each.problem.size(each.model.columns) for each in entries[0])
         if self.at_once is not None:
             return self._together(model, entries, test), smallest
         X, y = take_rows(self.X, test), self.y[test]

@@ -1,14 +1,16 @@
 """The base of the linear regressors: targets, losses and predictions."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import Tags
 
 from .._dask import DaskRegressorMixin, RowBlocks, condense, row_wise
 from .._solvers.linear import (
+    DivergenceFamily,
     Family,
     HuberFamily,
+    JointFamily,
     LinearFit,
     PoissonFamily,
     Samples,
@@ -26,17 +28,38 @@ from .._utils import (
 from ..optimize import Huber
 from ._base import GreedyLinearModel, check_length, per_target
 
+KL = "kullback-leibler"
+
 
 class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
-    """A sparse linear regressor with squared, Huber or Poisson loss."""
+    """A sparse linear regressor under one of several losses."""
 
     loss: str
     epsilon: float
+    _losses: ClassVar[list[str]] = ["squared_error", "huber", "poisson"]
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
-        check_option("loss", self.loss, ["squared_error", "huber", "poisson"])
+        check_option("loss", self.loss, self._losses)
         check_above("epsilon", self.epsilon, 0)
+        is_shared, is_divergence = self._is_set("shared_support"), self.loss == KL
+        conflicts = {
+            ("shared_support", "bounds"): is_shared and self._is_set("bounds"),
+            ("shared_support", f"loss={self.loss!r}"): (
+                is_shared and self.loss != "squared_error"
+            ),
+            (f"loss={KL!r}", "feature_groups"): (
+                is_divergence and self._is_set("feature_groups")
+            ),
+            (f"loss={KL!r}", f"solver={self._option('solver')!r}"): (
+                is_divergence and self._option("solver") != "fully_corrective"
+            ),
+        }
+        for (first, second), is_conflict in conflicts.items():
+            if is_conflict:
+                raise ValueError(
+                    f"{first} does not work with {second}; leave one at its default."
+                )
 
     def _check_targets(self, y: Any, weights: Any) -> tuple[np.ndarray, Any]:
         y = check_values(
@@ -62,7 +85,11 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
     def _is_flat(self, samples: Samples) -> bool:
         return samples.y.ndim == 1
 
-    def _family(self) -> Family:
+    def _family(self, samples: Samples) -> Family:
+        if self._is_set("shared_support") and self._n_outputs(samples) > 1:
+            return JointFamily()
+        if self.loss == KL:
+            return DivergenceFamily()
         if self.loss == "huber":
             return HuberFamily(self.epsilon)
         return PoissonFamily() if self.loss == "poisson" else SquaredFamily()
@@ -95,5 +122,6 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
-        tags.target_tags.positive_only = self.loss == "poisson"
+        tags.target_tags.positive_only = self.loss in ("poisson", KL)
+        tags.input_tags.positive_only = self.loss == KL
         return tags

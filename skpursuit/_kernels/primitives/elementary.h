@@ -58,6 +58,11 @@ static TARGET void NAME(exponentials)(double *x, skp_int n)
     for (skp_int i = 0; i < n; i += DLANES) DVEC(x + i) = NAME(exponential)(DVEC(x + i));
 }
 
+static TARGET void NAME(logarithms)(double *x, skp_int n)
+{
+    for (skp_int i = 0; i < n; i += DLANES) DVEC(x + i) = NAME(logarithm)(DVEC(x + i));
+}
+
 static TARGET void NAME(logarithms_of_one_plus)(double *x, skp_int n)
 {
     for (skp_int i = 0; i < n; i += DLANES) {

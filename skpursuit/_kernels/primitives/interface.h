@@ -100,11 +100,12 @@ typedef struct {
     /* Overwrite b with the solution of R'x = b, or of Rx = b; R is upper triangular. */
     void (*solve_transposed)(const double *R, skp_int stride, skp_int n, double *b);
     void (*solve)(const double *R, skp_int stride, skp_int n, double *b);
-    /* out[i] = A[rows[i], :n] . x */
+    /* out[i] = A[rows[i], :n] . x; rows may be NULL, as above */
     void (*dot_rows)(double *out, const double *x, skp_int n, const double *A,
                      skp_int stride, const skp_int *rows, skp_int count);
     /* Overwrite x, whose length n is a multiple of SKP_LINE_DOUBLES. */
     void (*exponentials)(double *x, skp_int n);
+    void (*logarithms)(double *x, skp_int n);
     void (*logarithms_of_one_plus)(double *x, skp_int n);
 } skp_primitives;
 

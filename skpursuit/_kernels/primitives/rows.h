@@ -22,14 +22,15 @@ static TARGET void NAME(dot_rows)(double *out, const double *x, skp_int n, const
         const double *group[4];
         dvec sum[4] = {0};
         skp_int i = 0;
-        UNROLL for (int g = 0; g < 4; g++) group[g] = A + rows[r + g] * stride;
+        UNROLL for (int g = 0; g < 4; g++)
+            group[g] = A + (rows ? rows[r + g] : r + g) * stride;
         for (; i + DLANES <= n; i += DLANES)
             UNROLL for (int g = 0; g < 4; g++) sum[g] += DVEC(group[g] + i) * DVEC(x + i);
         UNROLL for (int g = 0; g < 4; g++) out[r + g] = NAME(total)(sum[g]);
         for (; i < n; i++)
             UNROLL for (int g = 0; g < 4; g++) out[r + g] += group[g][i] * x[i];
     }
-    for (; r < count; r++) out[r] = NAME(dot)(A + rows[r] * stride, x, n);
+    for (; r < count; r++) out[r] = NAME(dot)(A + (rows ? rows[r] : r) * stride, x, n);
 }
 
 /* y -= sum_r weights[r] rows[r], in one pass over y, for at most 8 rows. */

@@ -31,7 +31,8 @@
 static const skp_primitives NAME(table) = {
     QUOTE(ISA), RUN * DLANES, TYPED(float), TYPED(double), NAME(dot), NAME(subtract_rows),
     NAME(argmax), NAME(extend), NAME(fit_counts), NAME(rotate), NAME(solve_transposed),
-    NAME(solve), NAME(dot_rows), NAME(exponentials), NAME(logarithms_of_one_plus),
+    NAME(solve), NAME(dot_rows), NAME(exponentials), NAME(logarithms),
+    NAME(logarithms_of_one_plus),
 };
 
 #undef TYPED

@@ -8,14 +8,27 @@ import numpy as np
 import scipy.sparse as sp
 from sklearn.utils import assert_all_finite
 
-from ..._matrix import Standardized, standardized
-from ..._utils import chunks, require_memory
+from ..._matrix import standardized
+from ..._utils import chunks, require_memory, warn
+from ..counts import solve_counts
 from ..least_squares import Limits, gram_pays, solve_least_squares
-from ..linear import ScaledProblem, SparseModel, SubsetSearch, Variables
+from ..linear import (
+    Constraint,
+    DivergenceFamily,
+    Plan,
+    Samples,
+    ScaledProblem,
+    SparseModel,
+    Task,
+    Variables,
+    subset_search,
+)
 from .batches import code_over_hull, code_over_span
 
 # The most elements of dense signals, or of dense codes, that are held on the way.
 _CHUNK_SIZE = 2**23
+# Under the divergence, a smaller slope than this is none. Least squares is finite.
+_COUNT_TOL = 1e-9
 
 # Signals, and for each its atoms and their weights; None stands for all atoms in order.
 Piece = tuple[np.ndarray, np.ndarray | None, np.ndarray]
@@ -61,20 +74,20 @@ class DictionaryCoder:
     selection: str
     max_atoms: int | None
     residual_tol: float | None
+    #: Whether the loss is the divergence, which needs the cone, and not the squares.
+    has_counts: bool = False
 
-    def _search(
-        self, dictionary: Standardized, signal: np.ndarray, limits: Limits
-    ) -> np.ndarray:
-        """Code one signal by forward or swap selection."""
-        problem = ScaledProblem.least_squares(dictionary, standardized(signal[:, None]))
+    def _search(self, problem: ScaledProblem, limits: Limits) -> np.ndarray:
+        """Code one signal, with any selection."""
         problem.variables = Variables(self.domain)
-        search = SubsetSearch(problem, np.empty(0, np.intp), 0)
+        search = subset_search(problem, np.empty(0, np.intp), _COUNT_TOL)
+        selection = "gradient" if self.selection == "gradient" else "forward"
         fit = search.begin()
         while (
             len(fit.block) < limits.max_atoms
             and problem.residual_norm(fit.predictions) > limits.residual_tol
         ):
-            better = search.improve(fit, "forward")
+            better = search.improve(fit, selection)
             if better is None:
                 break
             fit = better
@@ -82,6 +95,28 @@ class DictionaryCoder:
         for swapped in search.exchange(model) if self.selection == "swap" else ():
             model = swapped.model
         return problem.user_model(model)[0][0]
+
+    def _count_codes(
+        self, atoms: np.ndarray, signals: np.ndarray, limits: Limits
+    ) -> np.ndarray:
+        if signals.min() < 0:
+            raise ValueError(
+                "Negative values in data passed to PursuitCoder: the divergence needs "
+                "a non-negative X. Clip it at zero, or use loss='squared_error'."
+            )
+        is_lost = ~atoms.any(axis=0) & signals.any(axis=0)
+        if is_lost.any():
+            warn(
+                f"{is_lost.sum()} columns of X have counts, but are zero in every "
+                "atom, so no code explains them. Drop them, or add a flat atom."
+            )
+            signals = signals * ~is_lost
+        is_cut = (self.max_atoms or len(atoms)) < len(atoms)
+        if not limits.residual_tol and (self.selection == "gradient" or not is_cut):
+            return solve_counts(atoms, signals, self.max_atoms).weights
+        samples = Samples(atoms.T, signals.T, None, False, atoms.shape[1], atoms.dtype)
+        task = Task(samples, DivergenceFamily(), Constraint("cone"), Plan())
+        return np.array([self._search(each, limits) for each in task.problems()])
 
     def _pieces(self, atoms: np.ndarray, signals: np.ndarray) -> Iterator[Piece]:
         """Code complete signals."""
@@ -105,6 +140,9 @@ class DictionaryCoder:
         if hull:
             yield rows, None, code_over_hull(atoms, signals, limits)
             return
+        if self.has_counts:
+            yield rows, None, self._count_codes(atoms, signals, limits)
+            return
         dictionary = standardized(atoms.T, name="dictionary")
         gradient = self.selection == "gradient" or not limits.greedy
         if (
@@ -126,7 +164,11 @@ class DictionaryCoder:
                 dictionary, standardized(signals.T), limits
             ).coef
         else:
-            codes = np.array([self._search(dictionary, x, limits) for x in signals])
+            problems = (
+                ScaledProblem.least_squares(dictionary, standardized(x[:, None]))
+                for x in signals
+            )
+            codes = np.array([self._search(each, limits) for each in problems])
         yield rows, None, codes
 
     def _all_pieces(self, atoms: np.ndarray, X: Any) -> Iterator[Piece]:

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..._kernels import OrthogonalActiveSet, summarize
+from ..._kernels import OrthogonalActiveSet, solve_cone, summarize
 from ..._matrix import Standardized
 from ..._utils import parallel_map, report, require_memory, split
 from .iterates import BatchResult, Limits, Targets
@@ -17,6 +18,8 @@ ROUNDING = 1e-13
 
 # Up to this many multiply-adds, one accurate solve beats a fast one and its checks.
 _MAX_SMALL_WORK = 400_000
+# Up to this many, one compiled call beats that and the steps in Python around it.
+_MAX_WORK_AT_ONCE = 8_000_000
 # One target's working sets cost about as much as this many columns of the Gram matrix.
 _COLUMNS_PER_TARGET = 96
 # The widest Gram matrix that is formed whole: 512 MB.
@@ -44,6 +47,22 @@ class Solution:
 def gram_pays(n_atoms: int, n_targets: int) -> bool:
     """Say whether some targets should share the whole Gram matrix."""
     return n_atoms <= min(_COLUMNS_PER_TARGET * n_targets, _MAX_GRAM_WIDTH)
+
+
+def solve_at_once(A: Any, b: Any) -> tuple[np.ndarray, float] | None:
+    """Minimize ``||A x - b||`` over the cone in one compiled call, if that is quicker.
+
+    Takes any input, and returns None unless it is plain and well-formed.
+    """
+    if not (type(A) is type(b) is np.ndarray and A.ndim == 2 and b.ndim == 1):
+        return None
+    (n_rows, n_atoms), kinds = A.shape, (A.dtype.char, b.dtype.char)
+    work = n_rows * n_atoms * min(n_rows, n_atoms + 40)
+    if not (0 < work <= _MAX_WORK_AT_ONCE and len(b) == n_rows):
+        return None
+    if kinds != ("d", "d") or not (A.flags.aligned and b.flags.aligned):
+        return None
+    return solve_cone(A, b) if A.dtype.isnative and b.dtype.isnative else None
 
 
 def solve_least_squares(

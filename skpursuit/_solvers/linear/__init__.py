@@ -2,8 +2,10 @@
 
 from .bounds import Bounded
 from .criterion import Criterion
-from .families import LogisticFamily, PoissonFamily, SquaredFamily
+from .divergence import DivergenceFamily
+from .families import JointFamily, LogisticFamily, PoissonFamily, SquaredFamily
 from .garrote import Garrote
+from .group_search import subset_search
 from .huber import HuberFamily
 from .hull import Hull
 from .path import SizeRule
@@ -11,7 +13,6 @@ from .problem import ScaledProblem, SizeCurve, SparseModel, Variables
 from .result import LinearFit, Outcome, stacked_path
 from .samples import Samples, are_repeats, sample_size
 from .solve import pick_engine, solver_names
-from .subsets import SubsetSearch
 from .task import Constraint, Family, Plan, Task
 from .validation_set import validation_rule
 
@@ -19,10 +20,12 @@ __all__ = [
     "Bounded",
     "Constraint",
     "Criterion",
+    "DivergenceFamily",
     "Family",
     "Garrote",
     "HuberFamily",
     "Hull",
+    "JointFamily",
     "LinearFit",
     "LogisticFamily",
     "Outcome",
@@ -34,7 +37,6 @@ __all__ = [
     "SizeRule",
     "SparseModel",
     "SquaredFamily",
-    "SubsetSearch",
     "Task",
     "Variables",
     "are_repeats",
@@ -42,5 +44,6 @@ __all__ = [
     "sample_size",
     "solver_names",
     "stacked_path",
+    "subset_search",
     "validation_rule",
 ]

@@ -19,7 +19,7 @@ class Bounded(Constraint):
     def impose(self, problem: ScaledProblem, samples: Samples, target: int) -> None:
         # Bounds can put weight where the data has no say: on a constant column, or for
         # a constant target. Any unit then keeps that weight.
-        norms = np.where(samples.features.norms > 0, samples.features.norms, 1)
+        norms = np.where(problem.features.norms > 0, problem.features.norms, 1)
         nearest_zero = np.clip(0, *self.bounds)
         problem.ensure_unit(float(np.abs(nearest_zero * norms).max()), samples.total)
         problem.column_scale, problem.user_bounds = 1 / norms, self.bounds

@@ -10,6 +10,7 @@ import numpy as np
 from ..._matrix import standardized
 from ..._utils import require_memory
 from ...optimize import Logistic, Objective, Poisson
+from .groups import ColumnGroups
 from .losses import Multinomial
 from .problem import ScaledProblem, inverse_roots
 from .samples import Samples
@@ -52,6 +53,19 @@ class SquaredFamily(Family):
             ScaledProblem.least_squares(samples.features, view, samples.total)
             for view in views
         ]
+
+
+class JointFamily(SquaredFamily):
+    """The squared errors of all targets, each relative to its own variance."""
+
+    is_joint = True
+
+    def problems(self, task: Task) -> list[ScaledProblem]:
+        samples = task.samples
+        y = standardized(samples.targets().T, samples.weights, samples.center, name="y")
+        problem = ScaledProblem.joint(samples.features, y, samples.total)
+        problem.groups = ColumnGroups(np.arange(samples.X.shape[1]), samples.size)
+        return [problem]
 
 
 class PoissonFamily(Family):

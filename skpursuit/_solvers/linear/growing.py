@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._kernels import ColumnPool, NewtonFit
-from .newton import read_model
+from .groups import Standpoint
+from .newton import new_fit, new_pool, read_model
 from .problem import ScaledProblem, SparseModel
 
 
@@ -25,7 +25,7 @@ class SharedColumns:
 
     def __init__(self, problem: ScaledProblem) -> None:
         self.problem = problem
-        self.pool = ColumnPool(problem.features.shape[0])
+        self.pool = new_pool(problem)
         self.places: dict[int, int] = {}
 
     def fetch(self, columns: Iterable[int]) -> None:
@@ -57,13 +57,8 @@ class GrowingFit:
 
     def _begin(self, intercept: np.ndarray | None, l1: float) -> None:
         self.columns: list[int] = []
-        self.fit = NewtonFit(
-            self.shared.pool,
-            self.shared.problem.compiled[0],
-            self._weights,
-            intercept,
-            self.problem.ridge,
-        )
+        shared, ridge = self.shared, self.problem.ridge
+        self.fit = new_fit(shared.problem, shared.pool, self._weights, intercept, ridge)
         self.fit.l1 = l1
 
     def add(self, column: int) -> None:
@@ -75,10 +70,17 @@ class GrowingFit:
 
     @property
     def size(self) -> int:
-        """The number of columns in use."""
+        """The number of columns in use, or of their groups."""
         if self._factors is None:
-            return len(self.columns)
+            return self.problem.size(self.columns)
         return int(np.count_nonzero(self.fit.variables()[1]))
+
+    @property
+    def n_coefficients(self) -> float:
+        """The number of coefficients that an average output has."""
+        if self.problem.groups is None:
+            return self.size
+        return np.count_nonzero(self.fit.variables()[1]) / self.problem.n_outputs
 
     def drop_unused(self, kept: Iterable[int] = ()) -> None:
         """Forget the columns that a bound has left with no weight, but for some."""
@@ -89,7 +91,8 @@ class GrowingFit:
         used = values.any(axis=1)
         if used.all():
             return
-        used |= np.isin(self.columns, list(kept))
+        needed = np.append(np.compress(used, self.columns), list(kept)).astype(np.intp)
+        used = np.isin(self.columns, self.problem.whole(needed))
         if not used.all():
             columns = np.compress(used, self.columns).tolist()
             self._begin(intercept if len(intercept) else None, self.fit.l1)
@@ -97,7 +100,7 @@ class GrowingFit:
                 self.add(column)
             self.fit.shift(values[used].ravel() - self.fit.variables()[1])
 
-    def descents(self, slopes: np.ndarray) -> np.ndarray:
+    def _descents(self, slopes: np.ndarray) -> np.ndarray:
         """Turn the loss's slopes along all columns into the worth of adding each."""
         if self._factors is not None:
             worth = -np.einsum("kj,kj->j", slopes, self._factors) - self.fit.l1
@@ -109,6 +112,18 @@ class GrowingFit:
                 worth = np.sqrt(np.einsum("kj,kj->j", slopes, slopes))
         worth[self.columns] = 0
         return worth
+
+    def choose(self, slopes: np.ndarray, count: int, floor: float = 0.0) -> list[int]:
+        """List the best `count` columns, or those of so many groups, above a floor."""
+        descents, groups, fit = self._descents(slopes), self.problem.groups, self.fit
+        if groups is None:
+            return steepest(descents, count, floor)
+        columns = np.array(self.columns, np.intp)
+        point = Standpoint(
+            columns, fit.predictions(), self._weights, fit.slopes(), slopes
+        )
+        best = groups.best(self.problem, point, descents > floor, count)
+        return groups.members(best).tolist()
 
     def model(self) -> SparseModel:
         """Return the current model."""

@@ -6,8 +6,16 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.special import softmax
 
-from ..._kernels import HuberRows, LogisticRows, MultinomialRows, PoissonRows, RowLoss
-from ...optimize import Huber, Logistic, Objective, Poisson
+from ..._kernels import (
+    DivergenceRows,
+    HuberRows,
+    LogisticRows,
+    MultinomialRows,
+    PoissonRows,
+    RowLoss,
+)
+from ...optimize import Huber, KullbackLeibler, Logistic, Objective, Poisson
+from ..counts import COUNT_FLOOR
 
 
 class SampleLoss(Protocol):
@@ -24,14 +32,14 @@ class SampleLoss(Protocol):
 
 @dataclass
 class HalfSquares:
-    target: np.ndarray
+    y: np.ndarray
     is_quadratic: bool = True
 
     def value(self, x: np.ndarray) -> float:
-        return float(np.square(x - self.target).sum()) / 2
+        return float(np.square(x - self.y).sum()) / 2
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        return x - self.target
+        return x - self.y
 
     def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return rows
@@ -95,15 +103,33 @@ class BoundedHuber(Huber):
         )
 
 
+class FlooredDivergence(KullbackLeibler):
+    """The divergence, with a trace of each count added to its mean."""
+
+    def _means(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(x, 0) + COUNT_FLOOR * self.y
+
+    def _loss(self, x: np.ndarray) -> np.ndarray:
+        return super()._loss(self._means(x))
+
+    def _slope(self, x: np.ndarray) -> np.ndarray:
+        return super()._slope(self._means(x))
+
+    def _curvature(self, x: np.ndarray) -> np.ndarray:
+        return super()._curvature(self._means(x))
+
+
 def compiled_loss(loss: Any) -> tuple[RowLoss, np.ndarray]:
     """Return a loss as the kernels take it, and the weights of its rows."""
     if isinstance(loss, HalfSquares):
-        return RowLoss(loss.target), np.ones(loss.target.size)
-    weights = loss.weights.ravel()
+        return RowLoss(loss.y), np.ones(loss.y.shape[1])
+    weights = np.ascontiguousarray(np.atleast_2d(loss.weights)[0])
     if isinstance(loss, Multinomial):
         return MultinomialRows(loss.indicators), weights
     if isinstance(loss, BoundedHuber):
         return HuberRows(loss.y, loss.threshold, loss.near[0]), weights
+    if isinstance(loss, FlooredDivergence):
+        return DivergenceRows(loss.y, COUNT_FLOOR), weights
     if isinstance(loss, Poisson):
         return PoissonRows(loss.y), weights
     return (LogisticRows if isinstance(loss, Logistic) else RowLoss)(loss.y), weights

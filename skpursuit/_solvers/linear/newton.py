@@ -2,10 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..._kernels import ColumnPool, NewtonFit
+from ...optimize import SquaredError
+from .joint import JointFit, RowStack
+from .losses import HalfSquares
 from .problem import ScaledProblem, SparseModel
 
 
@@ -19,9 +23,29 @@ class Fit:
     predictions: np.ndarray
 
 
+def new_pool(problem: ScaledProblem) -> Any:
+    """Return an empty store for the columns of a problem's fits."""
+    return RowStack() if problem.is_joint else ColumnPool(problem.features.shape[0])
+
+
+def new_fit(
+    problem: ScaledProblem,
+    pool: Any,
+    weights: np.ndarray,
+    intercept: np.ndarray | None,
+    ridge: float,
+    offset: np.ndarray | None = None,
+) -> NewtonFit | JointFit:
+    """Return a fit with no columns yet."""
+    if problem.is_joint:
+        assert isinstance(problem.loss, HalfSquares | SquaredError)
+        return JointFit(pool, problem.loss.y, weights, intercept is not None, ridge)
+    return NewtonFit(pool, problem.compiled[0], weights, intercept, ridge, offset)
+
+
 def read_model(
     problem: ScaledProblem,
-    fit: NewtonFit,
+    fit: NewtonFit | JointFit,
     columns: np.ndarray,
     factors: np.ndarray | None = None,
 ) -> SparseModel:
@@ -31,7 +55,12 @@ def read_model(
         intercept = np.zeros(problem.n_outputs)
     if factors is None:
         coef = values.reshape(len(columns), problem.n_outputs).T
-        return SparseModel(columns, coef, intercept, fit.loss, fit.objective)
+        own = None
+        if isinstance(fit, JointFit):
+            own = float(fit.objectives @ problem.target_sizes)
+        return SparseModel(
+            columns, coef, intercept, fit.loss, fit.objective, own_objective=own
+        )
     return SparseModel(
         columns, factors * values, intercept, fit.loss, fit.objective, variables=values
     )
@@ -44,12 +73,12 @@ def refit(
     offset: np.ndarray | None = None,
 ) -> Fit:
     """Minimize over the columns of `start`, with `offset` added to the predictions."""
-    pool = ColumnPool(block.shape[1])
+    pool = new_pool(problem)
     first = pool.add(np.ascontiguousarray(block))
 
-    def begin(intercept: np.ndarray) -> NewtonFit:
+    def begin(intercept: np.ndarray) -> NewtonFit | JointFit:
         free = None if problem.intercept is None else intercept
-        return NewtonFit(pool, *problem.compiled, free, problem.ridge, offset)
+        return new_fit(problem, pool, problem.compiled[1], free, problem.ridge, offset)
 
     fit = begin(start.intercept)
     if math.isinf(fit.loss) and offset is not None and problem.intercept is not None:

@@ -24,7 +24,8 @@ class SizeRule:
 class Path:
     """Collects, for each k, the model at which a pursuit with a cap of k would stop.
 
-    That is the last iterate before a new column joins k others.
+    That is the last iterate before a new column joins k others. Where the columns
+    have groups, it is those that count.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class Path:
     ) -> None:
         self.problem, self.residual_tol, self.rule = problem, residual_tol, rule
         # These count toward the cap even while their coefficients are zero.
-        self._forced = set(map(int, forced))
+        self._forced = set(problem.group_of(np.array(forced, np.intp)).tolist())
         self.cap = min(cap, rule.max_size) if rule else cap
         self.models: list[SparseModel] = []
         #: The objective at the start and after each iteration, and the length that this
@@ -80,7 +81,7 @@ class Path:
 
         `settled` says that it is the best on its columns, so a new one must come next.
         """
-        names = self._forced.union(columns.tolist())
+        names = self._forced.union(self.problem.group_of(columns).tolist())
         if len(self._columns) >= len(self.models) and not names <= self._columns:
             self._close()
         if self.cut:

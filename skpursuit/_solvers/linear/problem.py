@@ -10,9 +10,10 @@ import numpy as np
 
 from ..._kernels import RowLoss
 from ..._matrix import Standardized
-from ...optimize import SquaredError
+from ...optimize import Poisson, SquaredError
 from ..least_squares import ROUNDING
-from .losses import HalfSquares, SampleLoss, compiled_loss
+from .groups import ColumnGroups
+from .losses import FlooredDivergence, HalfSquares, SampleLoss, compiled_loss
 
 
 def inverse_roots(shares: np.ndarray) -> np.ndarray:
@@ -71,6 +72,13 @@ class SparseModel:
     #: From the general solvers: the gap over all atoms, and each column's own variable.
     gap: float = np.nan
     variables: np.ndarray | float = np.nan
+    #: For several targets at once, the objective with each in its own units.
+    own_objective: float | None = None
+
+    @property
+    def reported(self) -> float:
+        """The objective that the user's curve shows."""
+        return self.objective if self.own_objective is None else self.own_objective
 
 
 class SizeCurve(NamedTuple):
@@ -105,20 +113,26 @@ class ScaledProblem:
     row_factors: np.ndarray | float = 1.0
     #: The target, for least squares alone.
     target: np.ndarray | None = None
-    #: What turns a coefficient times ``features.scale`` into the user's units.
-    coef_unit: float = 1.0
+    #: What turns a coefficient times ``features.scale`` into the user's units, and
+    #: an intercept. The first is a column if the outputs differ in that.
+    coef_unit: Any = 1.0
+    intercept_unit: float = 1.0
     #: What turns a loss into the user's weighted mean loss.
     loss_unit: float = 1.0
     #: What the user's loss has beyond this one, in this one's units.
     loss_offset: float = 0.0
     #: The user's intercept for an intercept of zero at the mean of the features.
-    baseline: float = 0.0
+    baseline: Any = 0.0
     #: The user's residual norm for some predictions.
     residual_norm: Callable[[np.ndarray], float] = field(default=lambda z: np.inf)
     #: What replaces ``features.scale`` where a constant column can have a coefficient.
     column_scale: np.ndarray | None = None
     #: The bounds of the variables, in the user's units.
     user_bounds: np.ndarray | None = None
+    #: If given, the pursuit takes in these, and counts them in place of the columns.
+    groups: ColumnGroups | None = None
+    #: If the outputs are targets of least squares: their variances over the mean one.
+    target_sizes: np.ndarray | None = None
 
     @classmethod
     def least_squares(
@@ -135,6 +149,60 @@ class ScaledProblem:
             baseline=y.offset[0],
             residual_norm=lambda z: norm * float(np.linalg.norm(z - target)),
         )
+
+    @classmethod
+    def joint(
+        cls, features: Standardized, y: Standardized, total: float
+    ) -> "ScaledProblem":
+        """Return the problem for several targets, each of which has unit norm."""
+        target, norms = np.ascontiguousarray(y.take(slice(None))), y.norms
+        largest = float(norms.max()) or 1.0
+        sizes = np.square(norms / largest)
+        mean = float(sizes.mean()) or 1.0
+        return cls(
+            features,
+            HalfSquares(target),
+            n_outputs=len(target),
+            target=target,
+            coef_unit=norms[:, None],
+            loss_unit=largest * largest * mean / total / len(target),
+            baseline=y.offset,
+            residual_norm=lambda z: (norms * np.linalg.norm(z - target, axis=1)).max(),
+            target_sizes=sizes / mean,
+        )
+
+    @property
+    def is_joint(self) -> bool:
+        return self.target_sizes is not None
+
+    @property
+    def has_counts(self) -> bool:
+        return isinstance(self.loss, Poisson | FlooredDivergence)
+
+    @property
+    def width(self) -> int:
+        """The parameters that a column brings, for each target."""
+        return 1 if self.is_joint else max(self.n_outputs - 1, 1)
+
+    @property
+    def n_groups(self) -> int:
+        return self.features.shape[1] if self.groups is None else len(self.groups)
+
+    def group_of(self, columns: np.ndarray) -> np.ndarray:
+        """Return the group of each of some columns."""
+        return columns if self.groups is None else self.groups.labels[columns]
+
+    def size(self, columns: Any) -> int:
+        """Count the groups of some distinct columns."""
+        if self.groups is None or not self.groups.are_uneven:
+            return len(columns)
+        return len(np.unique(self.groups.labels[columns]))
+
+    def whole(self, columns: np.ndarray) -> np.ndarray:
+        """Return all columns of the groups that some columns are in."""
+        if self.groups is None or not self.groups.are_uneven:
+            return columns
+        return self.groups.members(np.unique(self.groups.labels[columns]))
 
     def ensure_unit(self, unit: float, total: float) -> None:
         """Give least squares on a constant target, which has no unit, this one or 1."""
@@ -153,8 +221,11 @@ class ScaledProblem:
         factors = inverse_roots(shares)
         return replace(
             self,
-            loss=SquaredError(self.target * factors, weights=weights[None]),
-            intercept=np.zeros(1) if self.features.is_centred else None,
+            loss=SquaredError(
+                self.target * factors,
+                weights=np.broadcast_to(weights, self.target.shape),
+            ),
+            intercept=np.zeros(self.n_outputs) if self.features.is_centred else None,
             row_factors=factors,
             target=None,
         )
@@ -241,7 +312,10 @@ class ScaledProblem:
 
     def sparse_user_model(self, model: SparseModel) -> tuple[np.ndarray, np.ndarray]:
         """`user_model`, with the coefficients of the model's own columns alone."""
-        coef = model.coef * self.coef_unit * self._scale[model.columns]
+        coef = model.coef
+        if self.groups is not None and self.groups.rotation is not None:
+            coef = (self.groups.rotation @ self.full(model).T)[model.columns].T
+        coef = coef * self.coef_unit * self._scale[model.columns]
         if self.user_bounds is not None:
             # The change of units must not round a coefficient off or past its bound.
             lower, upper = self.user_bounds[:, model.columns]
@@ -249,7 +323,7 @@ class ScaledProblem:
             coef = np.where(model.coef <= least, lower, coef)
             coef = np.where(model.coef >= most, upper, coef).clip(lower, upper)
         shift = coef @ self.features.offset[model.columns]
-        return coef, self.baseline + model.intercept - shift
+        return coef, self.baseline + model.intercept * self.intercept_unit - shift
 
     def user_model(self, model: SparseModel) -> tuple[np.ndarray, np.ndarray]:
         """Return a model's coefficients and intercepts in the user's units."""
@@ -258,7 +332,10 @@ class ScaledProblem:
 
     def scaled_model(self, coef: np.ndarray) -> SparseModel:
         """Write the user's coefficients as a model to start from."""
-        coef = coef * self.features.norms / (self.coef_unit or np.inf)
+        units = self.user_coef(np.ones(coef.shape))
+        coef = np.divide(coef, units, out=np.zeros(coef.shape), where=units > 0)
+        if self.groups is not None and self.groups.rotation is not None:
+            coef = coef @ self.groups.rotation
         columns = np.flatnonzero(coef.any(axis=0))
         intercept = (
             np.zeros(self.n_outputs) if self.intercept is None else self.intercept

@@ -84,6 +84,10 @@ class Samples:
             1.0 if self.relative is None else float(1 / (self.shares @ self.relative))
         )
 
+    @property
+    def effective_size(self) -> float:
+        return self.size * self.efficiency
+
     def targets(self) -> np.ndarray:
         """Return a regression's targets as rows."""
         assert_all_finite(self.y, input_name="y")

@@ -7,6 +7,7 @@ from ...optimize import Blended
 from ...optimize._pursuit import SOLVERS
 from .engines import (
     BlendedEngine,
+    CountEngine,
     Engine,
     GarroteEngine,
     GeneralEngine,
@@ -48,7 +49,10 @@ def _solver_engine(task: Task, plan: Plan) -> Engine:
         return GarroteEngine(plan)
     if plan.selection != "gradient":
         return SubsetEngine(plan)
-    if task.constraint.has_bounds or not task.family.is_least_squares:
+    if task.family.is_divergence:
+        return CountEngine(plan)
+    is_grouped = task.groups is not None or task.family.is_joint
+    if task.constraint.has_bounds or is_grouped or not task.family.is_least_squares:
         return NewtonEngine(plan)
     return SubsetEngine(plan) if len(plan.forced) else LeastSquaresEngine(plan)
 

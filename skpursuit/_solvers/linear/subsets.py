@@ -12,9 +12,9 @@ from .problem import ScaledProblem, SparseModel
 
 # For a loss that is not quadratic, gains are estimated for this many columns, chosen by
 # their gradient, and only the best few moves are tried. With no more columns, all are.
-_SHORTLIST = 32
+SHORTLIST = 32
 _ADDITIONS_TRIED = 1
-_EXCHANGES_TRIED = 8
+EXCHANGES_TRIED = 8
 
 
 def _solve_blocks(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -68,14 +68,18 @@ class SubsetSearch:
         kept = fit.model.coef.any(axis=0)
         if kept.all():
             return fit
-        kept |= np.isin(columns, self.forced)
+        kept = np.isin(
+            columns, self.problem.whole(np.union1d(columns[kept], self.forced))
+        )
         model = replace(fit.model, columns=columns[kept], coef=fit.model.coef[:, kept])
         return Fit(model, block[kept], fit.predictions)
 
     def begin(self, start: SparseModel | None = None) -> Fit:
         """Return the best model on the forced columns and those of `start`."""
         start = start or self._null.model
-        return self.fit(np.union1d(self.forced, start.columns), start)
+        return self.fit(
+            self.problem.whole(np.union1d(self.forced, start.columns)), start
+        )
 
     def slopes(self, fit: Fit) -> np.ndarray:
         """The gradient of the objective, with a row for each column."""
@@ -108,7 +112,7 @@ class SubsetSearch:
             active = rows[:, columns] + problem.ridge * np.eye(len(columns))
             own = np.full((len(scores), 1, 1), 1 + problem.ridge)
             return np.arange(len(scores)), active, rows, own
-        count = min(_SHORTLIST, len(scores))
+        count = min(SHORTLIST, len(scores))
         candidates = np.sort(np.argpartition(-scores, count - 1)[:count])
         curvature, block = problem.curvature(fit.predictions), problem.block(candidates)
         rows = with_intercept(problem, fit.block)
@@ -168,19 +172,35 @@ class SubsetSearch:
             estimates[row, column] = -np.inf
 
     def _apply(self, fit: Fit, position: int, column: int) -> Fit:
-        kept, new = np.arange(len(fit.block)) != position, np.array([column], np.intp)
+        kept = np.arange(len(fit.block)) != position
+        return self._replace(fit, kept, np.array([column], np.intp))
+
+    def _replace(self, fit: Fit, kept: np.ndarray | slice, new: np.ndarray) -> Fit:
         block = np.vstack([fit.block[kept], self.problem.block(new)])
         return self.fit(
             np.concatenate([fit.model.columns[kept], new]), fit.model, block
         )
 
-    def improve(self, fit: Fit, selection: str) -> Fit | None:
-        """Add a column, or exchange one with "swap"; return None if nothing helps."""
-        scores, swap = self._scores(fit), selection == "swap"
+    def _outside_scores(self, fit: Fit) -> tuple[np.ndarray, float]:
+        """The scores of the columns that are not in use, and the least that counts."""
+        scores = self._scores(fit)
         scores[fit.model.columns] = 0
         gradient = self.problem.loss.gradient(fit.predictions)
         floor = self.problem.least_slope(self._tol, self._unit, gradient)
-        if scores.max() * self._unit <= floor:
+        return scores, floor / self._unit
+
+    def _least_gain(self, fit: Fit) -> float:
+        """An exchange must gain more than rounding, or two could undo each other."""
+        return 1e-9 * fit.model.objective + 1e-24 * self._null.model.objective
+
+    def strengths(self, fit: Fit) -> np.ndarray:
+        """The squared norm of the gradient along each column, or along its group."""
+        return np.square(self.slopes(fit)).sum(axis=1)
+
+    def improve(self, fit: Fit, selection: str) -> Fit | None:
+        """Add a column, or exchange one with "swap"; return None if nothing helps."""
+        (scores, floor), swap = self._outside_scores(fit), selection == "swap"
+        if scores.max() <= floor:
             return None
         if selection == "gradient":
             found = self._apply(fit, -1, int(scores.argmax()))
@@ -188,10 +208,8 @@ class SubsetSearch:
         best, value = None, fit.model.objective
         gain, trials = 0.0, float(_ADDITIONS_TRIED)
         if swap:
-            # An exchange must gain more than rounding, or two could undo each other.
-            gain = 1e-9 * value + 1e-24 * self._null.model.objective
-            trials = _EXCHANGES_TRIED
-        if len(scores) <= _SHORTLIST:
+            gain, trials = self._least_gain(fit), EXCHANGES_TRIED
+        if len(scores) <= SHORTLIST:
             trials = np.inf
         for count, (estimate, position, column) in enumerate(
             self._moves(fit, scores, swap)
@@ -214,10 +232,11 @@ class SubsetSearch:
     def exchange(self, model: SparseModel) -> Iterator[Fit]:
         """Yield ever better models of no more columns, until no exchange helps."""
         fit = self.fit(model.columns, model)
-        size = len(model.columns)
+        size = self.problem.size(model.columns)
         while True:
             # Over a cone an exchange can empty other columns, whose places are free.
-            better = self.improve(fit, "forward") if len(fit.block) < size else None
+            has_room = self.problem.size(fit.model.columns) < size
+            better = self.improve(fit, "forward") if has_room else None
             better = better or self.improve(fit, "swap")
             if better is None:
                 return

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._matrix import Rotated
 from ..least_squares import Limits
+from .groups import FeatureGroups
 from .path import SizeRule
 from .problem import ScaledProblem, Variables
 from .samples import Samples
@@ -49,6 +51,9 @@ class Family(ABC):
     """A kind of loss."""
 
     is_least_squares = False
+    is_divergence = False
+    #: Whether one problem holds all targets.
+    is_joint = False
 
     @abstractmethod
     def problems(self, task: "Task") -> list[ScaledProblem]:
@@ -86,6 +91,8 @@ class Task:
     #: Whether held-out rows may overrule that rule, and also raise the ridge.
     validates: bool = False
     tunes_ridge: bool = False
+    #: If given, the group of each column, numbered from zero.
+    groups: np.ndarray | None = None
 
     def problems(self) -> list[ScaledProblem]:
         """Return the problem of each target."""
@@ -93,7 +100,19 @@ class Task:
         for target, problem in enumerate(problems):
             problem.ridge = self.ridge
             self.constraint.impose(problem, self.samples, target)
+        if self.groups is not None:
+            self._form_groups(problems, self.groups)
         return problems
+
+    def _form_groups(self, problems: list[ScaledProblem], labels: np.ndarray) -> None:
+        features, size = problems[0].features, self.samples.effective_size
+        groups = FeatureGroups(labels, size, features, problems[0].variables)
+        for problem in problems:
+            problem.groups = groups
+            if groups.rotation is not None:
+                if problem.column_scale is None:
+                    problem.column_scale = features.scale
+                problem.features = Rotated(features, groups.rotation)
 
     def rule(self, problem: ScaledProblem, target: int) -> SizeRule | None:
         return self.size_rule(problem, target) if self.size_rule else None

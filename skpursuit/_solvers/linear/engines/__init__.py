@@ -3,12 +3,14 @@
 from .blended import BlendedEngine
 from .compiled import LeastSquaresEngine
 from .corrective import SubsetEngine
+from .counts import CountEngine
 from .general import GeneralEngine
 from .incremental import GarroteEngine, NewtonEngine
 from .interface import Engine
 
 __all__ = [
     "BlendedEngine",
+    "CountEngine",
     "Engine",
     "GarroteEngine",
     "GeneralEngine",

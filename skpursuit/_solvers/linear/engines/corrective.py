@@ -1,10 +1,13 @@
 """The engine that refits all coefficients after each move, under any loss."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 from ...._utils import report
+from ..group_search import subset_search
+from ..newton import Fit
 from ..path import Path
 from ..problem import ScaledProblem, SparseModel
 from ..result import Outcome
@@ -16,11 +19,11 @@ class SubsetEngine(Engine):
     """Gradient, forward or swap selection over the span or the cone."""
 
     def _search(self, problem: ScaledProblem) -> SubsetSearch:
-        return SubsetSearch(problem, self.plan.forced, self.plan.tol)
+        return subset_search(problem, self.plan.forced, self.plan.tol)
 
     def _most_columns(self, problem: ScaledProblem) -> int:
         is_plain = not problem.ridge and problem.variables.bounds is None
-        if problem.target is not None and is_plain:
+        if problem.target is not None and is_plain and problem.groups is None:
             # Plain least squares uses no more columns than there are rows.
             return min(problem.features.shape)
         return super()._most_columns(problem)
@@ -35,7 +38,7 @@ class SubsetEngine(Engine):
         for remaining in range(self.plan.iteration_limit, -1, -1):
             model = fit.model
             build = partial(replace, model)
-            if path.offer(model.columns, model.objective, build, True) or not remaining:
+            if path.offer(model.columns, model.reported, build, True) or not remaining:
                 break
             better = search.improve(fit, selection)
             if better is None:
@@ -43,15 +46,18 @@ class SubsetEngine(Engine):
             fit = better
         path.finish()
 
+    def _exchanges(self, path: Path, entry: int) -> Iterator[Fit]:
+        """Yield ever better models of the size of an entry."""
+        if self.plan.selection == "swap":
+            yield from self._search(path.problem).exchange(path.models[entry])
+
     def outcome(self, path: Path, entry: int, measure: bool = True) -> Outcome:
         plan, problem = self.plan, path.problem
         model, curve = path.entry(entry)
-        if plan.selection == "swap":
-            exchanges = self._search(problem).exchange(model)
-            for fit in islice(exchanges, plan.iteration_limit):
-                model = fit.model
-                curve.append(model.objective)
-                report(model.objective, len(model.columns))
+        for fit in islice(self._exchanges(path, entry), plan.iteration_limit):
+            model = fit.model
+            curve.append(model.reported)
+            report(model.reported, len(model.columns))
         if measure:
             search = self._search(problem)
             fit = search.fit(model.columns, model)

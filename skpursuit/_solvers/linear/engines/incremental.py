@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._numerics import weight_gap
 from ...least_squares import ROUNDING
-from ..growing import GrowingFit, SharedColumns, steepest
+from ..growing import GrowingFit, SharedColumns
 from ..newton import fit_intercept
 from ..path import Path
 from ..problem import ScaledProblem, SparseModel
@@ -43,12 +43,11 @@ def _grow(
         if model.objective >= before:
             break
         build, before = partial(replace, model), model.objective
-        if path.offer(model.columns, model.objective, build, True) or not remaining:
+        if path.offer(model.columns, model.reported, build, True) or not remaining:
             break
         gradient = growing.fit.slopes()
-        descents = growing.descents(problem.backward(gradient))
         count = max(_LEAST_BATCH, len(growing.columns) // 2) if in_batches else 1
-        columns = steepest(descents, count, floor(gradient))
+        columns = growing.choose(problem.backward(gradient), count, floor(gradient))
         if not columns:
             break
         shared.fetch(columns)
@@ -67,9 +66,10 @@ class NewtonEngine(SubsetEngine):
     def fit(self, task: Task, start: np.ndarray | None = None) -> LinearFit:
         plan = self.plan
         is_cut = task.size_rule or plan.cap is not None or plan.residual_tol is not None
-        if task.constraint.has_bounds and not (is_cut or self._in_batches):
+        is_bounded = task.constraint.has_bounds or task.family.is_divergence
+        if is_bounded and not (is_cut or self._in_batches):
             # Only the optimum is wanted, and the order of the columns does not matter.
-            return NewtonEngine(plan, in_batches=True).fit(task, start)
+            return type(self)(plan, in_batches=True).fit(task, start)
         return super().fit(task, start)
 
     def trace(

@@ -26,7 +26,7 @@ class Engine(ABC):
 
     def _most_columns(self, problem: ScaledProblem) -> int:
         """A cap of this many columns is no cap."""
-        return problem.features.shape[1]
+        return problem.n_groups
 
     def run(
         self,
@@ -40,7 +40,10 @@ class Engine(ABC):
         cap = np.inf if plan.cap is None else plan.cap
         if cap >= self._most_columns(problem):
             cap = np.inf
-        if start is not None and len(np.union1d(start.columns, plan.forced)) > cap:
+        if (
+            start is not None
+            and problem.size(np.union1d(start.columns, plan.forced)) > cap
+        ):
             start = None
         path = Path(problem, cap, plan.residual_tol, rule, plan.forced)
         self.trace(problem, path, start)

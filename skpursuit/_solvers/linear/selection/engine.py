@@ -1,11 +1,13 @@
 """The engine behind "auto": the criterion's model, unless another predicts better."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..criterion import Criterion
 from ..engines import Engine, SubsetEngine
+from ..group_search import subset_search
 from ..path import Path, SizeRule
 from ..problem import ScaledProblem, SparseModel
 from ..result import LinearFit, Outcome
@@ -30,7 +32,8 @@ _FIRST_ORDER_STEPS, _FIRST_ORDER_SIZE = 200, 40
 def _largest_size(problem: ScaledProblem, n_samples: int) -> int:
     """The size beyond which no model is tried."""
     size = max(min(2 * n_samples, _SMALL_TABLE_SIZE), n_samples // 4)
-    return min(size, MAX_COEFFICIENTS // problem.n_outputs)
+    size = min(size, MAX_COEFFICIENTS // (1 if problem.is_joint else problem.n_outputs))
+    return math.ceil(size * problem.n_groups / problem.features.shape[1])
 
 
 class ValidatingEngine(Engine):
@@ -54,7 +57,7 @@ class ValidatingEngine(Engine):
         return self._wanted.fit_each_cap(task)
 
     def _search(self, problem: ScaledProblem) -> SubsetSearch:
-        return SubsetSearch(problem, self.plan.forced, self.plan.tol)
+        return subset_search(problem, self.plan.forced, self.plan.tol)
 
     def _settle(self, outcome: Outcome, criterion: Criterion, cost: float) -> Outcome:
         """Refit a model on its columns, and drop those that gain less than `cost`."""
@@ -64,8 +67,8 @@ class ValidatingEngine(Engine):
             fit = pruned(search, fit, criterion, cost)
         model = replace(fit.model, optimality=search.optimality(fit, cut=True))
         curve = outcome.curve
-        if abs(model.objective - curve[-1]) > 1e-9 * abs(curve[0]):
-            curve = [*curve, model.objective]
+        if abs(model.reported - curve[-1]) > 1e-9 * abs(curve[0]):
+            curve = [*curve, model.reported]
         return Outcome(outcome.problem, model, curve, accountable=True)
 
     def _has_rival(self, size: int) -> bool:
@@ -125,7 +128,7 @@ class ValidatingEngine(Engine):
 
         size = 0 if judge.is_settled else _largest_size(problem, int(evidence.size))
         if judge.expects_better(base.model.loss):
-            size = problem.features.shape[1]
+            size = problem.n_groups
         tunes = task.tunes_ridge and not judge.is_settled
         grid = Grid(
             problem,
@@ -133,7 +136,7 @@ class ValidatingEngine(Engine):
             evidence.folds or [evidence.whole],
             ridges_to_try(problem) if tunes else [problem.ridge],
             self.plan.forced,
-            max_size=min(max(size, len(path.models)), problem.features.shape[1]),
+            max_size=min(max(size, len(path.models)), problem.n_groups),
         )
         choice = search(grid, judge, path.best())
         if choice.size is not None:

@@ -20,7 +20,10 @@ def optimize_all(fits: list[GrowingFit], share: float) -> None:
         for each in fits[part]:
             each.fit.optimize(share)
 
-    if fits:
+    if fits and fits[0].problem.is_joint:
+        # These hold the interpreter.
+        run(slice(None))
+    elif fits:
         problem = fits[0].problem
         entries = problem.features.shape[0] * problem.n_outputs**2
         parallel_map(run, split(len(fits), entries * (8 * len(fits[0].columns) + 100)))
@@ -39,6 +42,7 @@ def measure(fits: list[GrowingFit], folds: list[Fold]) -> Stretch:
     return Stretch(
         np.array([[each.fit.loss for each in fits]]),
         np.array([[each.size for each in fits]]),
+        np.array([[each.n_coefficients for each in fits]]),
         np.array([[each.fit.freedom() for each in fits]]),
         np.concatenate([each.fit.losses()[fold.rows] for each, fold in pairs])[None],
     )

@@ -17,7 +17,7 @@ def grams_pay(problem: ScaledProblem) -> bool:
     n_rows, n_columns = problem.features.shape
     widest = max(min(n_rows, _MAX_WIDTH), _NARROW)
     is_plain = problem.target is not None and problem.variables.bounds is None
-    return is_plain and n_columns <= widest
+    return is_plain and problem.groups is None and n_columns <= widest
 
 
 class FoldGram:
@@ -64,7 +64,9 @@ class FoldGram:
         sizes = np.count_nonzero(coef, axis=1)
         freedom = sizes / (1 + ridge)
         held_out = np.square(coef @ self._held[used] - self._held[-1]) / 2
-        return Stretch(losses[:, None], sizes[:, None], freedom[:, None], held_out)
+        return Stretch(
+            losses[:, None], sizes[:, None], sizes[:, None], freedom[:, None], held_out
+        )
 
 
 def dense_fit_loss(problem: ScaledProblem, n_samples: float) -> float:

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ....optimize import Poisson
 from ..criterion import Criterion
 from ..problem import ScaledProblem, inverse_roots
 from ..samples import Samples, are_repeats
@@ -36,6 +35,15 @@ def _row_keys(samples: Samples, y: np.ndarray) -> np.ndarray:
     direction = features.correlate((np.sqrt(shares) * (y - shares @ y))[None])
     keys, _ = features.residuals(np.zeros((1, len(y))), -direction)
     return keys[0] * inverse_roots(shares)
+
+
+def _summary(problem: ScaledProblem, samples: Samples) -> np.ndarray:
+    """Return one target that stands for several, whatever their order and units."""
+    deviations = samples.targets().T - problem.baseline
+    units = problem.coef_unit[:, 0] / math.sqrt(samples.total)
+    scores = deviations / np.where(units > 0, units, np.inf)
+    # The square tells rows apart whose targets sum to a constant.
+    return np.sort(scores + scores * scores / 4, axis=1).sum(axis=1)
 
 
 def _ranks(values: np.ndarray, tolerance: float) -> np.ndarray:
@@ -72,6 +80,8 @@ class Evidence:
         if samples.condensed_from:
             return
         y = samples.y.reshape(len(samples.y), -1)[:, target].astype(np.float64)
+        if problem.is_joint:
+            y = _summary(problem, samples)
         self._used = np.flatnonzero(samples.shares)
         keys, self._y = _row_keys(samples, y)[self._used], y[self._used]
         patterns = _ranks(keys, _SAME_KEY * np.abs(keys).max())
@@ -83,7 +93,7 @@ class Evidence:
         are_copies = n_groups == patterns.max() + 1 and n_groups >= _FEW_ROWS
         if samples.has_repeats and are_copies:
             self.size = n_groups
-        elif isinstance(problem.loss, Poisson) and not are_repeats(self._y):
+        elif problem.has_counts and not are_repeats(self._y):
             # The weights of rates are exposures, even if they are whole.
             self.size = len(keys)
 
@@ -117,13 +127,13 @@ class Evidence:
     def is_tall(self) -> bool:
         problem = self._problem
         n_columns = int(np.count_nonzero(problem.features.norms))
-        return self.effective_size >= _TALL * n_columns * max(problem.n_outputs - 1, 1)
+        return self.effective_size >= _TALL * n_columns * problem.width
 
     def _is_indispensable(self) -> np.ndarray:
         """Mark the rows without which the loss would have no finite intercept."""
         if self._problem.known_scale:
             strata = self._y.astype(np.intp)
-        elif isinstance(self._problem.loss, Poisson):
+        elif self._problem.has_counts:
             strata = (self._y > 0).astype(np.intp)
         else:
             return np.zeros(len(self._y), bool)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...._kernels import GramActiveSet
-from ..growing import GrowingFit, SharedColumns, steepest
+from ..growing import GrowingFit, SharedColumns
 from ..problem import ScaledProblem
 from .fold_fits import ROUGH, column_slopes, measure, optimize_all
 from .fold_grams import FoldGram, grams_pay
@@ -97,7 +97,7 @@ class _OnRows(GreedyPaths):
     def __init__(self, grid: Grid) -> None:
         problem = grid.problem.reweighted(grid.shares, grid.shares)
         self._shared, self._folds = SharedColumns(problem), grid.folds
-        self._forced, self._size = grid.forced.tolist(), len(grid.forced)
+        self._forced, self._size = grid.forced.tolist(), problem.size(grid.forced)
         self._ended: set[GrowingFit] = set()
         self._fits = [
             [GrowingFit(self._shared, penalized, fold.weights) for fold in grid.folds]
@@ -114,9 +114,7 @@ class _OnRows(GreedyPaths):
         """Add the columns that each fit lacks. One with no use for any has ended."""
         chosen = {}
         for each, slopes in zip(fits, column_slopes(fits), strict=True):
-            if columns := steepest(
-                each.descents(slopes), self._size - len(each.columns)
-            ):
+            if columns := each.choose(slopes, self._size - each.size):
                 chosen[each] = columns
             else:
                 self._ended.add(each)
@@ -133,7 +131,7 @@ class _OnRows(GreedyPaths):
 
     def _lagging(self, ridges: list[int]) -> list[GrowingFit]:
         fits = (each for ridge in ridges for each in self._fits[ridge])
-        return [e for e in fits if len(e.columns) < self._size and e not in self._ended]
+        return [e for e in fits if e.size < self._size and e not in self._ended]
 
     def begin(self) -> list[Stretch]:
         return [measure(fits, self._folds) for fits in self._fits]

@@ -60,6 +60,8 @@ class Judge:
         self._negligible = EXACT * abs(fit_intercept(problem).model.loss) or 1e-300
         self._base_loss = max(abs(base.loss), self._negligible)
         self._variance = 1 / criterion.efficiency
+        self._n_targets = criterion.n_targets(base)
+        self._base_size = problem.size(base.columns)
         if not problem.known_scale:
             spare = max(n - len(base.columns) - 1, 1)
             self._variance = (
@@ -91,10 +93,12 @@ class Judge:
         """Add the freedom that comes of picking the best among the other columns."""
         if self.has_folds:
             return stretch
-        size = len(self._base.columns)
+        size = self._base_size
         extra = np.maximum(stretch.sizes - size, 0)
-        searched = _noise_gain(extra, max(self._criterion.n_columns - size, 1))
-        each = stretch.freedom / np.maximum(stretch.sizes, 1)
+        searched = _noise_gain(extra, max(self._criterion.n_groups - size, 1))
+        # The luck of a group grows as the root of its coefficients.
+        count = np.sqrt(stretch.sizes * stretch.n_coefficients * self._n_targets)
+        each = stretch.freedom / np.maximum(count, 1)
         return stretch._replace(freedom=stretch.freedom + each * (searched - extra))
 
     def user_curve(self, stretch: Stretch, sizes: np.ndarray) -> SizeCurve:
@@ -151,8 +155,11 @@ class Judge:
 
     def _base_rows(self, plain: Stretch) -> np.ndarray:
         """The held-out losses of the model that the criterion picks in each fold."""
-        deviances = 2 * self.n_samples * plain.losses / self._variance
-        steps = np.argmin(deviances + self._criterion.cost * plain.sizes, axis=0)
+        criterion, n_targets = self._criterion, self._n_targets
+        scores = 2 * self.n_samples * n_targets * plain.losses / self._variance
+        scores += criterion.cost * plain.sizes
+        scores += criterion.surcharge(plain.sizes, plain.n_coefficients, n_targets)
+        steps = np.argmin(scores, axis=0)
         steps = np.repeat(steps, [len(fold.rows) for fold in self._evidence.folds])
         return plain.held_out[steps, np.arange(len(steps))]
 
@@ -162,6 +169,7 @@ class Judge:
         if not gain > self._negligible:
             return False
         log_ratio = self._n_held * gain / self._variance_at(rows @ self._shares)
+        log_ratio *= self._n_targets
         if self._criterion.efficiency < 1 and error:
             # A few heavy rows weaken only the evidence that they have a part in.
             log_ratio = max(log_ratio, (gain / error) ** 2 / 2)
@@ -170,11 +178,18 @@ class Judge:
 
     def _gains_on_noise(self, plain: Stretch) -> bool:
         """Say whether some larger model gains more than picking among noise would."""
-        criterion, size = self._criterion, len(self._base.columns)
-        unused = (criterion.n_columns - size) * criterion.width
-        extra = (plain.sizes[:, 0] - size) * criterion.width
-        noise = _noise_gain(extra[extra > 0], max(unused, 1))
-        falls = self._base.loss - plain.losses[extra > 0, 0]
+        criterion, size = self._criterion, self._base_size
+        is_larger = plain.sizes[:, 0] > size
+        extra = (plain.sizes[is_larger, 0] - size) * criterion.width
+        noise = _noise_gain(
+            extra, max((criterion.n_groups - size) * criterion.width, 1)
+        )
+        if criterion.problem.groups is not None:
+            own = np.count_nonzero(self._base.coef) / criterion.problem.n_outputs
+            more = (plain.n_coefficients[is_larger, 0] - own) * criterion.width
+            more = np.maximum(more * self._n_targets, extra)
+            noise = more + (noise - extra) * np.sqrt(more / extra)
+        falls = (self._base.loss - plain.losses[is_larger, 0]) * self._n_targets
         bar = noise + _NOISE_DEVIATIONS * np.sqrt(2 * noise)
         return bool(np.any(2 * self.n_samples * falls > bar * self._variance))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...._numerics import definite_factor
-from ..criterion import Criterion
+from ..criterion import Criterion, dispersion
 from ..hessians import own_hessian, with_intercept
 from ..newton import Fit, fit_intercept
 from ..problem import ScaledProblem, SparseModel
@@ -17,12 +17,9 @@ _OWN_COLUMN = 0.9
 EXACT = 1e-10
 
 
-def _weakest(search: SubsetSearch, fit: Fit) -> int | None:
+def _weakest_column(search: SubsetSearch, fit: Fit, free: np.ndarray) -> int:
     """The position of the column that the others can best stand in for: Wald's test."""
     problem, model = search.problem, fit.model
-    free = np.flatnonzero(~np.isin(model.columns, search.forced))
-    if not len(free):
-        return None
     rows, width = with_intercept(problem, fit.block), problem.n_outputs
     hessian = own_hessian(problem, problem.curvature(fit.predictions), rows)
     root = np.linalg.inv(definite_factor(hessian)).reshape(len(hessian), -1, width)
@@ -34,19 +31,53 @@ def _weakest(search: SubsetSearch, fit: Fit) -> int | None:
     return int(free[worth.argmin()])
 
 
+def _weakest_group(
+    search: SubsetSearch, fit: Fit, free: np.ndarray, criterion: Criterion
+) -> int:
+    """The position of a column of the group that is worth least beyond its cost."""
+    problem, model = search.problem, fit.model
+    if problem.is_joint:
+        # All targets have the same Hessian.
+        hessian = fit.block @ fit.block.T + problem.ridge * np.eye(len(fit.block))
+        coef, width = model.coef.T, 1
+    else:
+        rows = with_intercept(problem, fit.block)
+        hessian = own_hessian(problem, problem.curvature(fit.predictions), rows)
+        coef, width = model.coef.T.reshape(-1, 1), problem.n_outputs
+    root = np.linalg.inv(definite_factor(hessian))
+    n_targets, labels = criterion.n_targets(model), problem.group_of(model.columns)
+    unit = criterion.n_samples * n_targets / max(dispersion(problem, model), 1e-300)
+
+    def worth(group: int) -> float:
+        (part,) = np.nonzero(np.repeat(labels == group, width))
+        move = np.linalg.lstsq(root[:, part].T, coef[part], rcond=None)[0]
+        count = np.count_nonzero(coef[part]) / problem.n_outputs
+        return unit * np.square(move).sum() - criterion.surcharge(1, count, n_targets)
+
+    return int(np.argmax(labels == min(np.unique(labels[free]), key=worth)))
+
+
 def _without_weakest(
     search: SubsetSearch, fit: Fit, criterion: Criterion
 ) -> tuple[Fit, float]:
     """Drop a column; return the rest, and the rise of the deviance.
 
-    With no column to drop, the rise is infinite.
+    With no column to drop, the rise is infinite. For a group, it is less what the group
+    costs beyond a column.
     """
-    position = _weakest(search, fit)
-    if position is None:
+    problem, model = search.problem, fit.model
+    free = np.flatnonzero(~np.isin(model.columns, search.forced))
+    if not len(free):
         return fit, np.inf
-    kept = np.arange(len(fit.block)) != position
-    smaller = search.fit(fit.model.columns[kept], fit.model, fit.block[kept])
-    return smaller, criterion.deviance_change(fit.model, smaller.model)
+    if problem.groups is None:
+        position = _weakest_column(search, fit, free)
+    else:
+        position = _weakest_group(search, fit, free, criterion)
+    labels = problem.group_of(model.columns)
+    kept = labels != labels[position]
+    smaller = search.fit(model.columns[kept], model, fit.block[kept])
+    rise = criterion.deviance_change(model, smaller.model)
+    return smaller, rise + criterion.surcharge_change(model, smaller.model)
 
 
 def pruned(search: SubsetSearch, fit: Fit, criterion: Criterion, cost: float) -> Fit:
@@ -71,7 +102,7 @@ def is_clear_cut(
     if smaller is fit:
         larger = search.improve(fit, "gradient")
         return larger is None or criterion.change(fit.model, larger.model) > 0
-    squares = np.square(search.slopes(smaller)).sum(axis=1)
+    squares = search.strengths(smaller)
     own = squares[fit.model.columns].max()
     squares[fit.model.columns] = 0
     stand_in_share = squares.max() / own if own else 1.0

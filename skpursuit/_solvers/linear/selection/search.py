@@ -57,7 +57,7 @@ def _hope(curve: np.ndarray, room: int) -> float:
 
 def search(grid: Grid, judge: Judge, n_base: int) -> Choice:
     """Validate a grid, on whose first path the criterion has picked `n_base`."""
-    strong = np.inf
+    strong, first = np.inf, grid.problem.size(grid.forced)
     if (
         judge.has_folds
         and judge.n_samples * grid.problem.n_outputs < _SMALL_TABLE
@@ -72,7 +72,7 @@ def search(grid: Grid, judge: Judge, n_base: int) -> Choice:
         can_win = len(curve) <= _PATIENCE or min(curve.min(), hope) <= least + slack
         return can_win and not _has_turned(curve, slack)
 
-    paths, size = grid.paths(), len(grid.forced)
+    paths, size = grid.paths(), first
     growing = list(range(len(grid.ridges)))
     stretches = paths.begin()
     while growing and size < grid.max_size:
@@ -85,15 +85,16 @@ def search(grid: Grid, judge: Judge, n_base: int) -> Choice:
         curves = [judge.curve(stretch) for stretch in stretches]
         least = min(curve.min() for curve in curves)
         growing = [i for i in growing if is_promising(i, curves[i], least)]
-        if growing and size * grid.problem.n_outputs > _MANY_COEFFICIENTS:
+        width = max(size, *(each.n_coefficients.max() for each in stretches))
+        if growing and width * grid.problem.n_outputs > _MANY_COEFFICIENTS:
             # The best ridge only grows with the size.
             leader = int(np.argmin([curves[i][-1] for i in growing]))
             growing = growing[leader : leader + _LATE_RIDGES]
         # The first path has to reach the criterion's model, and perhaps the dense one.
         is_needed = size < n_base + 2 or judge.expects_better(least)
-        if is_needed and len(curves[0]) > size - len(grid.forced):
+        if is_needed and len(curves[0]) > size - first:
             growing = sorted({0, *growing})
-    sizes = np.arange(len(grid.forced), size + 1)
+    sizes = np.arange(first, size + 1)
     ridge, step = judge.best(stretches, np.log1p(sizes) / _WINDOW)
     is_better = judge.prefers(stretches, ridge, step)
     ridge = ridge if is_better else 0

@@ -8,9 +8,11 @@ import numpy as np
 class Stretch(NamedTuple):
     """What the fits on all folds have reached, with a row for each step of a path."""
 
-    #: The training loss, the size and the degrees of freedom, in each fold.
+    #: In each fold: the training loss, the size, the coefficients of an output, and the
+    #: degrees of freedom. The middle two differ only if the columns have groups.
     losses: np.ndarray
     sizes: np.ndarray
+    n_coefficients: np.ndarray
     freedom: np.ndarray
     #: The loss of each held-out row, one fold after another.
     held_out: np.ndarray

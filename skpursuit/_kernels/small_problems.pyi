@@ -1,0 +1,11 @@
+from typing import Any
+
+from numpy import ndarray
+
+def solve_each(
+    grams: ndarray, targets: ndarray, weights: ndarray, max_atoms: int, span: bool
+) -> None: ...
+def solve_hull(
+    atoms: ndarray, signals: ndarray, weights: ndarray, limits: Any
+) -> None: ...
+def solve_cone(A: ndarray, b: ndarray) -> tuple[ndarray, float] | None: ...
