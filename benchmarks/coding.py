@@ -3,10 +3,14 @@
 from functools import partial
 
 import numpy as np
+from scipy.special import kl_div
 
 from skpursuit import PursuitCoder
 
 from .harness import Contest, Data, Workload, peer_module
+
+# Multiplicative updates never reach the optimum, so they stop within this share of it.
+_DIVERGENCE_TOL = 1e-6
 
 
 def coding(selection: str, sizes: tuple[int, ...], data: Data, seed: int) -> Contest:
@@ -33,8 +37,43 @@ def coding(selection: str, sizes: tuple[int, ...], data: Data, seed: int) -> Con
     )
 
 
+def counts(sizes: tuple[int, ...], data: Data, seed: int) -> Contest:
+    """The objective is the Kullback-Leibler divergence."""
+    n_signals, n_atoms, length = sizes
+    rng = np.random.default_rng(seed)
+    atoms = rng.dirichlet(np.full(length, 0.5), n_atoms)
+    shares = rng.dirichlet(np.full(n_atoms, 4 / n_atoms), n_signals)
+    X = rng.poisson(3000 * shares @ atoms).astype(float)
+    coder = PursuitCoder(atoms, domain="cone", loss="kullback-leibler")
+
+    def divergence(codes: np.ndarray) -> float:
+        return kl_div(X, codes @ atoms).sum()
+
+    goal = (1 + _DIVERGENCE_TOL) * divergence(coder.transform(X))
+
+    def multiplicative_updates() -> np.ndarray:
+        codes = np.outer(X.sum(axis=1) / n_atoms, np.ones(n_atoms))
+        while divergence(codes) > goal:
+            for _ in range(50):
+                codes *= X / (codes @ atoms) @ atoms.T
+            # Subnormal numbers would slow the peer down.
+            np.maximum(codes, 1e-100, out=codes)
+        return codes
+
+    return Contest(
+        peer_name="multiplicative",
+        ours=lambda: coder.transform(X),
+        peer=multiplicative_updates,
+        objective=divergence,
+        inputs=X,
+    )
+
+
 WORKLOADS: dict[str, Workload] = {
     f"code-{selection}/{sizes[1]}-{sizes[3]}": partial(coding, selection, sizes)
     for selection in ["gradient", "forward"]
     for sizes in [(50000, 256, 64, 10), (10000, 1024, 256, 32)]
+} | {
+    "counts-coding/10-atoms": partial(counts, (1000, 10, 96)),
+    "counts-coding/60-atoms": partial(counts, (1000, 60, 96)),
 }

@@ -2,13 +2,20 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.optimize
+import scipy.sparse as sp
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import LinearRegression
 
-from skpursuit import NonNegativeMatchingPursuitRegressor, PursuitCoder, nnls
+from skpursuit import (
+    FrankWolfeRegressor,
+    NonNegativeMatchingPursuitRegressor,
+    PursuitCoder,
+    nnls,
+)
 
 from .harness import Contest, Data, Workload
 
@@ -84,6 +91,44 @@ def abundances(
     )
 
 
+def banded(data: Data, seed: int) -> Contest:
+    """Deconvolution. The peer is our own fit of a tenth, so the ratio is growth."""
+
+    def problem(size: int) -> tuple[Any, np.ndarray]:
+        rng, offsets = np.random.default_rng(seed), np.arange(-8, 9)
+        kernel = np.exp(-np.square(offsets / 2) / 2)
+        A = sp.diags_array(kernel, offsets=offsets, shape=(size, size), format="csr")
+        spikes = rng.exponential(size=size) * (rng.random(size) < 0.05)
+        return A, A @ spikes + 0.05 * rng.standard_normal(size)
+
+    large, small = problem(20000), problem(2000)
+    return Contest(
+        peer_name="a tenth the size",
+        ours=lambda: nnls(*large),
+        peer=lambda: nnls(*small),
+        objective=lambda found: found[1] / np.sqrt(len(found[0])),
+        inputs=large,
+    )
+
+
+def simplex(data: Data, seed: int) -> Contest:
+    """Synthetic controls for 150 units. SciPy gets the usual heavy row of ones."""
+    rng = np.random.default_rng(seed)
+    trends = rng.standard_normal((14, 3)).cumsum(axis=0)
+    X, Y = np.hsplit(
+        10 + trends @ rng.random((3, 195)) + rng.normal(0, 0.3, (14, 195)), [45]
+    )
+    padded = (np.pad(a, ((0, 1), (0, 0)), constant_values=1e5) for a in (X, Y))
+    model = FrankWolfeRegressor(constraint="simplex", fit_intercept=False)
+    return Contest(
+        peer_name="scipy nnls",
+        ours=lambda: model.fit(X, Y).coef_.T,
+        peer=_against_scipy(*padded).peer,
+        objective=lambda weights: np.linalg.norm(X @ weights - Y),
+        inputs=[X, Y],
+    )
+
+
 def diabetes(data: Data, seed: int) -> Contest:
     X, y = load_diabetes(return_X_y=True)
     return Contest(
@@ -104,5 +149,10 @@ WORKLOADS: dict[str, Workload] = {
     "abundances/usgs": partial(abundances, usgs),
     "abundances/jasper": partial(abundances, jasper),
     "small/diabetes": diabetes,
-    "small/200x4": partial(planted, 200, 4),
+    **{
+        f"nnls-small/{rows}x{columns}": partial(planted, rows, columns)
+        for rows, columns in [(12, 3), (200, 4), (96, 30), (300, 60), (5000, 20)]
+    },
+    "nnls-banded/20000": banded,
+    "simplex/14x45": simplex,
 }

@@ -13,6 +13,7 @@ from sklearn.linear_model import (
     LassoCV,
     LinearRegression,
     LogisticRegressionCV,
+    MultiTaskLassoCV,
     OrthogonalMatchingPursuit,
     OrthogonalMatchingPursuitCV,
 )
@@ -62,6 +63,7 @@ def omp(shape: tuple[int, int], cap: int, data: Data, seed: int) -> Contest:
 def blended(data: Data, seed: int) -> Contest:
     """Nine problems with 500 rows to fit and to validate; the median test error."""
     problems = [_planted((2000, 2000), 100, 9 * seed + i) for i in range(9)]
+    split = np.arange(500), np.arange(500, 1000)
 
     def error(models: list[Any]) -> float:
         pairs = zip(problems, models, strict=True)
@@ -76,7 +78,8 @@ def blended(data: Data, seed: int) -> Contest:
             for X, y in problems
         ],
         peer=lambda: [
-            OrthogonalMatchingPursuitCV().fit(X[:500], y[:500]) for X, y in problems
+            OrthogonalMatchingPursuitCV(cv=[split]).fit(X[:1000], y[:1000])
+            for X, y in problems
         ],
         objective=error,
         inputs=problems[0][0][:1000],
@@ -119,6 +122,30 @@ def planted(data: Data, seed: int) -> Contest:
     )
 
 
+def shared(sizes: tuple[int, ...], data: Data, seed: int) -> Contest:
+    """The objective is how often, in five, the largest rows are the true features."""
+    n_rows, n_columns, n_targets, size = sizes
+    problems = []
+    for rng in map(np.random.default_rng, range(5 * seed, 5 * seed + 5)):
+        X = rng.standard_normal((n_rows, n_columns))
+        Y = X[:, :size] @ rng.standard_normal((size, n_targets))
+        problems.append((X, Y + rng.standard_normal(Y.shape)))
+
+    def has_found(model: Any) -> bool:
+        norms = np.linalg.norm(model.coef_, axis=0)
+        return norms[:size].min() > norms[size:].max()
+
+    ours = partial(MatchingPursuitRegressor, shared_support=True)
+    return Contest(
+        peer_name="MultiTaskLassoCV",
+        ours=lambda: [ours().fit(*each) for each in problems],
+        peer=lambda: [MultiTaskLassoCV().fit(*each) for each in problems],
+        objective=lambda models: sum(map(has_found, models)),
+        inputs=problems[0],
+        remark=lambda models: f"{sum(len(m.support_) == size for m in models)} exact",
+    )
+
+
 def bounded(shape: tuple[int, int], data: Data, seed: int) -> Contest:
     """The objective is the residual sum of squares."""
     X, y = _planted(shape, min(shape), seed)
@@ -135,22 +162,32 @@ def bounded(shape: tuple[int, int], data: Data, seed: int) -> Contest:
 
 
 def selector(data: Data, seed: int) -> Contest:
-    """The objective is the R2, on other rows, of least squares on the ten chosen."""
-    X, y = _planted((2000, 50), 20, seed)
-    y = y + 2 * np.random.default_rng(seed + 1).standard_normal(len(y))
-    train, test = (X[:500], y[:500]), (X[500:], y[500:])
+    """The objective is the mean R2, on other rows, of least squares on those chosen."""
+    problems = []
+    for rng in map(np.random.default_rng, range(5 * seed, 5 * seed + 5)):
+        X = rng.standard_normal((2000, 20)) + rng.standard_normal((2000, 1)) / 2
+        y = X[:, :6] @ rng.standard_normal(6) + 2 * rng.standard_normal(len(X))
+        problems.append((X, y))
 
-    def score(chosen: Any) -> float:
-        model = LinearRegression().fit(chosen.transform(train[0]), train[1])
-        return model.score(chosen.transform(test[0]), test[1])
+    def select(choosers: list[Any]) -> list[np.ndarray]:
+        pairs = zip(choosers, problems, strict=True)
+        return [each.fit(X[:200], y[:200]).get_support() for each, (X, y) in pairs]
 
-    peer = SequentialFeatureSelector(LinearRegression(), n_features_to_select=10)
+    def score(mask: np.ndarray, problem: tuple[np.ndarray, ...]) -> float:
+        X, y = problem[0][:, mask], problem[1]
+        return LinearRegression().fit(X[:200], y[:200]).score(X[200:], y[200:])
+
+    ours = [PursuitSelector() for _ in problems]
+    peers = [
+        SequentialFeatureSelector(LinearRegression(), n_features_to_select=mask.sum())
+        for mask in select(ours)
+    ]
     return Contest(
         peer_name="sequential selector",
-        ours=lambda: PursuitSelector(MatchingPursuitRegressor(10)).fit(*train),
-        peer=lambda: peer.fit(*train),
-        objective=score,
-        inputs=train[0],
+        ours=partial(select, ours),
+        peer=partial(select, peers),
+        objective=lambda masks: np.mean(list(map(score, masks, problems))),
+        inputs=problems[0][0][:200],
     )
 
 
@@ -221,9 +258,11 @@ WORKLOADS: dict[str, Workload] = {
     "cv/grid": partial(sizes, True),
     "cv/omp": partial(sizes, False),
     "planted/150x600": planted,
+    "shared/100x500": partial(shared, (100, 500, 10, 8)),
+    "shared/200x1000": partial(shared, (200, 1000, 5, 10)),
     "bounds/2000x500": partial(bounded, (2000, 500)),
     "bounds/500x2000": partial(bounded, (500, 2000)),
-    "selector/10-of-50": selector,
+    "selector/200x20": selector,
     "subset/reuters-logistic": partial(reuters, True),
     "subset/reuters-squared": partial(reuters, False),
     **{f"swap/tecator-{cap}": partial(tecator, cap) for cap in [3, 5, 10]},

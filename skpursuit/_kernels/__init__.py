@@ -5,6 +5,7 @@ from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, standardize, take
 from .conditionals import fill_gaps
+from .cone import solve_cone
 from .count_codes import CountPursuit, count_merits
 from .entries import add_row_grams, sample, sweep_counts
 from .newton import NewtonFit
@@ -19,7 +20,7 @@ from .row_losses import (
     RowLoss,
 )
 from .simd import instruction_sets
-from .small_problems import solve_cone, solve_each, solve_hull
+from .small_problems import solve_each, solve_hull
 from .sweeps import sweep, sweep_each, sweep_groups
 
 __all__ = [

@@ -24,6 +24,9 @@ cdef enum:
     # Without a cap, at least so many atoms may enter in an iteration.
     LEAST_BATCH = 6
     MAX_NEWTON_STEPS = 100
+    # Up to so many begin all at once, with so many multiplicative updates.
+    FEW_ATOMS = 24
+    FIRST_UPDATES = 4
 
 # Pulls within this of 1 are optimal, and a step that promises this little is rounding.
 cdef double TOL = 1e-12
@@ -66,6 +69,31 @@ def count_merits(const double[::1] pulls, const double[::1] curvatures):
     return result
 
 
+# Through plain pointers the compiler turns these loops into vectors.
+cdef inline void _multiply(
+    double* out, const double* left, const double* right, skp_int n
+) noexcept nogil:
+    cdef skp_int i
+    for i in range(n):
+        out[i] = left[i] * right[i]
+
+
+cdef inline void _divide(
+    double* out, const double* left, const double* right, skp_int n
+) noexcept nogil:
+    cdef skp_int i
+    for i in range(n):
+        out[i] = left[i] / right[i]
+
+
+cdef inline void _scale(
+    double* out, const double* vector, double factor, skp_int n
+) noexcept nogil:
+    cdef skp_int i
+    for i in range(n):
+        out[i] = factor * vector[i]
+
+
 @cython.final
 cdef class CountPursuit:
     """The pursuit over one dictionary.
@@ -88,8 +116,8 @@ cdef class CountPursuit:
     # The entries at which there are counts, padded to whole vectors.
     cdef skp_int n, padded
     cdef skp_int[::1] places
-    cdef double[:, ::1] atoms, scaled, gram
-    cdef double[::1] counts, model, ratios, move, work
+    cdef double[:, ::1] atoms, gram
+    cdef double[::1] counts, model, ratios, bends, move, work
     # One entry for each atom. The mask is -inf for the members.
     cdef double[::1] x, kept, pulls, mask
     # The working set, and one entry for each of its members.
@@ -104,12 +132,12 @@ cdef class CountPursuit:
         # The optimum needs no more atoms than entries; the rest is room for newcomers.
         size = self.capacity = min(self.n_atoms, 2 * self.stride + 8 * LEAST_BATCH)
         self.atoms = np.zeros((self.n_atoms, self.stride))
-        self.scaled, self.gram = np.empty((size, self.stride)), np.empty((size, size))
+        self.gram = np.empty((size, size))
         self.quadratic = GramActiveSet(
             self.gram, size, size + 1, False, False, EXCHANGE_RIDGE
         )
-        vectors = np.empty((5, self.stride))
-        self.counts, self.model, self.ratios, self.move, self.work = vectors
+        self.counts, self.model, self.ratios = np.empty((3, self.stride))
+        self.bends, self.move, self.work = np.empty((3, self.stride))
         self.x, self.kept, self.pulls, self.mask = np.empty((4, self.n_atoms))
         self.scale, self.slopes, self.change = np.empty((3, size))
         self.places = np.empty(self.stride, np.intp)
@@ -148,13 +176,11 @@ cdef class CountPursuit:
 
     cdef void _set_model(self) noexcept nogil:
         cdef skp_int i
-        for i in range(self.n):
-            self.model[i] = self.floor * self.counts[i]
+        _scale(&self.model[0], &self.counts[0], self.floor, self.n)
         for i in range(self.size):
             self.change[i] = -self.x[self.members[i]]
         self._subtract_members(&self.model[0], &self.change[0])
-        for i in range(self.n):
-            self.ratios[i] = self.counts[i] / self.model[i]
+        _divide(&self.ratios[0], &self.counts[0], &self.model[0], self.n)
 
     cdef double _loss(self) noexcept nogil:
         cdef skp_int i
@@ -167,17 +193,13 @@ cdef class CountPursuit:
     cdef inline double _pull(self, skp_int j) noexcept nogil:
         return self.simd.dot(&self.atoms[j, 0], &self.ratios[0], self.n)
 
-    cdef double _curvature(self, skp_int j) noexcept nogil:
-        cdef skp_int i
-        for i in range(self.n):
-            self.work[i] = self.atoms[j, i] * self.atoms[j, i] * self.move[i]
-        return self.simd.dot(&self.work[0], &self.ratios[0], self.n)
+    cdef void _set_bends(self) noexcept nogil:
+        """Find the loss's second derivative in each entry of the model."""
+        _divide(&self.bends[0], &self.ratios[0], &self.model[0], self.n)
 
-    cdef void _invert_model(self) noexcept nogil:
-        """Set `move` as `_curvature` needs it."""
-        cdef skp_int i
-        for i in range(self.n):
-            self.move[i] = 1 / self.model[i]
+    cdef double _curvature(self, skp_int j) noexcept nogil:
+        _multiply(&self.work[0], &self.atoms[j, 0], &self.bends[0], self.n)
+        return self.simd.dot(&self.work[0], &self.atoms[j, 0], self.n)
 
     cdef void _admit(self, skp_int j) noexcept nogil:
         self.members[self.size], self.mask[j] = j, -INFINITY
@@ -206,10 +228,24 @@ cdef class CountPursuit:
             self._admit(best)
         return best >= 0
 
+    cdef void _admit_all(self) noexcept nogil:
+        """Begin at the even mixture of the atoms, and improve it cheaply."""
+        cdef skp_int j, a, _
+        self.size = 0
+        for j in range(self.n_atoms):
+            if self.pulls[j] > 0:
+                self._admit(j)
+                self.x[j] = 1.0 / self.n_atoms
+        self._set_model()
+        for _ in range(FIRST_UPDATES):
+            for a in range(self.size):
+                self.x[self.members[a]] *= self._pull(self.members[a])
+            self._set_model()
+
     cdef bint _admit_best(self) noexcept nogil:
         cdef skp_int j, best = -1
         cdef double merit, most = -1
-        self._invert_model()
+        self._set_bends()
         for j in range(self.n_atoms):
             if self.pulls[j] + self.mask[j] > 1 + LEAST_EXCESS:
                 merit = _merit(self.pulls[j], self._curvature(j))
@@ -236,23 +272,21 @@ cdef class CountPursuit:
             pull = self._pull(j)
             if pull > STRONG_PULL:
                 # This minimizes a bound that agrees with the loss to second order.
-                self._invert_model()
+                self._set_bends()
                 self.x[j] += (pull - 1) * pull / self._curvature(j)
                 self._set_model()
 
     cdef double _newton_direction(self) noexcept nogil:
         """Set `change` to the quadratic model's best; return the rate of descent."""
-        cdef skp_int a, b, i, n = self.n, size = self.size
-        cdef double* row
+        cdef skp_int a, b, n = self.n, size = self.size
+        cdef double* bent = &self.work[0]
         cdef double descent = 0
-        for i in range(n):
-            self.work[i] = sqrt(self.ratios[i] / self.model[i])
+        self._set_bends()
         for a in range(size):
-            row = &self.scaled[a, 0]
-            for i in range(n):
-                row[i] = self.atoms[self.members[a], i] * self.work[i]
+            _multiply(bent, &self.atoms[self.members[a], 0], &self.bends[0], n)
             self.simd.dot_rows(
-                &self.gram[a, 0], row, n, &self.scaled[0, 0], self.stride, NULL, a + 1
+                &self.gram[a, 0], bent, n, &self.atoms[0, 0], self.stride,
+                &self.members[0], a + 1,
             )
             self.scale[a] = 1 / sqrt(max(self.gram[a, a], 1e-300))
             for b in range(a + 1):
@@ -274,16 +308,15 @@ cdef class CountPursuit:
         cdef double step, fall = 0, reach = 0, mass = 0
         memset(&self.move[0], 0, self.n * sizeof(double))
         self._subtract_members(&self.move[0], &self.change[0])
+        # This is the share that each entry of the model would lose.
+        _divide(&self.move[0], &self.move[0], &self.model[0], self.n)
         for i in range(self.n):
-            self.move[i] /= -self.model[i]
-        for i in range(self.n):
-            fall, reach = max(fall, -self.move[i]), max(reach, fabs(self.move[i]))
+            fall, reach = max(fall, self.move[i]), max(reach, fabs(self.move[i]))
         for i in range(self.size):
             mass += self.change[i]
         step = TO_EDGE / fall if fall > TO_EDGE else 1
         while step * reach > SAFE_CHANGE:
-            for i in range(self.n):
-                self.work[i] = step * self.move[i]
+            _scale(&self.work[0], &self.move[0], -step, self.n)
             if self._mean_logarithm(True) - step * mass >= ARMIJO * step * descent:
                 break
             step /= 2
@@ -353,14 +386,18 @@ cdef class CountPursuit:
         self._set_model()
         return False
 
-    cdef bint _iterate(self) noexcept nogil:
+    cdef bint _iterate(self, bint is_first) noexcept nogil:
         """Add atoms and correct; return False if there was nothing to do."""
         cdef bint moved = True
         cdef bint is_capped = self.max_atoms < self.n_atoms - self.n_forced
         self._set_pulls()
         if is_capped and self._is_full():
             return self._trade()
-        if self.size == 0:
+        if is_first and not is_capped and self.n_atoms <= FEW_ATOMS:
+            self._admit_all()
+            if self.size:
+                self._newton_step()
+        elif self.size == 0:
             if not self._admit_first():
                 return False
             self._correct()
@@ -401,7 +438,7 @@ cdef class CountPursuit:
                     self.x[0] = 1
                 self._set_model()
                 loss, n_iter = self._loss(), 0
-                while self.n and n_iter < gains.shape[0] and self._iterate():
+                while self.n and n_iter < gains.shape[0] and self._iterate(not n_iter):
                     before, loss = loss, self._loss()
                     gains[n_iter] += totals[row] * (before - loss)
                     n_iter += 1

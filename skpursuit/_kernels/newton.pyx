@@ -72,7 +72,7 @@ cdef class NewtonFit:
     cdef ColumnPool pool
     cdef RowLoss row_loss
     cdef const double[::1] weights
-    cdef bint has_bounds
+    cdef bint has_bounds, has_many_new
     cdef double ridge
     cdef public double l1
     cdef readonly double loss, objective
@@ -254,6 +254,15 @@ cdef class NewtonFit:
         self.now, self.trial = self.trial, self.now
         self.loss, self.objective = self._mean(self.now.losses), objective
 
+    cdef void _keep_curvatures(self) noexcept nogil:
+        """Begin a new Hessian, at the present predictions."""
+        memcpy(
+            self.kept_curvatures, self.now.curvatures,
+            self.n_outputs * self.row_loss.stride * sizeof(double),
+        )
+        memset(&self.is_free[0], 0, self.n_variables * sizeof(skp_int))
+        self.n_free = 0
+
     cdef int _extend_hessian(self) except -1 nogil:
         """Add the rows that it lacks, at the curvatures that its first rows had."""
         cdef skp_int u, v, k, i, stride = self.row_loss.stride
@@ -261,12 +270,7 @@ cdef class NewtonFit:
         cdef double* bent
         cdef double one = 1, mean = 0
         if self.n_known == 0:
-            memcpy(
-                self.kept_curvatures, self.now.curvatures,
-                self.n_outputs * stride * sizeof(double),
-            )
-            memset(&self.is_free[0], 0, self.n_variables * sizeof(skp_int))
-            self.n_free = 0
+            self._keep_curvatures()
         for u in range(self.n_known, self.n_variables):
             self.pool.combine(&self.columns[self.terms[u]], 1, &one, self.entries)
             self.row_loss.bend(
@@ -291,6 +295,22 @@ cdef class NewtonFit:
                     self.hessian[u, v] += mean
         self.n_known = self.n_variables
         return 0
+
+    def extend_hessian(self, gram):
+        """For least squares, take the last rows of the Gram matrix of the columns.
+
+        BLAS finds many rows sooner. They are ignored unless they are the missing ones.
+        """
+        cdef skp_int v, first = self.n_known, m = self.n_variables
+        if gram.shape != (m - first, m):
+            return
+        hessian = np.asarray(self.hessian)
+        hessian[first:m, :m], hessian[:first, first:m] = gram, gram[:, :first].T
+        for v in range(first, m):
+            self.hessian[v, v] += self.ridge
+        if first == 0:
+            self._keep_curvatures()
+        self.n_known, self.has_many_new = m, m - first >= MANY_NEW
 
     cdef inline bint _is_inside(self, skp_int v) noexcept nogil:
         return self.lower[v] < self._stepped(v, 1) < self.upper[v]
@@ -407,12 +427,13 @@ cdef class NewtonFit:
     cdef double _minimize_model(self) except? -1 nogil:
         """Set `change` to the Newton step; return its rate of descent."""
         cdef skp_int v, blocker, _, freed = -1, m = self.n_variables
-        cdef bint has_many_new = m - self.n_known >= MANY_NEW
+        self.has_many_new |= m - self.n_known >= MANY_NEW
         self._extend_hessian()
         for v in range(m):
             self.change[v], self.model_slopes[v] = 0, self.gradient[v]
-        if self.has_bounds and has_many_new:
+        if self.has_bounds and self.has_many_new:
             self._sweep()
+        self.has_many_new = False
         for v in range(m):
             if not self.is_free[v] and self._is_inside(v):
                 self._set_free(v)

@@ -6,6 +6,10 @@ def solve_each(
     grams: ndarray, targets: ndarray, weights: ndarray, max_atoms: int, span: bool
 ) -> None: ...
 def solve_hull(
-    atoms: ndarray, signals: ndarray, weights: ndarray, limits: Any
-) -> None: ...
-def solve_cone(A: ndarray, b: ndarray) -> tuple[ndarray, float] | None: ...
+    atoms: ndarray,
+    signals: ndarray,
+    weights: ndarray,
+    limits: Any,
+    starts: ndarray | None = None,
+    gains: ndarray | None = None,
+) -> int: ...

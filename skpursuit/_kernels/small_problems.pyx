@@ -1,22 +1,13 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""Least-squares problems that are too small to pay for any step in Python."""
+"""Many least-squares problems, each too small to pay for a step in Python."""
 
 import numpy as np
 
-from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport INFINITY, fabs, sqrt
 
 from .active_set cimport GramActiveSet, OrthogonalActiveSet
-from .simd cimport primitives, skp_int
-
-cdef enum:
-    # The rows that are transposed at a time, so that they stay in the nearest cache.
-    TRANSPOSED_ROWS = 16
-
-# Beyond these, a sum of squares has overflowed or lost digits to underflow.
-cdef double MIN_SQUARES = 1e-280
-cdef double MAX_SQUARES = 1e280
+from .simd cimport skp_int
 
 
 def solve_each(
@@ -64,15 +55,24 @@ def solve_hull(
     const double[:, ::1] signals,
     double[:, ::1] weights,
     limits,
+    const skp_int[::1] starts=None,
+    double[::1] gains=None,
 ):
     """Set each row of weights to the point of the simplex that best gives its signal.
 
     With the signal as the origin and a coordinate of 1 appended to the atoms, the point
     of their cone nearest to (0, 1) is a multiple of the point of their hull nearest to
     the signal. Pursuit over that cone is fully corrective Frank-Wolfe.
+
+    It begins at the nearest atom, or at those of `starts`. What each iteration takes
+    off the squared distances is added to `gains`. Returns the most iterations.
     """
     cdef skp_int k = atoms.shape[0], n = atoms.shape[1], row, i, j, nearest
-    cdef skp_int max_iter = limits.max_iter
+    cdef skp_int max_iter = limits.max_iter, n_iter, longest = 0
+    cdef bint is_started = starts is not None, is_recorded = gains is not None
+    cdef const double* signal
+    cdef const double* atom
+    cdef double* point
     cdef double[:, ::1] lifted = np.ones((k, n + 1))
     cdef double[::1] residual = np.zeros(n + 1)
     cdef OrthogonalActiveSet pursuit = OrthogonalActiveSet(
@@ -88,23 +88,33 @@ def solve_hull(
                 unit = max(unit, fabs(signals[row, j]))
             unit = 1 / max(unit, 1e-300)
             for i in range(k):
+                point, atom, signal = &lifted[i, 0], &atoms[i, 0], &signals[row, 0]
                 for j in range(n):
-                    lifted[i, j] = (atoms[i, j] - signals[row, j]) * unit
+                    point[j] = (atom[j] - signal[j]) * unit
                 square = pursuit.simd.dot(&lifted[i, 0], &lifted[i, 0], n)
                 total = max(total, square)
                 if square < least:
                     nearest, least = i, square
             total = 1 / sqrt(total) if total > 0 else 1
+            if is_started:
+                nearest = starts[row]
             for i in range(k):
-                weights[row, i] = i == nearest
+                weights[row, i], point = i == nearest, &lifted[i, 0]
                 for j in range(n):
-                    lifted[i, j] *= total
+                    point[j] *= total
             for j in range(n):
                 residual[j] = -lifted[nearest, j]
             square = pursuit.simd.dot(&residual[0], &residual[0], n)
             goal = min(tol * unit * total, 2.0) ** 2
             pursuit._start(&residual[0], &weights[row, 0], square, goal / (1 + goal))
-            pursuit._run(max_iter)
+            n_iter, unit = 0, 1 / (unit * total)
+            while n_iter < max_iter and pursuit._step():
+                # A squared distance d from the hull is d / (1 + d) from the cone.
+                least = pursuit.rss / (1 - pursuit.rss)
+                if is_recorded:
+                    gains[n_iter] += (square - least) * unit * unit
+                square, n_iter = least, n_iter + 1
+            longest = max(longest, n_iter)
             if pursuit.interrupted:
                 break
             total = 0
@@ -113,75 +123,4 @@ def solve_hull(
             for i in range(k):
                 weights[row, i] = pursuit.weights[i] / total
     pursuit._raise_interrupt()
-
-
-cdef double _normalize(double* vector, skp_int n) noexcept nogil:
-    """Scale to unit norm. Return the norm, or -1 if it is extreme or not finite."""
-    cdef skp_int i
-    cdef double squares = primitives().dot(vector, vector, n)
-    if not MIN_SQUARES < squares < MAX_SQUARES:
-        for i in range(n):
-            if vector[i] != 0:
-                return -1
-        return 0
-    cdef double norm = sqrt(squares), scale = 1 / norm
-    for i in range(n):
-        vector[i] *= scale
-    return norm
-
-
-cdef bint _unit_columns(
-    const double[:, :] A, double* atoms, double* norms
-) noexcept nogil:
-    """Write the columns of A as rows of unit norm; say whether that was safe."""
-    cdef skp_int m = A.shape[0], i, j, first = 0
-    cdef skp_int depth = m if A.strides[0] == sizeof(double) else TRANSPOSED_ROWS
-    while first < m:
-        for j in range(A.shape[1]):
-            for i in range(first, min(first + depth, m)):
-                atoms[j * m + i] = A[i, j]
-        first += depth
-    for j in range(A.shape[1]):
-        norms[j] = _normalize(atoms + j * m, m)
-        if norms[j] < 0:
-            return False
-    return True
-
-
-def solve_cone(const double[:, :] A, const double[:] b):
-    """Return the ``x >= 0`` that minimizes ``||A @ x - b||``, and that norm.
-
-    Returns None where the numbers are extreme or not finite, or rounding makes the
-    pursuit cycle. A must not be empty, and b must have one entry for each of its rows.
-    """
-    cdef skp_int m = A.shape[0], k = A.shape[1], i, limit = 30 * k + 1000
-    cdef OrthogonalActiveSet pursuit = OrthogonalActiveSet.__new__(OrthogonalActiveSet)
-    result = np.zeros(k)
-    cdef double[::1] x = result
-    cdef double* atoms = <double*>PyMem_Malloc((k * m + m + k) * sizeof(double))
-    if atoms == NULL:
-        raise MemoryError
-    cdef double* target = atoms + k * m
-    cdef double* norms = target + m
-    cdef double norm, rss = -1
-    try:
-        pursuit.atoms, pursuit.n_atoms, pursuit.width = atoms, k, m
-        pursuit._prepare(k, k + 1, False, False)
-        with nogil:
-            for i in range(m):
-                target[i] = b[i]
-            norm = _normalize(target, m)
-            if norm >= 0 and _unit_columns(A, atoms, norms):
-                pursuit._start(target, &x[0], norm > 0, 0)
-                if pursuit._run(limit) < limit:
-                    pursuit.simd.subtract_rows(
-                        target, m, atoms, m, NULL, pursuit.weights, k
-                    )
-                    rss = pursuit.simd.dot(target, target, m)
-                for i in range(k):
-                    if pursuit.weights[i]:
-                        x[i] = pursuit.weights[i] * norm / norms[i]
-    finally:
-        PyMem_Free(atoms)
-    pursuit._raise_interrupt()
-    return None if rss < 0 else (result, sqrt(rss) * norm)
+    return longest

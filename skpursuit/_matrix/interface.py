@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -96,6 +96,10 @@ class Matrix(ABC):
     @abstractmethod
     def gram(self, selection: Selection, first: int) -> np.ndarray:
         """Return ``selection[:, first:].T @ selection``."""
+
+    def sparse_gram(self, selection: Selection) -> Any:
+        """Return the selection's Gram matrix before the shift, if it may be sparse."""
+        return None
 
     def without_offset(
         self, offset: np.ndarray, spread: np.ndarray

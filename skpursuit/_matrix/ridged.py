@@ -3,7 +3,9 @@
 import math
 
 import numpy as np
+import scipy.sparse as sp
 
+from .band_gram import BandGram
 from .unit_columns import Columns, Rows, Standardized
 
 _ALL = slice(None)
@@ -53,3 +55,10 @@ class Ridged(Standardized):
         rows = np.arange(len(gram))
         gram[rows, first + rows] += self._diagonal[columns][first:] ** 2
         return gram
+
+    def band_gram(self) -> BandGram | None:
+        gram = self._X.band_gram()
+        if gram is None:
+            return None
+        sparse = gram.sparse * self.shrinkage**2 + sp.diags_array(self._diagonal**2)
+        return BandGram(sparse.tocsr(), gram.shift * self.shrinkage)

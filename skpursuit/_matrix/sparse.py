@@ -17,6 +17,8 @@ _ENTRY_COST = 4
 _LARGE_OFFSET = 30
 # With one entry in this many stored, or more, BLAS beats a sparse product.
 _MAX_SPARSITY_FOR_BLAS = 12
+# A sparse Gram matrix is formed only if it takes no more multiply-adds for each entry.
+_MAX_OVERLAP = 500
 
 
 class SparseMatrix(Matrix):
@@ -149,6 +151,16 @@ class SparseMatrix(Matrix):
         result = np.ascontiguousarray((part @ weights.T).T)
         result -= np.outer(weights @ shift, selection.row_scale)
         return result
+
+    def sparse_gram(self, selection: Selection) -> Any:
+        lengths = np.diff(self.csr.indptr).astype(float)
+        if lengths @ lengths > _MAX_OVERLAP * lengths.sum():
+            return None
+        part, _ = self._select(selection)
+        fullest = abs(part[:, [np.diff(part.indptr).argmax()]])
+        if (abs(part).T @ fullest).nnz > part.shape[1] / 2:
+            return None
+        return sp.csr_array(part.T @ part)
 
     def gram(self, selection: Selection, first: int) -> np.ndarray:
         part, shift = self._select(selection)

@@ -10,6 +10,7 @@ from sklearn.utils import assert_all_finite
 
 from .._kernels import standardize, subtract_atoms
 from .._utils import chunks
+from .band_gram import BandGram
 from .dense import matmul
 from .interface import BLOCK_SIZE, Matrix, Selection
 from .wrap import as_matrix
@@ -66,6 +67,10 @@ class Standardized(ABC):
     @abstractmethod
     def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
         """Return the rows from `first` on of the Gram matrix of some columns."""
+
+    def band_gram(self) -> BandGram | None:
+        """Return the whole Gram matrix, if it is a narrow band but for centring."""
+        return None
 
     def squares(self, weights: np.ndarray) -> np.ndarray:
         """Return the sum of squares of each column, under weights of the rows."""
@@ -183,6 +188,15 @@ class Implicit(Standardized):
 
     def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
         return np.ascontiguousarray(self._matrix.gram(self._select(columns), first))
+
+    def band_gram(self) -> BandGram | None:
+        sparse = self._matrix.sparse_gram(self._select(_ALL))
+        if sparse is None:
+            return None
+        gram = BandGram(
+            sparse, self._shift * self._scale * np.linalg.norm(self._row_scale)
+        )
+        return gram if gram.is_narrow else None
 
     def squares(self, weights: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):

@@ -260,11 +260,14 @@ class GreedyLinearModel(BaseEstimator):
         self, groups: np.ndarray | None = None, is_joint: bool = False
     ) -> None:
         self.n_nonzero_coefs_: Any = whole_groups(self.support_, groups)[1]
-        if self.coef_.ndim > 1 and not is_classifier(self):
-            rows = (
-                [self.coef_.any(axis=0)] * len(self.coef_) if is_joint else self.coef_
-            )
-            sizes = [whole_groups(np.flatnonzero(row), groups)[1] for row in rows]
+        if self.coef_.ndim == 1 or is_classifier(self):
+            return
+        if is_joint:
+            self.n_nonzero_coefs_ = np.full(len(self.coef_), self.n_nonzero_coefs_)
+        elif groups is None:
+            self.n_nonzero_coefs_ = np.count_nonzero(self.coef_, axis=1)
+        else:
+            sizes = [len(np.unique(groups[row != 0])) for row in self.coef_]
             self.n_nonzero_coefs_ = np.array(sizes)
 
     def _chooses_by_curve(self) -> bool:

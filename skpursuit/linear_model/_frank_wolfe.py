@@ -139,9 +139,7 @@ class FrankWolfeRegressor(GreedyRegressor):
 
     def _store(self, task: Task, fit: LinearFit) -> None:
         super()._store(task, fit)
-        samples = task.samples
-        gaps = [each.model.gap * each.problem.loss_unit for each in fit.outcomes]
-        self.dual_gap_ = per_target(samples, gaps)
+        self.dual_gap_ = per_target(task.samples, fit.gaps)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Format 1 has no alpha.

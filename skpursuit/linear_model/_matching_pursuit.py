@@ -58,10 +58,10 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         Limits on the coefficients, in the units of X and y. Each side is a number, one
         for each feature, or None. A dict gives pairs for some features, by index or
         column name. A feature whose bounds exclude zero is always included.
-    feature_groups : array-like of shape (n_features,) or callable, default=None
-        A label for each feature, or a function from a column's name to its label. A
-        group enters and leaves whole, and `n_nonzero_coefs` counts groups. A feature
-        with the label None stands alone. See :ref:`linear_groups`.
+    feature_groups : array-like of shape (n_features,), dict or callable, default=None
+        A label for each feature, or a dict or function from a column's name to its
+        label. A group enters and leaves whole, and `n_nonzero_coefs` counts groups. A
+        feature with no label, or None, stands alone. See :ref:`linear_groups`.
     shared_support : bool, default=False
         Whether all targets use the same features. Each target counts relative to its
         own variance. It needs the squared error, and takes no `bounds`.
@@ -204,10 +204,10 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         Limits on the coefficients, in the units of X and y. Each side is a number, one
         for each feature, or None. A dict gives pairs for some features, by index or
         column name. A feature whose bounds exclude zero is always included.
-    feature_groups : array-like of shape (n_features,) or callable, default=None
-        A label for each feature, or a function from a column's name to its label. A
-        group enters and leaves whole, and `n_nonzero_coefs` counts groups. A feature
-        with the label None stands alone. See :ref:`linear_groups`.
+    feature_groups : array-like of shape (n_features,), dict or callable, default=None
+        A label for each feature, or a dict or function from a column's name to its
+        label. A group enters and leaves whole, and `n_nonzero_coefs` counts groups. A
+        feature with no label, or None, stands alone. See :ref:`linear_groups`.
     shared_support : bool, default=False
         Whether all targets use the same features. Each target counts relative to its
         own variance. It needs the squared error, and takes no `bounds`.
@@ -355,10 +355,10 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         Limits on the coefficients, in the units of X and y. Each side is a number, one
         for each feature, or None. A dict gives pairs for some features, by index or
         column name. A feature whose bounds exclude zero is always included.
-    feature_groups : array-like of shape (n_features,) or callable, default=None
-        A label for each feature, or a function from a column's name to its label. A
-        group enters and leaves whole, and `n_nonzero_coefs` counts groups. A feature
-        with the label None stands alone. See :ref:`linear_groups`.
+    feature_groups : array-like of shape (n_features,), dict or callable, default=None
+        A label for each feature, or a dict or function from a column's name to its
+        label. A group enters and leaves whole, and `n_nonzero_coefs` counts groups. A
+        feature with no label, or None, stands alone. See :ref:`linear_groups`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None

@@ -90,13 +90,16 @@ def nnls(
     >>> round(rnorm, 4)
     0.4472
     """
-    has_defaults = maxiter is None and n_nonzero_coefs is None and n_jobs is None
-    if has_defaults and (found := solve_at_once(A, b)):
+    is_exact = maxiter is None and n_nonzero_coefs is None
+    if is_exact and n_jobs is None and (found := solve_at_once(A, b)):
         return found
     check_count("maxiter", maxiter, optional=True)
     check_count("n_nonzero_coefs", n_nonzero_coefs, optional=True)
     check_n_jobs(n_jobs)
-    A, b = _as_floats(A, "A"), _as_floats(b, "b")
+    given, (A, b) = (A, b), (_as_floats(A, "A"), _as_floats(b, "b"))
+    is_untried = n_jobs is not None or A is not given[0] or b is not given[1]
+    if is_exact and is_untried and (found := solve_at_once(A, b)):
+        return found
     if A.ndim != 2:
         raise ValueError(f"A must have two dimensions; got shape {A.shape}.")
     if b.ndim not in (1, 2) or len(b) != A.shape[0]:

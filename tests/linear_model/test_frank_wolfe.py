@@ -72,3 +72,20 @@ def test_a_ridge_is_least_squares_with_extra_rows(constraint, solver, rng):
     assert_allclose(model.coef_, expected.coef_, atol=1e-5)
     assert model.loss_curve_[-1] * 14 == pytest.approx(expected.loss_curve_[-1] * 34)
     assert len(model.support_) > len(model.set_params(alpha=0.01).fit(X, y).support_)
+
+
+@pytest.mark.parametrize("shape", [(14, 45), (60, 8)])
+@pytest.mark.parametrize("options", [{}, {"alpha": 0.1, "radius": 3}])
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_all_targets_at_once_match_the_general_solver(shape, options, fit_intercept):
+    rng = np.random.default_rng(0)
+    X, Y = 5 + rng.standard_normal(shape), 5 + rng.standard_normal((shape[0], 4))
+    weights = rng.uniform(0, 2, len(X))
+    options = options | {"constraint": "simplex", "fit_intercept": fit_intercept}
+    quick = FrankWolfeRegressor(**options).fit(X, Y, weights)
+    general = FrankWolfeRegressor(max_iter=9999, tol=1e-12, **options).fit(
+        X, Y, weights
+    )
+    for name in "coef_", "intercept_", "dual_gap_":
+        assert np.allclose(getattr(quick, name), getattr(general, name), atol=1e-8)
+    assert np.allclose(quick.loss_curve_[[0, 1, -1]], general.loss_curve_[[0, 1, -1]])

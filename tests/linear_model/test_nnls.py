@@ -1,11 +1,16 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from helpers import naive_cone_pursuit, peak_memory, planted, scipy_nnls
+from helpers import (
+    naive_cone_pursuit,
+    peak_memory,
+    planted,
+    scipy_nnls,
+)
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
-from skpursuit import nnls
+from skpursuit import NonNegativeMatchingPursuitRegressor, nnls
 
 
 def test_matches_scipy(shape, layout):
@@ -177,3 +182,45 @@ def test_dense_matrix_is_not_copied(dtype, cap):
 def test_bad_input_is_named(A, b, options, error, message):
     with pytest.raises(error, match=message):
         nnls(A, b, **options)
+
+
+@pytest.mark.parametrize("shape", [(12, 3), (96, 30), (3000, 40), (20, 90)])
+@pytest.mark.parametrize("kind", ["noisy", "exact", "twins", "strided"])
+def test_the_single_compiled_call_agrees_with_scipy_and_the_other_route(shape, kind):
+    A, b, true = planted(shape, noise=0.1 * (kind != "exact"))
+    if kind == "twins":
+        A[:, -1], A[:, 0] = A[:, true.argmax()] * (1 + 1e-9 * A[:, 0]), 0
+    if kind == "strided":
+        A, b = (np.repeat(v, 2, axis=0)[::-2] for v in (A, b))
+    x, rnorm = nnls(A, b)
+    assert x.min() >= 0
+    for other in scipy_nnls(A, b), nnls(A, b, maxiter=10**6):
+        assert np.allclose(A @ x, A @ other[0], rtol=0, atol=1e-7)
+        assert rnorm == pytest.approx(other[1], rel=1e-12, abs=1e-11)
+
+
+def blur(size, seed, density, noise):
+    rng, offsets = np.random.default_rng(seed), np.arange(-8, 9)
+    A = sp.diags_array(np.exp(-(offsets**2) / 8), offsets=offsets, shape=(size, size))
+    spikes = rng.exponential(size=size) * (rng.random(size) < density)
+    return A.tocsr(), A @ spikes + noise * rng.standard_normal(size)
+
+
+@pytest.mark.parametrize(("density", "noise"), [(0.05, 0.05), (1, 1e-3), (0.03, 0)])
+def test_a_large_deconvolution_is_optimal_without_a_dense_gram_matrix(density, noise):
+    A, b = blur(8000, 0, density, noise)
+    A = A[:, np.random.default_rng(0).permutation(8000)]
+    found = []
+    assert peak_memory(lambda: found.extend(nnls(A, b))) < 60e6
+    slopes = A.T @ (A @ found[0] - b)
+    assert found[0].min() >= 0
+    assert max(-slopes.min(), np.abs(slopes[found[0] > 0]).max()) < 1e-12
+
+
+@pytest.mark.parametrize("alpha", [0, 1e-3])
+def test_a_band_takes_an_intercept_weights_and_a_ridge(alpha, rng):
+    (A, b), weights = blur(700, 0, 0.3, 0.05), rng.uniform(0.5, 2, 700)
+    model = NonNegativeMatchingPursuitRegressor(alpha=alpha)
+    expected = model.fit(A.toarray(), b + 3, weights).coef_
+    assert np.count_nonzero(expected) > 200
+    assert np.allclose(model.fit(A, b + 3, weights).coef_, expected, rtol=0, atol=1e-7)

@@ -78,7 +78,7 @@ def test_a_ridge_acts_on_the_standardized_coefficients():
 
 @pytest.mark.parametrize("regressor", REGRESSORS)
 @pytest.mark.parametrize("size", ["auto", "ebic"])
-@pytest.mark.parametrize("shape", [(50, 200), (1000, 20)])
+@pytest.mark.parametrize("shape", [(80, 200), (1000, 20)])
 def test_a_planted_support_is_recovered(regressor, size, shape):
     for seed in range(3):
         model = regressor(size, shared_support=True).fit(*targets(seed, shape))

@@ -18,8 +18,10 @@ ROUNDING = 1e-13
 
 # Up to this many multiply-adds, one accurate solve beats a fast one and its checks.
 _MAX_SMALL_WORK = 400_000
-# Up to this many, one compiled call beats that and the steps in Python around it.
-_MAX_WORK_AT_ONCE = 8_000_000
+# Up to this many, one compiled call beats that and the steps in Python around it. So
+# it does on up to so many columns.
+_MAX_WORK_AT_ONCE, _NARROW = 20_000_000, 48
+_FLOAT64 = np.dtype(np.float64)
 # One target's working sets cost about as much as this many columns of the Gram matrix.
 _COLUMNS_PER_TARGET = 96
 # The widest Gram matrix that is formed whole: 512 MB.
@@ -56,13 +58,21 @@ def solve_at_once(A: Any, b: Any) -> tuple[np.ndarray, float] | None:
     """
     if not (type(A) is type(b) is np.ndarray and A.ndim == 2 and b.ndim == 1):
         return None
-    (n_rows, n_atoms), kinds = A.shape, (A.dtype.char, b.dtype.char)
-    work = n_rows * n_atoms * min(n_rows, n_atoms + 40)
-    if not (0 < work <= _MAX_WORK_AT_ONCE and len(b) == n_rows):
+    n_rows, n_atoms = A.shape
+    if not (A.size and len(b) == n_rows and A.flags.aligned and b.flags.aligned):
         return None
-    if kinds != ("d", "d") or not (A.flags.aligned and b.flags.aligned):
+    work = A.size * min(n_rows, n_atoms)
+    if work > _MAX_WORK_AT_ONCE and n_atoms > _NARROW:
         return None
-    return solve_cone(A, b) if A.dtype.isnative and b.dtype.isnative else None
+    if A.dtype == b.dtype == _FLOAT64:
+        return solve_cone(A, b)
+    # Converting a small problem takes less time than the other route's checks do.
+    if A.size > _BATCH_SIZE or not {A.dtype.char, b.dtype.char} <= set("dfil?"):
+        return None
+    found = solve_cone(A.astype(_FLOAT64), b.astype(_FLOAT64))
+    if found and A.dtype.char == b.dtype.char == "f":
+        return found[0].astype(np.float32), found[1]
+    return found
 
 
 def solve_least_squares(

@@ -4,13 +4,15 @@ The pursuit runs on the Gram matrix of a working set: the active atoms and the l
 next ones. One pass over the data then checks the result and renews the working set.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from ..._kernels import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from ..._matrix import Standardized
 from ..._utils import report, require_memory
+from .banded import band_step, interior_start
 from .iterates import Assessment, BatchResult, Iterates, Limits, Targets
 
 #: Sees the weights and residual sum of squares of each greedy iterate; True halts.
@@ -18,10 +20,16 @@ Watch = Callable[[np.ndarray, float], bool]
 
 # The fewest candidates that are worth a pass over the data.
 _MIN_CANDIDATES = 48
+# A matrix is tall if it has this many rows for each column.
+_TALL = 10
 # The range of the number of greedy iterations that one pass checks.
 _LOOKAHEAD = 24, 64
 # The orthogonal stage gives up after trying this many atoms in vain.
 _MAX_FRUITLESS = 1000
+# Beyond this many active atoms, it pays to ask whether the Gram matrix is a band.
+_LARGE_SUPPORT = 150
+# So many steps on a band may gain nothing but digits of the weights.
+_MAX_IDLE_BAND_STEPS = 8
 
 
 def _largest(scores: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
@@ -52,7 +60,9 @@ class _WorkingSet:
             wanted = min(affordable, 2 * (limits.max_atoms - size))
         else:
             wanted = max(affordable, size // 2)
-        count = max(_MIN_CANDIDATES, wanted)
+        # In a tall matrix, candidates cost more than the pass that checks them does.
+        is_tall = self._X.shape[0] > _TALL * self._X.shape[1]
+        count = max(_MIN_CANDIDATES // (4 if greedy and is_tall else 1), wanted)
         # Atoms just short of helping often do help once the others have entered.
         count = min(count, 2 * int(np.sum(priority[outside] > 0)))
         count = max(count, int(np.sum(weights[outside] != 0)))
@@ -151,18 +161,57 @@ class _Rounds:
             self.point.keep(slice(len(gains), len(gains) + 1))
         self.gains += gains
         if not (self.watch or self.halted):
-            loss = self.point.rss[0] * self.target.sizes[0] / 2
-            report(loss, int(np.count_nonzero(self.point.weights)), len(gains))
+            self._report(len(gains))
         self.verdict = Assessment(self.point, self.limits, self.target.goals)
         return np.sqrt(self.point.rss[0]) < np.sqrt(rss) - NOISE
+
+    def _report(self, n_steps: int) -> None:
+        loss = self.point.rss[0] * self.target.sizes[0] / 2
+        report(loss, int(np.count_nonzero(self.point.weights)), n_steps)
+
+    def _band_points(self) -> Iterator[Iterates]:
+        """Yield the iterates on a banded Gram matrix, if X has one."""
+        gram, vectors = self.X.band_gram(), self.target.vectors
+        if gram is None:
+            return
+        with suppress(np.linalg.LinAlgError):
+            start = interior_start(gram, self.X.correlate(vectors)[0])
+            point = Iterates(self.X, vectors, start[None])
+            while True:
+                weights = band_step(gram, point.weights[0], point.correlations[0])
+                point = Iterates(self.X, vectors, weights[None])
+                yield point
+
+    def run_on_band(self) -> None:
+        idle = 0
+        for point in self._band_points():
+            before, after = np.sqrt([self.point.rss[0], point.rss[0]])
+            if not after <= before + NOISE:
+                return
+            # A step on the same support is one of refinement, and shows the error.
+            self.error = float(np.abs(point.weights - self.point.weights).max())
+            self.gains.append(max(self.point.rss[0] - point.rss[0], 0))
+            self.point = point
+            self.verdict = Assessment(point, self.limits, self.target.goals)
+            self._report(1)
+            idle = 0 if after < before - NOISE else idle + 1
+            is_spent = len(self.gains) >= self.limits.max_iter
+            if idle == _MAX_IDLE_BAND_STEPS or is_spent or self.is_over():
+                return
 
     def run_on_gram(self) -> None:
         """Go as far as the normal equations can."""
         working = _WorkingSet(self.X)
-        idle = 0
+        idle, may_be_banded = 0, not (self.limits.greedy or self.limits.span)
         # One idle round may be a step of refinement. After two, rounding is in the way.
         while idle < 2 and not self.is_over():
-            if not (self.is_complete() and len(working.columns)):
+            is_large = np.count_nonzero(self.point.weights) > _LARGE_SUPPORT
+            if may_be_banded and is_large and not self.is_complete():
+                may_be_banded = False
+                self.run_on_band()
+                continue
+            is_covered = np.isin(self.point.weights[0].nonzero(), working.columns).all()
+            if not (self.is_complete() and len(working.columns) and is_covered):
                 working.renew(self.point, self.limits)
             residual = self.point.correlations[0, working.columns]
             pursuit = GramActiveSet(working.gram, *self.shape)

@@ -79,10 +79,14 @@ class Criterion:
         problem = self.problem
         if problem.groups is None:
             return 0.0
-        growth = np.count_nonzero(after.coef) - np.count_nonzero(before.coef)
+        # Over a cone, coefficients of the columns that stay come and go by chance.
+        gained, lost = (
+            np.count_nonzero(one.coef[:, ~np.isin(one.columns, other.columns)])
+            for one, other in [(after, before), (before, after)]
+        )
         return self.surcharge(
             problem.size(after.columns) - problem.size(before.columns),
-            growth / problem.n_outputs,
+            (gained - lost) / problem.n_outputs,
             self.n_targets(_closer(before, after)),
         )
 

@@ -27,6 +27,8 @@ class CountColumns(ColumnGroups):
     The slope alone would favour a column with one spike where the model is too low.
     """
 
+    ranks_by_slope = False
+
     def _first_merits(self, problem: ScaledProblem, point: Standpoint) -> np.ndarray:
         """The likelihood of the counts under each column alone."""
         assert isinstance(problem.loss, FlooredDivergence)

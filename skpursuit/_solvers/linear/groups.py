@@ -69,6 +69,8 @@ class ColumnGroups:
 
     #: Whether any group has several columns.
     are_uneven = False
+    #: Whether the merits are in the order of the columns' slopes.
+    ranks_by_slope = True
     #: What turns the problem's coefficients into those of the given columns.
     rotation: Any = None
 
@@ -124,7 +126,7 @@ class FeatureGroups(ColumnGroups):
     those that its columns do not span become zero.
     """
 
-    are_uneven = True
+    are_uneven, ranks_by_slope = True, False
 
     def __init__(
         self,

@@ -116,7 +116,7 @@ class GrowingFit:
     def choose(self, slopes: np.ndarray, count: int, floor: float = 0.0) -> list[int]:
         """List the best `count` columns, or those of so many groups, above a floor."""
         descents, groups, fit = self._descents(slopes), self.problem.groups, self.fit
-        if groups is None:
+        if groups is None or groups.ranks_by_slope:
             return steepest(descents, count, floor)
         columns = np.array(self.columns, np.intp)
         point = Standpoint(

@@ -67,7 +67,7 @@ class JointFit:
         gram = np.empty((len(self._block),) * 2)
         gram[:old, :old], gram[old:] = self._gram, new * self._weights @ self._block.T
         gram[:old, old:] = gram[old:, :old].T
-        gram[old:, old:] += (self._ridge + _DAMPING) * np.eye(len(new))
+        gram[old:, old:] += np.diag([self._ridge + _DAMPING] * len(new))
         zeros = np.zeros((len(self._coef), len(new)))
         self._gram, self._coef = gram, np.concatenate([self._coef, zeros], axis=1)
 

@@ -36,7 +36,8 @@ class HalfSquares:
     is_quadratic: bool = True
 
     def value(self, x: np.ndarray) -> float:
-        return float(np.square(x - self.y).sum()) / 2
+        error = x - self.y
+        return float(np.vdot(error, error)) / 2
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         return x - self.y

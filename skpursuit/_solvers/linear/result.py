@@ -41,6 +41,8 @@ class LinearFit:
     exhausted: int | None = None
     #: Empty where the targets were solved as one batch.
     outcomes: list[Outcome] = field(default_factory=list)
+    #: Over a hull, the duality gap of each target.
+    gaps: np.ndarray | None = None
 
     @classmethod
     def of(cls, outcomes: list[Outcome]) -> "LinearFit":
@@ -56,8 +58,16 @@ class LinearFit:
         optimality = float(max(each.model.optimality for each in outcomes))
         accountable = all(each.accountable for each in outcomes)
         exhausted = max(each.exhausted or 0 for each in outcomes) or None
+        gaps = np.array([each.model.gap * each.problem.loss_unit for each in outcomes])
         return cls(
-            coef, intercept, optimality, loss_curve, accountable, exhausted, outcomes
+            coef,
+            intercept,
+            optimality,
+            loss_curve,
+            accountable,
+            exhausted,
+            outcomes,
+            gaps,
         )
 
 

@@ -13,8 +13,10 @@ from .engines import (
     GeneralEngine,
     LeastSquaresEngine,
     NewtonEngine,
+    SimplexEngine,
     SubsetEngine,
 )
+from .hull import Hull
 from .selection import ValidatingEngine
 from .task import Plan, Task
 
@@ -43,8 +45,11 @@ def _require_memory(task: Task) -> None:
 def _solver_engine(task: Task, plan: Plan) -> Engine:
     if isinstance(plan.solver, Blended):
         return BlendedEngine(plan)
-    if plan.solver != "fully_corrective" or task.constraint.domain == "hull":
+    if plan.solver != "fully_corrective":
         return GeneralEngine(plan)
+    if isinstance(task.constraint, Hull):
+        is_simple = task.family.is_least_squares and not task.constraint.signed
+        return SimplexEngine(plan) if is_simple else GeneralEngine(plan)
     if task.constraint.scales_columns:
         return GarroteEngine(plan)
     if plan.selection != "gradient":

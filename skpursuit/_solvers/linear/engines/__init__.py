@@ -7,6 +7,7 @@ from .counts import CountEngine
 from .general import GeneralEngine
 from .incremental import GarroteEngine, NewtonEngine
 from .interface import Engine
+from .simplex import SimplexEngine
 
 __all__ = [
     "BlendedEngine",
@@ -16,5 +17,6 @@ __all__ = [
     "GeneralEngine",
     "LeastSquaresEngine",
     "NewtonEngine",
+    "SimplexEngine",
     "SubsetEngine",
 ]

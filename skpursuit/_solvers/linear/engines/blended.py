@@ -84,15 +84,19 @@ class BlendedPursuit:
         return self._buffer[: self._first + len(self.columns)]
 
     def _penalty(self, values: np.ndarray) -> float:
-        coef = values[self._first :]
-        return self.problem.ridge / 2 * float(coef @ coef)
+        coef, ridge = values[self._first :], self.problem.ridge
+        return ridge / 2 * float(coef @ coef) if ridge else 0.0
 
     def _own_slopes(self) -> np.ndarray:
         """The slopes of the objective along the active coordinates."""
-        slopes = self._rows() @ self._gradient[0]
-        if self.problem.ridge:
-            slopes[self._first :] += self.problem.ridge * self._values[self._first :]
-        return slopes
+        if self._own is None:
+            self._own, coef = (
+                self._rows() @ self._gradient[0],
+                self._values[self._first :],
+            )
+            if self.problem.ridge:
+                self._own[self._first :] += self.problem.ridge * coef
+        return self._own
 
     def _move_to(
         self, values: np.ndarray, predictions: np.ndarray | None = None
@@ -104,6 +108,7 @@ class BlendedPursuit:
         self.value = self.problem.loss.value(self._predictions) + self._penalty(values)
         self._gradient = self.problem.loss.gradient(self._predictions)
         self._slopes: np.ndarray | None = None
+        self._own: np.ndarray | None = None
 
     def _descend(self, change: np.ndarray, direction: np.ndarray) -> None:
         loss, ridge, direction = self.problem.loss, self.problem.ridge, direction[None]

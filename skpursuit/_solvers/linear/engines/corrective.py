@@ -51,6 +51,9 @@ class SubsetEngine(Engine):
         if self.plan.selection == "swap":
             yield from self._search(path.problem).exchange(path.models[entry])
 
+    def _final_fit(self, search: SubsetSearch, model: SparseModel) -> Fit:
+        return search.fit(model.columns, model)
+
     def outcome(self, path: Path, entry: int, measure: bool = True) -> Outcome:
         plan, problem = self.plan, path.problem
         model, curve = path.entry(entry)
@@ -60,7 +63,7 @@ class SubsetEngine(Engine):
             report(model.reported, len(model.columns))
         if measure:
             search = self._search(problem)
-            fit = search.fit(model.columns, model)
+            fit = self._final_fit(search, model)
             cut = path.is_cut_at(entry) and not path.ran_out(plan.iteration_limit)
             model = replace(fit.model, optimality=search.optimality(fit, cut))
         return Outcome(problem, model, curve, accountable=True)

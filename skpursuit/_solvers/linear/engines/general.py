@@ -27,6 +27,15 @@ from ..subsets import SubsetSearch
 from .interface import Engine
 
 
+def gap_unit(null_loss: Any, first_loss: Any) -> np.ndarray:
+    """What a gap is measured against where the variables are pure numbers.
+
+    On a simplex the first vertex can be far better than any constant, or far worse.
+    """
+    low, high = np.minimum(null_loss, first_loss), np.maximum(null_loss, first_loss)
+    return np.where(high > 0, np.maximum(low, 1e-10 * high), 1.0)
+
+
 class _Columns(AtomSet):
     """Atoms (column, unit vector over the outputs): a column enters for all at once."""
 
@@ -197,10 +206,7 @@ class GeneralPursuit:
         null = fit_intercept(self.problem)
         if self.variables.factors is None:
             return self.problem.slope_norm(null.predictions)
-        # The variables are pure numbers, so the gap is a loss. On a simplex the first
-        # vertex can be far better than any constant, or far worse.
-        low, high = sorted([null.model.loss, first_loss])
-        return max(low, 1e-10 * high) or 1.0
+        return float(gap_unit(null.model.loss, first_loss))
 
     def trace(
         self,

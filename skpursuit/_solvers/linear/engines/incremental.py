@@ -6,19 +6,23 @@ from functools import partial
 
 import numpy as np
 
+from ...._kernels import NewtonFit
 from ...._numerics import weight_gap
 from ...least_squares import ROUNDING
 from ..growing import GrowingFit, SharedColumns
-from ..newton import fit_intercept
+from ..newton import Fit, fit_intercept
 from ..path import Path
 from ..problem import ScaledProblem, SparseModel
 from ..result import LinearFit, Outcome
+from ..subsets import SubsetSearch
 from ..task import Plan, Task
 from .corrective import SubsetEngine
 from .interface import Engine
 
 # The fewest columns that enter at a time where their order does not matter.
 _LEAST_BATCH = 16
+# Least squares on up to this many columns, and more rows, takes in all that can help.
+_ALL_AT_ONCE = 1000
 
 
 def _grow(
@@ -34,7 +38,7 @@ def _grow(
     shared.fetch(forced)
     for column in forced:
         growing.add(column)
-    before = np.inf
+    before, uses_gram = np.inf, in_batches and problem.target is not None
     for remaining in range(plan.iteration_limit, -1, -1):
         growing.fit.optimize(plan.refit_share)
         if not in_batches:
@@ -47,12 +51,20 @@ def _grow(
             break
         gradient = growing.fit.slopes()
         count = max(_LEAST_BATCH, len(growing.columns) // 2) if in_batches else 1
+        if uses_gram and problem.n_groups <= min(
+            problem.features.shape[0], _ALL_AT_ONCE
+        ):
+            count = problem.n_groups
         columns = growing.choose(problem.backward(gradient), count, floor(gradient))
         if not columns:
             break
         shared.fetch(columns)
         for column in columns:
             growing.add(column)
+        if uses_gram and isinstance(growing.fit, NewtonFit):
+            known = len(growing.columns) - len(columns)
+            gram = problem.features.gram(np.array(growing.columns, np.intp), known)
+            growing.fit.extend_hessian(gram)
     path.finish()
 
 
@@ -83,6 +95,12 @@ class NewtonEngine(SubsetEngine):
         tol = self.plan.tol if problem.target is None else 0.0
         floor = partial(problem.least_slope, tol, unit)
         _grow(problem, self.plan, path, floor, self._in_batches)
+
+    def _final_fit(self, search: SubsetSearch, model: SparseModel) -> Fit:
+        if not self._in_batches:
+            return super()._final_fit(search, model)
+        # The model is exact already, and a new Hessian of so many columns is dear.
+        return Fit(model, np.empty(0), search.problem.predictions(model))
 
 
 class GarroteEngine(Engine):

@@ -129,7 +129,9 @@ class ValidatingEngine(Engine):
         size = 0 if judge.is_settled else _largest_size(problem, int(evidence.size))
         if judge.expects_better(base.model.loss):
             size = problem.n_groups
-        tunes = task.tunes_ridge and not judge.is_settled
+        # A ridge seldom overturns what several targets agree on.
+        is_agreed = is_clear and problem.is_joint and len(base.model.columns) > 0
+        tunes = task.tunes_ridge and not (judge.is_settled or is_agreed)
         grid = Grid(
             problem,
             evidence.shares,

@@ -1,0 +1,3 @@
+from numpy import ndarray
+
+def solve_cone(A: ndarray, b: ndarray) -> tuple[ndarray, float] | None: ...
