@@ -5,6 +5,8 @@ import statistics
 from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
+
 from . import (
     coding,
     defaults,
@@ -42,15 +44,25 @@ COLUMNS = {
 }
 
 
+def _rounded(value: float, digits: int) -> str:
+    """Keep significant digits, since times and ratios span many magnitudes."""
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
         "names",
         nargs="*",
         metavar="NAME",
-        help=f"a workload, or a group (the part before /): {', '.join(WORKLOADS)}",
+        help="a workload, or a group (the part before /); by default, all",
     )
-    parser.add_argument("--data", type=Path, help="the folder of public data sets")
+    parser.add_argument("--list", action="store_true", help="only print the workloads")
+    parser.add_argument(
+        "--data",
+        type=Path,
+        help="the folder of public data sets; without it, the other workloads run",
+    )
     parser.add_argument(
         "--seed",
         type=int,
@@ -62,6 +74,9 @@ def main(argv: list[str] | None = None) -> None:
     )
     parser.add_argument("--csv", type=Path, help="also write the table to this file")
     args = parser.parse_args(argv)
+    if args.list:
+        print(*WORKLOADS, sep="\n")
+        return
     groups = {name: name.split("/")[0] for name in WORKLOADS}
     if unknown := set(args.names) - {*groups, *groups.values()}:
         parser.error(f"no workload or group is named {', '.join(sorted(unknown))}")
@@ -82,10 +97,10 @@ def main(argv: list[str] | None = None) -> None:
             [
                 name,
                 contest.peer_name,
-                f"{result.time * 1e3:.2f}",
-                f"{result.peer_time * 1e3:.2f}",
-                f"{ratios[group][-1]:.1f}",
-                f"{result.floor_time * 1e3:.2f}".replace("nan", ""),
+                _rounded(result.time * 1e3, 4),
+                _rounded(result.peer_time * 1e3, 4),
+                _rounded(ratios[group][-1], 3),
+                _rounded(result.floor_time * 1e3, 4).replace("nan", ""),
                 f"{result.objective:.11g}",
                 f"{result.peer_objective:.11g}",
                 f"{result.memory / 1e6:.1f}".replace("nan", ""),

@@ -5,7 +5,6 @@ Each side of a contest returns a figure for each seed; the objective is the larg
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from sklearn.impute import IterativeImputer, KNNImputer
 
 from skpursuit import GreedyNMF, MatrixPursuitImputer
 
-from .harness import Contest, Data, UnavailableError, Workload, peer_module
+from .harness import Contest, Data, Workload, peer_module
 from .nmf import TABLES, factor, relative_error
 
 N_SEEDS = 10
@@ -169,10 +168,8 @@ def gaps(name: str, share: float, data: Data, seed: int) -> Contest:
 
 
 def _numeric_columns(data: Data, name: str) -> np.ndarray:
-    pandas, path = peer_module("pandas", "pandas"), Path("tables", f"{name}.csv.gz")
-    if data.folder is None or not (data.folder / path).exists():
-        raise UnavailableError(f"needs {path}; give the folder above it with --data")
-    table = pandas.read_csv(data.folder / path).drop(columns="target")
+    path = data.path(f"tables/{name}.csv.gz")
+    table = peer_module("pandas", "pandas").read_csv(path).drop(columns="target")
     return table.select_dtypes("number").to_numpy(float)
 
 

@@ -15,7 +15,14 @@ import scipy.sparse as sp
 
 import skpursuit as sk
 
-from .harness import Table, best_time, extra_memory, n_bytes, peer_module
+from .harness import (
+    Table,
+    UnavailableError,
+    best_time,
+    extra_memory,
+    n_bytes,
+    peer_module,
+)
 
 COLUMNS = {
     "workload": "<22",
@@ -184,7 +191,10 @@ def main() -> None:
     args = parser.parse_args()
     table = Table(COLUMNS, args.csv)
     for name in [args.only] if args.only else parts:
-        parts[name](table)
+        try:
+            parts[name](table)
+        except UnavailableError as reason:
+            print(f"{name:22}skipped: {reason}")
 
 
 if __name__ == "__main__":

@@ -5,12 +5,14 @@ import statistics
 import time
 import warnings
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.datasets import load_breast_cancer, load_diabetes
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LassoCV, LogisticRegressionCV
 from sklearn.metrics import log_loss
@@ -22,15 +24,28 @@ import skpursuit as sk
 
 from .harness import Data, Table, UnavailableError, peer_module
 
-REGRESSIONS = ["ames", "crime", "claims", "gasoline", "riboflavin", "eye", "tecator"]
-CLASSIFICATIONS = ["adult", "spambase", "credit", "colon", "golub", "sonar"]
+#: These ship with scikit-learn, so they need no folder.
+BUNDLED = {"diabetes": load_diabetes, "cancer": load_breast_cancer}
+REGRESSIONS = [
+    "diabetes",
+    "ames",
+    "crime",
+    "claims",
+    "gasoline",
+    "riboflavin",
+    "eye",
+    "tecator",
+]
+CLASSIFICATIONS = ["cancer", "adult", "spambase", "credit", "colon", "golub", "sonar"]
 REGRESSORS = {
     "matching": sk.MatchingPursuitRegressor,
+    "ebic": partial(sk.MatchingPursuitRegressor, "ebic"),
     "blended": sk.BlendedPursuitRegressor,
     "garrote": sk.NonNegativeGarroteRegressor,
 }
 CLASSIFIERS = {
     "matching": sk.MatchingPursuitClassifier,
+    "ebic": partial(sk.MatchingPursuitClassifier, "ebic"),
     "garrote": sk.NonNegativeGarroteClassifier,
 }
 COLUMNS = {
@@ -50,6 +65,9 @@ COLUMNS = {
 def load(data: Data, name: str) -> tuple[Any, np.ndarray]:
     """Return a raw frame and its target."""
     pandas = peer_module("pandas", "pandas")
+    if name in BUNDLED:
+        X, y = BUNDLED[name](return_X_y=True, as_frame=True)
+        return X, y.to_numpy()
     if name in ("tecator", "sonar"):
         table = data.dense(name)
         y = table["y"][:, 1].astype(float) if name == "tecator" else table["y"]
