@@ -1,4 +1,9 @@
+import sys
+from pathlib import Path
+
 import skpursuit
+
+sys.path.append(str(Path(__file__).parent / "_ext"))
 
 project = "skpursuit"
 copyright = "2026, the skpursuit developers"
@@ -8,7 +13,9 @@ extensions = [
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "numpydoc",
+    "sphinx_copybutton",
     "sphinx_gallery.gen_gallery",
+    "benchmark_results",
 ]
 templates_path, html_static_path = ["_templates"], ["_static"]
 exclude_patterns = ["_build", "_templates", "examples"]
@@ -17,8 +24,27 @@ sphinx_gallery_conf = {
     "gallery_dirs": "auto_examples",
     "filename_pattern": r"\.py",
     "download_all_examples": False,
+    "subsection_order": [
+        "examples/linear_models",
+        "examples/factorization",
+        "examples/signals",
+        "examples/optimize",
+    ],
+    "within_subsection_order": "FileNameSortKey",
+    "remove_config_comments": True,
+    "write_computation_times": False,
 }
-html_theme_options = {"page_width": "1150px", "body_max_width": "none"}
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_css_files = ["custom.css"]
+html_copy_source = False
+html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": ["page-toc"]}
+# These pages have none below them, and the tables of results need the width.
+html_sidebars = {"benchmarks": [], "architecture": []}
+# Copy the code of a session without its prompts and output.
+copybutton_exclude = ".linenos, .gp, .go"
+
 default_role = "literal"
 numpydoc_show_class_members = False
 autodoc_typehints = "none"
