@@ -78,6 +78,15 @@ def _by_task(tables: list[Row]) -> dict[str, list[Row]]:
     )
 
 
+def _jobs(folder: Path) -> dict[str, list[Row]]:
+    """Return all comparisons. On the real tables, an estimator is a group."""
+    jobs = {
+        f"Untuned {task}": [row | {"workload": row["estimator"]} for row in rows]
+        for task, rows in _by_task(read(folder / "tables.csv")).items()
+    }
+    return jobs | _by_family(read(folder / "benchmarks.csv"))
+
+
 def _ratio(row: Row) -> float:
     return float(row["peer ms"]) / float(row["our ms"])
 
@@ -117,14 +126,14 @@ def _family_table(rows: list[Row]) -> str:
         remark = f" :remark:`{row['remark'].strip()}`" if row["remark"] else ""
         return [
             row["workload"] + remark,
-            row["peer"],
-            _duration(row["our ms"]),
             _times_faster(row),
             _number(row["our objective"], 4),
             _number(row["peer objective"], 4),
+            row["peer"],
+            _duration(row["our ms"]),
         ]
 
-    header = ["Workload", "Peer", "Our time", "Times faster", "Our objective", "Peer's"]
+    header = ["Workload", "Times faster", "Our objective", "Peer's", "Peer", "Our time"]
     return _table(header, list(map(cells, rows)))
 
 
@@ -162,15 +171,15 @@ def _defaults_summary(rows: list[Row], score: str) -> str:
                 _span(trials),
             ]
         )
-    header = [f"Mean {score} less the peer's", "Range", "Features", "Times faster"]
+    header = [f"{score} less peer's", "Range", "Features", "Times faster"]
     return _table(["Estimator", *header], lines)
 
 
-def _chart(rows: list[Row]) -> str:
+def _chart(jobs: dict[str, list[Row]]) -> str:
     """Return an SVG picture with a line for each group and a dot for each workload."""
     lines: list[tuple[str, list[Row]]] = []
-    for family, members in _by_family(rows).items():
-        lines += [(family, []), *_grouped(members, _group).items()]
+    for job, rows in jobs.items():
+        lines += [(job, []), *_grouped(rows, _group).items()]
     figure = Figure((6.4, 1 + 0.19 * len(lines)), layout="constrained")
     ax = figure.subplots()
     ax.set(xscale="log", ylim=(len(lines), -1), xlabel="Times faster than the peer")
@@ -198,11 +207,11 @@ def _chart(rows: list[Row]) -> str:
 
 def render(folder: Path) -> dict[str, str]:
     """Return the name and the text of each file, for the CSV files in a folder."""
-    rows = read(folder / "benchmarks.csv")
-    families, files = _by_family(rows), {"ratios.svg": _chart(rows)}
+    jobs = _jobs(folder)
+    files = {"ratios.svg": _chart(jobs)}
     for family in FAMILIES:
-        if family in families:
-            text = _family_table(families[family])
+        if family in jobs:
+            text = _family_table(jobs[family])
             if family == OTHER:
                 text = f"{OTHER}\n{'-' * len(OTHER)}\n\n{text}"
         else:
@@ -217,12 +226,9 @@ def render(folder: Path) -> dict[str, str]:
 
 def headline(folder: Path) -> str:
     """Return the table of the README, whose ranges cover every workload."""
-    tasks = _by_task(read(folder / "tables.csv"))
-    jobs = {f"Untuned {task}": rows for task, rows in tasks.items()}
-    jobs |= _by_family(read(folder / "benchmarks.csv"))
     lines = [
         (job, _span(rows), _number(statistics.median(map(_ratio, rows))))
-        for job, rows in jobs.items()
+        for job, rows in _jobs(folder).items()
     ]
     rule = "=" * 28, "=" * 14, "=" * 6
     lines = [rule, ("Job", "Times faster", "Median"), rule, *lines, rule]

@@ -14,6 +14,7 @@ from skpursuit import GreedyNMF, GreedyNTF, MatrixPursuit
 from skpursuit.optimize import UnitVectors
 from skpursuit.plotting import ComponentsDisplay, ValidationDisplay
 
+# sphinx_gallery_thumbnail_number = 2
 digits = load_digits()
 model = GreedyNMF().fit(digits.data)
 ValidationDisplay.from_estimator(model)
