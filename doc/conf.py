@@ -47,6 +47,7 @@ copybutton_exclude = ".linenos, .gp, .go"
 
 default_role = "literal"
 numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator"}
 

@@ -28,6 +28,7 @@ FAMILIES = {
     "Choosing features": ["blended", "cv", "planted", "selector", "garrote", "shared"],
     "Batch coding": ["code", "counts-coding"],
     "NMF": ["nmf", "stream", "counts"],
+    "NMF against RcppML": ["nmf-rcppml"],
     "Sparse PCA and tensors": ["sparse-pca", "tensor"],
     "Filling gaps": ["jester", "impute", "tables"],
     "Frank-Wolfe": ["fw"],

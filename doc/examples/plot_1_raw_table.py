@@ -86,7 +86,8 @@ describe(pipeline.fit(X_train, y_train))
 # Whole categories
 # ----------------
 # ``feature_groups`` makes the levels of a category enter and leave together. The
-# encoder has put the column's name before an underscore, so that is the group.
+# encoder has put the column's name before an underscore, so that is the group. If
+# your own names have underscores, give the encoder a ``feature_name_combiner``.
 
 
 def source_column(name):
@@ -103,7 +104,7 @@ describe(pipeline.fit(X_train, y_train))
 # Why five?
 # ---------
 # The model keeps the curve behind its choice: the loss to expect on new rows, here for
-# each number of groups. A long flat stretch would mean that other sizes are as good.
+# each number of groups. Past five, it no longer falls.
 display = ValidationDisplay.from_estimator(pipeline["model"])
 display.ax_.set_xlabel("Number of groups")
 plt.show()
