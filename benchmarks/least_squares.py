@@ -17,7 +17,7 @@ from skpursuit import (
     nnls,
 )
 
-from .harness import Contest, Data, Workload
+from .harness import Contest, Data, Workload, best_time
 
 
 def _against_scipy(A: np.ndarray, b: np.ndarray) -> Contest:
@@ -92,7 +92,7 @@ def abundances(
 
 
 def banded(data: Data, seed: int) -> Contest:
-    """Deconvolution. The peer is our own fit of a tenth, so the ratio is growth."""
+    """Deconvolution. The remark is how our time grows at ten times the size."""
 
     def problem(size: int) -> tuple[Any, np.ndarray]:
         rng, offsets = np.random.default_rng(seed), np.arange(-8, 9)
@@ -101,13 +101,20 @@ def banded(data: Data, seed: int) -> Contest:
         spikes = rng.exponential(size=size) * (rng.random(size) < 0.05)
         return A, A @ spikes + 0.05 * rng.standard_normal(size)
 
-    large, small = problem(20000), problem(2000)
+    (A, b), large = problem(2000), problem(20000)
+    dense = A.toarray()
+
+    def growth(x: np.ndarray) -> str:
+        times = [best_time(partial(nnls, *each), 1)[0] for each in ((A, b), large)]
+        return f"grows {times[1] / times[0]:.1f} times"
+
     return Contest(
-        peer_name="a tenth the size",
-        ours=lambda: nnls(*large),
-        peer=lambda: nnls(*small),
-        objective=lambda found: found[1] / np.sqrt(len(found[0])),
-        inputs=large,
+        peer_name="scipy nnls",
+        ours=lambda: nnls(A, b)[0],
+        peer=lambda: scipy.optimize.nnls(dense, b)[0],
+        objective=lambda x: np.linalg.norm(A @ x - b),
+        inputs=[A, b],
+        remark=growth,
     )
 
 
@@ -153,6 +160,6 @@ WORKLOADS: dict[str, Workload] = {
         f"nnls-small/{rows}x{columns}": partial(planted, rows, columns)
         for rows, columns in [(12, 3), (200, 4), (96, 30), (300, 60), (5000, 20)]
     },
-    "nnls-banded/20000": banded,
+    "nnls-banded/2000": banded,
     "simplex/14x45": simplex,
 }

@@ -225,3 +225,13 @@ def test_only_drawing_needs_the_optional_packages():
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert run.stdout.strip() == "1"
     assert "pip install matplotlib" in run.stderr
+
+
+def test_targets_that_share_groups_have_one_curve_over_groups():
+    X, y = load_diabetes(return_X_y=True)
+    model = sk.MatchingPursuitRegressor(
+        feature_groups=np.arange(10) // 2, shared_support=True
+    ).fit(X, np.column_stack([y, np.sqrt(y)]))
+    axes = ValidationDisplay.from_estimator(model).ax_
+    assert axes.get_xlabel() == "Number of groups"
+    assert_array_equal(axes.lines[0].get_ydata(), model.validation_loss_[0])

@@ -8,6 +8,11 @@ from sklearn.utils.validation import check_is_fitted
 from ._axes import AS_TYPED, LOG_SCALE_RATIO, legend, panels, tune_ticks
 
 
+def _size_name(estimator: Any) -> str:
+    has_groups = getattr(estimator, "feature_groups", None) is not None
+    return "Number of groups" if has_groups else "Number of features"
+
+
 class ValidationDisplay:
     """A held-out score or loss against the size of a model, with the choice marked.
 
@@ -123,16 +128,19 @@ class ValidationDisplay:
                 score_name="Loss on held-out entries",
             ).plot(ax)
         if len(getattr(estimator, "validation_sizes_", ())):
-            if np.ndim(estimator.validation_loss_) > 1:
+            losses, chosen = estimator.validation_loss_, estimator.n_nonzero_coefs_
+            if np.ndim(losses) > 1 and getattr(estimator, "shared_support", False):
+                losses, chosen = losses[0], chosen[0]
+            if np.ndim(losses) > 1:
                 raise ValueError(
                     "estimator has a curve for each target; give one row of its "
                     "validation_loss_ to ValidationDisplay, or fit one target."
                 )
             return cls(
                 estimator.validation_sizes_,
-                estimator.validation_loss_,
-                chosen=estimator.n_nonzero_coefs_,
-                size_name="Number of features",
+                losses,
+                chosen=chosen,
+                size_name=_size_name(estimator),
                 score_name="Validation loss",
             ).plot(ax)
         if not hasattr(estimator, "cv_results_"):
@@ -152,6 +160,6 @@ class ValidationDisplay:
             results["mean_test_score"],
             chosen=estimator.n_nonzero_coefs_,
             errors=results["std_test_score"] / np.sqrt(max(n_folds - 1, 1)),
-            size_name="Number of features",
+            size_name=_size_name(estimator.estimator),
             score_name=f"Cross-validated {estimator.scoring if named else 'score'}",
         ).plot(ax)

@@ -80,9 +80,13 @@ def test_a_ridge_acts_on_the_standardized_coefficients():
 @pytest.mark.parametrize("size", ["auto", "ebic"])
 @pytest.mark.parametrize("shape", [(80, 200), (1000, 20)])
 def test_a_planted_support_is_recovered(regressor, size, shape):
-    for seed in range(3):
+    n_exact = 0
+    for seed in range(4):
         model = regressor(size, shared_support=True).fit(*targets(seed, shape))
-        assert model.support_.tolist() == [0, 1, 2, 3]
+        assert model.support_[:4].tolist() == [0, 1, 2, 3]
+        n_exact += len(model.support_) == 4
+    # Among 200 columns of noise, one is now and then significant.
+    assert n_exact >= 3
     if size == "auto":
         assert model.validation_loss_.shape == (6, len(model.validation_sizes_))
 

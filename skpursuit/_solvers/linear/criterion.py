@@ -79,14 +79,9 @@ class Criterion:
         problem = self.problem
         if problem.groups is None:
             return 0.0
-        # Over a cone, coefficients of the columns that stay come and go by chance.
-        gained, lost = (
-            np.count_nonzero(one.coef[:, ~np.isin(one.columns, other.columns)])
-            for one, other in [(after, before), (before, after)]
-        )
         return self.surcharge(
             problem.size(after.columns) - problem.size(before.columns),
-            (gained - lost) / problem.n_outputs,
+            after.n_coefficients - before.n_coefficients,
             self.n_targets(_closer(before, after)),
         )
 
@@ -130,7 +125,7 @@ class Criterion:
             nonlocal previous, total
             if previous is not None:
                 # A few large groups could fit any target.
-                if np.count_nonzero(model.coef.any(axis=0)) > self.max_size:
+                if model.n_coefficients > self.max_size:
                     return math.inf
                 total += self.change(previous, model)
             previous = model

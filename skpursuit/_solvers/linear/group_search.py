@@ -58,10 +58,10 @@ class GroupSearch(SubsetSearch):
         # As in Akaike's criterion, a coefficient must gain twice what noise would.
         price = 0.0
         if groups.are_uneven:
-            price = dispersion(problem, model) / groups.n_samples / problem.n_outputs
+            price = dispersion(problem, model) / groups.n_samples * problem.width
 
         def gain(other: Fit) -> float:
-            growth = np.count_nonzero(other.model.coef) - np.count_nonzero(model.coef)
+            growth = other.model.n_coefficients - model.n_coefficients
             return model.objective - other.model.objective - price * max(growth, 0)
 
         count = len(groups) if len(groups) <= SHORTLIST else EXCHANGES_TRIED

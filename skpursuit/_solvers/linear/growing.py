@@ -76,11 +76,12 @@ class GrowingFit:
         return int(np.count_nonzero(self.fit.variables()[1]))
 
     @property
-    def n_coefficients(self) -> float:
-        """The number of coefficients that an average output has."""
+    def n_coefficients(self) -> int:
+        """The number of columns that any output uses."""
         if self.problem.groups is None:
             return self.size
-        return np.count_nonzero(self.fit.variables()[1]) / self.problem.n_outputs
+        values = self.fit.variables()[1].reshape(-1, self.problem.n_outputs)
+        return int(np.count_nonzero(values.any(axis=1)))
 
     def drop_unused(self, kept: Iterable[int] = ()) -> None:
         """Forget the columns that a bound has left with no weight, but for some."""

@@ -76,6 +76,11 @@ class SparseModel:
     own_objective: float | None = None
 
     @property
+    def n_coefficients(self) -> int:
+        """The number of columns that any output uses."""
+        return int(np.count_nonzero(self.coef.any(axis=0)))
+
+    @property
     def reported(self) -> float:
         """The objective that the user's curve shows."""
         return self.objective if self.own_objective is None else self.own_objective

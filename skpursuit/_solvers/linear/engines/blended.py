@@ -59,6 +59,8 @@ class _Penalized:
 class BlendedPursuit:
     """The iterate. An intercept is one more coordinate, which is always active."""
 
+    _own: np.ndarray | None
+
     def __init__(
         self,
         problem: ScaledProblem,
@@ -108,7 +110,7 @@ class BlendedPursuit:
         self.value = self.problem.loss.value(self._predictions) + self._penalty(values)
         self._gradient = self.problem.loss.gradient(self._predictions)
         self._slopes: np.ndarray | None = None
-        self._own: np.ndarray | None = None
+        self._own = None
 
     def _descend(self, change: np.ndarray, direction: np.ndarray) -> None:
         loss, ridge, direction = self.problem.loss, self.problem.ridge, direction[None]

@@ -185,7 +185,7 @@ class Judge:
             extra, max((criterion.n_groups - size) * criterion.width, 1)
         )
         if criterion.problem.groups is not None:
-            own = np.count_nonzero(self._base.coef) / criterion.problem.n_outputs
+            own = self._base.n_coefficients
             more = (plain.n_coefficients[is_larger, 0] - own) * criterion.width
             more = np.maximum(more * self._n_targets, extra)
             noise = more + (noise - extra) * np.sqrt(more / extra)

@@ -51,7 +51,7 @@ def _weakest_group(
     def worth(group: int) -> float:
         (part,) = np.nonzero(np.repeat(labels == group, width))
         move = np.linalg.lstsq(root[:, part].T, coef[part], rcond=None)[0]
-        count = np.count_nonzero(coef[part]) / problem.n_outputs
+        count = np.count_nonzero(model.coef[:, labels == group].any(axis=0))
         return unit * np.square(move).sum() - criterion.surcharge(1, count, n_targets)
 
     return int(np.argmax(labels == min(np.unique(labels[free]), key=worth)))

@@ -8,8 +8,8 @@ import numpy as np
 class Stretch(NamedTuple):
     """What the fits on all folds have reached, with a row for each step of a path."""
 
-    #: In each fold: the training loss, the size, the coefficients of an output, and the
-    #: degrees of freedom. The middle two differ only if the columns have groups.
+    #: In each fold: the training loss, the size, the columns in use, and the degrees of
+    #: freedom. The middle two differ only if the columns have groups.
     losses: np.ndarray
     sizes: np.ndarray
     n_coefficients: np.ndarray
