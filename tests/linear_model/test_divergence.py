@@ -125,6 +125,14 @@ def test_units_do_not_matter(size):
     assert_allclose(model.coef_ * units / 1e20, expected, rtol=1e-6)
 
 
+def test_auto_finds_a_useful_ridge_without_a_background(rng):
+    X = rng.exponential(size=(30, 60))
+    Y = rng.poisson(X @ rng.uniform(0.05, 0.1, (60, 4)))
+    model = regressor("auto").fit(X, Y)
+    assert 0 < model.alpha_.max() <= 3
+    assert_allclose(model.predict(X).mean(axis=0), Y.mean(axis=0), rtol=0.25)
+
+
 def test_cross_validation_agrees_with_a_grid_search():
     atoms, (y, *_) = mixtures()
     search = PursuitCV(regressor(), max_nonzero_coefs=4).fit(atoms.T, y)

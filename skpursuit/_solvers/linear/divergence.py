@@ -60,6 +60,10 @@ class CountProblem(ScaledProblem):
         # A slope is a pure number. Where no column covers a count it is huge.
         return 1.0
 
+    def mean_curvature(self, predictions: np.ndarray) -> float:
+        # That of the best constant, even if the model may not have one.
+        return 1.0
+
 
 def count_features(samples: Samples) -> Standardized:
     """Check the samples, and return their columns without centring."""
