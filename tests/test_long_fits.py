@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 import skpursuit as sk
 from skpursuit import _utils
-from skpursuit._kernels import active_set
+from skpursuit._kernels import CountPursuit, active_set, solve_each, solve_hull
 from skpursuit._solvers.least_squares.iterates import Limits
 
 
@@ -55,7 +55,7 @@ def test_ctrl_c_leaves_the_earlier_fit_and_the_blas_threads(estimator, monkeypat
     assert_array_equal(output(estimator, X), expected)
 
 
-@pytest.mark.parametrize("kernel", ["many", "each", "hull"])
+@pytest.mark.parametrize("kernel", ["many", "each", "hull", "counts"])
 def test_a_kernel_stops_part_way_when_its_checkpoint_raises(kernel, rng, monkeypatch):
     def interrupt():
         raise KeyboardInterrupt
@@ -73,10 +73,16 @@ def test_a_kernel_stops_part_way_when_its_checkpoint_raises(kernel, rng, monkeyp
             np.zeros(300, np.intp),
             np.zeros(999),
         ),
-        "each": lambda: active_set.solve_each(
+        "each": lambda: solve_each(
             np.broadcast_to(np.eye(200), (300, 200, 200)), targets, weights, 200, False
         ),
-        "hull": lambda: active_set.solve_hull(
+        "counts": lambda: CountPursuit(atoms**2, 0, 200, 1e-12).solve_many(
+            targets / targets.sum(axis=1, keepdims=True),
+            np.ones(300),
+            weights,
+            np.zeros(99),
+        ),
+        "hull": lambda: solve_hull(
             atoms, targets, weights, Limits.for_shape((201, 200))
         ),
     }

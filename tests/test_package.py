@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import skpursuit
@@ -25,13 +26,19 @@ LAYERS = [
 ]
 
 
+@cache
 def modules():
-    """Yield each module's dotted name, as a tuple, and its syntax tree."""
-    for path in PACKAGE.rglob("*.py"):
-        name = path.relative_to(PACKAGE.parent).with_suffix("").parts
-        yield name, ast.parse(path.read_text(encoding="utf-8"))
+    """List each module's dotted name, as a tuple, and its syntax tree."""
+    return [
+        (
+            path.relative_to(PACKAGE.parent).with_suffix("").parts,
+            ast.parse(path.read_text(encoding="utf-8")),
+        )
+        for path in PACKAGE.rglob("*.py")
+    ]
 
 
+@cache
 def imports(top):
     """List (importer, module, imported name) for the imports from one package."""
     found = []

@@ -9,7 +9,7 @@ from helpers import planted, scipy_nnls
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import kl_div
 
-from skpursuit._kernels.active_set import GramActiveSet, OrthogonalActiveSet, solve_each
+from skpursuit._kernels import GramActiveSet, OrthogonalActiveSet, solve_each
 from skpursuit._kernels.coding import aligned_zeros, code_signals
 from skpursuit._kernels.columns import add_moments
 from skpursuit._kernels.entries import add_row_grams, sample, sweep_counts

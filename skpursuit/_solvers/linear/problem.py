@@ -251,7 +251,8 @@ class ScaledProblem:
         """Return some columns as rows."""
         if not len(columns):
             return np.empty((0, self.features.shape[0]))
-        return self.features.take(columns) * self.row_factors
+        block = self.features.take(columns)
+        return block * self.row_factors if np.ndim(self.row_factors) else block
 
     def forward(self, coef: np.ndarray) -> np.ndarray:
         """Return the predictions of full rows of coefficients, with no intercept."""
