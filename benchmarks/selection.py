@@ -161,7 +161,7 @@ def bounded(shape: tuple[int, int], data: Data, seed: int) -> Contest:
     )
 
 
-def selector(data: Data, seed: int) -> Contest:
+def selector(is_told: bool, data: Data, seed: int) -> Contest:
     """The objective is the mean R2, on other rows, of least squares on those chosen."""
     problems = []
     for rng in map(np.random.default_rng, range(5 * seed, 5 * seed + 5)):
@@ -178,10 +178,13 @@ def selector(data: Data, seed: int) -> Contest:
         return LinearRegression().fit(X[:200], y[:200]).score(X[200:], y[200:])
 
     ours = [PursuitSelector() for _ in problems]
+    counts = [int(mask.sum()) for mask in select(ours)]
     peers = [
-        SequentialFeatureSelector(LinearRegression(), n_features_to_select=mask.sum())
-        for mask in select(ours)
+        SequentialFeatureSelector(LinearRegression(), n_features_to_select=count)
+        for count in counts
     ]
+    if is_told:
+        ours = [PursuitSelector(MatchingPursuitRegressor(count)) for count in counts]
     return Contest(
         peer_name="sequential selector",
         ours=partial(select, ours),
@@ -262,7 +265,8 @@ WORKLOADS: dict[str, Workload] = {
     "shared/200x1000": partial(shared, (200, 1000, 5, 10)),
     "bounds/2000x500": partial(bounded, (2000, 500)),
     "bounds/500x2000": partial(bounded, (500, 2000)),
-    "selector/200x20": selector,
+    "selector/auto": partial(selector, False),
+    "selector/given": partial(selector, True),
     "subset/reuters-logistic": partial(reuters, True),
     "subset/reuters-squared": partial(reuters, False),
     **{f"swap/tecator-{cap}": partial(tecator, cap) for cap in [3, 5, 10]},

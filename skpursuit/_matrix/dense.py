@@ -16,6 +16,8 @@ _MAX_ACROSS = 64 if "avx512" in instruction_sets() else 16
 _NARROW = 12
 # Offsets below this many norms of their columns cost a digit at most in a product.
 _SMALL_OFFSET = 10
+# The multiply-adds of one call of BLAS, which Ctrl-C has to wait for.
+_PRODUCT_WORK = 2 * 10**9
 
 
 def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -126,6 +128,27 @@ class DenseMatrix(Matrix):
             total += other
         return total
 
+    def _correlate_in_place(
+        self, selection: Selection, vectors: np.ndarray
+    ) -> np.ndarray:
+        """`correlate`, with the shift taken off after the product."""
+        X, (n_rows, n_columns) = self.values, self.shape
+        cost = len(vectors) + _READ_COST
+        weighted = vectors * selection.row_scale
+        result = np.empty((len(vectors), n_columns))
+        if n_rows > n_columns:
+            parts = split(n_rows, n_columns * cost, _PRODUCT_WORK // (n_columns * cost))
+            np.sum(parallel_map(lambda r: weighted[:, r] @ X[r], parts), 0, out=result)
+        else:
+            parts = split(n_columns, n_rows * cost, _PRODUCT_WORK // (n_rows * cost))
+            parallel_map(
+                lambda c: np.matmul(weighted, X[:, c], out=result[:, c]), parts
+            )
+        for row, total in zip(result, weighted.sum(axis=1), strict=True):
+            row -= total * selection.shift
+            row *= selection.scale
+        return result
+
     def correlate(self, selection: Selection, vectors: np.ndarray) -> np.ndarray:
         if len(vectors) == 1:
             weights = vectors[0] * selection.row_scale
@@ -134,9 +157,9 @@ class DenseMatrix(Matrix):
         offset = np.abs(selection.shift * selection.scale).max() * np.linalg.norm(
             selection.row_scale
         )
-        if self.dtype == np.float64 and len(vectors) <= 64 and offset < _SMALL_OFFSET:
+        if self.dtype == np.float64 and offset < _SMALL_OFFSET:
             # The offsets are too small to cancel anything, so X can be read as it is.
-            return self._correlate_by_product(selection, vectors)
+            return self._correlate_in_place(selection, vectors)
 
         def add(total: np.ndarray, rows: slice, block: np.ndarray) -> None:
             total += matmul(vectors[:, rows], block.T)

@@ -74,21 +74,6 @@ class Matrix(ABC):
     def correlate(self, selection: Selection, vectors: np.ndarray) -> np.ndarray:
         """Return ``vectors @ selection``, for a selection of all columns in order."""
 
-    def _correlate_by_product(
-        self, selection: Selection, vectors: np.ndarray
-    ) -> np.ndarray:
-        """`correlate`, with the shift taken off after the product."""
-        weighted = np.multiply(vectors.T, selection.row_scale[:, None], order="C")
-        totals = vectors @ selection.row_scale
-        result = np.empty((len(vectors), self.shape[1]))
-
-        def fill(columns: slice, part: np.ndarray) -> None:
-            part -= np.outer(selection.shift[columns], totals)
-            np.multiply(part.T, selection.scale[columns], out=result[:, columns])
-
-        self.T.map_product(weighted, fill)
-        return result
-
     @abstractmethod
     def combine(self, selection: Selection, weights: np.ndarray) -> np.ndarray:
         """Return ``weights @ selection.T``."""

@@ -144,7 +144,16 @@ class SparseMatrix(Matrix):
         return ((block - shift) * scale).T * row_scale[rows]
 
     def correlate(self, selection: Selection, vectors: np.ndarray) -> np.ndarray:
-        return self._correlate_by_product(selection, vectors)
+        weighted = np.multiply(vectors.T, selection.row_scale[:, None], order="C")
+        totals = vectors @ selection.row_scale
+        result = np.empty((len(vectors), self.shape[1]))
+
+        def fill(columns: slice, part: np.ndarray) -> None:
+            part -= np.outer(selection.shift[columns], totals)
+            np.multiply(part.T, selection.scale[columns], out=result[:, columns])
+
+        self.T.map_product(weighted, fill)
+        return result
 
     def combine(self, selection: Selection, weights: np.ndarray) -> np.ndarray:
         part, shift = self._select(selection)
