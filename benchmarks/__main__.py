@@ -16,12 +16,14 @@ from . import (
     model_functions,
     nmf,
     selection,
+    stream,
 )
 from .harness import Data, Table, UnavailableError, measure, n_bytes
 
 WORKLOADS = (
     least_squares.WORKLOADS
     | nmf.WORKLOADS
+    | stream.WORKLOADS
     | frank_wolfe.WORKLOADS
     | selection.WORKLOADS
     | coding.WORKLOADS

@@ -11,7 +11,7 @@ from .rotated import Rotated
 from .sparse import SparseMatrix
 from .tensors import observe_unfolding, observe_unfoldings
 from .unit_columns import Standardized, standardized
-from .wrap import as_matrix
+from .wrap import as_matrix, stack_rows
 
 __all__ = [
     "N_FOLDS",
@@ -36,6 +36,7 @@ __all__ = [
     "safe_unit",
     "sample_rows",
     "shares_units",
+    "stack_rows",
     "standardize_entries",
     "standardized",
     "stored_entries",

@@ -162,10 +162,9 @@ class Observed:
         """Return the weighted sum of ``x * function(x)`` over each row."""
         X = self.values
         plain = X.values if self.unweighted is None else self.unweighted
-        terms = X.values * function(plain)
         if isinstance(X, SparseMatrix):
-            return np.bincount(X.stored_rows, terms, X.shape[0])
-        return terms.sum(axis=1)
+            return np.bincount(X.stored_rows, X.values * function(plain), X.shape[0])
+        return np.einsum("ij,ij->i", X.values, function(plain))
 
     @cached_property
     def row_squares(self) -> np.ndarray:

@@ -119,16 +119,18 @@ class PursuitEstimator(BaseEstimator):
         fitted = self._later_attributes if "n_components_" in state else {}
         super().__setstate__(self._later_parameters | fitted | state)
 
-    def _schedule(self, **settings: Any) -> Schedule:
+    def _schedule(
+        self, generator: np.random.RandomState | None = None, **settings: Any
+    ) -> Schedule:
+        """Check the parameters of a run, which may go on with an earlier generator."""
         check_non_negative("tol", self.tol)
         check_count("max_iter", self.max_iter)
         check_verbose(self.verbose)
         check_n_jobs(self.n_jobs)
         if "correct_atoms" in settings:
             check_flag("correct_atoms", settings["correct_atoms"])
-        return Schedule(
-            self.tol, self.max_iter, check_seed(self.random_state), **settings
-        )
+        generator = generator or check_seed(self.random_state)
+        return Schedule(self.tol, self.max_iter, generator, **settings)
 
     def _start_reporting(self, data: DataSummary, unit: float) -> float:
         """Return what turns the engine's loss into a mean; `unit` does so for a sum."""
@@ -300,13 +302,19 @@ class WeightedFactorization(Factorization):
         else:
             sample = self._codes(X[rows], None if weights is None else weights[rows])
         weight = 1.0 if weights is None else float(weights.mean())
+        self._spread_prior = self._implied_prior(sample, X.shape, weight)
+
+    def _implied_prior(
+        self, sample: np.ndarray, shape: tuple[int, ...], weight: float
+    ) -> tuple[Any, ...] | None:
+        """Return the prior that some codes of training data of this shape imply."""
         # Each row's code has taken up the noise of as many entries as it is long.
-        spare = max(math.prod(X.shape[1:]) - self.n_components_, 1)
-        noise = self.reconstruction_err_ / math.sqrt(weight * X.shape[0] * spare)
+        spare = max(math.prod(shape[1:]) - self.n_components_, 1)
+        noise = self.reconstruction_err_ / math.sqrt(weight * shape[0] * spare)
         prior = prior_of_codes(
             sample, self._code_side(), self._objective(), noise, weight
         )
-        self._spread_prior = None if prior is None else tuple(prior)
+        return None if prior is None else tuple(prior)
 
     def _prior(self, weights: Any) -> CodePrior | None:
         return _as_prior(self._code_prior, weights)

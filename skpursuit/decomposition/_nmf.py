@@ -1,8 +1,7 @@
 """Non-negative matrix factorization."""
 
 import math
-from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,14 +9,20 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._dask import RemoteData, RemoteFactors, RowBlocks, gather_rows
-from .._matrix import DataSummary, Observed, observe
+from .._matrix import DataSummary, Observed, observe, stack_rows
 from .._solvers.low_rank import (
+    CodePrior,
     Divergence,
     EntryLoss,
     NonNegativeModel,
+    RankValidation,
+    RowSummary,
     Schedule,
     Side,
     SquaredEntryLoss,
+    StreamFit,
+    StreamModel,
+    code_sizes,
     held_out_loss,
 )
 from .._utils import (
@@ -32,7 +37,9 @@ from .._utils import (
     is_dask,
     no_dask_path,
     progress,
+    set_loss_unit,
     threads,
+    warn,
 )
 from ._factorization import (
     WeightedFactorization,
@@ -41,6 +48,12 @@ from ._factorization import (
 )
 
 _KL = "kullback-leibler"
+# Fewer rows than this say little about the rank of a stream.
+_MIN_ROWS_FOR_RANK = 10
+
+
+def _no_stream_path(what: str, remedy: str) -> ValueError:
+    return ValueError(f"partial_fit does not support {what}. {remedy}, or call fit.")
 
 
 class GreedyNMF(WeightedFactorization):
@@ -103,14 +116,14 @@ class GreedyNMF(WeightedFactorization):
     ----------
     components_ : ndarray of shape (n_components, n_features)
         The fixed components, then rows of unit norm, ordered by the norm of their codes
-        on the training data.
+        on the training data. :meth:`partial_fit` keeps the order that they have.
     n_components_ : int
         The rank.
     alpha_ : float
         The ridge, which :meth:`transform` applies too.
     reconstruction_err_ : float
         The root of the weighted sum of squared errors on the training data, or of twice
-        the divergence.
+        the divergence. After :meth:`partial_fit`, an estimate for the rows it has had.
     stability_ : ndarray of shape (n_components,)
         With `n_init` above 1, each component's mean cosine with its partner in the
         other fits, when they are paired one to one. It is 1 if it always recurs.
@@ -152,10 +165,23 @@ class GreedyNMF(WeightedFactorization):
     (200, 4)
     """
 
+    #: A stream's `RowSummary`, as a plain tuple: a pickle names no private class.
+    _summary: tuple[Any, ...] | None
+    #: The source of a stream's random numbers.
+    _generator: np.random.RandomState | None
+    #: What a stream that follows `fit` needs to know of it.
+    _code_sizes: np.ndarray | None
     _later_parameters: ClassVar[dict[str, Any]] = {
         **WeightedFactorization._later_parameters,
         "init": None,
         "n_init": 1,
+    }
+    _later_attributes: ClassVar[dict[str, Any]] = {
+        **WeightedFactorization._later_attributes,
+        "_code_sizes": None,
+        "_fitted_loss": None,
+        "_generator": None,
+        "_summary": None,
     }
 
     def __init__(
@@ -197,7 +223,9 @@ class GreedyNMF(WeightedFactorization):
         self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _check_parameters(self) -> Schedule:
+    def _check_parameters(
+        self, generator: np.random.RandomState | None = None
+    ) -> Schedule:
         check_size("n_components", self.n_components)
         check_option(
             "solver", self.solver, ["plain", "away", "pairwise", "fully_corrective"]
@@ -208,7 +236,7 @@ class GreedyNMF(WeightedFactorization):
         check_count("n_init", self.n_init)
         check_count("max_components", self.max_components)
         check_flag("warm_start", self.warm_start)
-        return self._schedule(correct_atoms=self.correct_atoms)
+        return self._schedule(generator, correct_atoms=self.correct_atoms)
 
     def _given_components(self, name: str) -> np.ndarray:
         """Return the rows of a parameter that holds components, or is None."""
@@ -277,18 +305,18 @@ class GreedyNMF(WeightedFactorization):
             return int(self.n_components)
         return None if self.init is None else len(model.first_components())
 
-    def _model(self) -> NonNegativeModel:
-        return NonNegativeModel(
-            objective=self._objective(),
-            solver=self.solver,
-            n_nonzero_codes=self.n_nonzero_codes,
-            n_nonzero_coefs=self.n_nonzero_coefs,
-            alpha=self._given_alpha(),
-            max_rank=self.max_components,
-            fixed=self._fixed(),
-            start=self._start(),
-            n_init=self.n_init,
-        )
+    def _settings(self) -> dict[str, Any]:
+        """Return the fields of the solver's model, other than its start."""
+        return {
+            "objective": self._objective(),
+            "solver": self.solver,
+            "n_nonzero_codes": self.n_nonzero_codes,
+            "n_nonzero_coefs": self.n_nonzero_coefs,
+            "alpha": self._given_alpha(),
+            "max_rank": self.max_components,
+            "fixed": self._fixed(),
+            "n_init": self.n_init,
+        }
 
     def _check_dask_path(self, entry_weight: Any) -> None:
         self._check_parameters()
@@ -318,12 +346,23 @@ class GreedyNMF(WeightedFactorization):
         self.components_ = self.components_.astype(dtype, copy=False)
 
     def _factorize(self, X: Any, weights: Any) -> np.ndarray:
-        return self._learn(self._as_data(X, weights))
+        codes = self._learn(self._as_data(X, weights))
+        self._code_sizes = code_sizes(codes, self._objective())
+        return codes
+
+    def _store_validation(
+        self, validation: RankValidation | None, data: DataSummary
+    ) -> None:
+        self._forget_validation()
+        if validation is not None:
+            self.validation_ranks_ = validation.ranks
+            with np.errstate(over="ignore", invalid="ignore"):
+                self.validation_loss_ = validation.losses * self._loss_unit(data)
 
     def _learn(self, data: DataSummary, **access: Any) -> np.ndarray:
         """Set the attributes and return the codes. `access` reaches remote data."""
         schedule = self._check_parameters()
-        model = replace(self._model(), **access)
+        model = NonNegativeModel(**self._settings(), start=self._start(), **access)
         unit = self._start_reporting(data, self._loss_unit(data))
         warn_if_largely_negative(data)
         fit = model.fit(data, self._rank(model), schedule)
@@ -331,11 +370,9 @@ class GreedyNMF(WeightedFactorization):
         self.__dict__.pop("stability_", None)
         if fit.stability is not None:
             self.stability_ = fit.stability
-        self._forget_validation()
-        if fit.validation is not None:
-            self.validation_ranks_ = fit.validation.ranks
-            with np.errstate(over="ignore", invalid="ignore"):
-                self.validation_loss_ = fit.validation.losses * self._loss_unit(data)
+        self._store_validation(fit.validation, data)
+        self._summary = self._generator = self._code_sizes = None
+        self._fitted_loss = self.beta_loss
         self.components_, self.n_components_ = fit.components, len(fit.components)
         self._store_shrinkage(fit.shrinkage)
         error = fit.shrinkage.error * data.weight_unit
@@ -345,6 +382,134 @@ class GreedyNMF(WeightedFactorization):
             self.reconstruction_err_ = math.sqrt(error) * data.unit
         self._store_report(fit.report, unit)
         return fit.codes
+
+    def _check_stream_path(self, entry_weight: Any) -> None:
+        if entry_weight is not None:
+            raise _no_stream_path("entry_weight", "Leave it out")
+        if self._given_alpha():
+            raise _no_stream_path(f"alpha={self.alpha!r}", "Use alpha='auto'")
+        needed = {"solver": "fully_corrective", "correct_atoms": True, "n_init": 1}
+        if self.beta_loss == _KL:
+            needed |= {"n_nonzero_coefs": None, "n_nonzero_codes": None}
+        for name, value in needed.items():
+            if getattr(self, name) != value:
+                option = f"{name}={getattr(self, name)!r}"
+                if name.startswith("n_nonzero"):
+                    option += f" with beta_loss={_KL!r}"
+                raise _no_stream_path(option, f"Use {name}={value!r}")
+
+    def _check_same_stream(self, model: StreamModel) -> None:
+        """Refuse settings that the components or the summary contradict."""
+        leading = self.components_[: len(model.fixed)]
+        agrees = {
+            "n_components": self.n_components in ("auto", self.n_components_),
+            "fixed_components": np.array_equal(
+                leading, model.fixed.astype(leading.dtype)
+            ),
+            "beta_loss": self._fitted_loss in (None, self.beta_loss),
+        }
+        for name, is_same in agrees.items():
+            if not is_same:
+                raise ValueError(
+                    f"{name} has changed since the model was fitted, so partial_fit "
+                    "cannot go on. Set it back, or start again with fit or a clone."
+                )
+
+    def _as_complete_data(self, X: Any) -> Observed:
+        data = self._as_data(X, None)
+        if not data.is_complete:
+            raise _no_stream_path("NaN in X", "Fill the gaps first")
+        warn_if_largely_negative(data)
+        return data
+
+    def _begin_stream(self, X: Any, schedule: Schedule) -> tuple[StreamFit, Observed]:
+        model = StreamModel(**self._settings(), start=self._start())
+        # The summary may keep these rows, and the caller may reuse their memory.
+        rows = stack_rows(X[:0], X, X.dtype)
+        data = self._as_complete_data(rows)
+        self._start_reporting(data, self._loss_unit(data))
+        fit = model.begin(rows, data, self._rank(model), schedule)
+        self._store_validation(fit.validation, data)
+        enough = max(_MIN_ROWS_FOR_RANK, 2 * len(fit.components))
+        if fit.validation is not None and X.shape[0] < enough:
+            warn(
+                f"n_components='auto' chose {len(fit.components)} for the whole stream "
+                f"from a first block of only {X.shape[0]} row(s). Begin with a larger "
+                "block, or set n_components."
+            )
+        return fit, data
+
+    def _continue_stream(
+        self, X: Any, schedule: Schedule
+    ) -> tuple[StreamFit, Observed]:
+        model = StreamModel(**self._settings())
+        self._check_same_stream(model)
+        if self._summary is None:
+            block = self._as_data(X, None)
+            summary = model.summary_of_fit(self.components_, self._code_sizes, block)
+        else:
+            summary = RowSummary._make(self._summary)
+        rows = stack_rows(summary.rows, X, self.components_.dtype)
+        data = self._as_complete_data(rows)
+        n_entries = (summary.n_rows + X.shape[0]) * X.shape[1]
+        set_loss_unit(self._loss_unit(data) / n_entries)
+        return model.update(rows, data, self.components_, summary, schedule), data
+
+    def _store_stream(self, fit: StreamFit, data: Observed) -> None:
+        summary, rank = fit.summary, len(fit.components)
+        self.components_ = fit.components.astype(summary.rows.dtype, copy=False)
+        self.n_components_, self._fitted_loss = rank, self.beta_loss
+        self._summary, self._code_sizes = tuple(summary), None
+        self.alpha_, self._code_prior = 0.0, None
+        self.__dict__.pop("stability_", None)
+        self.reconstruction_err_ = float(summary.error)
+        if self.beta_loss == _KL:
+            self.reconstruction_err_ = math.sqrt(2 * summary.error)
+        self.__dict__.setdefault("_spread_prior", None)
+        n_entries = summary.n_rows * fit.components.shape[1]
+        self._store_report(fit.report, self._loss_unit(data) / n_entries)
+
+    def _thin_row_prior(self, weights: Any) -> CodePrior | None:
+        if self._summary is None or self._given_alpha() is not None:
+            return super()._thin_row_prior(weights)
+        summary = RowSummary._make(self._summary)
+        if summary.n_rows <= 2 * self.n_components_:
+            # The components fit so few rows too well to show the noise.
+            return super()._thin_row_prior(weights)
+        shape = summary.n_rows, self.n_features_in_
+        prior = self._implied_prior(summary.typical_codes(), shape, 1.0)
+        return None if prior is None else CodePrior._make(prior)
+
+    @all_or_nothing
+    def partial_fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
+        """Learn from one more block of rows, beside a summary of the earlier ones.
+
+        The first block sets the precision, and an "auto" rank. After :meth:`fit` this
+        goes on from its components. See :ref:`nmf_stream`.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            Any number of rows, without NaN.
+        y : Ignored
+            Present for use in pipelines.
+        entry_weight : None
+            Only :meth:`fit` takes weights.
+
+        Returns
+        -------
+        self : object
+            The updated estimator.
+        """
+        schedule = self._check_parameters(getattr(self, "_generator", None))
+        self._check_stream_path(entry_weight)
+        is_first = not hasattr(self, "components_")
+        X = self._validate(X, reset=is_first)
+        learn = self._begin_stream if is_first else self._continue_stream
+        with threads(self.n_jobs), progress(self):
+            self._store_stream(*learn(X, schedule))
+        self._generator = schedule.random_state
+        return self
 
     def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
         """Say how well the components predict entries that the codes have not seen.

@@ -11,16 +11,21 @@ from .models import (
     CompletionModel,
     NonNegativeModel,
     PrincipalModel,
+    StreamFit,
+    StreamModel,
     StructuredModel,
     SymmetricModel,
     TensorModel,
+    code_sizes,
     complete_rows,
 )
 from .new_rows import CodePrior, find_codes, prior_of_codes, thin_rows
 from .penalties import Shrinkage
 from .pursuit import FitReport, Schedule
+from .ranks import RankValidation
 from .side import EntryLoss, FactorProblem, Side
 from .squared import SquaredEntryLoss
+from .summary import RowSummary
 from .validation import held_out_loss
 
 __all__ = [
@@ -35,13 +40,18 @@ __all__ = [
     "FitReport",
     "NonNegativeModel",
     "PrincipalModel",
+    "RankValidation",
+    "RowSummary",
     "Schedule",
     "Shrinkage",
     "Side",
     "SquaredEntryLoss",
+    "StreamFit",
+    "StreamModel",
     "StructuredModel",
     "SymmetricModel",
     "TensorModel",
+    "code_sizes",
     "complete_rows",
     "find_codes",
     "held_out_loss",

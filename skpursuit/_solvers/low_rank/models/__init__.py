@@ -3,6 +3,7 @@
 from .completion import CompletionModel, complete_rows
 from .non_negative import NonNegativeModel
 from .principal import PrincipalModel
+from .stream import StreamFit, StreamModel, code_sizes
 from .structured import StructuredModel, SymmetricModel
 from .tensor import TensorModel
 
@@ -10,8 +11,11 @@ __all__ = [
     "CompletionModel",
     "NonNegativeModel",
     "PrincipalModel",
+    "StreamFit",
+    "StreamModel",
     "StructuredModel",
     "SymmetricModel",
     "TensorModel",
+    "code_sizes",
     "complete_rows",
 ]
