@@ -12,14 +12,14 @@ from ..pursuit import FitReport, Schedule
 from ..ranks import RankValidation
 from ..side import EntryLoss, FactorProblem
 from ..summary import RowSummary
-from .non_negative import NonNegativeModel
+from .non_negative import NonNegativeFit, NonNegativeModel
 
 # The rows of the summary for each component, by the degree of the loss. Fewer let the
 # components overfit them. A row costs the divergence far more time.
 _ROWS_PER_ATOM = {2: 16, 1: 10}
 _MIN_ROWS = 50
 # Below this share of the data's size, a rough fit's error can be many times the least.
-_CLOSE_FIT = 1e-3
+_CLOSE_FIT = 3e-3
 # Rows that add this many times the mean loss of earlier ones may need a new component.
 _SURPRISE = 2.0
 # A stream is long once a row of the summary stands for this many.
@@ -73,17 +73,25 @@ class StreamModel(NonNegativeModel):
             shares = np.sqrt(shares)
         return summary.merged(shares, self._masses(data), size)
 
+    def _first_fit(
+        self, data: Observed, rank: int | None, schedule: Schedule
+    ) -> NonNegativeFit:
+        """Fit roughly, where later blocks can be trusted to correct that."""
+        if rank is None or self.n_nonzero_codes or self.n_nonzero_coefs:
+            return self.fit(data, rank, schedule)
+        state = schedule.random_state.get_state()
+        rough = replace(schedule, tol=block_tol(schedule), exchange=False)
+        fit = self.fit(data, rank, rough)
+        if fit.shrinkage.error >= _CLOSE_FIT * self.objective.scale(data):
+            return fit
+        schedule.random_state.set_state(state)
+        return self.fit(data, rank, schedule)
+
     def begin(
         self, rows: Any, data: Observed, rank: int | None, schedule: Schedule
     ) -> StreamFit:
         """Fit the first block, which is given both as it came and as `data`."""
-        fit = None
-        if rank is not None and not (self.n_nonzero_codes or self.n_nonzero_coefs):
-            # Later blocks will correct it.
-            rough = replace(schedule, tol=block_tol(schedule), exchange=False)
-            fit = self.fit(data, rank, rough)
-        if fit is None or fit.shrinkage.error < _CLOSE_FIT * self.objective.scale(data):
-            fit = self.fit(data, rank, schedule)
+        fit = self._first_fit(data, rank, schedule)
         error = fit.shrinkage.error ** (1 / self.degree) * data.unit
         counts = np.ones(len(fit.codes))
         summary = RowSummary(rows, fit.codes, counts, self.degree, error)
