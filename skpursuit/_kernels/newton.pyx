@@ -41,8 +41,10 @@ cdef double UNRESOLVED = 1e-10
 cdef double NEGLIGIBLE = 1e-24
 # An objective can tend to zero. Then this share of the first loss is negligible too.
 cdef double TINY = 1e-30
-# A squared pivot is at least this share of its diagonal entry, however dependent it is.
-cdef double LEAST_PIVOT = 1e-13
+# A variable whose squared pivot is below this share of its diagonal entry depends on
+# the others. It gets one so many times as large, or steps would blow up the rounding.
+cdef double DEPENDENT = 1e-12
+cdef double FIRMNESS = 1e4
 cdef double ARMIJO = 1e-4
 # Multiply-adds between two looks for Ctrl-C: a few hundredths of a second.
 cdef double CHECK_PERIOD = 5e7
@@ -330,8 +332,10 @@ cdef class NewtonFit:
         for i in range(size):
             self.R[i, size] = column[i]
         cdef double pivot = diagonal - self.simd.dot(column, column, size)
-        # The size of a negative pivot tells how much rounding there is.
-        self.R[size, size] = sqrt(max(fabs(pivot), LEAST_PIVOT * diagonal))
+        if pivot < DEPENDENT * diagonal:
+            # The size of a negative pivot tells how much rounding there is.
+            pivot = FIRMNESS * max(-pivot, DEPENDENT * diagonal)
+        self.R[size, size] = sqrt(pivot)
         self.free[size], self.is_free[v] = v, True
         self.n_free += 1
         return self._count_work(<double>size * size)

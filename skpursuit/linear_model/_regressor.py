@@ -24,6 +24,7 @@ from .._utils import (
     check_values,
     is_dask,
     no_dask_path,
+    warn,
 )
 from ..optimize import Huber
 from ._base import GreedyLinearModel, check_length, per_target
@@ -97,6 +98,14 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
     def _store(self, task: Task, fit: LinearFit) -> None:
         super()._store(task, fit)
         samples = task.samples
+        has_limit = self.n_nonzero_coefs or self._option("residual_tol") or task.ridge
+        is_saturated = samples.size - 1 <= len(self.support_) < self.n_features_in_
+        if task.family.is_joint and is_saturated and not has_limit:
+            warn(
+                "With shared_support and n_nonzero_coefs=None, the model has as many "
+                "features as samples, and will predict badly. Set n_nonzero_coefs to "
+                "'auto' or a number."
+            )
         self.__dict__.pop("huber_threshold_", None)
         losses = [outcome.problem.loss for outcome in fit.outcomes]
         if thresholds := [loss.threshold for loss in losses if isinstance(loss, Huber)]:

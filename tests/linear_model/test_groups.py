@@ -98,6 +98,16 @@ def test_groups_of_one_are_no_groups(size):
     assert_array_equal(grouped.coef_, MatchingPursuitRegressor(size).fit(X, y).coef_)
 
 
+def test_groups_that_depend_on_one_another_get_the_least_coefficients():
+    X, y = table()
+    X[:, 5:8] = np.column_stack(
+        [X[:, 0], X[:, 1:5].sum(axis=1) * (y > 4), X[:, 1:5].sum(axis=1) * (y <= 4)]
+    )
+    model = MatchingPursuitRegressor(None, feature_groups=GROUPS).fit(X, y)
+    scores = (X - X.mean(axis=0)) / X.std(axis=0)
+    assert_allclose(model.coef_ * X.std(axis=0), np.linalg.pinv(scores, 1e-9) @ y)
+
+
 def test_a_ridge_acts_on_the_standardized_coefficients():
     X, y = table()
     model = MatchingPursuitRegressor(3, feature_groups=GROUPS, alpha=0.2).fit(X, y)
@@ -129,6 +139,21 @@ def test_groups_over_the_cone_and_in_a_box_are_optimal_on_their_columns(cap):
         A = X[:, model.support_] if cap else X
         assert_allclose(model.predict(X), A @ next(iter(solve(A))), atol=1e-7)
         assert not cap or chosen(model) == [0, 2, 6]
+
+
+@pytest.mark.parametrize("options", [{}, {"bounds": (0, None)}])
+def test_many_full_categories_over_the_cone_do_not_drift(options, rng):
+    """Each sums to the intercept, so its coefficients could all grow together."""
+    chances = rng.dirichlet(np.full(6, 0.4), 40)
+    X = np.hstack([np.eye(6)[rng.choice(6, 600, p=p)] for p in chances])
+    y = X @ rng.standard_normal(240) + rng.standard_normal(600)
+    model = NonNegativeMatchingPursuitRegressor(
+        feature_groups=np.arange(240) // 6, **options
+    )
+    assert model.fit(X, y).coef_.max() < 30
+    assert_allclose(
+        model.predict(X), LinearRegression().fit(X, y).predict(X), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])

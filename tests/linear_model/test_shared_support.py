@@ -107,6 +107,13 @@ def test_a_constant_target_gets_its_constant():
     assert not model.fit(X, np.ones(Y.shape)).coef_.any()
 
 
+def test_sharing_as_many_features_as_samples_is_warned_of():
+    with pytest.warns(UserWarning, match="shared_support and n_nonzero_coefs=None"):
+        NonNegativeMatchingPursuitRegressor(shared_support=True).fit(
+            *targets(0, (20, 80))
+        )
+
+
 def test_one_target_has_nothing_to_share():
     X, Y = targets(n_targets=1)
     for y in Y, Y[:, 0]:

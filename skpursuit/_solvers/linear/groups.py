@@ -48,6 +48,17 @@ def significance(shares: Any, used: Any, available: float) -> np.ndarray:
     return np.where(is_informative, roots + np.sqrt(2 / used) / 3, shares - 1e6)
 
 
+def least_norm(coef: np.ndarray, gram: np.ndarray) -> np.ndarray:
+    """Return the smallest rows of coefficients that make the same predictions.
+
+    Groups can depend on one another, as "no garage" does in several categories. The
+    coefficients that a pursuit happens to reach can then be wild for a new row.
+    """
+    values, vectors = np.linalg.eigh(gram)
+    idle = vectors[:, values <= _DEPENDENT / 10 * values.max(initial=0)]
+    return coef - coef @ idle @ idle.T
+
+
 class _SignedGroups(NamedTuple):
     """Bounded groups of one size, with a column for each sign that it may take."""
 

@@ -12,7 +12,7 @@ from ..._kernels import RowLoss
 from ..._matrix import Standardized
 from ...optimize import Poisson, SquaredError
 from ..least_squares import ROUNDING
-from .groups import ColumnGroups
+from .groups import ColumnGroups, least_norm
 from .losses import FlooredDivergence, HalfSquares, SampleLoss, compiled_loss
 
 
@@ -320,7 +320,12 @@ class ScaledProblem:
         """`user_model`, with the coefficients of the model's own columns alone."""
         coef = model.coef
         if self.groups is not None and self.groups.rotation is not None:
-            coef = (self.groups.rotation @ self.full(model).T)[model.columns].T
+            if self.size(model.columns) > 1 and not (
+                self.ridge or self.variables.is_bounded
+            ):
+                coef = least_norm(coef, self.features.gram(model.columns))
+            full = self.full(replace(model, coef=coef))
+            coef = (self.groups.rotation @ full.T)[model.columns].T
         coef = coef * self.coef_unit * self._scale[model.columns]
         if self.user_bounds is not None:
             # The change of units must not round a coefficient off or past its bound.
