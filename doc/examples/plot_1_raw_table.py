@@ -105,8 +105,7 @@ describe(pipeline.fit(X_train, y_train))
 # ---------
 # The model keeps the curve behind its choice: the loss to expect on new rows, here for
 # each number of groups. Past five, it no longer falls.
-display = ValidationDisplay.from_estimator(pipeline["model"])
-display.ax_.set_xlabel("Number of groups")
+ValidationDisplay.from_estimator(pipeline["model"])
 plt.show()
 
 # %%
