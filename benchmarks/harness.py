@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -60,6 +60,13 @@ def peer_module(name: str, package: str) -> Any:
         raise UnavailableError(f"the peer is absent: pip install {package}") from error
 
 
+class SelfTimed(NamedTuple):
+    """What a call returns if it has timed its own work, as in another process."""
+
+    result: Any
+    seconds: float
+
+
 @dataclass
 class Contest:
     """Two whole calls with default settings, whose results `objective` can score."""
@@ -94,10 +101,14 @@ def best_time(call: Callable[[], Any], seconds: float) -> tuple[float, Any]:
     # BLAS threads spin for a while after a call, and would slow the next contestant.
     time.sleep(0.3)
     times: list[float] = []
-    while not times or sum(times) < seconds:
+    deadline = time.perf_counter() + seconds
+    while not times or time.perf_counter() < deadline:
         start = time.perf_counter()
         result = call()
-        times.append(time.perf_counter() - start)
+        elapsed = time.perf_counter() - start
+        if isinstance(result, SelfTimed):
+            result, elapsed = result
+        times.append(elapsed)
     return min(times), result
 
 
