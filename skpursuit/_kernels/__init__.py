@@ -1,6 +1,7 @@
 """Compiled loops: arrays in, arrays out, no policy. All release the GIL."""
 
 from .active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
+from .alternation import Alternation
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, standardize, take
@@ -9,6 +10,7 @@ from .cone import solve_cone
 from .count_codes import CountPursuit, count_merits
 from .entries import add_row_grams, sample, sweep_counts
 from .newton import NewtonFit
+from .pivoting import pivot
 from .products import dense_product, sparse_product
 from .residuals import subtract_atoms, summarize
 from .row_losses import (
@@ -26,6 +28,7 @@ from .sweeps import sweep, sweep_each, sweep_groups
 __all__ = [
     "NOISE",
     "ActiveSet",
+    "Alternation",
     "ColumnPool",
     "CountPursuit",
     "DivergenceRows",
@@ -45,6 +48,7 @@ __all__ = [
     "dense_product",
     "fill_gaps",
     "instruction_sets",
+    "pivot",
     "sample",
     "solve_cone",
     "solve_each",

@@ -43,15 +43,23 @@ def sample(
 ):
     """Return the listed entries of ``W @ H.T``."""
     cdef const skp_primitives* simd = primitives()
-    cdef skp_int i, e, start = indptr[0]
+    cdef skp_int i, e, count, done = 0, start = indptr[0]
+    cdef skp_int stride = H.strides[0] // <skp_int>sizeof(double)
+    cdef skp_int columns[GATHER]
     result = np.zeros(indptr[indptr.shape[0] - 1] - start)
     cdef double[::1] out = result
     if W.shape[1] == 0:
         return result
     with nogil:
         for i in range(W.shape[0]):
-            for e in range(indptr[i], indptr[i + 1]):
-                out[e - start] = simd.dot(&W[i, 0], &H[indices[e], 0], W.shape[1])
+            while start + done < indptr[i + 1]:
+                count = min(indptr[i + 1] - start - done, GATHER)
+                for e in range(count):
+                    columns[e] = indices[start + done + e]
+                simd.dot_rows(
+                    &out[done], &W[i, 0], W.shape[1], &H[0, 0], stride, columns, count
+                )
+                done += count
     return result
 
 

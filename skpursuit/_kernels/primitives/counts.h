@@ -1,12 +1,29 @@
 /* Coordinate descent on the Kullback-Leibler divergence of one row of counts. */
 
-INLINE void NAME(set_model)(skp_counts at, skp_int i, dvec model)
+INLINE dvec NAME(set_model)(skp_counts at, skp_int i, dvec model)
 {
     /* Rounding must not take the model below its floor, nor padding to zero. */
     const double least = 1e-150;  /* the square of its inverse is finite */
     model = NAME(larger)(model, at.floor * DVEC(at.counts + i) + least);
     DVEC(at.model + i) = model;
-    DVEC(at.inverse + i) = 1 / model;
+    return model;
+}
+
+/* Add a multiple of an atom to the model, and invert that. Division is the slowest
+ * step, so two vectors share one. */
+INLINE void NAME(add_to_model)(skp_counts at, const double *atom, double step)
+{
+    skp_int i = 0, j = DLANES;
+    for (; j < at.length; i += 2 * DLANES, j += 2 * DLANES) {
+        const dvec a = NAME(set_model)(at, i, DVEC(at.model + i) + step * DVEC(atom + i));
+        const dvec b = NAME(set_model)(at, j, DVEC(at.model + j) + step * DVEC(atom + j));
+        const dvec inverse = 1 / (a * b);
+        DVEC(at.inverse + i) = inverse * b;
+        DVEC(at.inverse + j) = inverse * a;
+    }
+    if (i < at.length)
+        DVEC(at.inverse + i) =
+            1 / NAME(set_model)(at, i, DVEC(at.model + i) + step * DVEC(atom + i));
 }
 
 /* Move one weight, and return about what that gains. */
@@ -43,8 +60,7 @@ INLINE double NAME(move_weight)(skp_counts at, const double *atom, double *w, do
     const int is_curved = bend > 0 || (sum > 0 && curvature > 0);
     if (!(is_curved && step > -*w)) step = -*w;
     *w += step;
-    for (skp_int i = 0; i < at.length; i += DLANES)
-        NAME(set_model)(at, i, DVEC(at.model + i) + step * DVEC(atom + i));
+    NAME(add_to_model)(at, atom, step);
     return -slope * step / 2;
 }
 
@@ -62,14 +78,16 @@ static TARGET double NAME(fit_counts)(const skp_counts *row, double *w, const do
     const skp_counts at = *row;
     for (skp_int i = 0; i < at.length; i += DLANES) {
         dvec model = at.floor * DVEC(at.counts + i);
+        /* A copy, since a store to the atoms would make the compiler load them again. */
+        const double *sources[sizeof(dvec) / sizeof(double)];
+        UNROLL for (int l = 0; l < DLANES; l++) sources[l] = at.sources[i + l];
         for (skp_int j = 0; j < at.rank; j++) {
             double lanes[sizeof(dvec) / sizeof(double)];
-            UNROLL for (int l = 0; l < DLANES; l++) lanes[l] = at.sources[i + l][j];
+            UNROLL for (int l = 0; l < DLANES; l++) lanes[l] = sources[l][j];
             DVEC(at.atoms + j * at.length + i) = DVEC(lanes);
             model += w[j] * DVEC(lanes);
         }
-        NAME(set_model)(at, i, model);
-        DVEC(at.start + i) = DVEC(at.inverse + i);
+        DVEC(at.start + i) = DVEC(at.inverse + i) = 1 / NAME(set_model)(at, i, model);
     }
     const double before = NAME(mass)(at, w, s);
     for (int sweep = 0; sweep < at.n_sweeps; sweep++) {

@@ -3,15 +3,41 @@
 /* A sweep works on blocks of rows, stored transposed: a column is a run of vectors, and
  * a lane is a row. */
 #define BLOCK (RUN * LANES)
+/* The rows that are transposed together, so that a line of the block is visited once. */
+#define STRIP 8
 /* Near the least normal number: it turns 0 / 0 into 0, and changes nothing else. */
 #define TINY ((REAL)(sizeof(REAL) == sizeof(float) ? 1e-37 : 1e-307))
 
 INLINE void FN(load_block)(vec *block, skp_dense A, skp_int row, skp_int count)
 {
     if (count < BLOCK) memset(block, 0, A.columns * RUN * sizeof(vec));
-    for (skp_int r = 0; r < count; r++) {
+    skp_int r = 0;
+    for (; r + STRIP <= count; r += STRIP) {
+        const REAL *from = (const REAL *)A.data + (row + r) * A.row_stride;
+        REAL *to = (REAL *)block + r;
+        for (skp_int j = 0; j < A.columns; j++, from++, to += BLOCK)
+            UNROLL for (int l = 0; l < STRIP; l++) to[l] = from[l * A.row_stride];
+    }
+    for (; r < count; r++) {
         const REAL *from = (const REAL *)A.data + (row + r) * A.row_stride;
         for (skp_int j = 0; j < A.columns; j++) ((REAL *)block)[j * BLOCK + r] = from[j];
+    }
+}
+
+/* Write back the columns from `first` on. */
+INLINE void FN(store_block)(const vec *block, skp_dense A, skp_int row, skp_int count,
+                            skp_int first)
+{
+    skp_int r = 0;
+    for (; r + STRIP <= count; r += STRIP) {
+        const REAL *from = (const REAL *)block + first * BLOCK + r;
+        REAL *to = (REAL *)A.data + (row + r) * A.row_stride + first;
+        for (skp_int j = first; j < A.columns; j++, from += BLOCK, to++)
+            UNROLL for (int l = 0; l < STRIP; l++) to[l * A.row_stride] = from[l];
+    }
+    for (; r < count; r++) {
+        REAL *to = (REAL *)A.data + (row + r) * A.row_stride;
+        for (skp_int j = first; j < A.columns; j++) to[j] = ((const REAL *)block)[j * BLOCK + r];
     }
 }
 
@@ -77,10 +103,7 @@ static TARGET double FN(sweep)(skp_dense W, skp_dense T, const void *gram,
                     w[at] = FN(positive_part)(w[at] - d[v] * move[at]);
                 }
         }
-        for (skp_int r = 0; r < count; r++) {
-            REAL *to = (REAL *)W.data + (row + r) * W.row_stride;
-            for (skp_int j = first; j < k; j++) to[j] = ((REAL *)w)[j * BLOCK + r];
-        }
+        FN(store_block)(w, W, row, count, first);
         for (int v = 1; v < RUN; v++) gain[0] += gain[v];
         for (int l = 0; l < LANES; l++) total += ((REAL *)gain)[l];
     }

@@ -3,18 +3,24 @@
 import numpy as np
 
 from ..._kernels import (
+    NOISE,
     ActiveSet,
     GramActiveSet,
     OrthogonalActiveSet,
     dense_product,
+    pivot,
     sweep,
 )
 from ..._matrix import Observed
 
 # Up to this condition number of the Gram matrix, codes keep ten digits.
 _MAX_CONDITION = 1e6
-# Enough sweeps to leave the active set method only a few exchanges.
-_N_SWEEPS = 20
+# Sweeps all but find the support. With few atoms a pivot costs little more than one.
+_MAX_SWEEPS = 20
+# A row that is still unsolved after this many pivots goes to the active set method.
+_MAX_PIVOTS = 6
+# With more atoms, the vectorized factorization of that method is the quicker.
+_MAX_PIVOTED_RANK = 64
 
 
 def reciprocals(norms: np.ndarray) -> np.ndarray:
@@ -51,13 +57,10 @@ def non_negative_codes(X: Observed, factor: np.ndarray, out: np.ndarray) -> None
         factor, triangle = np.linalg.qr(factor)
         form, atoms = OrthogonalActiveSet, np.ascontiguousarray(triangle.T)
 
-    def solve(rows: slice, targets: np.ndarray) -> None:
+    def by_active_set(targets: np.ndarray, codes: np.ndarray) -> np.ndarray:
         scale = np.abs(targets).max(axis=1, keepdims=True, initial=1e-300)
-        targets /= scale
-        codes = np.zeros((len(targets), rank))
+        targets, codes = targets / scale, codes / scale
         if form is GramActiveSet:
-            # Sweeps run on many rows at once, and all but find the support.
-            sweep(codes, targets, atoms, _N_SWEEPS, 1.0)
             targets -= dense_product(codes, atoms)
         form(atoms, rank, rank + 1, False).solve_many(
             targets,
@@ -66,6 +69,16 @@ def non_negative_codes(X: Observed, factor: np.ndarray, out: np.ndarray) -> None
             np.zeros(len(targets), np.intp),
             np.zeros(30 * rank + 100),
         )
-        np.multiply(codes * units, scale, out=out[rows], casting="same_kind")
+        return codes * scale
 
-    X.map_product(factor, solve, row_work=4000 + 100 * rank**2)
+    def solve(rows: slice, targets: np.ndarray) -> None:
+        codes, unsolved = np.zeros((len(targets), rank)), np.ones(len(targets), bool)
+        if form is GramActiveSet:
+            sweep(codes, targets, atoms, min(rank, _MAX_SWEEPS), 1.0)
+            if rank <= _MAX_PIVOTED_RANK:
+                unsolved = pivot(codes, targets, atoms, _MAX_PIVOTS, NOISE)
+        if unsolved.any():
+            codes[unsolved] = by_active_set(targets[unsolved], codes[unsolved])
+        np.multiply(codes, units, out=out[rows], casting="same_kind")
+
+    X.map_product(factor, solve, row_work=1000 + 100 * rank**2)
