@@ -109,6 +109,10 @@ class RemoteFactors(Factors):
     def _draw_from_residual(self, first: int, random_state: Any) -> None:
         """Keep the random starts, since the rows are not here."""
 
+    def new_atom_worth(self, random_state: Any) -> float:
+        """Return a bound that takes no pass."""
+        return self.loss
+
     def sizes(self) -> np.ndarray:
         self._refresh_grams()
         return np.sqrt(np.multiply(*self._grams).diagonal())

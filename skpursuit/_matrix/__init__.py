@@ -5,7 +5,15 @@ from .gaps_and_weights import observe, safe_unit, stored_entries
 from .incomplete_table import mean_and_scale, shares_units, standardize_entries
 from .interface import Matrix, Selection
 from .observed import DataSummary, Observed, entry_rows, sum_over_entries, with_data
-from .parts import N_FOLDS, column_units, folds, in_units, sample_rows
+from .parts import (
+    N_FOLDS,
+    column_units,
+    densified,
+    folds,
+    in_units,
+    sample_rows,
+    take_rows,
+)
 from .ridged import Ridged
 from .rotated import Rotated
 from .sparse import SparseMatrix
@@ -26,6 +34,7 @@ __all__ = [
     "Standardized",
     "as_matrix",
     "column_units",
+    "densified",
     "entry_rows",
     "folds",
     "in_units",
@@ -41,5 +50,6 @@ __all__ = [
     "standardized",
     "stored_entries",
     "sum_over_entries",
+    "take_rows",
     "with_data",
 ]

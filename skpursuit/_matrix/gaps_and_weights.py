@@ -16,6 +16,8 @@ from .wrap import as_matrix
 
 def _squared_norm(X: Matrix) -> float:
     with np.errstate(all="ignore"):
+        if isinstance(X, SparseMatrix):
+            return inner(X.values, X.values)
         return float(X.moments(np.zeros(X.shape[1]), np.ones(X.shape[0]))[1].sum())
 
 

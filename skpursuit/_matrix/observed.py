@@ -99,6 +99,11 @@ class Observed:
         return self.extra is None and self.groups is None
 
     @property
+    def is_array(self) -> bool:
+        """Whether ``values.values`` is the matrix itself, for a kernel to read."""
+        return isinstance(self.values, DenseMatrix) and self.shift is None
+
+    @property
     def dtype(self) -> np.dtype:
         """The precision in which factors are fitted."""
         plain = self.is_complete and self.shift is None
@@ -120,6 +125,8 @@ class Observed:
 
     @cached_property
     def total_weight(self) -> float:
+        if self.is_complete:
+            return float(math.prod(self.shape))
         return float(self.row_weights.sum())
 
     @cached_property
@@ -150,6 +157,16 @@ class Observed:
         for axis in 0, 1:
             weights /= np.quantile(weights, 0.9, axis=axis, keepdims=True)
         return bool(np.mean(weights < _NEGLIGIBLE) > _MANY)
+
+    @cached_property
+    def largest_gap_share(self) -> float:
+        """The most that a row's listed entries take off a base of ones.
+
+        It is 1 if the listed entries are the observed ones.
+        """
+        if self.extra is None or not self.base.any():
+            return float(self.extra is not None)
+        return float(-self.extra.csr.sum(axis=1).min() / self.shape[1])
 
     @property
     def has_unequal_weights(self) -> bool:
@@ -201,7 +218,7 @@ class Observed:
 
     @cached_property
     def T(self) -> "Observed":
-        return replace(
+        transpose = replace(
             self,
             values=self.values.T,
             unweighted=None if self.unweighted is None else self.unweighted.T,
@@ -210,6 +227,7 @@ class Observed:
             extra=None if self.extra is None else self.extra.T,
             shift=None if self.shift is None else self.shift[::-1],
         )
+        return transpose.count_as(self.n_nonzero)
 
     def map_product(
         self,

@@ -1,5 +1,6 @@
 """`Observed` data for validation: folds, samples, and columns in like units."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -13,6 +14,8 @@ from .sparse import SparseMatrix
 
 #: A fold holds one entry in this many.
 N_FOLDS = 10
+# By rows and by columns, a stored entry takes three times the room of a dense one.
+_DENSE_SHARE = 1 / 3
 
 #: Takes the rows and the columns of entries, which broadcast together.
 _OfEntries = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -97,7 +100,11 @@ def sample_rows(
     """Return a copy of some random rows, or the data itself if it has no more."""
     if count >= data.shape[0]:
         return data
-    rows = np.sort(random_state.permutation(data.shape[0])[:count])
+    return take_rows(data, np.sort(random_state.permutation(data.shape[0])[:count]))
+
+
+def take_rows(data: Observed, rows: np.ndarray) -> Observed:
+    """Return a copy of some rows."""
     X, plain = data.values, data.unweighted
     if isinstance(X, SparseMatrix):
         if plain is not None:
@@ -108,6 +115,13 @@ def sample_rows(
     extra = None if data.extra is None else SparseMatrix(data.extra.csr[rows])
     total = inner(X.values, X.values if plain is None else plain)
     return replace(data, values=X, total=total, unweighted=plain, extra=extra)
+
+
+def densified(data: Observed) -> Observed:
+    """Return complete data as an array, if that is no larger than its sparse forms."""
+    if data.is_array or data.n_nonzero < _DENSE_SHARE * math.prod(data.shape):
+        return data
+    return replace(data, values=DenseMatrix(data.values.rows(slice(None))))
 
 
 def column_units(data: Observed, geometric: bool) -> np.ndarray:

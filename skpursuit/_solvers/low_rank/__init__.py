@@ -5,8 +5,9 @@ schedule)``. `find_codes` codes new rows, and `complete_rows` fills their gaps.
 `Factors` and its parts are for data that lies elsewhere, which needs a subclass.
 """
 
+from .dense_factors import local_factors
 from .divergence import Divergence
-from .factors import CODES, COMPONENTS, Factors, local_factors
+from .factors import CODES, COMPONENTS, Factors
 from .models import (
     CompletionModel,
     NonNegativeModel,

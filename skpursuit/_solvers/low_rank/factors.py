@@ -12,7 +12,13 @@ from ..._matrix import Observed
 from ..._utils import chunks, require_memory
 from .exact_codes import reciprocals
 from .side import EntryLoss, FactorProblem, Function, Side
-from .starts import best_from_columns, can_try_columns, fibres, residual_rows
+from .starts import (
+    best_from_columns,
+    can_try_columns,
+    fibres,
+    largest_residual_square,
+    residual_rows,
+)
 
 CODES, COMPONENTS = 0, 1
 # The elements of a factor that are copied at a time, to keep temporary arrays small.
@@ -38,6 +44,7 @@ _HALF_PRECISION_NORM = 2**15
 _MEAN_SHARE = 1e-4
 # An atom that is this small beside all of them together is rounding error.
 _DEAD = 1e-7
+_PLAIN = Side()
 
 Snapshot = list[tuple[np.ndarray, np.ndarray]]
 #: Takes the loss as a function of the atoms' weights, and those; returns better ones.
@@ -123,7 +130,7 @@ class Factors:
         side, factor = self.sides[axis], self[axis]
         if not (side.ridge and side.centred):
             return None
-        return (1 - _MEAN_SHARE) / len(factor) * np.einsum("ij->j", factor, dtype=float)
+        return (1 - _MEAN_SHARE) / len(factor) * (np.ones(len(factor)) @ factor)
 
     def _squares(self, axis: int) -> np.ndarray:
         """Return what the ridge multiplies, for each column of a factor."""
@@ -266,6 +273,13 @@ class Factors:
         if self.sides[CODES].ridge:
             gain += self.balance(first)
         return gain
+
+    def iterate(self, relaxations: np.ndarray, enough: float) -> list[float]:
+        """`correct` with the first relaxation, or with more of them; return the gains.
+
+        None follows a gain of `enough` or less.
+        """
+        return [self.correct(float(relaxations[0]))]
 
     def _draw(self, axis: int, first: int, random_state: np.random.RandomState) -> None:
         """Fill the columns from `first` on with starts for the power method."""
@@ -416,7 +430,7 @@ class Factors:
 
     def sizes(self) -> np.ndarray:
         """Return the Frobenius norm of each atom."""
-        return np.prod([column_norms(self[axis]) for axis in self.axes], axis=0)
+        return reduce(np.multiply, [column_norms(self[axis]) for axis in self.axes])
 
     def dead_atoms(self) -> list[int]:
         """Return the learnt atoms that add nothing to the model."""
@@ -475,6 +489,11 @@ class Factors:
             inverses -= column * column.transpose(0, 2, 1) / column[:, atom, None]
         return weakest, worth[0]
 
+    def new_atom_worth(self, random_state: np.random.RandomState) -> float:
+        """Estimate the most that one more atom could be worth, to plain factors."""
+        W, H = self[CODES], self.partner(CODES)
+        return largest_residual_square(self.data[CODES], W, H, random_state)
+
     def drop_atoms(self, atoms: list[int]) -> None:
         """Remove some atoms."""
         self.reorder(np.delete(np.arange(self.rank), atoms))
@@ -490,7 +509,7 @@ class Factors:
     def is_plain(self) -> bool:
         """Whether this is complete data under no constraint but non-negativity."""
         plain = self.objective.is_quadratic and self.data[CODES].is_complete
-        return plain and all(side == Side() for side in self.sides)
+        return plain and self.sides == [_PLAIN] * len(self.sides)
 
     def snapshot(self) -> Snapshot:
         """Return a copy. A plain one has half precision, to spare memory in a trial.
@@ -545,10 +564,3 @@ class Factors:
             trial = problem._replace(factor=problem.factor.copy())
             gain += self.objective.improve(trial, 0, 1.0)[0]
         return gain
-
-
-def local_factors(
-    data: Observed, sides: Sequence[Side], objective: EntryLoss, max_rank: int
-) -> Factors:
-    """Return empty factors of a matrix that is held in memory."""
-    return Factors([data, data.T], sides, objective, max_rank)

@@ -7,6 +7,7 @@ the residual is the oracle, and alternating sweeps correct weights and atoms at 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -16,11 +17,25 @@ from .factors import CODES, Factors, Reweigh
 # Each half-step aims this many times as far as its minimum. Like momentum, that cuts
 # the iterations several-fold; unlike it, it needs no earlier iterate and no restarts.
 _RELAXATION = 1.85
+# An error that one plain step would remove shrinks only by the relaxation less one. So
+# on a ramp the relaxation is 1 + age / (age + this), as Nesterov's momentum rises:
+# quick errors go first and slow ones later. New atoms set the age back to this.
+_RAMP = 3
+# After a step with less relaxation than this, the overshoot is not worth a step.
+_MILD_RELAXATION = 1.45
 # The rank is multiplied by this in each round of growth.
 _GROWTH = 4
 # A greedy start can end in a poor local minimum. Until this many iterations are spent,
 # atoms are exchanged for the oracle's, and each exchange is kept if it lowers the loss.
 _EXCHANGE_ITERATIONS = 56
+# If the weakest atom is worth this many times what a new one could be, the atoms are
+# the right ones.
+_CLEAR_LEAD = 8.0
+# The estimate for a new atom ignores signs, and so can be this many times too high.
+_MISSED_LEAD = 1.25
+# An exchange gains about the weakest atom's worth at best. So one may fail for each
+# time that this share of the loss goes into that worth.
+_STAKE_PER_FAILURE = 1.5e-3
 # The divergence's iterations are dearer, and its start has had exchanges of its own.
 _DIVERGENCE_EXCHANGE_ITERATIONS = 20
 # Sweeps crawl when atoms are nearly parallel, so a long fit also solves exactly.
@@ -47,11 +62,17 @@ class Schedule:
     #: correction sets the weights.
     reweigh: Reweigh | None = None
     exchange: bool = True
+    #: Exchanges end after so many iterations.
+    exchange_iterations: int = _EXCHANGE_ITERATIONS
     #: Moves a rough fit to a better one of about the same loss, after the exchanges.
     reshape: Callable[[Factors], None] | None = None
     #: Whether to end with the codes that `transform` would find.
     exact_codes: bool = True
     relaxation: float = _RELAXATION
+    #: Whether the relaxation of the iterations starts low and rises toward 2.
+    ramp: bool = False
+    #: Whether the start has had its exchanges already, on a part of the data.
+    explored: bool = False
 
 
 @dataclass
@@ -81,6 +102,8 @@ class RankOnePursuit:
         self.losses = [factors.loss]
         # Against a loss that tends to zero, no relative tolerance would ever be met.
         self._negligible = max(float(np.finfo(factors.dtype).eps), 1e-6) * factors.total
+        #: The iterations since atoms were added; the gain and relaxation of the last.
+        self._age, self._last_gain, self._last_relaxation = 0, math.inf, 1.0
 
     @property
     def _exhausted(self) -> bool:
@@ -98,6 +121,7 @@ class RankOnePursuit:
     def _add(self, count: int) -> None:
         """Raise the rank by `count`."""
         factors, schedule, goal = self.factors, self.schedule, self.factors.rank + count
+        self._age = _RAMP
         if schedule.reweigh is None and (count > 1 or schedule.n_restarts == 1):
             factors.add_atoms(count, schedule.random_state)
             return
@@ -154,24 +178,51 @@ class RankOnePursuit:
         self, tol: float, rival: float = math.inf, plain: bool = False
     ) -> bool:
         """Correct until the gain is within tol, or too small to catch `rival`."""
-        factors = self.factors
+        factors, losses = self.factors, self.losses
         while not self._exhausted:
-            if len(self.losses) % _EXACT_PERIOD == 0 and factors.is_plain:
+            if len(losses) % _EXACT_PERIOD == 0 and factors.is_plain:
                 for axis in reversed(factors.axes):
                     factors.solve(axis)
                 factors.refresh()
-            gain = factors.correct(1.0 if plain else self._relaxation)
-            self.losses.append(min(factors.loss, self.losses[-1]))
-            report(self.losses[-1], factors.rank)
+            count = min(
+                _EXACT_PERIOD - len(losses) % _EXACT_PERIOD,
+                self.schedule.max_iter + 1 - len(losses),
+            )
+            relaxations = np.ones(count) if plain else self._relaxations(count)
+            # The loss only falls, so no greater gain can meet either test below.
+            enough = max(
+                tol * ((factors.loss + self._negligible) or 1),
+                (factors.loss - rival) / _CATCH_UP_ITERATIONS,
+            )
+            gains = factors.iterate(relaxations, enough)
+            self._age += len(gains)
+            self._last_gain = gains[-1]
+            self._last_relaxation = relaxations[len(gains) - 1]
+            self._record(gains)
             if (
-                self._share(gain) <= tol
-                or factors.loss - _CATCH_UP_ITERATIONS * gain > rival
+                self._share(gains[-1]) <= tol
+                or factors.loss - _CATCH_UP_ITERATIONS * gains[-1] > rival
             ):
                 return True
         return False
 
-    def _exchange(self, tol: float, count: int) -> bool:
-        """Try new atoms for the weakest; return False if that cannot help."""
+    def _relaxations(self, count: int) -> np.ndarray:
+        """Return those of the next iterations."""
+        if not self.schedule.ramp or self.factors.rank == 1:
+            return np.full(count, self._relaxation)
+        ages = np.arange(self._age, self._age + count)
+        return 1 + ages / (ages + _RAMP)
+
+    def _record(self, gains: list[float]) -> None:
+        """Count the iterations that have led to the present loss."""
+        losses, rank = self.losses, self.factors.rank
+        path = accumulate(reversed(gains[1:]), initial=self.factors.loss)
+        for loss in reversed(list(path)):
+            losses.append(min(loss, losses[-1]))
+            report(losses[-1], rank)
+
+    def _exchange(self, tol: float, count: int, at_random: bool = False) -> bool:
+        """Try new atoms for the weakest, or for any; say if that could help."""
         factors = self.factors
         if not count or factors.loss <= self._negligible:
             return False
@@ -179,7 +230,9 @@ class RankOnePursuit:
         if worth > factors.loss and factors.is_plain:
             # No new atom can be worth more than all the loss that is left.
             return False
-        loss, snapshot = factors.loss, factors.snapshot()
+        loss, snapshot, age = factors.loss, factors.snapshot(), self._age
+        if at_random:
+            weakest = list(self.schedule.random_state.permutation(factors.rank)[:count])
         factors.drop_atoms(weakest)
         factors.correct()
         self._add(count)
@@ -187,25 +240,57 @@ class RankOnePursuit:
         # A tie must not be settled by rounding.
         if self._share(loss - factors.loss) < _TIE:
             factors.restore(snapshot)
+            self._age = age
+        self._last_gain = math.inf
         return True
+
+    def _patience(self) -> float:
+        """Return how many exchanges may fail before they are given up."""
+        factors, schedule = self.factors, self.schedule
+        # An oracle that restarts has looked around already, and is dear.
+        most = 2 if schedule.n_restarts > 1 else math.inf
+        if not factors.is_plain or factors.rank < 2:
+            return most
+        worth = factors.weakest_atoms(1)[1]
+        if worth > factors.loss:
+            return 0
+        rival = factors.new_atom_worth(schedule.random_state)
+        if schedule.explored:
+            # Only what the part of the data did not show is worth another search.
+            is_right = self._share(rival - _MISSED_LEAD * worth) <= _STAKE_PER_FAILURE
+        else:
+            is_right = worth > _CLEAR_LEAD * rival
+        if is_right:
+            return 0
+        return min(most, 1 + int(self._share(worth) / _STAKE_PER_FAILURE))
 
     def _explore(self, tol: float) -> None:
         """Exchange atoms for as long as the iterations for that last."""
         factors, schedule = self.factors, self.schedule
-        # An oracle that restarts has looked around already, and is dear.
-        patience = 2 if schedule.n_restarts > 1 else math.inf
-        half, budget = (factors.rank - factors.n_given) // 2, _EXCHANGE_ITERATIONS
+        half = (factors.rank - factors.n_given) // 2
+        budget = schedule.exchange_iterations
         if not factors.objective.is_quadratic:
             budget = _DIVERGENCE_EXCHANGE_ITERATIONS
             if len(self.losses) > budget and not self._exhausted:
                 # A slow fit may be one that spends two atoms on one component.
                 self._exchange(tol, min(half, 1))
-        while len(self.losses) <= min(budget, schedule.max_iter):
+        last = min(budget, schedule.max_iter)
+        patience = self._patience() if len(self.losses) <= last else 0
+        at_random = False
+        while len(self.losses) <= last:
             before = factors.loss
-            if patience == 0 or not self._exchange(tol, half):
+            if patience == 0 or not self._exchange(tol, half, at_random):
                 break
-            if self._share(before - factors.loss) <= tol:
-                patience -= 1
+            failed = self._share(before - factors.loss) <= tol
+            patience -= failed
+            # The weakest atoms would mostly come back as they were once more.
+            at_random = failed and not at_random and factors.is_plain
+
+    def search(self) -> None:
+        """Correct the atoms roughly, and look for a better minimum."""
+        rough_tol = max(self.schedule.tol, comparison_tol(self.factors.rank))
+        self.converge(rough_tol)
+        self._explore(rough_tol)
 
     def settle(self, tol: float, explore: bool = False) -> None:
         """Correct the atoms roughly, as is enough to compare this fit with another."""
@@ -248,25 +333,28 @@ class RankOnePursuit:
             self._revive()
             optimality = self._conclude()
             return FitReport(np.array([self.losses[0], factors.loss]), optimality, True)
-        rough_tol = max(schedule.tol, comparison_tol(factors.rank))
         if schedule.exchange:
-            self.converge(rough_tol)
-            self._explore(rough_tol)
+            self.search()
             if schedule.reshape is not None and not self._exhausted:
                 schedule.reshape(factors)
+                self._last_gain = math.inf
         last = math.inf
         while True:
-            settled = self.converge(schedule.tol)
+            is_there = (
+                schedule.explored and self._share(self._last_gain) <= schedule.tol
+            )
+            settled = is_there or self.converge(schedule.tol)
             while self._revive() and not self._exhausted:
                 settled = self.converge(schedule.tol)
-            # A plain step takes out the overshoot.
-            self.converge(math.inf, plain=True)
+            if not schedule.explored or self._last_relaxation > _MILD_RELAXATION:
+                # A plain step takes out the overshoot.
+                self.converge(math.inf, plain=True)
             optimality = self._conclude()
             # Greedy codes under a cap can undo what the corrections have gained.
             done = optimality <= schedule.tol or factors.loss >= last
             if done or self._exhausted:
                 break
-            last = factors.loss
+            last, self._last_gain = factors.loss, math.inf
         curve = np.maximum([*self.losses[:-1], factors.loss], factors.loss)
         return FitReport(curve, optimality, settled and done)
 

@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from ..._kernels import solve_each, sweep, sweep_each, sweep_groups
+from ..._kernels import (
+    sample,
+    solve_each,
+    sparse_product,
+    sweep,
+    sweep_each,
+    sweep_groups,
+)
 from ..._matrix import Observed
 from ..._numerics import keep_largest
 from ..._utils import checkpoint, chunks, parallel_map, split
@@ -17,11 +24,26 @@ _BLOCK_SIZE = 2**16
 _SWEEP_SHARE = 0.15
 # Past the most, it pays better to update the other factor first.
 _MIN_SWEEPS, _MAX_SWEEPS = 2, 12
+# This many steps for a row cost no more than loading it, so few atoms get more sweeps.
+_CHEAP_STEPS = 30
 # A ridge of this share of a typical atom's square conditions a row so well that the
 # number of sweeps below does as much as an exact solve, in a fraction of the time.
 _FIRM_RIDGE, _SWEEPS_FOR_EACH = 3e-3, 4
+# Filling its gaps from the model shortens a row's steps by about the share of the gaps.
+# Up to this share, that costs less than the row's own Gram matrix does.
+_MAX_FILLED_SHARE = 0.5
 # The share of a step that is tried when the whole makes two columns too much alike.
 _SHORT_REACH = 0.3
+
+
+def count_sweeps(data: Observed, rank: int) -> int:
+    """Return how many sweeps over the rows' factor share one product with the data."""
+    # The cost of that product, in sweeps.
+    ratio = data.n_nonzero * (1 + 4 / rank) / (data.shape[0] * rank)
+    count = _MIN_SWEEPS + int(_SWEEP_SHARE * ratio)
+    if data.is_complete:
+        count = max(count, _CHEAP_STEPS // rank)
+    return min(count, _MAX_SWEEPS)
 
 
 def _times(grams: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -74,9 +96,7 @@ class _FactorUpdate:
         self.moving = (
             self.partner[:, free[0] :] if trailing else self.partner.take(free, axis=1)
         )
-        # The cost of the product with X, in sweeps.
-        ratio = self.data.n_nonzero * (1 + 4 / self.rank) / self.factor.size
-        self.n_sweeps = min(_MIN_SWEEPS + int(_SWEEP_SHARE * ratio), _MAX_SWEEPS)
+        self.n_sweeps = count_sweeps(self.data, self.rank)
 
     def pulled(self, targets: np.ndarray) -> np.ndarray:
         """Add the pull of the ridge to products with the data, in place."""
@@ -112,6 +132,23 @@ class _FactorUpdate:
             gain += self._update_group(part, targets[members], group)
             block[members] = part
         return gain
+
+    def _sweep_filled(self, rows: slice, targets: np.ndarray) -> float:
+        """Fill the gaps from the model, so that the rows can share a Gram matrix.
+
+        That bounds the loss from above, by the squares of the moves in the gaps.
+        """
+        assert self.data.extra is not None
+        extra, block = self.data.extra.csr, self.factor[rows]
+        indptr = extra.indptr[rows.start : rows.stop + 1]
+        entries = slice(indptr[0], indptr[-1])
+        lacking, columns = -extra.data[entries], extra.indices[entries]
+        indptr = indptr - indptr[0]
+        before = sample(columns, indptr, block, self.partner)
+        targets += sparse_product(lacking * before, columns, indptr, self.moving)
+        gain = self._update_by_group(rows, targets)
+        moves = sample(columns, indptr, block, self.partner) - before
+        return gain + float(lacking @ (moves * moves))
 
     def _sweep_each_row(self, rows: slice, targets: np.ndarray) -> float:
         """Each row has its own Gram matrix, which a ridge has made easy."""
@@ -161,15 +198,18 @@ class _FactorUpdate:
     def by_rows(self) -> tuple[float, np.ndarray]:
         """Without structure in the columns, each row is a problem of its own."""
         data, rank = self.data, self.rank
-        update, row_work = (
-            self._update_by_group,
-            (self.n_sweeps + 2) * rank * (rank + 12),
-        )
+        update = self._update_by_group
+        row_work = (self.n_sweeps + 2) * rank * (rank + 12)
         if data.extra is not None or self.side.cap is not None:
             listed = data.extra.values.size / data.shape[0] if data.extra else 0
-            update, row_work = self.update_each_row, int(4000 + (listed + 40) * rank**2)
-            if self.side.cap is None and self._has_firm_ridge():
-                update = self._sweep_each_row
+            is_easy = self.side.cap is None and self._has_firm_ridge()
+            has_few_gaps = data.largest_gap_share <= _MAX_FILLED_SHARE
+            if is_easy and self.side.positive and has_few_gaps:
+                update = self._sweep_filled
+                row_work += int(10 * listed * rank)
+            else:
+                update = self._sweep_each_row if is_easy else self.update_each_row
+                row_work = int(4000 + (listed + 40) * rank**2)
         elif not self.side.positive:
             self._inverses = _pseudo_inverses(self.grams[:, self.free][:, :, self.free])
 

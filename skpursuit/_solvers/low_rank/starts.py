@@ -11,6 +11,9 @@ from .side import EntryLoss, Projection
 _MAX_COLUMNS, _MAX_WORK = 1000, 2 * 10**8
 # The elements of the residual that are formed at a time.
 _BLOCK_SIZE = 2**17
+# A block power method of this width and depth finds a direction that stands clear of
+# the noise. The width is one vector of the products, and so costs no more than one.
+_PROBE_WIDTH, _PROBE_ROUNDS = 8, 2
 
 
 def residual_rows(
@@ -33,6 +36,25 @@ def residual_rows(
     picks[drawn, np.arange(count)] = 1
     model = data.T.weight_product(picks) * (H @ W[drawn].T)
     return (data.T.product(picks) - model).T
+
+
+def _orthonormal(vectors: np.ndarray) -> np.ndarray:
+    """Return a basis of the leading directions of some columns, padded with zeros."""
+    values, rotation = np.linalg.eigh((vectors.T @ vectors).astype(np.float64))
+    values[values <= 100 * np.finfo(vectors.dtype).eps * values[-1]] = np.inf
+    return vectors @ (rotation / np.sqrt(values)).astype(vectors.dtype)
+
+
+def largest_residual_square(
+    data: Observed, W: np.ndarray, H: np.ndarray, random_state: np.random.RandomState
+) -> float:
+    """Estimate from below the squared spectral norm of ``data - W @ H.T``."""
+    vectors = random_state.standard_normal((len(H), _PROBE_WIDTH)).astype(H.dtype)
+    for X, left, right in [(data, W, H), (data.T, H, W)] * _PROBE_ROUNDS:
+        basis = _orthonormal(vectors)
+        vectors = np.concatenate(X.map_product(basis, lambda rows, part: part))
+        vectors -= left @ (right.T @ basis)
+    return float(np.linalg.eigvalsh(vectors.T @ vectors)[-1])
 
 
 def fibres(tensor: np.ndarray) -> list[np.ndarray]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._matrix import Observed, in_units
+from ...._matrix import Observed, densified, in_units
 from ..factors import CODES, COMPONENTS, Factors
 from ..pursuit import RankOnePursuit, Schedule, comparison_tol
 
@@ -33,14 +33,15 @@ def tighten(factors: Factors) -> None:
         if not len(users):
             continue
         # The precision of a ratio grows as the root of the counts behind it.
-        ratios, masses = users / users[:, [atom]], np.sqrt(users[:, atom])
-        order = ratios.argsort(axis=0)
-        cut = (masses[order].cumsum(axis=0) >= _STRAY_MASS * masses.sum()).argmax(
-            axis=0
-        )
-        shares = ratios[order[cut, atoms], atoms]
-        shares[atom] = 0
-        for other in np.flatnonzero(shares):
+        masses = np.sqrt(users[:, atom])
+        stray = _STRAY_MASS * masses.sum()
+        # An atom that is absent from more rows than noise explains has no share.
+        others = np.flatnonzero((masses @ (users == 0) < stray) & (atoms != atom))
+        shares = np.zeros(len(atoms))
+        for other in others:
+            ratios = users[:, other] / users[:, atom]
+            order = ratios.argsort()
+            shares[other] = ratios[order[(masses[order].cumsum() >= stray).argmax()]]
             W[:, other] = np.maximum(W[:, other] - shares[other] * W[:, atom], 0)
         H[:, atom] += H @ shares
     factors.refresh()
@@ -57,7 +58,7 @@ def squared_error_start(
     # way gave worse minima, on images and on mutation counts.
     roots = np.sqrt(counts.product(np.ones((counts.shape[1], 1)))[:, 0])
     roots[roots == 0] = 1
-    factors = build([in_units(counts, roots, axis=0)], 0.0)
+    factors = build([densified(in_units(counts, roots, axis=0))], 0.0)
     pursuit = RankOnePursuit(factors, replace(schedule, max_iter=_MAX_ITERATIONS))
     pursuit.resize(rank)
     pursuit.settle(comparison_tol(rank), explore=True)

@@ -11,9 +11,10 @@ from scipy.optimize import linear_sum_assignment
 from ...._matrix import column_units, in_units, sample_rows
 from ....optimize import UnitVectors
 from ....optimize._atoms import as_vector_set
+from ..dense_factors import local_factors
 from ..divergence import Divergence
 from ..exact_codes import reciprocals
-from ..factors import CODES, COMPONENTS, Factors, column_norms, local_factors
+from ..factors import CODES, COMPONENTS, Factors, column_norms
 from ..new_rows import find_codes
 from ..penalties import Shrinkage, lift_ridge, penalized_start
 from ..pursuit import FitReport, Schedule, factorize
@@ -22,6 +23,7 @@ from ..side import EntryLoss, Side
 from ..squared import SquaredEntryLoss
 from ..weights import weight_solver
 from .count_start import squared_error_start, tighten
+from .plain_start import plain_start
 from .rank_of_matrix import DrawRows, sample_shape, validate_rank
 
 # An atom that is added alone may never be corrected, so the oracle tries harder.
@@ -176,6 +178,10 @@ class NonNegativeModel:
             )
             build = partial(squared._factors, rank)
             factors.assign(squared_error_start(data, build, rank, schedule))
+        if is_cold and factors.is_plain:
+            schedule = replace(schedule, ramp=True)
+            if self.make_factors is local_factors:
+                schedule = plain_start(factors, rank, schedule)
         if not (self.objective.is_quadratic or factors.alpha):
             schedule = replace(schedule, reshape=tighten)
         capped = [

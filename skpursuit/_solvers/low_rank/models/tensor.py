@@ -1,7 +1,7 @@
 """Non-negative CP factorization of a tensor."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..pursuit import FitReport, Schedule, factorize
 from ..side import Side
 from ..squared import SquaredEntryLoss
 from .non_negative import over_cone
+from .plain_start import plain_start
 
 
 class TensorFit(NamedTuple):
@@ -45,6 +46,8 @@ class TensorModel:
 
         schedule = over_cone(schedule, "fully_corrective")
         factors = penalized_start(unfoldings, build, rank, self.alpha, schedule)
+        if len(unfoldings) == 2 and factors.is_plain and schedule.reweigh is None:
+            schedule = plain_start(factors, rank, replace(schedule, ramp=True))
         report = factorize(factors, rank, schedule)
         shrinkage = lift_ridge(factors, exact_codes=True)
         components = factors.partner(CODES).T.reshape(rank, *self.sample_shape)
