@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from estimators import ESTIMATORS, assert_close, output, problem
+from estimators import DICTIONARY, ESTIMATORS, assert_close, output, problem
 from sklearn.base import clone
 
 import skpursuit as sk
@@ -32,6 +32,15 @@ def test_a_stored_model_loads_whole_and_predicts_the_same(path):
     assert set(vars(model)) >= set(vars(clone(model).fit(X, y)))
 
 
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("*/GreedyNMF*.pkl")), ids=lambda p: p.parent.name
+)
+def test_a_stored_factorization_goes_on_with_a_stream(path):
+    model, X, _, _ = pickle.loads(path.read_bytes())
+    rebuilt = model.partial_fit(X).inverse_transform(model.transform(X))
+    assert np.linalg.norm(X - rebuilt) < 0.15 * np.linalg.norm(X)
+
+
 def write(folder):
     folder.mkdir(parents=True)
     variants = {
@@ -40,10 +49,22 @@ def write(folder):
         "MatrixPursuit-sparse": sk.MatrixPursuit(right_atoms=UnitVectors(3)),
         "MatrixPursuitImputer-auto": sk.MatrixPursuitImputer(),
         "NonNegativeGarroteClassifier-auto": sk.NonNegativeGarroteClassifier(),
+        "GreedyNMF-stream": sk.GreedyNMF(2),
+        "MatchingPursuitClassifier-groups": sk.MatchingPursuitClassifier(
+            feature_groups=[0, 0, 1, 1, 2, 2], bounds={0: (0, None)}
+        ),
+        "NonNegativeMatchingPursuitRegressor-divergence": (
+            sk.NonNegativeMatchingPursuitRegressor(loss="kullback-leibler")
+        ),
+        "PursuitCoder-divergence": sk.PursuitCoder(
+            DICTIONARY, domain="cone", loss="kullback-leibler"
+        ),
         "PursuitSelector": sk.PursuitSelector(),
     }
     for name, estimator in (ESTIMATORS | variants).items():
         model, (X, y) = clone(estimator).fit(*problem(estimator)), problem(estimator, 1)
+        if name.endswith("stream"):
+            model = clone(model).partial_fit(X).partial_fit(X[::-1] + 1)
         if isinstance(model, sk.MatrixPursuitImputer):
             X[::2, 1] = np.nan
         contents = model, X, y, output(model, X)

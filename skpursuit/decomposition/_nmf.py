@@ -136,7 +136,7 @@ class GreedyNMF(WeightedFactorization):
         The share of the loss that one more update of the components would remove. The
         codes are exact, so zero is a stationary point.
     n_iter_ : int
-        The iterations of correction at the full rank.
+        The iterations of correction at the full rank, on all the data.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
         The weighted mean over the entries of half the squared error, or of the
         divergence, with any ridge, for the best model so far: on reaching the full

@@ -1,11 +1,13 @@
 """Learn a non-negative factorization from one block of rows after another."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._matrix import Observed
+from ...._utils import threads
 from ..block_pursuit import BlockPursuit, block_tol
 from ..factors import CODES, COMPONENTS, Factors
 from ..pursuit import FitReport, Schedule
@@ -26,6 +28,9 @@ _SURPRISE = 2.0
 _LONG_STREAM = 4
 # A fit that has left no record of its rows counts as this many, like the next block's.
 _ASSUMED_ROWS = 2000
+# The few iterations of a block pay for new threads only from this many multiply-adds
+# each. An entry costs the divergence so many times as much.
+_MIN_SHARED_WORK, _DIVERGENCE_COST = 5e6, 10
 
 
 class StreamFit(NamedTuple):
@@ -61,6 +66,11 @@ class StreamModel(NonNegativeModel):
             return data.row_squares.astype(np.float64)
         return data.product(np.ones((data.shape[1], 1)))[:, 0]
 
+    def _threads(self, data: Observed, rank: int) -> AbstractContextManager[None]:
+        cost = 1 if self.objective.is_quadratic else _DIVERGENCE_COST
+        work = rank * (cost * data.values.values.size + 2 * rank * data.shape[1])
+        return threads(1) if work < _MIN_SHARED_WORK else nullcontext()
+
     def _merge(
         self, summary: RowSummary, data: Observed, components: np.ndarray
     ) -> RowSummary:
@@ -91,7 +101,8 @@ class StreamModel(NonNegativeModel):
         self, rows: Any, data: Observed, rank: int | None, schedule: Schedule
     ) -> StreamFit:
         """Fit the first block, which is given both as it came and as `data`."""
-        fit = self._first_fit(data, rank, schedule)
+        with self._threads(data, rank or self.max_rank):
+            fit = self._first_fit(data, rank, schedule)
         error = fit.shrinkage.error ** (1 / self.degree) * data.unit
         counts = np.ones(len(fit.codes))
         summary = RowSummary(rows, fit.codes, counts, self.degree, error)
@@ -142,6 +153,17 @@ class StreamModel(NonNegativeModel):
         schedule: Schedule,
     ) -> StreamFit:
         """Learn from a block. `rows` and `data` hold the summary's rows, then its."""
+        with self._threads(data, len(components)):
+            return self._update(rows, data, components, summary, schedule)
+
+    def _update(
+        self,
+        rows: Any,
+        data: Observed,
+        components: np.ndarray,
+        summary: RowSummary,
+        schedule: Schedule,
+    ) -> StreamFit:
         n_known, n_fixed = len(summary.codes), len(self.fixed)
         factors = self._resume(data, components, summary.codes)
         past = (summary.error / data.unit) ** self.degree
