@@ -36,12 +36,12 @@ _MAX_FILLED_SHARE = 0.5
 _SHORT_REACH = 0.3
 
 
-def count_sweeps(data: Observed, rank: int) -> int:
+def count_sweeps(data: Observed, rank: int, by_rows: bool = True) -> int:
     """Return how many sweeps over the rows' factor share one product with the data."""
     # The cost of that product, in sweeps.
     ratio = data.n_nonzero * (1 + 4 / rank) / (data.shape[0] * rank)
     count = _MIN_SWEEPS + int(_SWEEP_SHARE * ratio)
-    if data.is_complete:
+    if data.is_complete and by_rows:
         count = max(count, _CHEAP_STEPS // rank)
     return min(count, _MAX_SWEEPS)
 
@@ -96,7 +96,7 @@ class _FactorUpdate:
         self.moving = (
             self.partner[:, free[0] :] if trailing else self.partner.take(free, axis=1)
         )
-        self.n_sweeps = count_sweeps(self.data, self.rank)
+        self.n_sweeps = count_sweeps(self.data, self.rank, self.side.project is None)
 
     def pulled(self, targets: np.ndarray) -> np.ndarray:
         """Add the pull of the ridge to products with the data, in place."""
