@@ -81,8 +81,13 @@ def _by_task(tables: list[Row]) -> dict[str, list[Row]]:
 
 def _jobs(folder: Path) -> dict[str, list[Row]]:
     """Return all comparisons. On the real tables, an estimator is a group."""
+    # "ebic" is no default, and its speed costs accuracy.
     jobs = {
-        f"Untuned {task}": [row | {"workload": row["estimator"]} for row in rows]
+        f"Untuned {task}": [
+            row | {"workload": row["estimator"]}
+            for row in rows
+            if row["estimator"] != "ebic"
+        ]
         for task, rows in _by_task(read(folder / "tables.csv")).items()
     }
     return jobs | _by_family(read(folder / "benchmarks.csv"))
