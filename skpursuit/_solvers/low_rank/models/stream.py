@@ -153,26 +153,16 @@ class StreamModel(NonNegativeModel):
         schedule: Schedule,
     ) -> StreamFit:
         """Learn from a block. `rows` and `data` hold the summary's rows, then its."""
-        with self._threads(data, len(components)):
-            return self._update(rows, data, components, summary, schedule)
-
-    def _update(
-        self,
-        rows: Any,
-        data: Observed,
-        components: np.ndarray,
-        summary: RowSummary,
-        schedule: Schedule,
-    ) -> StreamFit:
         n_known, n_fixed = len(summary.codes), len(self.fixed)
-        factors = self._resume(data, components, summary.codes)
         past = (summary.error / data.unit) ** self.degree
-        row_losses = self.objective.row_values(
-            data, factors[CODES], factors[COMPONENTS]
-        )
-        merged_loss = max(past - float(row_losses[:n_known].sum()), 0)
-        pursuit = BlockPursuit(factors, schedule, merged_loss)
-        converged = pursuit.settle()
+        with self._threads(data, len(components)):
+            factors = self._resume(data, components, summary.codes)
+            row_losses = self.objective.row_values(
+                data, factors[CODES], factors[COMPONENTS]
+            )
+            merged_loss = max(past - float(row_losses[:n_known].sum()), 0)
+            pursuit = BlockPursuit(factors, schedule, merged_loss)
+            converged = pursuit.settle()
 
         n_past, n_new = summary.n_rows, data.shape[0] - n_known
         rise = merged_loss + factors.loss - past
