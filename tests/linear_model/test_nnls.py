@@ -206,7 +206,7 @@ def blur(size, seed, density, noise):
     return A.tocsr(), A @ spikes + noise * rng.standard_normal(size)
 
 
-@pytest.mark.parametrize(("density", "noise"), [(0.05, 0.05), (1, 1e-3), (0.03, 0)])
+@pytest.mark.parametrize(("density", "noise"), [(0.05, 0.05), (1, 1e-5), (0.03, 0)])
 def test_a_large_deconvolution_is_optimal_without_a_dense_gram_matrix(density, noise):
     A, b = blur(8000, 0, density, noise)
     A = A[:, np.random.default_rng(0).permutation(8000)]

@@ -30,6 +30,8 @@ _MAX_FRUITLESS = 1000
 _LARGE_SUPPORT = 150
 # So many steps on a band may gain nothing but digits of the weights.
 _MAX_IDLE_BAND_STEPS = 8
+# Beside a larger sum of squares, atoms whose correlations are rounding gain nothing.
+_CLEAR_RSS = 1e-14
 
 
 def _largest(scores: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
@@ -195,8 +197,12 @@ class _Rounds:
             self.verdict = Assessment(point, self.limits, self.target.goals)
             self._report(1)
             idle = 0 if after < before - NOISE else idle + 1
-            is_spent = len(self.gains) >= self.limits.max_iter
-            if idle == _MAX_IDLE_BAND_STEPS or is_spent or self.is_over():
+            if idle == _MAX_IDLE_BAND_STEPS:
+                # Refinement has met rounding, and dense factors would take far longer.
+                is_sure = self.is_complete() or point.rss[0] > _CLEAR_RSS
+                self.halted = bool(is_sure and self.verdict.optimality[0] <= NOISE)
+                return
+            if len(self.gains) >= self.limits.max_iter or self.is_over():
                 return
 
     def run_on_gram(self) -> None:
