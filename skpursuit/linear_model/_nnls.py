@@ -90,15 +90,11 @@ def nnls(
     >>> round(rnorm, 4)
     0.4472
     """
-    is_exact = maxiter is None and n_nonzero_coefs is None
-    if is_exact and n_jobs is None and (found := solve_at_once(A, b)):
-        return found
     check_count("maxiter", maxiter, optional=True)
     check_count("n_nonzero_coefs", n_nonzero_coefs, optional=True)
     check_n_jobs(n_jobs)
-    given, (A, b) = (A, b), (_as_floats(A, "A"), _as_floats(b, "b"))
-    is_untried = n_jobs is not None or A is not given[0] or b is not given[1]
-    if is_exact and is_untried and (found := solve_at_once(A, b)):
+    A, b = _as_floats(A, "A"), _as_floats(b, "b")
+    if maxiter is None and n_nonzero_coefs is None and (found := solve_at_once(A, b)):
         return found
     if A.ndim != 2:
         raise ValueError(f"A must have two dimensions; got shape {A.shape}.")

@@ -54,7 +54,7 @@ def gram_pays(n_atoms: int, n_targets: int) -> bool:
 def solve_at_once(A: Any, b: Any) -> tuple[np.ndarray, float] | None:
     """Minimize ``||A x - b||`` over the cone in one compiled call, if that is quicker.
 
-    Takes any input, and returns None unless it is plain and well-formed.
+    Takes floats, and returns None unless they are dense and of matching shapes.
     """
     if not (type(A) is type(b) is np.ndarray and A.ndim == 2 and b.ndim == 1):
         return None
@@ -67,7 +67,7 @@ def solve_at_once(A: Any, b: Any) -> tuple[np.ndarray, float] | None:
     if A.dtype == b.dtype == _FLOAT64:
         return solve_cone(A, b)
     # Converting a small problem takes less time than the other route's checks do.
-    if A.size > _BATCH_SIZE or not {A.dtype.char, b.dtype.char} <= set("dfil?"):
+    if A.size > _BATCH_SIZE:
         return None
     found = solve_cone(A.astype(_FLOAT64), b.astype(_FLOAT64))
     if found and A.dtype.char == b.dtype.char == "f":
