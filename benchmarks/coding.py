@@ -9,28 +9,29 @@ from skpursuit import PursuitCoder
 
 from .harness import Contest, Data, Workload, peer_module
 
-# Multiplicative updates never reach the optimum, so they stop within this share of it.
-_DIVERGENCE_TOL = 1e-6
+# Multiplicative updates never reach the optimum, so they stop within this fraction of
+# it.
+_KL_RTOL = 1e-6
 
 
 def coding(selection: str, sizes: tuple[int, ...], data: Data, seed: int) -> Contest:
     spams = peer_module("spams", "spams-bin")
-    n_signals, n_atoms, length, cap = sizes
+    n_signals, n_atoms, length, n_nonzero = sizes
     rng = np.random.default_rng(seed)
     atoms = rng.standard_normal((n_atoms, length))
     atoms /= np.linalg.norm(atoms, axis=1, keepdims=True)
     codes = np.zeros((n_signals, n_atoms))
-    chosen = rng.integers(0, n_atoms, (n_signals, cap))
+    chosen = rng.integers(0, n_atoms, (n_signals, n_nonzero))
     np.put_along_axis(codes, chosen, rng.standard_normal(chosen.shape), axis=1)
     X = codes @ atoms + 0.02 * rng.standard_normal((n_signals, length))
     # SPAMS returns a sparse matrix, and selects forward.
     coder = PursuitCoder(
-        atoms, n_nonzero_coefs=cap, selection=selection, sparse_output=True
+        atoms, n_nonzero_coefs=n_nonzero, selection=selection, sparse_output=True
     )
     return Contest(
         peer_name="spams omp",
         ours=lambda: coder.transform(X),
-        peer=lambda: spams.omp(X.T, atoms.T, L=cap, numThreads=2).T,
+        peer=lambda: spams.omp(X.T, atoms.T, L=n_nonzero, numThreads=2).T,
         objective=lambda found: np.linalg.norm(found @ atoms - X) / np.linalg.norm(X),
         inputs=X,
         floor=lambda found: [(atoms, atoms.T), (X, atoms.T)],
@@ -42,18 +43,18 @@ def counts(sizes: tuple[int, ...], data: Data, seed: int) -> Contest:
     n_signals, n_atoms, length = sizes
     rng = np.random.default_rng(seed)
     atoms = rng.dirichlet(np.full(length, 0.5), n_atoms)
-    shares = rng.dirichlet(np.full(n_atoms, 4 / n_atoms), n_signals)
-    X = rng.poisson(3000 * shares @ atoms).astype(float)
+    abundances = rng.dirichlet(np.full(n_atoms, 4 / n_atoms), n_signals)
+    X = rng.poisson(3000 * abundances @ atoms).astype(float)
     coder = PursuitCoder(atoms, domain="cone", loss="kullback-leibler")
 
-    def divergence(codes: np.ndarray) -> float:
+    def kl_divergence(codes: np.ndarray) -> float:
         return kl_div(X, codes @ atoms).sum()
 
-    goal = (1 + _DIVERGENCE_TOL) * divergence(coder.transform(X))
+    goal = (1 + _KL_RTOL) * kl_divergence(coder.transform(X))
 
     def multiplicative_updates() -> np.ndarray:
         codes = np.outer(X.sum(axis=1) / n_atoms, np.ones(n_atoms))
-        while divergence(codes) > goal:
+        while kl_divergence(codes) > goal:
             for _ in range(50):
                 codes *= X / (codes @ atoms) @ atoms.T
             # Subnormal numbers would slow the peer down.
@@ -64,7 +65,7 @@ def counts(sizes: tuple[int, ...], data: Data, seed: int) -> Contest:
         peer_name="multiplicative",
         ours=lambda: coder.transform(X),
         peer=multiplicative_updates,
-        objective=divergence,
+        objective=kl_divergence,
         inputs=X,
     )
 

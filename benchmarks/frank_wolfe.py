@@ -103,11 +103,11 @@ def to_tolerance(
     )
 
 
-def completion(share: float, data: Data, seed: int) -> Contest:
-    """Plain steps with an exact line search, on a share of a matrix of rank 5."""
+def completion(fraction: float, data: Data, seed: int) -> Contest:
+    """Plain steps with an exact line search, on a fraction of a matrix of rank 5."""
     rng = np.random.default_rng(seed)
     Y = rng.standard_normal((1000, 5)) @ rng.standard_normal((5, 1000))
-    seen = (rng.random(Y.shape) < share).astype(float)
+    seen = (rng.random(Y.shape) < fraction).astype(float)
     ball = optimize.NuclearNormBall((1000, 1000), radius=np.linalg.norm(Y, "nuc"))
     first = ball.best(-seen * Y)
 

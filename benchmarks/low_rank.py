@@ -20,8 +20,10 @@ def _rms(errors: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def sparse_pca(name: str, cap: int, alpha: float, data: Data, seed: int) -> Contest:
-    """The objective is the share of the variance in the span of five components."""
+def sparse_pca(
+    name: str, n_nonzero: int, alpha: float, data: Data, seed: int
+) -> Contest:
+    """The objective is the fraction of the variance in the span of five components."""
     X = data.dense(name)["X"].astype(float)
     X = (X - X.mean(axis=0)) / X.std()
 
@@ -31,7 +33,7 @@ def sparse_pca(name: str, cap: int, alpha: float, data: Data, seed: int) -> Cont
     peer = SparsePCA(5, alpha=alpha, random_state=0)
     return Contest(
         peer_name="sklearn SparsePCA",
-        ours=lambda: GreedySparsePCA(5, n_nonzero_coefs=cap).fit(X).components_,
+        ours=lambda: GreedySparsePCA(5, n_nonzero_coefs=n_nonzero).fit(X).components_,
         peer=lambda: peer.fit(X).components_,
         objective=explained,
         inputs=X,
@@ -76,15 +78,17 @@ def jester(given: bool, data: Data, seed: int) -> Contest:
     )
 
 
-def _against_neighbours(X: np.ndarray, gappy: np.ndarray, rows: slice) -> Contest:
+def _against_neighbours(X: np.ndarray, incomplete: np.ndarray, rows: slice) -> Contest:
     """Fill some rows, from the others if any. Errors are in standard deviations."""
-    train, gaps = gappy[: rows.start], np.isnan(gappy[rows])
+    train, missing = incomplete[: rows.start], np.isnan(incomplete[rows])
     model, peer = MatrixPursuitImputer(), make_pipeline(StandardScaler(), KNNImputer())
     return Contest(
         peer_name="sklearn KNNImputer",
-        ours=lambda: model.fit(train).transform(gappy[rows]),
-        peer=lambda: peer.fit(train)[0].inverse_transform(peer.transform(gappy[rows])),
-        objective=lambda filled: _rms(((filled - X[rows]) / X.std(axis=0))[gaps]),
+        ours=lambda: model.fit(train).transform(incomplete[rows]),
+        peer=lambda: peer.fit(train)[0].inverse_transform(
+            peer.transform(incomplete[rows])
+        ),
+        objective=lambda filled: _rms(((filled - X[rows]) / X.std(axis=0))[missing]),
         inputs=X,
         remark=lambda filled: f"rank {model.n_components_}",
     )
@@ -100,11 +104,11 @@ def planted(data: Data, seed: int) -> Contest:
     rng = np.random.default_rng(seed)
     X = rng.exponential(size=(1000, 8)) @ rng.exponential(size=(8, 100))
     noisy = X + 0.5 * rng.standard_normal(X.shape)
-    gappy = np.where(rng.random(X.shape) < 0.3, np.nan, noisy)
-    contest = _against_neighbours(X, gappy, slice(None))
+    incomplete = np.where(rng.random(X.shape) < 0.3, np.nan, noisy)
+    contest = _against_neighbours(X, incomplete, slice(None))
     remark = contest.remark
     contest.remark = lambda filled: (
-        f"{remark(filled)}; NMF {GreedyNMF().fit(gappy).n_components_}"
+        f"{remark(filled)}; NMF {GreedyNMF().fit(incomplete).n_components_}"
     )
     return contest
 
@@ -133,7 +137,7 @@ def amino(data: Data, seed: int) -> Contest:
 
 
 WORKLOADS: dict[str, Workload] = {
-    # These penalties give the peer about as many loadings as the caps do.
+    # These penalties give the peer about as many loadings as ours has.
     "sparse-pca/cbcl": partial(sparse_pca, "cbcl", 200, 6.0),
     "sparse-pca/leukemia": partial(sparse_pca, "leukemia_mll", 300, 3.0),
     "jester/auto": partial(jester, False),

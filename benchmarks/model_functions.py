@@ -13,7 +13,7 @@ from skpursuit.optimize import Box, Result, minimize_model
 from .harness import Contest, Data, Workload
 
 N_TERMS, N_POINTS, MU, MAX_AMPLITUDE, MAX_RATE = 100, 1000, 80.0, 20.0, 5.0
-# The rival's step size: the best power of ten for it on seeds 0 to 2.
+# The proximal method's step size: the best power of ten for it on seeds 0 to 2.
 TAU = 0.1
 # So the race is run on other problems, and on several: one can favour either side.
 FIRST_RACE_SEED, N_RACES = 100, 5
@@ -109,13 +109,13 @@ class PrimalDualModel:
 
         for _ in range(100):
             for _ in range(10):
-                slope = self.dual @ matrix + problem.penalty
-                step = (slope + curvature * (y - x)) / (columns + curvature)
+                gradient = self.dual @ matrix + problem.penalty
+                step = (gradient + curvature * (y - x)) / (columns + curvature)
                 before, y = y, (y - step).clip(box.lower, box.upper)
                 self.dual += (matrix @ (2 * y - before) + offset) / rows
                 self.dual = self.dual.clip(-1, 1)
-            slope = self.dual @ matrix + problem.penalty
-            best = (x - slope / (curvature or 1e-100)).clip(box.lower, box.upper)
+            gradient = self.dual @ matrix + problem.penalty
+            best = (x - gradient / (curvature or 1e-100)).clip(box.lower, box.upper)
             primal = np.abs(matrix @ y + offset).sum() + rest(y)
             gap = primal - self.dual @ (matrix @ best + offset) - rest(best)
             if gap <= max(tolerance, value - primal):

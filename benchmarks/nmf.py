@@ -48,10 +48,10 @@ def text(rng: np.random.Generator) -> Any:
     mixtures = rng.dirichlet(np.linspace(0.02, 0.1, n_topics), n_documents)
     lengths = 3 + rng.poisson(24 * rng.lognormal(sigma=0.7, size=n_documents))
     rows, words = [], []
-    for shares in rng.multinomial(lengths, mixtures).T:
+    for topic_counts in rng.multinomial(lengths, mixtures).T:
         chances = common * (0.3 + rng.gamma(0.05, 14, n_words))
-        rows.append(np.repeat(np.arange(n_documents), shares))
-        words.append(rng.choice(n_words, shares.sum(), p=chances / chances.sum()))
+        rows.append(np.repeat(np.arange(n_documents), topic_counts))
+        words.append(rng.choice(n_words, topic_counts.sum(), p=chances / chances.sum()))
     positions = np.concatenate(rows, dtype="i"), np.concatenate(words, dtype="i")
     X = sp.csr_array((np.ones(lengths.sum()), positions), (n_documents, n_words))
     return TfidfTransformer().fit_transform(X)
@@ -140,13 +140,13 @@ def against_rcppml(table: str, rank: int, data: Data, seed: int) -> Contest:
 
 
 def gaps(data: Data, seed: int) -> Contest:
-    """The cost of gaps. Both errors are on all entries, the missing ones included."""
+    """The cost of missing values. Both errors are on all entries, even those."""
     X = _load("digits", data, seed)
-    gappy = np.where(np.random.default_rng(seed).random(X.shape) < 0.2, np.nan, X)
-    alpha = GreedyNMF(16).fit(gappy).alpha_
+    incomplete = np.where(np.random.default_rng(seed).random(X.shape) < 0.2, np.nan, X)
+    alpha = GreedyNMF(16).fit(incomplete).alpha_
     return Contest(
         peer_name="ours without gaps",
-        ours=lambda: factor(GreedyNMF(16, alpha=alpha), gappy),
+        ours=lambda: factor(GreedyNMF(16, alpha=alpha), incomplete),
         peer=lambda: factor(GreedyNMF(16), X),
         objective=partial(relative_error, X),
         inputs=X,

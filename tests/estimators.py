@@ -54,5 +54,5 @@ def result(estimator, X, y):
     return output(clone(estimator).fit(X, y), X)
 
 
-def assert_close(found, expected, share):
-    np.testing.assert_allclose(found, expected, 0, share * np.abs(expected).max())
+def assert_close(found, expected, rtol):
+    np.testing.assert_allclose(found, expected, 0, rtol * np.abs(expected).max())

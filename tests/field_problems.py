@@ -192,14 +192,14 @@ def deconvolution(seed, brightness=5):
     blur = np.exp(-2 * (np.linspace(-5, 5, 200)[:, None] - np.linspace(-5, 5, 41)) ** 2)
     counts = rng.poisson(blur @ rng.exponential(brightness, 41))
 
-    def divergence(shares):
+    def kl_divergence(weights):
         # At the minimum the means sum to the counts, so it lies on a simplex.
-        means = columns @ shares
+        means = columns @ weights
         return kl_div(counts, means).sum(), (1 - counts / means) @ columns
 
     columns = blur / blur.sum(axis=0) * counts.sum()
     objective = opt.Composed(opt.KullbackLeibler(counts), blur)
-    return Case(objective, opt.Simplex(41), on_simplex(divergence, 41), "cone")
+    return Case(objective, opt.Simplex(41), on_simplex(kl_divergence, 41), "cone")
 
 
 def poisson_regression(seed, radius=30):

@@ -41,10 +41,10 @@ def scipy_nnls(A, b):
     return scipy.optimize.nnls(A, b, maxiter=100 * A.shape[1])
 
 
-def naive_cone_pursuit(X, y, cap):
+def naive_cone_pursuit(X, y, max_atoms):
     """Algorithm 4 of the cone paper, line by line, on SciPy's solver."""
     coef = np.zeros(X.shape[1])
-    while np.count_nonzero(coef) < cap:
+    while np.count_nonzero(coef) < max_atoms:
         scores = X.T @ (y - X @ coef) / np.linalg.norm(X, axis=0)
         if scores.max() <= 1e-12 * np.linalg.norm(y):
             break
@@ -67,7 +67,7 @@ def peak_memory(call):
 
 
 def low_rank(shape, rank, seed=0, noise=0.0, missing=0.0):
-    """Sparse non-negative factors, their product, and a noisy copy with gaps."""
+    """Sparse non-negative factors, their product, and a noisy copy with NaN."""
     rng = np.random.default_rng(seed)
     W, H = (
         rng.exponential(size=size) * (rng.random(size) < 0.5)

@@ -148,12 +148,12 @@ def test_sparse_forms_give_the_same_result_or_are_refused(estimator):
             estimator.fit(sp.csr_array(X), y)
     elif isinstance(estimator, MatrixPursuitImputer):
         # What is not stored is missing, and a stored zero is observed.
-        gappy = result(estimator, np.where(X == 0, np.nan, X), y)
+        incomplete = result(estimator, np.where(X == 0, np.nan, X), y)
         for name, convert in SPARSE.items():
             full = name.startswith(("untidy", "repeated", "bsr"))
             if not name.startswith("bsr"):
                 assert_close(
-                    result(estimator, convert(X), y), X if full else gappy, 1e-9
+                    result(estimator, convert(X), y), X if full else incomplete, 1e-9
                 )
     else:
         assert_same_from(SPARSE, estimator)
@@ -205,19 +205,19 @@ def test_targets_and_weights_take_the_same_forms(estimator):
     ]:
         estimator.fit(X, convert(y), sample_weight=convert(weights))
         assert_close(output(estimator, X), expected, 1e-9)
-    gap = np.arange(len(y)) == 3
-    for gappy in [
-        np.ma.array(y, mask=gap),
-        pd.Series(y).astype("Int64").mask(gap),
-        pl.Series(np.where(gap, None, y).tolist()),
-        pa.chunked_array([pa.array(y, mask=gap)]),
+    is_missing = np.arange(len(y)) == 3
+    for incomplete in [
+        np.ma.array(y, mask=is_missing),
+        pd.Series(y).astype("Int64").mask(is_missing),
+        pl.Series(np.where(is_missing, None, y).tolist()),
+        pa.chunked_array([pa.array(y, mask=is_missing)]),
     ]:
         with pytest.raises(ValueError, match="y contains NaN"):
-            estimator.fit(X, gappy)
+            estimator.fit(X, incomplete)
         with pytest.raises(ValueError, match="NaN"):
-            estimator.score(X, gappy)
+            estimator.score(X, incomplete)
         with pytest.raises(ValueError, match="sample_weight contains NaN"):
-            estimator.fit(X, y, sample_weight=gappy)
+            estimator.fit(X, y, sample_weight=incomplete)
 
 
 @pytest.mark.filterwarnings("ignore:X has feature names")

@@ -92,7 +92,7 @@ def test_a_kernel_stops_part_way_when_its_checkpoint_raises(kernel, rng, monkeyp
     assert not weights[-1].any()
 
 
-def test_ctrl_c_dismisses_a_thread_in_the_middle_of_its_task():
+def test_ctrl_c_cancels_a_thread_in_the_middle_of_its_task():
     started, ends = threading.Event(), []
 
     def work(_):
@@ -105,12 +105,12 @@ def test_ctrl_c_dismisses_a_thread_in_the_middle_of_its_task():
                 threading.Event().wait(0.001)
                 _utils.checkpoint()
         except CancelledError:
-            ends.append("dismissed")
+            ends.append("cancelled")
 
     caller, before = threading.current_thread(), threading.active_count()
     with pytest.raises(KeyboardInterrupt), _utils.threads(2):
         _utils.parallel_map(work, [0, 1])
-    assert ends == ["dismissed"]
+    assert ends == ["cancelled"]
     assert threading.active_count() <= before
 
 

@@ -86,11 +86,11 @@ def test_threads_and_memory_order_change_only_rounding(estimator, rng):
 
 def assert_feasible(model, X):
     if hasattr(model, "support_"):
-        cap = getattr(model, "n_nonzero_coefs", None)
+        limit = getattr(model, "n_nonzero_coefs", None)
         assert_array_equal(
             model.support_, np.flatnonzero(np.atleast_2d(model.coef_).any(0))
         )
-        assert not isinstance(cap, int) or len(model.support_) <= cap
+        assert not isinstance(limit, int) or len(model.support_) <= limit
     match model:
         case sk.NonNegativeMatchingPursuitRegressor():
             assert not np.signbit(model.coef_).any()

@@ -30,10 +30,10 @@ FAMILIES = {
     "NMF": ["nmf", "stream", "counts"],
     "NMF against RcppML": ["nmf-rcppml"],
     "Sparse PCA and tensors": ["sparse-pca", "tensor"],
-    "Filling gaps": ["jester", "impute", "tables"],
+    "Imputation": ["jester", "impute", "tables"],
     "Frank-Wolfe": ["fw"],
     "Curves and robust fits": ["nist", "exponentials", "prox-linear", "outliers"],
-    "NMF with gaps or no rank": ["rank", "gaps", "nmf-gaps"],
+    "NMF with NaN or no rank": ["rank", "gaps", "nmf-gaps"],
     OTHER: [],
 }
 WIN, LOSS = "#0072b2", "#d55e00"
@@ -164,7 +164,7 @@ def _defaults_summary(rows: list[Row], score: str) -> str:
     lines = []
     for name, trials in _grouped(rows, lambda row: row["estimator"]).items():
         gains = [float(row["our score"]) - float(row["peer score"]) for row in trials]
-        shares = [
+        relative_sizes = [
             max(float(row["our features"]), 1) / max(float(row["peer features"]), 1)
             for row in trials
         ]
@@ -173,7 +173,7 @@ def _defaults_summary(rows: list[Row], score: str) -> str:
                 name,
                 f"{statistics.mean(gains):+.3f}",
                 f"{min(gains):+.3f} to {max(gains):+.3f}",
-                f"{statistics.geometric_mean(shares):.0%}",
+                f"{statistics.geometric_mean(relative_sizes):.0%}",
                 _span(trials),
             ]
         )

@@ -2,8 +2,9 @@
 From a raw table to a sparse model
 ==================================
 
-A table of flats has numbers, categories and gaps. Which columns set the rent? This
-example prepares the table, fits and checks a model, adds what we know, and saves it.
+A table of flats has numbers, categories and missing values. Which columns set the rent?
+This example prepares the table, fits and checks a model, adds what we know, and saves
+it.
 """
 
 # %%
@@ -53,12 +54,9 @@ for column in "age", "distance", "heating":
 X_train, X_test, y_train, y_test = train_test_split(flats, rent, random_state=0)
 X_train.head()
 
-# %%
-# A first model
-# -------------
-# The regressor takes numbers without gaps, so a ``ColumnTransformer`` fills and encodes
-# the columns. It needs no scaler, and chooses its own size. ``set_output`` carries the
-# names of the columns through to it.
+# %% A first model ------------- The regressor takes numbers without missing values, so
+# a ``ColumnTransformer`` fills and encodes the columns. It needs no scaler, and chooses
+# its own size. ``set_output`` carries the names of the columns through to it.
 numbers = make_column_selector(dtype_include="number")
 categories = make_column_selector(dtype_exclude="number")
 encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
@@ -122,19 +120,16 @@ describe(pipeline.fit(X_train, y_train))
 # A grid search
 # -------------
 # The size and the penalty need no grid. Use one for other choices, such as how to fill
-# the gaps. Only then look at the test rows.
+# the missing values. Only then look at the test rows.
 search = GridSearchCV(pipeline, {"prepare__fill__strategy": ["mean", "median"]}, cv=3)
 search.fit(X_train, y_train)
 print(search.best_params_)
 print(f"R2: {search.best_score_:.3f} cross-validated")
 print(f"R2: {search.score(X_test, y_test):.3f} on the test rows")
 
-# %%
-# Saving it
-# ---------
-# The saved pipeline takes raw rows, with gaps and new levels. A pickle holds only the
-# name of ``source_column``, so that cannot be a lambda; in a project, put it in a
-# module that the loading program can import.
+# %% Saving it --------- The saved pipeline takes raw rows, with missing values and new
+# levels. A pickle holds only the name of ``source_column``, so that cannot be a lambda;
+# in a project, put it in a module that the loading program can import.
 with tempfile.TemporaryDirectory() as folder:
     joblib.dump(search.best_estimator_, Path(folder, "rent.joblib"))
     loaded = joblib.load(Path(folder, "rent.joblib"))

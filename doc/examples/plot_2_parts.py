@@ -79,7 +79,7 @@ codes = pd.DataFrame(model.transform(new), new.index, parts.index)
 (codes * parts.sum(axis=1)).head().round(1)
 
 # %%
-# A row may have gaps. Hide the pasta, and the other goods predict it.
+# A row may have missing values. Hide the pasta, and the other goods predict it.
 rebuilt = model.inverse_transform(model.transform(new.assign(pasta=np.nan)))
 pasta = pd.DataFrame(rebuilt, new.index, new.columns)["pasta"]
 print(f"Correlation with the hidden counts: {pasta.corr(new['pasta']):.2f}")

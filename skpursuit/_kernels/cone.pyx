@@ -13,7 +13,8 @@ from .active_set cimport GramActiveSet, OrthogonalActiveSet
 from .simd cimport primitives, skp_int, skp_primitives
 
 cdef enum:
-    # From this many rows for each column, and this many entries, a Gram matrix pays.
+    # From this many rows for each column, and this many entries, a Gram matrix is
+    # faster.
     TALL = 3
     LEAST_FOR_GRAM = 2000
     # The entries of a block that stays in a core's cache, and of the largest copy.
@@ -171,7 +172,7 @@ cdef class _ConeProblem:
         return is_clear
 
     cdef bint _solve_on_gram(self) except -1:
-        """Solve, and refine once if need be; say whether the result is beyond doubt."""
+        """Solve, and refine once if need be; say whether the result is accurate."""
         cdef skp_int _, k = self.k
         cdef double error
         cdef bint is_done = False
@@ -213,7 +214,7 @@ cdef class _ConeProblem:
             pursuit._start(self._column(k + 1), self.weights, self.rss, 0)
             n_iter = pursuit._run(limit)
             memcpy(self.weights, pursuit.weights, k * sizeof(double))
-            # The block holds the columns as they were given no longer.
+            # The block's columns have been scaled, so they must be read again.
             self.first = -1
             self._measure(False)
         pursuit._raise_interrupt()

@@ -1,6 +1,6 @@
 from numpy import ndarray
 
-def count_merits(pulls: ndarray, curvatures: ndarray) -> ndarray: ...
+def count_merits(mean_ratios: ndarray, curvatures: ndarray) -> ndarray: ...
 
 class CountPursuit:
     def __init__(

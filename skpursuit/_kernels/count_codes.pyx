@@ -3,12 +3,14 @@
 """Fully corrective pursuit of the Kullback-Leibler divergence, for many signals.
 
 The atoms and the counts c are scaled to sum to 1, and the loss of weights x >= 0 is
-``sum(x) - c @ log(x @ atoms + floor * c)``. An atom's *pull* is its inner product with
-the counts over the model: 1 at the optimum if it is in use, and otherwise at most 1.
+``sum(x) - c @ log(x @ atoms + floor * c)``. An atom's *mean ratio* is its inner product
+with counts / model, which is 1 minus the gradient. The KKT conditions are that it
+equals 1 for an atom in use, and is at most 1 for the others.
 The correction is Newton's method, each step of which is a least-squares pursuit.
 
-The best first atom is a broad one, which later ones make useless. So a pursuit that
-has reached its cap goes on trading its lightest atom for a new one, while that gains.
+The best first atom is a broad one, which later ones make useless. So a pursuit that has
+reached `max_atoms` goes on swapping the atom of least weight for a new one, while that
+lowers the loss.
 """
 
 import numpy as np
@@ -21,51 +23,52 @@ from .active_set cimport GramActiveSet
 from .simd cimport SKP_LINE_DOUBLES, primitives, round_up, skp_int, skp_primitives
 
 cdef enum:
-    # Without a cap, at least so many atoms may enter in an iteration.
+    # With no limit on the atoms, at least so many atoms may enter in an iteration.
     LEAST_BATCH = 6
     MAX_NEWTON_STEPS = 100
     # Up to so many begin all at once, with so many multiplicative updates.
     FEW_ATOMS = 24
     FIRST_UPDATES = 4
 
-# Pulls within this of 1 are optimal, and a step that promises this little is rounding.
+# Mean ratios within TOL of 1 are optimal. A predicted decrease below NEGLIGIBLE is
+# rounding error.
 cdef double TOL = 1e-12
 cdef double NEGLIGIBLE = 1e-26
-# Under a cap, an atom takes a place only if its pull is this much above 1.
+# With a limit on the atoms, one enters only if its mean ratio is this much above 1.
 cdef double LEAST_EXCESS = 1e-9
-# Newton's method only doubles a model that is far too small. Beyond this pull, an atom
-# first takes a step of its own.
-cdef double STRONG_PULL = 2
-# A step takes at most this share off any entry of the model.
-cdef double TO_EDGE = 0.9
-# A step that changes no entry of the model by more than this share always descends.
+# Newton's method only doubles a model that is far too small. Beyond this mean ratio, an
+# atom first takes a coordinate step.
+cdef double LARGE_RATIO = 2
+# A step takes at most this fraction off any entry of the model.
+cdef double FRACTION_TO_BOUNDARY = 0.9
+# A step that changes no entry of the model by more than this fraction always descends.
 cdef double SAFE_CHANGE = 0.25
 cdef double ARMIJO = 1e-4
 # This ridge on a step lets an atom enter in place of others on which it depends.
 cdef double EXCHANGE_RIDGE = 1e-10
 
 
-cdef double _merit(double pull, double curvature) noexcept nogil:
-    if not (pull > 1 and curvature > 0):
+cdef double _estimated_gain(double ratio, double curvature) noexcept nogil:
+    if not (ratio > 1 and curvature > 0):
         return 0
-    cdef double share = min(pull * pull / curvature, 1)
-    cdef double gain = share * log(pull)
-    if share < 1:
-        gain += (1 - share) * (log1p(-share) - log1p(-share / pull))
+    cdef double fraction = min(ratio * ratio / curvature, 1)
+    cdef double gain = fraction * log(ratio)
+    if fraction < 1:
+        gain += (1 - fraction) * (log1p(-fraction) - log1p(-fraction / ratio))
     return max(gain, 0)
 
 
-def count_merits(const double[::1] pulls, const double[::1] curvatures):
+def count_merits(const double[::1] mean_ratios, const double[::1] curvatures):
     """Estimate what mixing each atom into a model would gain.
 
-    That is exact for an atom that is a multiple of the model on some share of the
-    counts, and zero on the others. Its pull and curvature tell both numbers.
+    That is exact for an atom that is a multiple of the model on some fraction of the
+    counts, and zero on the others. Its mean ratio and curvature determine both numbers.
     """
     cdef skp_int j
-    result = np.empty(pulls.shape[0])
+    result = np.empty(mean_ratios.shape[0])
     cdef double[::1] out = result
-    for j in range(pulls.shape[0]):
-        out[j] = _merit(pulls[j], curvatures[j])
+    for j in range(mean_ratios.shape[0]):
+        out[j] = _estimated_gain(mean_ratios[j], curvatures[j])
     return result
 
 
@@ -103,7 +106,8 @@ cdef class CountPursuit:
     atoms : ndarray with one row for each atom
         Each is non-negative, and sums to 1 or 0.
     n_forced : 0 or 1
-        Whether the first atom is always there. Then it does not count toward the cap.
+        Whether the first atom is always there. Then it does not count toward
+        `max_atoms`.
     max_atoms : int
     floor : float
     """
@@ -117,13 +121,13 @@ cdef class CountPursuit:
     cdef skp_int n, padded
     cdef skp_int[::1] places
     cdef double[:, ::1] atoms, gram
-    cdef double[::1] counts, model, ratios, bends, move, work
+    cdef double[::1] counts, model, ratios, hessian, move, work
     # One entry for each atom. The mask is -inf for the members.
-    cdef double[::1] x, kept, pulls, mask
+    cdef double[::1] x, kept, mean_ratios, mask
     # The working set, and one entry for each of its members.
     cdef skp_int size
     cdef skp_int[::1] members
-    cdef double[::1] scale, slopes, change
+    cdef double[::1] scale, descents, change
 
     def __init__(self, atoms, n_forced, max_atoms, floor):
         self.simd, self.dictionary, self.floor = primitives(), atoms, floor
@@ -137,9 +141,9 @@ cdef class CountPursuit:
             self.gram, size, size + 1, False, False, EXCHANGE_RIDGE
         )
         self.counts, self.model, self.ratios = np.empty((3, self.stride))
-        self.bends, self.move, self.work = np.empty((3, self.stride))
-        self.x, self.kept, self.pulls, self.mask = np.empty((4, self.n_atoms))
-        self.scale, self.slopes, self.change = np.empty((3, size))
+        self.hessian, self.move, self.work = np.empty((3, self.stride))
+        self.x, self.kept, self.mean_ratios, self.mask = np.empty((4, self.n_atoms))
+        self.scale, self.descents, self.change = np.empty((3, size))
         self.places = np.empty(self.stride, np.intp)
         self.members = np.empty(size, np.intp)
 
@@ -190,15 +194,15 @@ cdef class CountPursuit:
         memcpy(&self.work[0], &self.ratios[0], self.n * sizeof(double))
         return mass - (self.n > 0) + self._mean_logarithm(False)
 
-    cdef inline double _pull(self, skp_int j) noexcept nogil:
+    cdef inline double _mean_ratio(self, skp_int j) noexcept nogil:
         return self.simd.dot(&self.atoms[j, 0], &self.ratios[0], self.n)
 
-    cdef void _set_bends(self) noexcept nogil:
-        """Find the loss's second derivative in each entry of the model."""
-        _divide(&self.bends[0], &self.ratios[0], &self.model[0], self.n)
+    cdef void _set_hessian(self) noexcept nogil:
+        """Find the Hessian of the loss in the model's entries, which is diagonal."""
+        _divide(&self.hessian[0], &self.ratios[0], &self.model[0], self.n)
 
     cdef double _curvature(self, skp_int j) noexcept nogil:
-        _multiply(&self.work[0], &self.atoms[j, 0], &self.bends[0], self.n)
+        _multiply(&self.work[0], &self.atoms[j, 0], &self.hessian[0], self.n)
         return self.simd.dot(&self.work[0], &self.atoms[j, 0], self.n)
 
     cdef void _admit(self, skp_int j) noexcept nogil:
@@ -222,7 +226,7 @@ cdef class CountPursuit:
             for i in range(self.n):
                 self.work[i] = self.atoms[j, i] + self.floor * self.counts[i]
             fit = self._mean_logarithm(False)
-            if fit > most and self.pulls[j] > 1:
+            if fit > most and self.mean_ratios[j] > 1:
                 best, most = j, fit
         if best >= 0:
             self._admit(best)
@@ -233,24 +237,24 @@ cdef class CountPursuit:
         cdef skp_int j, a, _
         self.size = 0
         for j in range(self.n_atoms):
-            if self.pulls[j] > 0:
+            if self.mean_ratios[j] > 0:
                 self._admit(j)
                 self.x[j] = 1.0 / self.n_atoms
         self._set_model()
         for _ in range(FIRST_UPDATES):
             for a in range(self.size):
-                self.x[self.members[a]] *= self._pull(self.members[a])
+                self.x[self.members[a]] *= self._mean_ratio(self.members[a])
             self._set_model()
 
     cdef bint _admit_best(self) noexcept nogil:
         cdef skp_int j, best = -1
-        cdef double merit, most = -1
-        self._set_bends()
+        cdef double gain, most = -1
+        self._set_hessian()
         for j in range(self.n_atoms):
-            if self.pulls[j] + self.mask[j] > 1 + LEAST_EXCESS:
-                merit = _merit(self.pulls[j], self._curvature(j))
-                if merit > most:
-                    best, most = j, merit
+            if self.mean_ratios[j] + self.mask[j] > 1 + LEAST_EXCESS:
+                gain = _estimated_gain(self.mean_ratios[j], self._curvature(j))
+                if gain > most:
+                    best, most = j, gain
         if best >= 0:
             self._admit(best)
         return best >= 0
@@ -258,64 +262,67 @@ cdef class CountPursuit:
     cdef bint _admit_batch(self) noexcept nogil:
         cdef skp_int j, size = self.size
         while self.size < min(size + max(LEAST_BATCH, size // 2), self.capacity):
-            j = self.simd.argmax(&self.pulls[0], &self.mask[0], self.n_atoms, 1)
-            if not self.pulls[j] + self.mask[j] > 1 + TOL:
+            j = self.simd.argmax(&self.mean_ratios[0], &self.mask[0], self.n_atoms, 1)
+            if not self.mean_ratios[j] + self.mask[j] > 1 + TOL:
                 break
             self._admit(j)
         return self.size > size
 
-    cdef void _raise_strong_members(self) noexcept nogil:
+    cdef void _step_large_ratios(self) noexcept nogil:
         cdef skp_int a, j
-        cdef double pull
+        cdef double ratio
         for a in range(self.size):
             j = self.members[a]
-            pull = self._pull(j)
-            if pull > STRONG_PULL:
+            ratio = self._mean_ratio(j)
+            if ratio > LARGE_RATIO:
                 # This minimizes a bound that agrees with the loss to second order.
-                self._set_bends()
-                self.x[j] += (pull - 1) * pull / self._curvature(j)
+                self._set_hessian()
+                self.x[j] += (ratio - 1) * ratio / self._curvature(j)
                 self._set_model()
 
     cdef double _newton_direction(self) noexcept nogil:
         """Set `change` to the quadratic model's best; return the rate of descent."""
         cdef skp_int a, b, n = self.n, size = self.size
-        cdef double* bent = &self.work[0]
+        cdef double* weighted = &self.work[0]
         cdef double descent = 0
-        self._set_bends()
+        self._set_hessian()
         for a in range(size):
-            _multiply(bent, &self.atoms[self.members[a], 0], &self.bends[0], n)
+            _multiply(weighted, &self.atoms[self.members[a], 0], &self.hessian[0], n)
             self.simd.dot_rows(
-                &self.gram[a, 0], bent, n, &self.atoms[0, 0], self.stride,
+                &self.gram[a, 0], weighted, n, &self.atoms[0, 0], self.stride,
                 &self.members[0], a + 1,
             )
             self.scale[a] = 1 / sqrt(max(self.gram[a, a], 1e-300))
             for b in range(a + 1):
                 self.gram[a, b] *= self.scale[a] * self.scale[b]
                 self.gram[b, a] = self.gram[a, b]
-            self.slopes[a] = (self._pull(self.members[a]) - 1) * self.scale[a]
+            self.descents[a] = (self._mean_ratio(self.members[a]) - 1) * self.scale[a]
             self.change[a] = self.x[self.members[a]] / self.scale[a]
         self.quadratic.n_atoms = size
-        self.quadratic._start(&self.slopes[0], &self.change[0], INFINITY, 0)
+        self.quadratic._start(&self.descents[0], &self.change[0], INFINITY, 0)
         self.quadratic._run(30 * size + 100)
         for a in range(size):
-            descent += self.slopes[a] * (self.quadratic.weights[a] - self.change[a])
+            descent += self.descents[a] * (self.quadratic.weights[a] - self.change[a])
             self.change[a] = self.quadratic.weights[a] * self.scale[a]
             self.change[a] -= self.x[self.members[a]]
         return descent
 
     cdef double _step_length(self, double descent) noexcept nogil:
         cdef skp_int i
-        cdef double step, fall = 0, reach = 0, mass = 0
+        cdef double step, max_decrease = 0, max_change = 0, mass = 0
         memset(&self.move[0], 0, self.n * sizeof(double))
         self._subtract_members(&self.move[0], &self.change[0])
-        # This is the share that each entry of the model would lose.
+        # This is the fraction that each entry of the model would lose.
         _divide(&self.move[0], &self.move[0], &self.model[0], self.n)
         for i in range(self.n):
-            fall, reach = max(fall, self.move[i]), max(reach, fabs(self.move[i]))
+            max_decrease = max(max_decrease, self.move[i])
+            max_change = max(max_change, fabs(self.move[i]))
         for i in range(self.size):
             mass += self.change[i]
-        step = TO_EDGE / fall if fall > TO_EDGE else 1
-        while step * reach > SAFE_CHANGE:
+        step = 1
+        if max_decrease > FRACTION_TO_BOUNDARY:
+            step = FRACTION_TO_BOUNDARY / max_decrease
+        while step * max_change > SAFE_CHANGE:
             _scale(&self.work[0], &self.move[0], -step, self.n)
             if self._mean_logarithm(True) - step * mass >= ARMIJO * step * descent:
                 break
@@ -325,7 +332,7 @@ cdef class CountPursuit:
     cdef bint _newton_step(self) noexcept nogil:
         """Improve the members' weights; say whether more than rounding was to gain."""
         cdef skp_int a, j
-        self._raise_strong_members()
+        self._step_large_ratios()
         cdef double descent = self._newton_direction()
         cdef double step = self._step_length(descent)
         for a in range(self.size):
@@ -335,11 +342,11 @@ cdef class CountPursuit:
         return descent > NEGLIGIBLE
 
     cdef double _violation(self) noexcept nogil:
-        """That of the optimality conditions, among the members."""
+        """The largest KKT violation in the working set."""
         cdef skp_int a
         cdef double excess, most = 0
         for a in range(self.size):
-            excess = self._pull(self.members[a]) - 1
+            excess = self._mean_ratio(self.members[a]) - 1
             most = max(most, fabs(excess) if self.x[self.members[a]] > 0 else excess)
         return most
 
@@ -349,17 +356,17 @@ cdef class CountPursuit:
             if not self._newton_step() or self._violation() <= TOL:
                 break
 
-    cdef void _set_pulls(self) noexcept nogil:
+    cdef void _set_mean_ratios(self) noexcept nogil:
         self.simd.dot_rows(
-            &self.pulls[0], &self.ratios[0], self.n, &self.atoms[0, 0], self.stride,
-            NULL, self.n_atoms,
+            &self.mean_ratios[0], &self.ratios[0], self.n, &self.atoms[0, 0],
+            self.stride, NULL, self.n_atoms,
         )
 
     cdef inline bint _is_full(self) noexcept nogil:
         return self.size - self.n_forced >= self.max_atoms
 
-    cdef bint _trade(self) noexcept nogil:
-        """Take in one atom too many, and drop the lightest; say whether that gains."""
+    cdef bint _swap(self) noexcept nogil:
+        """Add an atom, drop the one of least weight, and say whether the loss fell."""
         cdef skp_int j, lightest = -1
         cdef double before = self._loss()
         if self.size == self.capacity or not self._admit_best():
@@ -389,11 +396,11 @@ cdef class CountPursuit:
     cdef bint _iterate(self, bint is_first) noexcept nogil:
         """Add atoms and correct; return False if there was nothing to do."""
         cdef bint moved = True
-        cdef bint is_capped = self.max_atoms < self.n_atoms - self.n_forced
-        self._set_pulls()
-        if is_capped and self._is_full():
-            return self._trade()
-        if is_first and not is_capped and self.n_atoms <= FEW_ATOMS:
+        cdef bint is_limited = self.max_atoms < self.n_atoms - self.n_forced
+        self._set_mean_ratios()
+        if is_limited and self._is_full():
+            return self._swap()
+        if is_first and not is_limited and self.n_atoms <= FEW_ATOMS:
             self._admit_all()
             if self.size:
                 self._newton_step()
@@ -401,7 +408,7 @@ cdef class CountPursuit:
             if not self._admit_first():
                 return False
             self._correct()
-        elif is_capped:
+        elif is_limited:
             if self.size == self.capacity or not self._admit_best():
                 return False
             self._correct()
@@ -424,7 +431,7 @@ cdef class CountPursuit:
 
         `gains` has an entry for each iteration allowed. What that takes off a loss is
         added to it, times the row's total. Returns each row's loss, its largest
-        violation of the optimality conditions, and its number of iterations.
+        violation of the KKT conditions, and its number of iterations.
         """
         cdef skp_int row, j, n_iter
         cdef double loss, before, violation
@@ -448,11 +455,11 @@ cdef class CountPursuit:
                 if self.quadratic.interrupted:
                     break
                 violation = self._violation()
-                self._set_pulls()
+                self._set_mean_ratios()
                 for j in range(self.n_atoms):
                     weights[row, j] = self.x[j]
                     if not self._is_full():
-                        violation = max(violation, self.pulls[j] - 1)
+                        violation = max(violation, self.mean_ratios[j] - 1)
                 out[0, row], out[1, row], out[2, row] = max(loss, 0), violation, n_iter
         self.quadratic._raise_interrupt()
         return result

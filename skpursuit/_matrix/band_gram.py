@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .._utils import checkpoint
 
-# A band is worth using if it is no wider than this share of the matrix, and if it has
-# no more elements than this.
-_MAX_WIDTH_SHARE, _MAX_ELEMENTS = 0.2, 2**27
+# Banded storage is used if the band is no wider than this fraction of the matrix, and
+# has no more elements than this.
+_MAX_RELATIVE_WIDTH, _MAX_ELEMENTS = 0.2, 2**27
 # This ridge keeps the factor finite where columns depend on one another.
 _DAMPING = 1e-13
 
@@ -35,7 +35,7 @@ class BandGram:
         places, width = _band_order(sparse)
         size = len(places)
         self.is_narrow = (
-            width <= _MAX_WIDTH_SHARE * size and width * size <= _MAX_ELEMENTS
+            width <= _MAX_RELATIVE_WIDTH * size and width * size <= _MAX_ELEMENTS
         )
         self._order = np.argsort(places)
 
@@ -51,7 +51,7 @@ class BandGram:
         return self._band(np.ones(len(self.shift), bool))
 
     def _band(self, is_used: np.ndarray) -> np.ndarray:
-        """Return some rows and columns of the ordered matrix, as LAPACK has a band."""
+        """Return some rows and columns of the ordered matrix, in band storage."""
         rows = self._ordered[np.flatnonzero(is_used)]
         row = np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
         offset = np.where(is_used, is_used.cumsum() - 1, -1)[rows.indices] - row
@@ -64,7 +64,7 @@ class BandGram:
     def inverse(
         self, is_used: np.ndarray, diagonal: np.ndarray | None = None
     ) -> Callable[[np.ndarray], np.ndarray]:
-        """Return what solves on some rows and columns, with zeros for the others.
+        """Return a function that solves on a principal submatrix, with zeros elsewhere.
 
         A `diagonal` is added. Raises LinAlgError if rounding leaves no factor.
         """
@@ -85,7 +85,7 @@ class BandGram:
         def solve(right: np.ndarray) -> np.ndarray:
             found = cho_solve_banded(factor, right[columns], check_finite=False)
             result = np.zeros(len(right))
-            # The formula of Sherman and Morrison.
+            # The Sherman-Morrison formula.
             result[columns] = found + along * (shift @ found)
             return result
 

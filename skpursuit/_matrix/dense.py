@@ -66,7 +66,7 @@ class DenseMatrix(Matrix):
         if X.dtype != factor.dtype:
             size = min(size, max(2 * BLOCK_SIZE // n_columns, 8))
         elif X.strides[1] != X.itemsize and n_rows < min(size, n_columns):
-            # A few long rows that are stored by column: share out the inner sum.
+            # A few long rows that are stored by column: parallelize the inner sum.
             product, *terms = parallel_map(
                 lambda inner: _product(X[:, inner], factor[inner]),
                 split(n_columns, n_rows * cost),
@@ -115,9 +115,9 @@ class DenseMatrix(Matrix):
         # A block must be deep enough to pay for its pass over the total.
         depth = max(BLOCK_SIZE // width, min(2 * n_vectors, 256), 16)
 
-        def accumulate(share: slice) -> np.ndarray:
+        def accumulate(part: slice) -> np.ndarray:
             total = np.zeros((n_vectors, width))
-            for rows in chunks(share.stop, depth, share.start):
+            for rows in chunks(part.stop, depth, part.start):
                 add(total, rows, self.take(selection, rows))
             return total
 

@@ -13,7 +13,7 @@ from .interface import BLOCK_SIZE, Matrix, Result, Selection
 
 # A stored entry takes about as long as this many dense multiply-adds.
 _ENTRY_COST = 4
-# A column whose offset is this many spreads has next to no zeros.
+# A column whose offset is this many times its spread has almost no zeros.
 _LARGE_OFFSET = 30
 # With one entry in this many stored, or more, BLAS beats a sparse product.
 _MAX_SPARSITY_FOR_BLAS = 12

@@ -8,11 +8,11 @@ from .quadratic import (
     definite_factor,
     feasible_step,
     is_semidefinite,
+    kkt_violation,
     made_semidefinite,
     minimize_quadratic,
     solve_definite,
     stepped,
-    weight_gap,
 )
 from .quantile import weighted_quantile
 
@@ -26,12 +26,12 @@ __all__ = [
     "feasible_step",
     "is_semidefinite",
     "keep_largest",
+    "kkt_violation",
     "made_semidefinite",
     "minimize_quadratic",
     "solve_definite",
     "squared_regression",
     "stepped",
     "symmetric_power",
-    "weight_gap",
     "weighted_quantile",
 ]

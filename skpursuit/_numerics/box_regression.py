@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A column whose effect is below this share of the largest is not scaled up further.
+# A column whose effect is below this fraction of the largest is not scaled up further.
 _NEGLIGIBLE_COLUMN = 1e-30
-# A step crosses few kinks, so of many, only the nearest are sorted at first.
-_MANY_KINKS = 256
-_NEAREST_KINKS = 32
+# A step crosses few breakpoints, so if there are many, sort only the nearest at first.
+_MANY_BREAKPOINTS = 256
+_NEAREST_BREAKPOINTS = 32
 # The last vertex is a safe start if the inverse of its basis stays below this.
 _MAX_INVERSE = 1e8
 # The relative rounding of a multiplier, and of a quantity made from unit columns.
@@ -44,7 +44,7 @@ def _scaled(
     return sizes, np.array([box.lower - x, box.upper - x, -x]) * sizes
 
 
-def _arrive(
+def _new_point(
     x: np.ndarray, change: np.ndarray, at: np.ndarray, box: PenalizedBox
 ) -> np.ndarray:
     """The new point, exactly on the bounds and zeros that `at` marks."""
@@ -55,9 +55,9 @@ def _arrive(
 
 
 def _crossed(steps: np.ndarray, gains: np.ndarray, needed: float) -> np.ndarray:
-    """The first kinks along a line, up to the one where the slope turns upward."""
-    if len(steps) > _MANY_KINKS:
-        near = np.argpartition(steps, _NEAREST_KINKS)[:_NEAREST_KINKS]
+    """The breakpoints along a line, up to the one where the slope turns positive."""
+    if len(steps) > _MANY_BREAKPOINTS:
+        near = np.argpartition(steps, _NEAREST_BREAKPOINTS)[:_NEAREST_BREAKPOINTS]
         if gains[near].sum() >= needed:
             return near[_crossed(steps[near], gains[near], needed)]
     order = steps.argsort()
@@ -65,17 +65,18 @@ def _crossed(steps: np.ndarray, gains: np.ndarray, needed: float) -> np.ndarray:
 
 
 class AbsoluteRegression:
-    """The simplex method with long steps, started from its last vertex.
+    """Least absolute deviations by the long-step simplex method, with warm starts.
 
-    Every term is a kink: a row of the data, the penalty on a variable, or a bound,
-    which has a slope too steep to cross. A vertex lies on as many kinks as there are
-    variables. A pivot leaves one, and goes to the lowest point along that edge.
+    The long steps are those of Barrodale and Roberts (1973). Every term is piecewise
+    linear with one breakpoint: a row of the data, the penalty on a variable, or a
+    bound, which is an exact penalty. A vertex lies on as many breakpoints as there are
+    variables. A pivot leaves one of them, and minimizes along that edge.
     """
 
     def __init__(self) -> None:
         self._basis = np.empty(0, np.intp)
         #: A subgradient of the loss that proves the last solution optimal.
-        self.slopes = np.empty(0)
+        self.subgradient = np.empty(0)
         #: Whether the last call reached the minimum within its limit on pivots.
         self.is_exact = True
 
@@ -95,14 +96,17 @@ class AbsoluteRegression:
     ) -> np.ndarray:
         """Return the minimizer, for the sum of absolute values as the loss."""
         count, size = matrix.shape
-        sizes, marks = _scaled(matrix, x, box)
-        # The last block of kinks has no slopes; it makes x itself a vertex.
+        sizes, breakpoints = _scaled(matrix, x, box)
+        # The last block of terms is zero everywhere; it makes x itself a vertex.
         rows = np.asfortranarray(np.vstack([matrix / sizes, *[np.eye(size)] * 4]))
         ones, zeros, penalty = np.ones(count), np.zeros(size), box.penalty / sizes
-        force = np.abs(rows).sum(axis=0) + penalty
-        left = np.concatenate([-ones, -2 * force, zeros, -penalty, zeros])
-        right = np.concatenate([ones, zeros, 2 * force, penalty, zeros])
-        offsets, jumps = np.concatenate([residual, -marks.ravel(), zeros]), right - left
+        max_slope = np.abs(rows).sum(axis=0) + penalty
+        left = np.concatenate([-ones, -2 * max_slope, zeros, -penalty, zeros])
+        right = np.concatenate([ones, zeros, 2 * max_slope, penalty, zeros])
+        offsets, jumps = (
+            np.concatenate([residual, -breakpoints.ravel(), zeros]),
+            right - left,
+        )
 
         basis, inverse = self._first_vertex(rows)
         values = offsets - rows @ (inverse @ offsets[basis])
@@ -114,24 +118,24 @@ class AbsoluteRegression:
             slopes[basis] = 0
             slopes[basis] = held = -(slopes @ rows) @ inverse
             excess = np.maximum(held - right[basis], left[basis] - held)
-            rounding = _MULTIPLIER_ROUNDING * force @ np.abs(inverse)
+            rounding = _MULTIPLIER_ROUNDING * max_slope @ np.abs(inverse)
             leaving = (excess / rounding).argmax()
             if excess[leaving] <= rounding[leaving]:
                 self.is_exact = True
                 break
             side = 1.0 if held[leaving] > right[basis[leaving]] else -1.0
             edge = side * inverse[:, leaving]
-            speeds = rows @ edge
-            speeds[basis] = 0
-            least_speed = _UNIT_ROUNDING * np.abs(edge).max()
-            ahead = np.flatnonzero(sides * speeds < -least_speed)
+            rates = rows @ edge
+            rates[basis] = 0
+            min_rate = _UNIT_ROUNDING * np.abs(edge).max()
+            ahead = np.flatnonzero(sides * rates < -min_rate)
             if not len(ahead):
                 break
-            steps = -values[ahead] / speeds[ahead]
-            gains = jumps[ahead] * np.abs(speeds[ahead])
+            steps = -values[ahead] / rates[ahead]
+            gains = jumps[ahead] * np.abs(rates[ahead])
             crossed = _crossed(steps, gains, excess[leaving])
             step, entering = max(steps[crossed[-1]], 0), ahead[crossed[-1]]
-            values += step * speeds
+            values += step * rates
             sides[ahead[crossed]] *= -1
             values[basis[leaving]], sides[basis[leaving]] = step * side, side
             basis[leaving] = entering
@@ -142,21 +146,21 @@ class AbsoluteRegression:
             if pivot % _REFRESH_PERIOD == 0:
                 inverse = np.linalg.inv(rows[basis])
 
-        self._basis, self.slopes = basis, slopes[:count]
+        self._basis, self.subgradient = basis, slopes[:count]
         at = np.zeros(len(rows), bool)
         at[basis] = True
         change = np.linalg.solve(rows[basis], -offsets[basis]) / sizes
-        return _arrive(x, change, at[count:].reshape(4, size), box)
+        return _new_point(x, change, at[count:].reshape(4, size), box)
 
 
 def _newton_step(
-    matrix: np.ndarray, residual: np.ndarray, slopes: np.ndarray
+    matrix: np.ndarray, residual: np.ndarray, linear: np.ndarray
 ) -> np.ndarray:
-    """By singular values, which keep the digits that normal equations would lose."""
+    """Solve by an SVD, which keeps the digits that normal equations would lose."""
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
     values[values < _UNIT_ROUNDING] = 0
-    # Where there is a slope and no curvature, the step is long and a bound ends it.
-    gradient = values * (residual @ left) + right @ slopes
+    # Where there is a gradient and no curvature, the step is long and a bound ends it.
+    gradient = values * (residual @ left) + right @ linear
     return -gradient / (values**2 + _MIN_CURVATURE) @ right
 
 
@@ -165,24 +169,24 @@ def squared_regression(
     residual: np.ndarray,
     x: np.ndarray,
     box: PenalizedBox,
-    slopes: np.ndarray | float = 0.0,
+    linear: np.ndarray | float = 0.0,
 ) -> np.ndarray:
-    """Return the minimizer, for half the sum of squares plus ``slopes @ y``.
+    """Return the minimizer, for half the sum of squares plus ``linear @ y``.
 
     This is the primal active-set method, in which a penalized variable is held at zero
     as it is at a bound.
     """
     size = len(x)
-    sizes, marks = _scaled(matrix, x, box)
-    lower, upper, zero = marks
+    sizes, breakpoints = _scaled(matrix, x, box)
+    lower, upper, zero = breakpoints
     nearest_zero = zero.clip(lower, upper)
     padded = np.zeros((max(len(matrix), size), size + 1), order="F")
     padded[: len(matrix), :size], padded[: len(matrix), size] = matrix / sizes, residual
     triangle = np.asarray(np.linalg.qr(padded, mode="r"))[:size]
     matrix, residual = triangle[:, :size], triangle[:, size]
-    slopes, penalty = slopes / sizes, box.penalty / sizes
+    linear, penalty = linear / sizes, box.penalty / sizes
 
-    change, signs, freed, heading = np.zeros(size), np.sign(x), -1, 0
+    change, signs, freed, direction = np.zeros(size), np.sign(x), -1, 0
     free = (lower < 0) & (upper > 0) & ((x != 0) | (penalty == 0))
     max_passes = 20 * size + 50  # A guard against cycling.
     for _ in range(max_passes):
@@ -191,21 +195,21 @@ def squared_regression(
             step[free] = _newton_step(
                 matrix[:, free],
                 residual + matrix @ change,
-                (slopes + signs * penalty)[free],
+                (linear + signs * penalty)[free],
             )
-            if freed >= 0 and step[freed] * heading <= 0:
+            if freed >= 0 and step[freed] * direction <= 0:
                 break
             to_zero = (penalty > 0) & (signs * step < 0)
             stops = np.where(to_zero, nearest_zero, np.where(step > 0, upper, lower))
             blocked = np.flatnonzero(np.abs(step) > np.abs(stops - change))
             if len(blocked):
-                shares = (stops - change)[blocked] / step[blocked]
-                first, freed = blocked[shares.argmin()], -1
-                change += shares.min() * step
+                fractions = (stops - change)[blocked] / step[blocked]
+                first, freed = blocked[fractions.argmin()], -1
+                change += fractions.min() * step
                 change[first], free[first] = stops[first], False
                 continue
             change += step
-        gradient = (residual + matrix @ change) @ matrix + slopes
+        gradient = (residual + matrix @ change) @ matrix + linear
         up = -gradient - np.where(change >= zero, penalty, -penalty)
         down = gradient - np.where(change <= zero, penalty, -penalty)
         can_move = np.array([change < upper, change > lower]) & ~free
@@ -213,9 +217,9 @@ def squared_regression(
         if descents.max() <= 0:
             break
         way, freed = divmod(int(descents.argmax()), size)
-        heading = 1 if way == 0 else -1
+        direction = 1 if way == 0 else -1
         free[freed] = True
-        # A variable that leaves zero takes the sign of its heading.
+        # A variable that leaves zero takes the sign of its direction.
         offset = change[freed] - zero[freed]
-        signs[freed] = heading if offset == 0 else np.sign(offset)
-    return _arrive(x, change / sizes, marks == change, box)
+        signs[freed] = direction if offset == 0 else np.sign(offset)
+    return _new_point(x, change / sizes, breakpoints == change, box)

@@ -1,4 +1,4 @@
-"""Line search."""
+"""Exact line search: bracket the root of the directional derivative, then refine."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-# A slope below this share of the first is zero for every purpose.
-_FLAT = 1e-9
+# A directional derivative below this, relative to the initial one, counts as zero.
+_SLOPE_RTOL = 1e-9
 # The search for a bracket lengthens a short step, or cuts a long one, by these factors.
 _GROWTH = 4
 _CUT = 16
@@ -20,11 +20,11 @@ _LONGEST_MOVE = 1e100
 # The relative accuracy of the step within its bracket.
 _STEP_TOL = 1e-12
 # At the limit a guarded loss may be singular, though rounding lets it pass `contains`.
-# So the search first tries these shares of the limit, and goes on only if it must.
+# So the search first tries these fractions of the limit, and goes on only if it must.
 _APPROACH = 0.9, 0.99
 # Between those two, the slope of a barrier grows tenfold, and surely by this factor.
 _BARRIER_GROWTH = 5
-# Values that differ by less than this share are equal up to rounding.
+# Values within this relative tolerance are equal up to rounding.
 _VALUE_ROUNDING = 1e-14
 
 
@@ -43,7 +43,7 @@ class Line:
     #: The squared length of the direction in the space of x.
     square: float = np.nan
     n_iter: int = 0
-    #: Takes back what rounding has put outside the feasible set.
+    #: Undoes any violation of the feasible set that is due to rounding.
     clip: Callable[[np.ndarray], np.ndarray] = np.asarray
     #: Whether a point within the limit can still be outside the domain of the loss.
     is_guarded: bool = False
@@ -82,17 +82,17 @@ class Line:
         """Cut a step to the limit, or to half of it if a barrier rises there."""
         if step < self.limit or not self.is_guarded:
             return min(step, self.limit)
-        far, near = (self.slope(share * self.limit) for share in _APPROACH)
+        far, near = (self.slope(fraction * self.limit) for fraction in _APPROACH)
         is_barrier = near >= max(_BARRIER_GROWTH * far, self.descent)
         return self.limit / 2 if is_barrier else self.limit
 
     def _longest_trial(self, low: float) -> float:
         """How far to look, when the loss is known to fall up to the step `low`."""
-        stops = [share * self.limit for share in _APPROACH if self.is_guarded]
+        stops = [fraction * self.limit for fraction in _APPROACH if self.is_guarded]
         return next((stop for stop in stops if stop > low), self.limit)
 
-    def minimize(self, guess: float, tol: float = _FLAT) -> float:
-        """Return the best step: in closed form, or by a safeguarded secant method.
+    def minimize(self, guess: float, tol: float = _SLOPE_RTOL) -> float:
+        """Return the best step: in closed form for a quadratic, else by Brent's method.
 
         That method stops once the slope is within `tol` times the slope at the start.
         """
@@ -108,7 +108,8 @@ class Line:
                 rate = self._slope_at(point)
                 flat = abs(rate) <= tol * self.descent
                 if flat and rate > 0 and not np.isnan(self.value):
-                    # Far past the minimum, a gentle slope can have climbed a long way.
+                    # A small positive slope can also occur far past the minimum, so
+                    # check the value.
                     rise = self.loss.value(point) - self.value
                     flat = rise <= _VALUE_ROUNDING * abs(self.value)
                 known[step] = 0.0 if flat else rate

@@ -3,13 +3,14 @@
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
-# An entry that falls by less than this share sets no limit: the ratio would overflow.
-_NEGLIGIBLE_FALL = 1e-300
-# What a step leaves of a weight that it empties, by rounding.
-_CRUMB = 1e-14
-# A diagonal entry that is not positive is replaced by this share of the largest, plus
-# an amount whose square does not underflow.
-_DIAGONAL_SHARE = 1e-12
+# An entry that falls by less than this fraction sets no limit: the ratio would
+# overflow.
+_NEGLIGIBLE_DECREASE = 1e-300
+# A weight that a step reduces to this fraction of itself is zero up to rounding.
+_ZERO_RTOL = 1e-14
+# A diagonal entry that is not positive is replaced by this fraction of the largest,
+# plus an amount whose square does not underflow.
+_DIAGONAL_FRACTION = 1e-12
 _MIN_DIAGONAL = 1e-150
 # The ridge on a unit diagonal starts at rounding, and grows until the factor exists.
 _FIRST_RIDGE = 1e-14
@@ -23,21 +24,21 @@ _PASSES_PER_WEIGHT = 10
 
 def feasible_step(x: np.ndarray, direction: np.ndarray) -> float:
     """Return the longest step along a direction that keeps x non-negative."""
-    falling = direction < -_NEGLIGIBLE_FALL * x
+    falling = direction < -_NEGLIGIBLE_DECREASE * x
     return (x[falling] / -direction[falling]).min(initial=np.inf)
 
 
 def stepped(weights: np.ndarray, change: np.ndarray, step: float) -> np.ndarray:
     """Return the weights after a step, with true zeros for those that it empties."""
     result = weights + step * change
-    result[result <= _CRUMB * weights] = 0
+    result[result <= _ZERO_RTOL * weights] = 0
     return result
 
 
 def _with_unit_diagonal(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return a matrix divided by a scale for each row and column, and those scales."""
     diagonal = matrix.diagonal()
-    floor = max(diagonal.max(), 0) * _DIAGONAL_SHARE + _MIN_DIAGONAL
+    floor = max(diagonal.max(), 0) * _DIAGONAL_FRACTION + _MIN_DIAGONAL
     scale = np.sqrt(np.where(diagonal > 0, diagonal, floor))
     return matrix / scale / scale[:, None], scale
 
@@ -83,36 +84,36 @@ def solve_definite(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def _newton_change(
-    hessian: np.ndarray, slopes: np.ndarray, free: np.ndarray, hull: bool
+    hessian: np.ndarray, gradient: np.ndarray, free: np.ndarray, hull: bool
 ) -> np.ndarray:
     """The Newton step on the free weights; over the hull it keeps their sum."""
-    change = np.zeros(len(slopes))
+    change = np.zeros(len(gradient))
     if not free.all():
-        hessian, slopes = hessian.compress(free, 0).compress(free, 1), slopes[free]
+        hessian, gradient = hessian.compress(free, 0).compress(free, 1), gradient[free]
     if not hull:
-        change[free] = solve_definite(hessian, -slopes)
-    elif len(slopes) > 1:
+        change[free] = solve_definite(hessian, -gradient)
+    elif len(gradient) > 1:
         # Measure the others from the first atom, which takes up the difference.
         row = hessian[0, 1:]
         reduced = hessian[1:, 1:] - row - row[:, None] + hessian[0, 0]
-        others = solve_definite(reduced, slopes[0] - slopes[1:])
+        others = solve_definite(reduced, gradient[0] - gradient[1:])
         change[free] = np.concatenate([[-others.sum()], others])
     return change
 
 
 def minimize_quadratic(
-    hessian: np.ndarray, slopes: np.ndarray, start: np.ndarray, domain: str
+    hessian: np.ndarray, gradient: np.ndarray, start: np.ndarray, domain: str
 ) -> np.ndarray:
     """Return the change of the weights that minimizes a quadratic around `start`.
 
     This is the primal active-set method: go toward the minimum on the free weights,
-    fix one that reaches zero, and free one whose slope says that it should grow.
+    fix one that reaches zero, and free one whose multiplier is negative.
     """
     free, hull = np.ones(len(start), bool), domain == "hull"
     if domain == "span":
-        return _newton_change(hessian, slopes, free, hull)
+        return _newton_change(hessian, gradient, free, hull)
     # The change is kept apart from the weights, whose rounding would swamp a small one.
-    weights, total, current, freed = start, np.zeros(len(start)), slopes, -1
+    weights, total, current, freed = start, np.zeros(len(start)), gradient, -1
     for _ in range(_PASSES_PER_WEIGHT * len(start)):
         change = np.zeros(len(start))
         if free.any():
@@ -122,7 +123,7 @@ def minimize_quadratic(
             break
         weights = stepped(weights, change, step)
         total = np.where(weights > 0, total + step * change, -start)
-        current = slopes + hessian @ total
+        current = gradient + hessian @ total
         if step < 1:
             free &= (weights > 0) | (change >= 0)
             continue
@@ -134,11 +135,11 @@ def minimize_quadratic(
     return total
 
 
-def weight_gap(weights: np.ndarray, slopes: np.ndarray, domain: str) -> float:
-    """The largest violation of the optimality conditions on the weights."""
+def kkt_violation(weights: np.ndarray, gradient: np.ndarray, domain: str) -> float:
+    """The largest violation of the KKT conditions on the weights."""
     if domain == "span":
-        return np.abs(slopes).max()
-    inside = slopes[weights > 0]
+        return np.abs(gradient).max()
+    inside = gradient[weights > 0]
     if domain == "hull":
-        return inside.max() - slopes.min()
-    return max(inside.max(initial=0), -slopes.min())
+        return inside.max() - gradient.min()
+    return max(inside.max(initial=0), -gradient.min())

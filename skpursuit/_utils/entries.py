@@ -35,7 +35,7 @@ def _refused_types() -> tuple[type, ...]:
 
 
 def only_numbers(values: np.ndarray, name: str, column: Any = None) -> np.ndarray:
-    """Refuse text and dates, and make NaN of the objects that stand for a gap."""
+    """Refuse text and dates, and replace objects that mean "missing" by NaN."""
     if values.dtype.kind in "USTmM":
         raise not_numbers(name, column, values.dtype)
     if values.dtype.kind != "O":

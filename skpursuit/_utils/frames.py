@@ -156,7 +156,7 @@ def check_finite_columns(values: Any, frame: Any, name: str, allow_nan: bool) ->
             found, remedy = "infinity", "Drop or replace those values"
         elif not allow_nan and np.isnan(column).any():
             found = "NaN"
-            remedy = "Drop those rows, or fill the gaps, as MatrixPursuitImputer does"
+            remedy = "Drop those rows, or impute them, as MatrixPursuitImputer does"
         else:
             continue
         label = (column_names(frame) or [])[position]

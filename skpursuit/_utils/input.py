@@ -132,7 +132,7 @@ def check_samples(
     """`validate_data` for any table of numbers, dense or CSR or CSC by default.
 
     With `unstored_is_missing` a frame is never made a sparse matrix, which would turn
-    its zeros into gaps.
+    its zeros into missing values.
     """
     options = {"accept_sparse": ["csr", "csc"], "dtype": FLOAT_DTYPES} | options
     if not is_frame(X):

@@ -27,22 +27,22 @@ Output = TypeVar("Output")
 _MIN_WORK = 1_000_000
 
 
-class _Team(threading.local):
-    """The threads at the calling thread's service. Inside a task there are none."""
+class _ThreadState(threading.local):
+    """The worker threads available to the calling thread; none inside a task."""
 
-    #: Returns their number. It is called only for work that is worth sharing, since
-    #: counting the cores takes longer than a small problem does.
+    #: Returns their number. It is called only for work large enough to run in parallel,
+    #: since counting the cores takes longer than a small problem does.
     count: Callable[[], int] | None = None
     pool: ThreadPoolExecutor | None = None
     #: Set once the call that started the threads is over.
-    dismissed: threading.Event | None = None
+    cancelled: threading.Event | None = None
 
     @property
     def size(self) -> int:
         return 1 if self.count is None else self.count()
 
 
-_team = _Team()
+_state = _ThreadState()
 
 
 def _count_threads(n_jobs: int | None) -> int:
@@ -67,15 +67,15 @@ def threads(n_jobs: int | None) -> Iterator[None]:
         return known[0]
 
     with single_threaded_blas():
-        outer = _team.count, _team.pool, _team.dismissed
+        outer = _state.count, _state.pool, _state.cancelled
         try:
-            _team.count, _team.pool = count, None
+            _state.count, _state.pool = count, None
             yield
         finally:
-            pool, dismissed = _team.pool, _team.dismissed
-            _team.count, _team.pool, _team.dismissed = outer
-            if pool is not None and dismissed is not None:
-                dismissed.set()
+            pool, cancelled = _state.pool, _state.cancelled
+            _state.count, _state.pool, _state.cancelled = outer
+            if pool is not None and cancelled is not None:
+                cancelled.set()
                 pool.shutdown()
 
 
@@ -85,12 +85,12 @@ def checkpoint() -> None:
     The main thread handles signals on entering any Python function, so a kernel need
     only call this. Other threads learn here that their result is no longer wanted.
     """
-    if _team.dismissed is not None and _team.dismissed.is_set():
+    if _state.cancelled is not None and _state.cancelled.is_set():
         raise CancelledError
 
 
 def interruptible(function: Callable[[Item], Output], argument: Item) -> Output:
-    """Wait for one long call of LAPACK. After Ctrl-C, it runs out unheeded."""
+    """Wait for one long call of LAPACK. After Ctrl-C, it ends in the background."""
     pool = ThreadPoolExecutor(1, "skpursuit", follow_hold, (held_libraries(),))
     try:
         return pool.submit(function, argument).result()
@@ -99,14 +99,14 @@ def interruptible(function: Callable[[Item], Output], argument: Item) -> Output:
 
 
 def _start_pool() -> ThreadPoolExecutor:
-    dismissed = _team.dismissed = threading.Event()
+    cancelled = _state.cancelled = threading.Event()
     libraries = held_libraries()
 
     def join() -> None:
-        _team.dismissed = dismissed
+        _state.cancelled = cancelled
         follow_hold(libraries)
 
-    return ThreadPoolExecutor(_team.size - 1, "skpursuit", initializer=join)
+    return ThreadPoolExecutor(_state.size - 1, "skpursuit", initializer=join)
 
 
 def chunks(stop: int, size: int, start: int = 0) -> list[slice]:
@@ -116,9 +116,9 @@ def chunks(stop: int, size: int, start: int = 0) -> list[slice]:
 
 
 def split(n_items: int, item_work: float, max_size: int | None = None) -> list[slice]:
-    """Share items, each of `item_work` multiply-adds, evenly among the threads."""
+    """Split items, each of `item_work` multiply-adds, evenly among the threads."""
     worthwhile = int(n_items * item_work / _MIN_WORK)
-    count = min(_team.size, worthwhile) if worthwhile > 1 else 1
+    count = min(_state.size, worthwhile) if worthwhile > 1 else 1
     if max_size is not None:
         rounds = math.ceil(n_items / (count * max(max_size, 1)))
         count *= max(rounds, 1)
@@ -130,7 +130,7 @@ def parallel_map(
 ) -> list[Output]:
     """Return ``[function(task) for task in tasks]``, computed on the threads."""
     checkpoint()
-    size = _team.size if len(tasks) > 1 else 1
+    size = _state.size if len(tasks) > 1 else 1
     if size == 1:
         return [function(task) for task in tasks]
 
@@ -149,14 +149,14 @@ def parallel_map(
             # After an error or Ctrl-C the other threads stop at their next task.
             pending.clear()
 
-    if _team.pool is None:
-        _team.pool = _start_pool()
-    helpers = [_team.pool.submit(work) for _ in range(min(size, len(tasks)) - 1)]
-    count, _team.count = _team.count, None
+    if _state.pool is None:
+        _state.pool = _start_pool()
+    helpers = [_state.pool.submit(work) for _ in range(min(size, len(tasks)) - 1)]
+    count, _state.count = _state.count, None
     try:
         work()
     finally:
-        _team.count = count
+        _state.count = count
     for helper in helpers:
         if not helper.cancel():
             helper.result()

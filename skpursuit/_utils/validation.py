@@ -68,7 +68,7 @@ def check_above(name: str, value: Any, bound: float, *, optional: bool = False) 
         _check_number(name, value, Real, lambda v: bound < v < np.inf, wanted)
 
 
-def check_share(name: str, value: Any) -> None:
+def check_fraction(name: str, value: Any) -> None:
     """Require a number above 0 and at most 1."""
     _check_number(name, value, Real, lambda v: 0 < v <= 1, "above 0 and at most 1")
 

@@ -38,9 +38,11 @@ _KL = "kullback-leibler"
 def _count_unobserved(X: Any) -> int:
     """Return the number of rows that are all NaN."""
     if sp.issparse(X):
-        gaps = sp.csr_array((np.isnan(X.data), X.indices, X.indptr), X.shape, copy=True)
-        gaps.sum_duplicates()
-        return int(np.sum(gaps.sum(axis=1) == X.shape[1]))
+        missing = sp.csr_array(
+            (np.isnan(X.data), X.indices, X.indptr), X.shape, copy=True
+        )
+        missing.sum_duplicates()
+        return int(np.sum(missing.sum(axis=1) == X.shape[1]))
     return int(np.isnan(X[np.isnan(X[:, 0])]).all(axis=1).sum())
 
 
@@ -59,19 +61,19 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         they must have the same columns in the same order. An index of strings names
         the codes.
     n_nonzero_coefs : int, default=None
-        The most atoms in a code. None, or a number above what exists, is no cap.
+        The most atoms in a code. None, or a number above what exists, is no limit.
     domain : {"span", "cone", "hull"}, default="span"
         Any weights, non-negative weights, or non-negative weights that sum to 1.
     loss : {"squared_error", "kullback-leibler"}, default="squared_error"
-        The divergence is for counts whose mean is the combination itself. It needs the
-        cone, and non-negative atoms and signals.
+        The KL divergence is for counts whose mean is the combination itself. It needs
+        the cone, and non-negative atoms and signals.
     selection : {"gradient", "forward", "swap"}, default="gradient"
         Add the atom most correlated with the residual; or the one that lowers the error
         most; or do that, then exchange atoms until no single exchange helps. The hull
         takes only the default.
     residual_tol : float, default=None
         Stop once the norm of a signal's residual is at most this, if that comes before
-        the cap.
+        `n_nonzero_coefs` is reached.
     sparse_output : bool, default=False
         Whether to return the codes as a CSR array.
     n_jobs : int, default=None

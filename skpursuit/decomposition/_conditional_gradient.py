@@ -109,8 +109,8 @@ class ConditionalGradientFactorization(
     reconstruction_err_ : float
         The Frobenius norm of ``X - transform(X) @ components_`` on the training data.
     optimality_ : float
-        The model improvement at the returned factors, as a share of the objective. Zero
-        is a stationary point.
+        The model improvement at the returned factors, as a fraction of the objective.
+        Zero is a stationary point.
     n_iter_ : int
         The iterations done. The last one solves for each factor in turn.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)

@@ -52,7 +52,7 @@ def nnls(
     """Minimize ``||A @ x - b||`` subject to ``x >= 0``.
 
     A replacement for :func:`scipy.optimize.nnls` that also takes sparse `A`, many
-    right-hand sides, and a cap on the number of non-zeros.
+    right-hand sides, and a limit on the number of non-zeros.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ def nnls(
         :class:`~sklearn.exceptions.ConvergenceWarning`. None is no limit.
     n_nonzero_coefs : int, default=None
         The most non-zeros in each solution. Columns then enter one at a time, as in
-        orthogonal matching pursuit. None is no cap.
+        orthogonal matching pursuit. None is no limit.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 

@@ -66,8 +66,8 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
     Parameters
     ----------
     n_terms : int, "auto" or None, default="auto"
-        The most terms. None is no cap, and "auto" chooses the number by an information
-        criterion.
+        The most terms. None is no limit, and "auto" chooses the number by the Bayesian
+        information criterion (BIC).
     loss : {"absolute_error", "squared_error"}, default="absolute_error"
         The weighted mean absolute error, which resists outliers, or half the weighted
         mean squared error.
@@ -82,7 +82,7 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
         bound. A negative rate is growth.
     tol : float, default=1e-7
         Refinement ends once `optimality_` is no larger, and the pursuit once a new term
-        lowers the objective by no more than this share of it.
+        lowers the objective by no more than this fraction of it.
     max_iter : int, default=100
         The most iterations. Each adds a term and refines all terms.
     verbose : int, default=0
@@ -104,8 +104,8 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
     n_terms_ : int
         The number of terms.
     optimality_ : float
-        The share of the objective that the Gauss-Newton model expects to remove, if the
-        amplitudes move freely and each rate by 1%. Zero is a stationary point.
+        The fraction of the objective that the Gauss-Newton model expects to remove, if
+        the amplitudes move freely and each rate by 1%. Zero is a stationary point.
     n_iter_ : int
         The iterations done.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)

@@ -10,7 +10,8 @@ import numpy as np
 LOG_SCALE_RATIO = 30
 #: Options for a user's text. Without them matplotlib reads "$" as the start of math.
 AS_TYPED = {"parse_math": False, "usetex": False}
-# The share of its cell that an inset leaves free on each side, for ticks and a title.
+# The fraction of its cell that an inset leaves free on each side, for ticks and a
+# title.
 _INSET_MARGIN = 0.12
 
 # The lines that have a user's text as their label, from any display.

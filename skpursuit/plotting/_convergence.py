@@ -11,7 +11,7 @@ from .._utils import check_option, recording
 from ._axes import LOG_SCALE_RATIO, legend, name_line, panels, tune_ticks
 
 _COSTS = {"iterations": "Iterations", "time": "Seconds", "atoms": "Atoms"}
-# On a logarithmic axis, what lies below this share of the largest value is rounding.
+# On a logarithmic axis, what lies below this fraction of the largest value is rounding.
 _ROUNDING = 1e-15
 
 

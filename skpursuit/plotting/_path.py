@@ -8,13 +8,13 @@ from scipy.optimize import isotonic_regression
 from .._utils import check_count, column_names
 from ._axes import AS_TYPED, name_line, names_or_numbers, panels, tune_ticks
 
-# The height of a line of text, as a share of the axes.
+# The height of a line of text, as a fraction of the axes.
 _LABEL_HEIGHT = 0.05
 
 
-def _spread(heights: np.ndarray, gap: float) -> np.ndarray:
-    """Move labels as little as possible, until they are `gap` apart."""
-    order, steps = heights.argsort(), gap * np.arange(len(heights))
+def _spread(heights: np.ndarray, spacing: float) -> np.ndarray:
+    """Move labels as little as possible, until they are `spacing` apart."""
+    order, steps = heights.argsort(), spacing * np.arange(len(heights))
     result = np.empty(len(heights))
     result[order] = isotonic_regression(heights[order] - steps).x + steps
     return result
@@ -28,14 +28,14 @@ def _heights_in(ax: Any, values: np.ndarray) -> np.ndarray:
 
 
 class PathDisplay:
-    """The coefficients of a linear model, against the cap on its size.
+    """The coefficients of a linear model, against its maximum number of features.
 
     Use :meth:`from_estimator` to make one.
 
     Parameters
     ----------
-    coef : array-like of shape (n_caps, n_features)
-        The coefficients for each cap from 0 on.
+    coef : array-like of shape (n_sizes, n_features)
+        The coefficients for each maximum number of features, from 0 on.
     feature_names : array-like of shape (n_features,), default=None
         The labels. None numbers the features.
 
@@ -82,22 +82,22 @@ class PathDisplay:
         coef = np.asarray(self.coef)
         names = names_or_numbers(self.feature_names, coef.shape[1])
         used = np.flatnonzero(coef.any(axis=0))
-        entry_caps = (coef != 0).argmax(axis=0)
-        used = used[np.argsort(entry_caps[used], kind="stable")]
+        entry_sizes = (coef != 0).argmax(axis=0)
+        used = used[np.argsort(entry_sizes[used], kind="stable")]
         (ax,) = panels(ax)
         ax.axhline(0, color="black", linewidth=0.6)
         self.lines_ = []
         for place, column in enumerate(used):
             faint = {"color": "0.8", "zorder": 1} if place >= max_labels else {}
-            start = max(entry_caps[column] - 1, 0)
-            caps = np.arange(start, len(coef))
-            (line,) = ax.plot(caps, coef[start:, column], ".-", **faint)
+            start = max(entry_sizes[column] - 1, 0)
+            sizes = np.arange(start, len(coef))
+            (line,) = ax.plot(sizes, coef[start:, column], ".-", **faint)
             name_line(line, names[column])
             self.lines_.append(line)
         if len(used):
             ends = coef[-1, used[:max_labels]]
-            gap = min(_LABEL_HEIGHT, 1 / len(ends))
-            heights = _spread(_heights_in(ax, ends), gap)
+            spacing = min(_LABEL_HEIGHT, 1 / len(ends))
+            heights = _spread(_heights_in(ax, ends), spacing)
             # Shift the labels back within the axes.
             heights += max(-heights.min(), 0) - max(heights.max() - 1, 0)
             for line, end, height in zip(self.lines_, ends, heights, strict=False):
@@ -111,7 +111,7 @@ class PathDisplay:
                     arrowprops={"arrowstyle": "-", "color": "0.8", "relpos": (0, 0.5)},
                     **AS_TYPED,
                 )
-        ax.set(xlabel="Cap on the number of features", ylabel="Coefficient")
+        ax.set(xlabel="Maximum number of features", ylabel="Coefficient")
         tune_ticks(ax, integer=True)
         self.ax_, self.figure_ = ax, ax.figure
         return self

@@ -54,14 +54,21 @@ def test_codes_are_those_of_the_regressors(atoms, signals, domain, selection, st
     assert_allclose(coder.transform(signals), expected.coef_, atol=1e-9)
 
 
-@pytest.mark.parametrize("cap", [None, 1, 4])
-def test_hull_is_fully_corrective_frank_wolfe(atoms, signals, cap):
-    codes = PursuitCoder(atoms, domain="hull", n_nonzero_coefs=cap).transform(signals)
+@pytest.mark.parametrize("max_atoms", [None, 1, 4])
+def test_hull_is_fully_corrective_frank_wolfe(atoms, signals, max_atoms):
+    codes = PursuitCoder(atoms, domain="hull", n_nonzero_coefs=max_atoms).transform(
+        signals
+    )
     assert codes.min() == 0
     assert_allclose(codes.sum(axis=1), 1, rtol=1e-15)
     for signal, code in zip(signals, codes, strict=True):
         start = [norm(atoms - signal, axis=1).argmin()], [1]
-        options = {"domain": "hull", "max_atoms": cap, "tol": 1e-12, "start": start}
+        options = {
+            "domain": "hull",
+            "max_atoms": max_atoms,
+            "tol": 1e-12,
+            "start": start,
+        }
         expected = optimize.minimize(optimize.SquaredError(signal), atoms, **options)
         assert_allclose(code @ atoms, expected.x, atol=1e-9)
 

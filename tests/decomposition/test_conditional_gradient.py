@@ -94,11 +94,13 @@ def test_student_t_sees_through_outliers_in_old_and_new_rows(rng):
     assert np.all(errors["student_t"] < errors["squared_error"] / 2)
 
 
-@pytest.mark.parametrize("share", [0, 0.05])
+@pytest.mark.parametrize("outlier_fraction", [0, 0.05])
 @pytest.mark.parametrize("draw", ["standard_normal", "random"])
-def test_student_t_recovers_uneven_rows_and_weak_components(draw, share, rng):
+def test_student_t_recovers_uneven_rows_and_weak_components(
+    draw, outlier_fraction, rng
+):
     clean = getattr(rng, draw)((100, 4)) @ getattr(rng, draw)((4, 40))
-    data = clean + 20 * (rng.random(clean.shape) < share)
+    data = clean + 20 * (rng.random(clean.shape) < outlier_fraction)
     model = Factorization(4, loss="student_t")
     rebuilt = model.inverse_transform(model.fit_transform(data))
     np.testing.assert_allclose(rebuilt, clean, atol=1e-3)
@@ -118,10 +120,10 @@ def test_group_penalty_leaves_out_features_of_noise(components_set, rng):
 def test_l1_penalty_meets_its_conditions():
     model = Factorization(3, alpha=3e-3, tol=1e-7)
     codes, H = model.fit_transform(X), model.components_
-    pulls = codes.T @ (X - codes @ H) / X.size
+    neg_gradient = codes.T @ (X - codes @ H) / X.size
     assert (H == 0).sum() >= 5
-    assert np.abs(pulls[H == 0]).max() <= 3e-3 * 1.01
-    assert np.all((pulls * np.sign(H))[H != 0] >= 3e-3 * 0.99)
+    assert np.abs(neg_gradient[H == 0]).max() <= 3e-3 * 1.01
+    assert np.all((neg_gradient * np.sign(H))[H != 0] >= 3e-3 * 0.99)
 
 
 @pytest.mark.parametrize(

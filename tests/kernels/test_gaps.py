@@ -1,4 +1,4 @@
-"""The kernels for rows that each have their own gaps."""
+"""The kernels for rows that each have their own missing values."""
 
 import numpy as np
 import pytest
@@ -10,16 +10,16 @@ from skpursuit._kernels import fill_gaps, sweep_each, sweep_groups
 
 
 @pytest.mark.parametrize("width", [1, 5, 30])
-def test_gaps_get_the_conditional_distribution(rng, width):
+def test_missing_values_get_the_conditional_distribution(rng, width):
     covariance = np.atleast_2d(np.cov(rng.standard_normal((width, 50))))
     rows, missing = rng.standard_normal((12, width)), rng.random((12, width)) < 0.6
     expected, spread, volume = rows.copy(), np.zeros((width, width)), 0
-    for row, gaps in zip(expected, missing, strict=True):
-        across = covariance[~gaps][:, gaps]
-        slopes = np.linalg.solve(covariance[~gaps][:, ~gaps], across)
-        row[gaps] = row[~gaps] @ slopes
-        rest = covariance[gaps][:, gaps] - across.T @ slopes
-        spread[np.ix_(gaps, gaps)] += rest
+    for row, absent in zip(expected, missing, strict=True):
+        across = covariance[~absent][:, absent]
+        coef = np.linalg.solve(covariance[~absent][:, ~absent], across)
+        row[absent] = row[~absent] @ coef
+        rest = covariance[absent][:, absent] - across.T @ coef
+        spread[np.ix_(absent, absent)] += rest
         volume -= np.linalg.slogdet(rest)[1]
     found, precision = np.zeros((width, width)), np.linalg.inv(covariance)
     assert_allclose(fill_gaps(rows, missing.view(np.uint8), precision, found), volume)

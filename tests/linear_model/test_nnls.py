@@ -23,25 +23,25 @@ def test_matches_scipy(shape, layout):
 
 
 @pytest.mark.parametrize("n_targets", [1, 2, 9])
-@pytest.mark.parametrize("cap", [None, 5])
-def test_many_right_hand_sides_are_solved_as_if_alone(shape, n_targets, cap):
+@pytest.mark.parametrize("max_atoms", [None, 5])
+def test_many_right_hand_sides_are_solved_as_if_alone(shape, n_targets, max_atoms):
     A, B, _ = planted(shape, n_targets=n_targets)
     B[:, 0] *= 1e-9
-    x, rnorm = nnls(A, B, n_nonzero_coefs=cap)
+    x, rnorm = nnls(A, B, n_nonzero_coefs=max_atoms)
     for i, b in enumerate(B.T):
-        alone, alone_rnorm = nnls(A, b, n_nonzero_coefs=cap)
+        alone, alone_rnorm = nnls(A, b, n_nonzero_coefs=max_atoms)
         assert_allclose(x[:, i], alone, atol=1e-10 * alone.max())
         assert rnorm[i] == pytest.approx(alone_rnorm, rel=1e-10, abs=0)
 
 
-@pytest.mark.parametrize("cap", [1, 4, 11, 45])
-def test_cap_gives_the_papers_algorithm(shape, layout, cap):
-    A, b, _ = planted(shape, seed=cap)
-    x, _ = nnls(layout(A), b, n_nonzero_coefs=cap)
-    assert_allclose(x, naive_cone_pursuit(A, b, cap), atol=1e-10)
+@pytest.mark.parametrize("max_atoms", [1, 4, 11, 45])
+def test_a_size_limit_gives_the_papers_algorithm(shape, layout, max_atoms):
+    A, b, _ = planted(shape, seed=max_atoms)
+    x, _ = nnls(layout(A), b, n_nonzero_coefs=max_atoms)
+    assert_allclose(x, naive_cone_pursuit(A, b, max_atoms), atol=1e-10)
 
 
-def test_cap_looks_beyond_the_working_set():
+def test_a_size_limit_looks_beyond_the_working_set():
     A, b, _ = planted((400, 3000))
     x, _ = nnls(A, b, n_nonzero_coefs=70)
     assert_allclose(x, naive_cone_pursuit(A, b, 70), atol=1e-10)
@@ -156,12 +156,15 @@ def test_thread_count_changes_nothing(n_targets):
     assert_allclose(nnls(A, b, n_jobs=3)[0], nnls(A, b, n_jobs=1)[0], atol=1e-12)
 
 
-@pytest.mark.parametrize("cap", [None, 20])
-def test_dense_matrix_is_not_copied(dtype, cap):
+@pytest.mark.parametrize("max_atoms", [None, 20])
+def test_dense_matrix_is_not_copied(dtype, max_atoms):
     A, b, _ = planted((10000, 400))
     A = A.astype(dtype)
     A.flags.writeable = b.flags.writeable = False
-    assert peak_memory(lambda: nnls(A, b, n_nonzero_coefs=cap, n_jobs=2)) < A.nbytes / 2
+    assert (
+        peak_memory(lambda: nnls(A, b, n_nonzero_coefs=max_atoms, n_jobs=2))
+        < A.nbytes / 2
+    )
 
 
 @pytest.mark.parametrize(
@@ -212,9 +215,9 @@ def test_a_large_deconvolution_is_optimal_without_a_dense_gram_matrix(density, n
     A = A[:, np.random.default_rng(0).permutation(8000)]
     found = []
     assert peak_memory(lambda: found.extend(nnls(A, b))) < 60e6
-    slopes = A.T @ (A @ found[0] - b)
+    gradient = A.T @ (A @ found[0] - b)
     assert found[0].min() >= 0
-    assert max(-slopes.min(), np.abs(slopes[found[0] > 0]).max()) < 1e-12
+    assert max(-gradient.min(), np.abs(gradient[found[0] > 0]).max()) < 1e-12
 
 
 @pytest.mark.parametrize("alpha", [0, 1e-3])

@@ -61,10 +61,12 @@ def test_papers_problem_is_solved_as_well_as_by_a_linear_program(rng):
     assert len(model.loss_curve_) == model.n_iter_ + 1
 
 
-def test_without_a_cap_no_rate_descends_and_none_repeats():
+def test_with_unlimited_terms_no_rate_descends_and_none_repeats():
     model = ExponentialSumRegressor(None, loss="squared_error", alpha=0.01).fit(X, Y)
-    pulls = (Y - model.predict(X)) @ np.exp(-X * np.linspace(0, 100, 5000)) / len(X)
-    assert pulls.max() == pytest.approx(0.01, rel=1e-3)
+    neg_gradient = (
+        (Y - model.predict(X)) @ np.exp(-X * np.linspace(0, 100, 5000)) / len(X)
+    )
+    assert neg_gradient.max() == pytest.approx(0.01, rel=1e-3)
     assert np.diff(model.rates_).min() > 1e-2
     assert model.amplitudes_.min() > 0
 
@@ -77,9 +79,9 @@ def test_absolute_error_ignores_outliers():
 
 
 @pytest.mark.parametrize("n_terms", [2, "auto"])
-@pytest.mark.parametrize("wild", [1e4, 1e12, -1e100])
-def test_absolute_error_ignores_the_size_of_an_outlier(n_terms, wild):
-    y = np.where(np.arange(60) == 17, wild, Y)
+@pytest.mark.parametrize("outlier", [1e4, 1e12, -1e100])
+def test_absolute_error_ignores_the_size_of_an_outlier(n_terms, outlier):
+    y = np.where(np.arange(60) == 17, outlier, Y)
     model = ExponentialSumRegressor(n_terms).fit(X, y)
     np.testing.assert_allclose(model.rates_, [0.3, 2], rtol=0.03)
     assert model.loss_curve_[-1] == pytest.approx(np.abs(model.predict(X) - y).mean())

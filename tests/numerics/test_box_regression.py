@@ -51,9 +51,9 @@ def test_absolute_regression_matches_highs_cold_and_warm(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_squared_regression_is_a_fixed_point_of_the_proximal_step(seed):
     matrix, residual, x, box = problem(seed)
-    slopes = np.sin(np.arange(len(x)))
-    y = squared_regression(matrix, residual, x, box, slopes)
-    moved = y - (residual + matrix @ (y - x)) @ matrix - slopes
+    linear = np.sin(np.arange(len(x)))
+    y = squared_regression(matrix, residual, x, box, linear)
+    moved = y - (residual + matrix @ (y - x)) @ matrix - linear
     moved -= moved.clip(-box.penalty, box.penalty)
     np.testing.assert_allclose(moved.clip(box.lower, box.upper), y, atol=1e-9)
 

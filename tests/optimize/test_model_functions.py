@@ -166,8 +166,8 @@ def test_models_agree_with_minimize(model, atoms):
 def test_no_atom_is_nearer_than_the_projection(atoms, rng):
     x = 3 * rng.standard_normal(atoms.shape)
     nearest = project(atoms, x)
-    slope = nearest - x
-    assert np.vdot(slope, nearest - extreme_point(atoms, slope)) == pytest.approx(
+    gradient = nearest - x
+    assert np.vdot(gradient, nearest - extreme_point(atoms, gradient)) == pytest.approx(
         0, abs=1e-9
     )
     np.testing.assert_allclose(project(atoms, nearest), nearest, atol=1e-12)

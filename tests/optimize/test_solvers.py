@@ -167,16 +167,20 @@ def test_fully_corrective_over_the_span_is_orthogonal_matching_pursuit(layout):
     assert_array_equal(result.x[result.atoms], result.weights)
 
 
-@pytest.mark.parametrize("cap", [3, 20, None])
-def test_tuned_cone_solver_agrees_with_the_general_one(cap):
+@pytest.mark.parametrize("max_atoms", [3, 20, None])
+def test_tuned_cone_solver_agrees_with_the_general_one(max_atoms):
     X, y, _ = planted((150, 300))
     X /= norm(X, axis=0)
     result = opt.minimize(
-        opt.SquaredError(y), sp.csr_array(X.T), domain="cone", max_atoms=cap, tol=1e-12
+        opt.SquaredError(y),
+        sp.csr_array(X.T),
+        domain="cone",
+        max_atoms=max_atoms,
+        tol=1e-12,
     )
     weights = np.bincount(result.atoms, result.weights, 300)
-    assert_allclose(weights, nnls(X, y, n_nonzero_coefs=cap)[0], atol=1e-8)
-    assert_allclose(weights, naive_cone_pursuit(X, y, cap or 300), atol=1e-8)
+    assert_allclose(weights, nnls(X, y, n_nonzero_coefs=max_atoms)[0], atol=1e-8)
+    assert_allclose(weights, naive_cone_pursuit(X, y, max_atoms or 300), atol=1e-8)
 
 
 def test_norm_corrective_short_step_is_the_papers_projection(rng):
@@ -287,7 +291,7 @@ def test_blended_follows_the_paper(rng, eta, kappa, tau):
     assert calls.sum() < len(kinds) - kinds.count("constrained")
 
 
-def test_blended_pruning_leaves_a_basis_and_drops_crumbs(rng):
+def test_blended_pruning_leaves_a_basis_and_drops_tiny_weights(rng):
     atoms, y = rng.standard_normal((200, 12)), rng.standard_normal(12)
     sizes = [
         len(opt.minimize(opt.SquaredError(y), atoms, solver=solver).atoms)
@@ -299,9 +303,9 @@ def test_blended_pruning_leaves_a_basis_and_drops_crumbs(rng):
     objective = opt.Composed(opt.SquaredError(A[:, :5].sum(axis=1)), A)
     whole, pruned = (
         opt.minimize(
-            objective, opt.SignedCoordinates(300), solver=opt.Blended(prune=share)
+            objective, opt.SignedCoordinates(300), solver=opt.Blended(prune=fraction)
         )
-        for share in [None, 0.01]
+        for fraction in [None, 0.01]
     )
     assert len(whole.atoms) > 5
     assert sorted(pruned.atoms) == [0, 1, 2, 3, 4]

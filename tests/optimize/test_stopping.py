@@ -103,7 +103,7 @@ def test_newton_model_goes_on_from_a_bad_start(constant):
 
 
 @pytest.mark.parametrize("sentinel", [99999, 1e12])
-def test_a_constant_from_one_wild_target_does_not_end_a_linear_fit(rng, sentinel):
+def test_a_constant_from_one_extreme_target_does_not_end_a_linear_fit(rng, sentinel):
     X = rng.standard_normal((200, 3))
     y = X @ [3, -2, 1] + 0.1 * rng.standard_normal(200)
     y[0] = sentinel

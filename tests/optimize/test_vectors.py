@@ -40,13 +40,17 @@ def test_sparse_oracles_match_brute_force(rng, positive, shift):
 
 
 @pytest.mark.parametrize("order", ["increasing", "decreasing"])
-@pytest.mark.parametrize(("positive", "cap"), [(False, None), (True, None), (True, 3)])
-def test_ordered_oracle_matches_projection_on_the_cone(rng, order, positive, cap):
-    steps = np.tril(np.ones((7, 7)))[:, -(cap or 0) :]
+@pytest.mark.parametrize(
+    ("positive", "max_nonzero"), [(False, None), (True, None), (True, 3)]
+)
+def test_ordered_oracle_matches_projection_on_the_cone(
+    rng, order, positive, max_nonzero
+):
+    steps = np.tril(np.ones((7, 7)))[:, -(max_nonzero or 0) :]
     steps = steps if positive else np.column_stack([steps, -np.ones(7)])
     steps = steps if order == "increasing" else steps[::-1]
     for descent in rng.standard_normal((30, 7)):
-        atom = UnitVectors(cap, positive=positive, order=order).best(-descent)
+        atom = UnitVectors(max_nonzero, positive=positive, order=order).best(-descent)
         reach = norm(steps @ scipy.optimize.nnls(steps, descent)[0])
         edge = (descent @ steps / norm(steps, axis=0)).max()
         assert atom @ descent == pytest.approx(reach or edge)

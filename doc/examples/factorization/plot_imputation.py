@@ -1,10 +1,10 @@
 """
-Filling the gaps in a table
-===========================
+Imputing values in a table
+==========================
 
 A fifth of the breast cancer measurements are removed. Their units differ by five orders
 of magnitude, and the imputer takes them as they are. It is fitted on some patients, and
-fills the gaps of others.
+imputes the missing values of others.
 """
 
 import matplotlib.pyplot as plt
@@ -16,13 +16,13 @@ from skpursuit.plotting import ValidationDisplay
 
 rng = np.random.default_rng(0)
 X = rng.permutation(load_breast_cancer().data)
-gappy = np.where(rng.random(X.shape) < 0.2, np.nan, X)
-imputer = MatrixPursuitImputer().fit(gappy[:400])
+incomplete = np.where(rng.random(X.shape) < 0.2, np.nan, X)
+imputer = MatrixPursuitImputer().fit(incomplete[:400])
 
-gaps = np.isnan(gappy[400:])
+missing = np.isnan(incomplete[400:])
 true, filled = (
-    ((table - X.mean(axis=0)) / X.std(axis=0))[gaps]
-    for table in (X[400:], imputer.transform(gappy[400:]))
+    ((table - X.mean(axis=0)) / X.std(axis=0))[missing]
+    for table in (X[400:], imputer.transform(incomplete[400:]))
 )
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 ValidationDisplay.from_estimator(imputer, ax=left)

@@ -34,5 +34,5 @@ for ax, x, y, n_terms in (axes[0], time, signal, "auto"), (axes[1], counts, left
 axes[0].legend(loc="lower left")
 axes[1].legend(loc="upper right")
 axes[0].set(xscale="log", xlabel="Time", ylabel="Signal", title="Simulated decay")
-axes[1].set(xlabel="Components", ylabel="Share of variance left", title="Digits")
+axes[1].set(xlabel="Components", ylabel="Fraction of variance left", title="Digits")
 plt.show()

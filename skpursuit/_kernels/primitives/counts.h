@@ -29,43 +29,47 @@ INLINE void NAME(add_to_model)(skp_counts at, const double *atom, double step)
 /* Move one weight, and return about what that gains. */
 INLINE double NAME(move_weight)(skp_counts at, const double *atom, double *w, double sum)
 {
-    dvec first = {0}, second = {0}, top = {0};
+    dvec first = {0}, second = {0}, max_ratios = {0};
     for (skp_int i = 0; i < at.length; i += DLANES) {
-        const dvec share = DVEC(atom + i) * DVEC(at.inverse + i);
-        const dvec term = share * DVEC(at.counts + i);
+        const dvec ratio = DVEC(atom + i) * DVEC(at.inverse + i);
+        const dvec term = ratio * DVEC(at.counts + i);
         first += term;
-        second += term * share;
-        top = NAME(larger)(top, share);
+        second += term * ratio;
+        max_ratios = NAME(larger)(max_ratios, ratio);
     }
-    const double bend = 2 * at.ridge, push = sum + bend * *w;
-    const double pull = NAME(total)(first), slope = push - pull;
-    if (*w == 0 && slope >= 0) return 0;
-    const double curvature = NAME(total)(second), most = NAME(greatest)(top);
+    const double ridge_curvature = 2 * at.ridge;
+    const double penalty_gradient = sum + ridge_curvature * *w;
+    const double data_term = NAME(total)(first), gradient = penalty_gradient - data_term;
+    if (*w == 0 && gradient >= 0) return 0;
+    const double curvature = NAME(total)(second), max_ratio = NAME(greatest)(max_ratios);
     /* Newton's step can overshoot when it shrinks a weight, and crawls when it grows
      * one. These minimize bounds that agree with the loss to second order. */
-    double above = -slope, below;
-    if (slope > 0) {
-        below = curvature + slope * most + bend;
-    } else if (bend == 0) {
-        above *= pull;
-        below = sum * curvature;
+    double numerator = -gradient, denominator;
+    if (gradient > 0) {
+        denominator = curvature + gradient * max_ratio + ridge_curvature;
+    } else if (ridge_curvature == 0) {
+        numerator *= data_term;
+        denominator = sum * curvature;
     } else {
-        /* The step is the root of (push + bend step) (1 + decay step) = pull. */
-        const double decay = pull > 0 ? curvature / pull : 0, linear = bend + push * decay;
-        below = (linear + sqrt(linear * linear - 4 * bend * decay * slope)) / 2;
+        /* The step is the root of
+         * (penalty_gradient + ridge_curvature step) (1 + decay step) = data_term. */
+        const double decay = data_term > 0 ? curvature / data_term : 0;
+        const double linear = ridge_curvature + penalty_gradient * decay;
+        denominator =
+            (linear + sqrt(linear * linear - 4 * ridge_curvature * decay * gradient)) / 2;
     }
     /* Only as far as the loss is quadratic is it safe to aim beyond the minimum. */
-    const double trust = below / (below + 4 * most * fabs(above));
-    double step = above / below * (1 + (at.relaxation - 1) * trust);
-    const int is_curved = bend > 0 || (sum > 0 && curvature > 0);
+    const double trust = denominator / (denominator + 4 * max_ratio * fabs(numerator));
+    double step = numerator / denominator * (1 + (at.relaxation - 1) * trust);
+    const int is_curved = ridge_curvature > 0 || (sum > 0 && curvature > 0);
     if (!(is_curved && step > -*w)) step = -*w;
     *w += step;
     NAME(add_to_model)(at, atom, step);
-    return -slope * step / 2;
+    return -gradient * step / 2;
 }
 
 /* The terms of the loss that hold no logarithm, for the weights that move. */
-INLINE double NAME(mass)(skp_counts at, const double *w, const double *s)
+INLINE double NAME(linear_terms)(skp_counts at, const double *w, const double *s)
 {
     const double *moving = w + at.first;
     const skp_int count = at.rank - at.first;
@@ -89,8 +93,8 @@ static TARGET double NAME(fit_counts)(const skp_counts *row, double *w, const do
         }
         DVEC(at.start + i) = DVEC(at.inverse + i) = 1 / NAME(set_model)(at, i, model);
     }
-    const double before = NAME(mass)(at, w, s);
-    for (int sweep = 0; sweep < at.n_sweeps; sweep++) {
+    const double before = NAME(linear_terms)(at, w, s);
+    for (int pass = 0; pass < at.n_sweeps; pass++) {
         double last = 0;
         for (skp_int j = at.first; j < at.rank; j++)
             if (w[j] != 0 || !at.keep_zeros)
@@ -100,5 +104,5 @@ static TARGET double NAME(fit_counts)(const skp_counts *row, double *w, const do
     dvec fit = {0};
     for (skp_int i = 0; i < at.length; i += DLANES)
         fit += DVEC(at.counts + i) * NAME(logarithm)(DVEC(at.model + i) * DVEC(at.start + i));
-    return before - NAME(mass)(at, w, s) + NAME(total)(fit);
+    return before - NAME(linear_terms)(at, w, s) + NAME(total)(fit);
 }

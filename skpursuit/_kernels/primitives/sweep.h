@@ -1,6 +1,7 @@
-/* Coordinate descent on many non-negative least-squares problems with one Gram matrix. */
+/* Coordinate descent on many non-negative least-squares problems with one Gram matrix:
+ * the HALS update of NMF (Cichocki and Phan, 2009), with over-relaxation. */
 
-/* A sweep works on blocks of rows, stored transposed: a column is a run of vectors, and
+/* A pass works on blocks of rows, stored transposed: a column is a run of vectors, and
  * a lane is a row. */
 #define BLOCK (RUN * LANES)
 /* The rows that are transposed together, so that a line of the block is visited once. */
@@ -56,25 +57,25 @@ static TARGET double FN(sweep)(skp_dense W, skp_dense T, const void *gram,
     const skp_int k = W.columns, first = sweeps.first;
     const REAL *G = (const REAL *)gram, relaxation = (REAL)sweeps.relaxation;
     vec *w = (vec *)NEXT_CACHE_LINE(work);
-    vec *slope = w + RUN * k, *move = slope + RUN * k;
+    vec *neg_gradient = w + RUN * k, *move = neg_gradient + RUN * k;
     double total = 0;
     for (skp_int row = 0; row < W.rows; row += BLOCK) {
         const skp_int count = SMALLER(BLOCK, W.rows - row);
         vec d[RUN], gain[RUN] = {0};
         FN(load_block)(w, W, row, count);
-        FN(load_block)(slope + RUN * first, T, row, count);
+        FN(load_block)(neg_gradient + RUN * first, T, row, count);
         for (skp_int j = first; j < k; j++) {
-            FN(descent)(d, slope + RUN * j, G + j * k, w, 0, k);
-            EACH_OF_RUN(v) slope[RUN * j + v] = relaxation * d[v];
+            FN(descent)(d, neg_gradient + RUN * j, G + j * k, w, 0, k);
+            EACH_OF_RUN(v) neg_gradient[RUN * j + v] = relaxation * d[v];
         }
         memset(move, 0, RUN * k * sizeof(vec));
-        for (int sweep = 0; sweep < sweeps.count; sweep++)
+        for (int pass = 0; pass < sweeps.count; pass++)
             for (skp_int j = first; j < k; j++) {
                 const REAL curvature = G[j * k + j];
                 if (!(curvature > 0)) continue;
-                /* In the first sweep, columns from j on have not moved yet. */
-                const skp_int moved = sweep == 0 ? j : k;
-                FN(descent)(d, slope + RUN * j, G + j * k, move, first, moved);
+                /* In the first pass, columns from j on have not moved yet. */
+                const skp_int moved = pass == 0 ? j : k;
+                FN(descent)(d, neg_gradient + RUN * j, G + j * k, move, first, moved);
                 EACH_OF_RUN(v) {
                     const vec old = w[RUN * j + v];
                     w[RUN * j + v] = FN(positive_part)(old + d[v] * (1 / curvature));
@@ -85,13 +86,13 @@ static TARGET double FN(sweep)(skp_dense W, skp_dense T, const void *gram,
             }
         if (relaxation > 1) {
             /* So far gain is 2 relaxation a - q, where a step of t times the move
-             * truly gains t (2 a - t q). Unfinished sweeps can overshoot by more than
+             * truly gains t (2 a - t q). Unconverged passes can overshoot by more than
              * the relaxation; cut such a move back, so that every row descends. */
             const REAL reach = (2 + 3 * relaxation) / 4;
             EACH_OF_RUN(v) {
                 vec a = {0};
                 for (skp_int j = first; j < k; j++)
-                    a += slope[RUN * j + v] * move[RUN * j + v];
+                    a += neg_gradient[RUN * j + v] * move[RUN * j + v];
                 const vec q = FN(positive_part)(a + a - gain[v]);
                 a *= 1 / relaxation;
                 d[v] = FN(positive_part)(q - reach * FN(positive_part)(a)) / (q + TINY);

@@ -9,7 +9,7 @@ from ..least_squares import Limits
 
 # With a smaller squared pivot than this, a code has fewer than ten digits.
 _MIN_PIVOT = 1e-6
-# The running squared residual resolves no less than this share of the signal's.
+# The running squared residual resolves no less than this fraction of the signal's.
 _RESOLUTION = 1e-13
 # Beyond these squared norms, the kernel's products could underflow or overflow.
 _MIN_SQUARES, _MAX_SQUARES = 1e-200, 1e200
@@ -18,7 +18,7 @@ _MIN_SQUARES, _MAX_SQUARES = 1e-200, 1e200
 def code_over_span(
     dictionary: Standardized, signals: np.ndarray, limits: Limits, forward: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Run orthogonal matching pursuit on the rows of `signals`.
+    """Batch-OMP (Rubinstein, Zibulevsky and Elad, 2008) on the rows of `signals`.
 
     Returns atoms and weights, with a row for each signal and zero weights in unused
     places, and a mask of the signals for which the Gram matrix was too inaccurate.
@@ -29,7 +29,7 @@ def code_over_span(
     gram[:, :n_atoms] = dictionary.gram(slice(None))
     columns = dictionary.take(slice(None)).T
     atoms = np.empty((len(signals), size), np.intp)
-    weights, doubtful = np.empty(atoms.shape), np.empty(len(signals), bool)
+    weights, inaccurate = np.empty(atoms.shape), np.empty(len(signals), bool)
 
     def solve(rows: slice) -> None:
         block = signals[rows].astype(np.float64, copy=False)
@@ -43,17 +43,17 @@ def code_over_span(
                 gram, block @ columns, bounds, size, forward
             )
         atoms[rows], weights[rows] = chosen, codes * scale[chosen]
-        doubtful[rows] = pivots < _MIN_PIVOT
+        inaccurate[rows] = pivots < _MIN_PIVOT
         is_safe = (squares > _MIN_SQUARES) & (squares < _MAX_SQUARES)
         extreme = np.flatnonzero(~is_safe)
         weights[rows][extreme] = 0
-        doubtful[rows][extreme] = block[extreme].any(axis=1)
+        inaccurate[rows][extreme] = block[extreme].any(axis=1)
 
     work = n_atoms * (length + size**2)
     # A block is also what Ctrl-C has to wait for.
     block_size = min(max(2**17 // n_atoms, 128), int(1e9 / work))
     parallel_map(solve, split(len(signals), work, block_size))
-    return atoms, weights, doubtful
+    return atoms, weights, inaccurate
 
 
 def code_over_hull(

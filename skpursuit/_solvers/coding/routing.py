@@ -11,7 +11,7 @@ from sklearn.utils import assert_all_finite
 from ..._matrix import standardized
 from ..._utils import chunks, require_memory, warn
 from ..counts import solve_counts
-from ..least_squares import Limits, gram_pays, solve_least_squares
+from ..least_squares import Limits, should_form_gram, solve_least_squares
 from ..linear import (
     Constraint,
     DivergenceFamily,
@@ -27,7 +27,8 @@ from .batches import code_over_hull, code_over_span
 
 # The most elements of dense signals, or of dense codes, that are held on the way.
 _CHUNK_SIZE = 2**23
-# Under the divergence, a smaller slope than this is none. Least squares is finite.
+# The gradient tolerance under the KL divergence. Least squares ends in finitely many
+# steps, and needs none.
 _COUNT_TOL = 1e-9
 
 # Signals, and for each its atoms and their weights; None stands for all atoms in order.
@@ -74,7 +75,8 @@ class DictionaryCoder:
     selection: str
     max_atoms: int | None
     residual_tol: float | None
-    #: Whether the loss is the divergence, which needs the cone, and not the squares.
+    #: Whether the loss is the KL divergence, which needs the cone, or the squared
+    #: error.
     has_counts: bool = False
 
     def _search(self, problem: ScaledProblem, limits: Limits) -> np.ndarray:
@@ -101,8 +103,8 @@ class DictionaryCoder:
     ) -> np.ndarray:
         if signals.min() < 0:
             raise ValueError(
-                "Negative values in data passed to PursuitCoder: the divergence needs "
-                "a non-negative X. Clip it at zero, or use loss='squared_error'."
+                "Negative values in data passed to PursuitCoder: the KL divergence "
+                "needs a non-negative X. Clip it at zero, or use loss='squared_error'."
             )
         is_lost = ~atoms.any(axis=0) & signals.any(axis=0)
         if is_lost.any():
@@ -149,7 +151,7 @@ class DictionaryCoder:
             limits.span
             and limits.greedy
             and self.selection != "swap"
-            and gram_pays(n_atoms, len(rows))
+            and should_form_gram(n_atoms, len(rows))
         ):
             chosen, weights, doubtful = code_over_span(
                 dictionary, signals, limits, forward=not gradient

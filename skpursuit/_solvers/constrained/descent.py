@@ -1,4 +1,4 @@
-"""Iterate on a constrained factorization, to codes that each row would get alone."""
+"""Iterate on a constrained factorization, ending at the codes `transform` gives."""
 
 from itertools import islice
 from typing import NamedTuple
@@ -12,16 +12,16 @@ from .objective import FactorModel
 from .penalized_rows import CodeRule
 from .settings import ConstrainedSettings
 
-# Where the fit is exact, progress is measured against these shares of the objective at
-# zero and of the squared norm of the first model.
+# Where the fit is exact, progress is measured against these fractions of the objective
+# at zero and of the squared norm of the first model.
 _DATA_FLOOR, _MODEL_FLOOR = 1e-6, 1e-9
 # The solves that end a stage move the point, so each stage halves the tolerance that it
 # aims at. If that many have not met the user's, more will not.
 _MAX_STAGES = 4
 # The last solve for the components must leave far less than the stage's tolerance.
-_LAST_SOLVE_SHARE = 1e-3
+_LAST_SOLVE_RTOL = 1e-3
 # A relative rise of the objective beyond this is more than the error of those solves.
-_TRUE_RISE = 1e-6
+_INCREASE_RTOL = 1e-6
 
 
 class StagedDescent(NamedTuple):
@@ -51,17 +51,15 @@ def descend_in_stages(
             x = point.x
             curve.append(min(point.value, curve[-1]))
             report(curve[-1], settings.rank)
-        components = model.best_components(
-            x, _LAST_SOLVE_SHARE * tol * scale(curve[-1])
-        )
-        components = components.astype(model.misfit.X.dtype)
+        components = model.best_components(x, _LAST_SOLVE_RTOL * tol * scale(curve[-1]))
+        components = components.astype(model.data_term.X.dtype)
         rule, codes = fit_rule(
-            model.misfit, model.split(x)[0], components, settings.codes_set, radius
+            model.data_term, model.split(x)[0], components, settings.codes_set, radius
         )
         x = model.join(codes, components)
         end = next(descend(model, model.product, x, settings.tol, scale))
         # Under a loss that is not convex, a row coded afresh can end elsewhere.
-        is_worse = end.value > curve[-1] + _TRUE_RISE * scale(curve[-1])
+        is_worse = end.value > curve[-1] + _INCREASE_RTOL * scale(curve[-1])
         curve.append(end.value if is_worse else min(end.value, curve[-1]))
         report(curve[-1], settings.rank)
         is_last = len(curve) > settings.max_iter or tol <= settings.tol / 2**_MAX_STAGES

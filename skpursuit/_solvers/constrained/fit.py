@@ -1,4 +1,4 @@
-"""Set up a constrained factorization in units of its own, run it, and convert back."""
+"""Scale a constrained factorization, run it, and convert the result back."""
 
 import math
 from typing import NamedTuple
@@ -9,14 +9,14 @@ from ..._utils import set_loss_unit
 from ...optimize import GroupNorm, L1Norm
 from ...optimize._model_functions import Penalty, project
 from .descent import descend_in_stages
-from .objective import FactorModel, Misfit, codes_ball, codes_norm
+from .objective import DataTerm, FactorModel, codes_ball, codes_norm
 from .penalized_rows import CodeRule, PenalizedCoder
 from .row_sets import ROW_SETS
 from .settings import PROXIMAL_FACTORS, ConstrainedSettings
 from .start import error_scale, leading_rows, robust_rows
 
-# The default radius, in norms of the first codes: it seldom restricts a fit.
-_ROOM_TO_GROW = 2
+# The default radius is this times the norm of the first codes, and is seldom active.
+_RADIUS_FACTOR = 2
 
 
 class ConstrainedFit(NamedTuple):
@@ -33,19 +33,19 @@ class ConstrainedFit(NamedTuple):
     loss_curve: np.ndarray
 
 
-def _penalty(misfit: Misfit, settings: ConstrainedSettings) -> Penalty | None:
+def _penalty(data_term: DataTerm, settings: ConstrainedSettings) -> Penalty | None:
     """The penalty, beside a sum of losses of ``X / unit``."""
-    weight = settings.alpha / misfit.unit / misfit.unit * misfit.X.size
+    weight = settings.alpha / data_term.unit / data_term.unit * data_term.X.size
     if not weight or settings.has_constant_penalty:
         return None
     if settings.penalty == "l1":
         return L1Norm(weight)
-    return GroupNorm(range(misfit.X.shape[1]), weight=weight)
+    return GroupNorm(range(data_term.X.shape[1]), weight=weight)
 
 
-def _misfit_and_basis(
+def _data_term_and_basis(
     X: np.ndarray, settings: ConstrainedSettings
-) -> tuple[Misfit, np.ndarray]:
+) -> tuple[DataTerm, np.ndarray]:
     """Return the loss, and orthonormal rows that fit the data well under it."""
     rank, random_state = settings.rank, settings.random_state
     unit = float(max(X.max(), -X.min())) or 1.0
@@ -53,53 +53,53 @@ def _misfit_and_basis(
         # Copy X only if its fourth powers could overflow or underflow.
         is_safe = abs(math.log(unit)) < math.log(np.finfo(X.dtype).max) / 4
         basis = leading_rows(X if is_safe else X / unit, rank, random_state)
-        return Misfit(X, unit), basis
+        return DataTerm(X, unit), basis
     basis, scale = robust_rows(np.divide(X, unit, dtype=np.float64), rank, random_state)
     if settings.scale is not None:
         scale = settings.scale / unit
-    return Misfit(X, unit, scale), basis
+    return DataTerm(X, unit, scale), basis
 
 
 def _set_up(
     X: np.ndarray, settings: ConstrainedSettings
 ) -> tuple[FactorModel, np.ndarray, float]:
-    """Return the model, the first point and the radius, in units of their own."""
-    misfit, basis = _misfit_and_basis(X, settings)
+    """Return the model, the first point and the radius, in scaled units."""
+    data_term, basis = _data_term_and_basis(X, settings)
     shape = settings.rank, X.shape[1]
     rows = ROW_SETS[settings.components_set](shape)
     # Components beyond the number of features begin at zero, or as near as allowed.
     components = np.zeros(shape)
     components[: len(basis)] = rows.spanning(basis)
     components = rows.project(components)
-    coder = PenalizedCoder(components, CodeRule(0.0), misfit.scale)
-    free_codes = coder.code(X, misfit.unit).T
+    coder = PenalizedCoder(components, CodeRule(0.0), data_term.scale)
+    free_codes = coder.code(X, data_term.unit).T
 
-    penalty = _penalty(misfit, settings)
+    penalty = _penalty(data_term, settings)
     if settings.radius is None:
         radius = codes_norm(settings.codes_set, free_codes) or 1.0
-        # With room to grow, the codes would let the components dodge a penalty.
+        # With a larger radius, scaling the codes up would shrink the penalty for free.
         if penalty is None:
-            radius *= _ROOM_TO_GROW
+            radius *= _RADIUS_FACTOR
     else:
-        radius = settings.radius / misfit.unit
+        radius = settings.radius / data_term.unit
     ball = codes_ball(settings.codes_set, free_codes.shape, radius)
     codes = project(ball, free_codes.reshape(ball.shape or -1))
-    if misfit.scale and settings.scale is None:
+    if data_term.scale and settings.scale is None:
         # What the radius leaves unexplained must not count as outlying.
         lost = (free_codes - codes.reshape(free_codes.shape)).T @ components
-        misfit.scale = math.hypot(misfit.scale, error_scale(lost))
+        data_term.scale = math.hypot(data_term.scale, error_scale(lost))
 
     proximal = False, False
     if settings.proximal is not None:
         proximal = PROXIMAL_FACTORS[settings.proximal]
-    model = FactorModel(misfit, (ball, rows), penalty, proximal)
+    model = FactorModel(data_term, (ball, rows), penalty, proximal)
     return model, model.join(codes, components), radius
 
 
 def fit_constrained(X: np.ndarray, settings: ConstrainedSettings) -> ConstrainedFit:
     """Factorize a dense matrix."""
     model, x, radius = _set_up(X, settings)
-    unit, scale = model.misfit.unit, model.misfit.scale
+    unit, scale = model.data_term.unit, model.data_term.scale
     set_loss_unit(unit * unit / X.size)
     x, rule, optimality, curve = descend_in_stages(model, x, radius, settings)
 
@@ -111,7 +111,7 @@ def fit_constrained(X: np.ndarray, settings: ConstrainedSettings) -> Constrained
         loss_curve = np.array(curve) / X.size * unit * unit
     if settings.has_constant_penalty:
         loss_curve += settings.alpha * settings.rank
-    squares = 2 * Misfit(X, unit).value(codes, components)
+    squares = 2 * DataTerm(X, unit).value(codes, components)
     return ConstrainedFit(
         codes=np.multiply(codes.T, unit, order="C").astype(X.dtype, copy=False),
         components=components.astype(X.dtype),

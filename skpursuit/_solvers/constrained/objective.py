@@ -26,12 +26,12 @@ _INNER_ITERATIONS = 100
 
 
 @dataclass
-class Misfit:
+class DataTerm:
     """The loss of ``X / unit`` against a product of factors."""
 
     X: np.ndarray
     unit: float
-    #: That of the Student-t loss, or None for the squared loss.
+    #: The scale of the Student-t loss, or None for the squared loss.
     scale: float | None = None
 
     def residuals(
@@ -64,7 +64,7 @@ class Misfit:
 
 
 class FactorModel(Model):
-    """The tangent in both factors, plus a proximal term in none, one or both.
+    """The linearization in both factors, plus a proximal term in none, one or both.
 
     A proximal term measures distance by the Gram matrix of the other factor. So it has
     no step size, and bounds the loss from above while that factor stays as it is.
@@ -72,12 +72,12 @@ class FactorModel(Model):
 
     def __init__(
         self,
-        misfit: Misfit,
+        data_term: DataTerm,
         sets: tuple[AtomSet, AtomSet],
         penalty: Penalty | None,
         proximal: tuple[bool, bool],
     ) -> None:
-        self.misfit, self.product = misfit, Product(sets)
+        self.data_term, self.product = data_term, Product(sets)
         self._penalty, self._proximal = penalty, proximal
         self._subproblems = [
             Subproblem(atoms, part, _INNER_ITERATIONS)
@@ -85,7 +85,7 @@ class FactorModel(Model):
         ]
         self._values: deque[tuple[np.ndarray, float]] = deque(maxlen=2)
         self._centre: np.ndarray | None = None
-        self._streak = 0
+        self._n_accepted = 0
 
     def split(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         codes, components = self.product.split(x)
@@ -99,7 +99,7 @@ class FactorModel(Model):
             if np.array_equal(point, x):
                 return value
         codes, components = self.split(x)
-        value = self.misfit.value(codes, components)
+        value = self.data_term.value(codes, components)
         if self._penalty is not None:
             value += self._penalty.value(components)
         self._values.append((x, value))
@@ -107,7 +107,7 @@ class FactorModel(Model):
 
     def _expansions(self, x: np.ndarray) -> list[Expansion]:
         codes, components = self.split(x)
-        of_codes, of_components = self.misfit.gradients(codes, components)
+        of_codes, of_components = self.data_term.gradients(codes, components)
         return [
             Expansion(codes, of_codes, components @ components.T),
             Expansion(components, of_components, codes @ codes.T),
@@ -128,24 +128,24 @@ class FactorModel(Model):
         return self._with_momentum(x, proposal) if all(self._proximal) else proposal
 
     def _with_momentum(self, x: np.ndarray, proposal: Proposal) -> Proposal:
-        """Add a share of the last step, which grows for as long as that succeeds.
+        """Extrapolate with Nesterov's momentum k / (k + 3); a failure halves k.
 
-        The result stands in for the minimizer only if it gives much of the improvement
-        that the model promised, so the guarantee of the line search is kept.
+        The result replaces the minimizer only if it achieves a third of the model
+        improvement, so the guarantee of the line search is kept.
         """
         before, self._centre = self._centre, x
         if before is None or before is x:
             return proposal
-        self._streak += 1
-        share = self._streak / (self._streak + 3)
-        point = project(self.product, proposal.point + share * (x - before))
+        self._n_accepted += 1
+        momentum = self._n_accepted / (self._n_accepted + 3)
+        point = project(self.product, proposal.point + momentum * (x - before))
         if self.value(x) - self.value(point) >= proposal.improvement / 3:
             return proposal._replace(point=point)
-        self._streak //= 2
+        self._n_accepted //= 2
         return proposal
 
     def best_components(self, x: np.ndarray, tolerance: float) -> np.ndarray:
-        """Take a whole proximal step, which has the true zeros that a part has not."""
+        """Take a full proximal step: unlike a damped one, it gives exact zeros."""
         subproblem = Subproblem(self.product.sets[1], self._penalty)
         return subproblem.quadratic(self._expansions(x)[1], tolerance).point
 

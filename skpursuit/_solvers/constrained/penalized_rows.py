@@ -12,7 +12,7 @@ from ..._utils import chunks
 
 # Relative to an atom's squared norm. It keeps dependent atoms' equations solvable.
 _RIDGE = 1e-13
-# Reweighting ends when the fit moves by these shares of the scale, or after so many
+# Reweighting ends when the fit moves by these fractions of the scale, or after so many
 # rounds. The start has only to lie in the right basin.
 _START_TOL, _FINAL_TOL, _MAX_REWEIGHTINGS = 1e-2, 1e-8, 200
 
@@ -29,7 +29,7 @@ class CodeRule(NamedTuple):
 
 
 def student_weights(residual: np.ndarray, scale: np.ndarray | float) -> np.ndarray:
-    """Return the curvatures of the parabolas that touch the loss from above."""
+    """Return the IRLS weights: the curvatures of the loss's quadratic majorizers."""
     with np.errstate(over="ignore"):
         return 1 / (1 + np.square(residual / scale))
 
@@ -41,7 +41,10 @@ def _solve(grams: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _lasso(
     grams: np.ndarray, targets: np.ndarray, penalty: float, codes: np.ndarray
 ) -> np.ndarray:
-    """Alternate a coordinate sweep, which finds signs, with a solve for those signs."""
+    """Solve a lasso for each row by an active-set method.
+
+    A pass of coordinate descent finds the signs, and a linear solve the values.
+    """
     count, rank = targets.shape
     grams, codes = np.broadcast_to(grams, (count, rank, rank)), codes.copy()
     pending = np.arange(count)
@@ -49,8 +52,10 @@ def _lasso(
         gram, target, code = grams[pending], targets[pending], codes[pending]
         for j in range(rank):
             code[:, j] = 0
-            pull = target[:, j] - np.einsum("ij,ij->i", gram[:, j], code)
-            code[:, j] = (pull - pull.clip(-penalty, penalty)) / gram[:, j, j]
+            correlation = target[:, j] - np.einsum("ij,ij->i", gram[:, j], code)
+            code[:, j] = (correlation - correlation.clip(-penalty, penalty)) / gram[
+                :, j, j
+            ]
         moving = np.arange(len(code))
         while len(moving):
             # Go toward the solution for these signs, until an entry reaches zero.
@@ -61,17 +66,17 @@ def _lasso(
             )
             goal = _solve(system, np.where(used, target[moving], 0) - penalty * signs)
             flips = goal * signs < 0
-            shares = np.divide(now, now - goal, out=np.ones_like(now), where=flips)
-            step = shares.min(axis=1, keepdims=True)
+            fractions = np.divide(now, now - goal, out=np.ones_like(now), where=flips)
+            step = fractions.min(axis=1, keepdims=True)
             code[moving] = np.where(
-                flips & (shares == step), 0, now + step * (goal - now)
+                flips & (fractions == step), 0, now + step * (goal - now)
             )
             moving = moving[flips.any(axis=1)]
         codes[pending] = code
-        pulls = np.abs(target - np.einsum("ijk,ik->ij", gram, code))
-        pulls[code != 0] = 0
+        correlations = np.abs(target - np.einsum("ijk,ik->ij", gram, code))
+        correlations[code != 0] = 0
         slack = penalty + 1e-12 * np.abs(target).max(axis=1)
-        pending = pending[pulls.max(axis=1) > slack]
+        pending = pending[correlations.max(axis=1) > slack]
         if not len(pending):
             break
     return codes
@@ -118,7 +123,7 @@ class PenalizedCoder:
         power: float,
         tol: float,
     ) -> None:
-        """Improve codes in place by least squares with a power of Student's weights."""
+        """Improve codes in place by IRLS, with a power of the Student-t weights."""
         pending = np.arange(len(rows))
         for _ in range(_MAX_REWEIGHTINGS):
             part, before = rows[pending], codes[pending]

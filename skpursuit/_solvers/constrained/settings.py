@@ -21,7 +21,7 @@ class ConstrainedSettings:
     codes_set: str
     #: None is chosen from the start.
     radius: float | None
-    #: Whether the loss is Student's.
+    #: Whether the loss is the Student-t loss.
     robust: bool
     #: The scale of that loss. None is estimated.
     scale: float | None

@@ -1,4 +1,4 @@
-"""Where a constrained factorization begins."""
+"""The initial components of a constrained factorization."""
 
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
@@ -6,10 +6,11 @@ from sklearn.utils.extmath import randomized_svd
 # The scale of the Student-t loss, in median absolute errors, at which it is 95% as
 # efficient as least squares on Gaussian noise.
 _EFFICIENT_SCALE = 2.385 / 0.6745
-# A step is no longer than the limit on the errors, so rows and columns that are still
-# far off would be left behind if a round cut that to less than this share.
+# The clipping threshold shrinks by at most this factor in a round. It also bounds the
+# step, so a faster decrease would strand rows and columns that are still far off.
 _LIMIT_SHRINKAGE = 0.6
-# This is only a start, so a few power steps to a round and a cap on the rounds will do.
+# This is only a start, so a few power steps to a round and a limit on the rounds will
+# do.
 _POWER_STEPS, _MAX_ROUNDS = 3, 100
 
 
@@ -44,9 +45,9 @@ def robust_rows(
 ) -> tuple[np.ndarray, float]:
     """Return such rows for X without its outliers, and a scale for the other errors.
 
-    Entries far from a low-rank fit are pulled toward it, and the fit is repeated. The
-    rank grows in stages: a weak component shows only once the outliers are pulled in to
-    the size of what the stronger ones leave.
+    The residuals of a low-rank fit are winsorized, and the fit is repeated. The rank
+    grows in stages: a weak component shows only once the outliers are clipped to the
+    size of the stronger components' residuals.
     """
     fit = np.median(X, axis=0)
     limit = scale = error_scale(X - fit)

@@ -1,4 +1,4 @@
-"""The least Kullback-Leibler divergence over a cone, for any number of signals."""
+"""Minimize the Kullback-Leibler divergence over a cone, for any number of signals."""
 
 from typing import NamedTuple
 
@@ -7,11 +7,12 @@ import numpy as np
 from ..._kernels import CountPursuit
 from ..._utils import parallel_map, split
 
-#: This share of a count is added to its mean. So a count that no atom of a model covers
-#: costs 27 times itself, and not everything.
+#: This fraction of a count is added to its mean. A count that no atom covers then adds
+#: about 27 times its value to the loss, rather than infinity.
 COUNT_FLOOR = 1e-12
 
-# A count below this share of its signal is left out: its inverse square would overflow.
+# A count below this fraction of its signal is left out: its inverse square would
+# overflow.
 _NEGLIGIBLE = 1e-100
 # Without a limit, a pursuit gets this many iterations and ten more for each atom. It
 # seldom takes more than twenty.
@@ -22,9 +23,9 @@ class CountSolution(NamedTuple):
     """The solution in the units of the data, with a row or entry for each signal."""
 
     weights: np.ndarray
-    #: The largest violation of the optimality conditions, relative to an atom's sum.
+    #: The largest violation of the KKT conditions, relative to an atom's sum.
     optimality: np.ndarray
-    #: The divergence summed over the signals, at the start and after each iteration.
+    #: The KL divergence summed over the signals, at the start and after each iteration.
     loss_curve: np.ndarray
     #: Whether any signal used up its iterations.
     exhausted: bool
@@ -50,23 +51,23 @@ def solve_counts(
 
     A background is a first atom that is always there, and is not counted.
     """
-    atoms, masses = _to_unit_sums(atoms)
-    cap = min(max_atoms or len(atoms), len(atoms))
+    atoms, atom_sums = _to_unit_sums(atoms)
+    max_size = min(max_atoms or len(atoms), len(atoms))
     safeguard = _SAFEGUARD + 10 * len(atoms)
     max_iter = min(max_iter or safeguard, safeguard)
     weights, report = np.empty((len(signals), len(atoms))), np.empty((3, len(signals)))
 
     def solve(rows: slice) -> np.ndarray:
         (counts, totals), gains = _to_unit_sums(signals[rows]), np.zeros(max_iter)
-        pursuit = CountPursuit(atoms, int(has_background), cap, COUNT_FLOOR)
+        pursuit = CountPursuit(atoms, int(has_background), max_size, COUNT_FLOOR)
         report[:, rows] = pursuit.solve_many(counts, totals, weights[rows], gains)
         report[0, rows] *= totals
         weights[rows] *= totals[:, None]
-        weights[rows] /= np.where(masses > 0, masses, 1)
+        weights[rows] /= np.where(atom_sums > 0, atom_sums, 1)
         return gains
 
     gains = sum(parallel_map(solve, split(len(signals), 200 * atoms.size, 256)))
     losses, optimality, n_iter = report
-    falls = np.append(np.asarray(gains)[: int(n_iter.max())], losses.sum())
-    curve = falls[::-1].cumsum()[::-1]
+    decreases = np.append(np.asarray(gains)[: int(n_iter.max())], losses.sum())
+    curve = decreases[::-1].cumsum()[::-1]
     return CountSolution(weights, optimality, curve, n_iter.max() == max_iter)

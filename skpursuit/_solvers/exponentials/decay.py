@@ -16,11 +16,11 @@ from ...optimize._model_functions import Proposal
 
 # Terms that cancel each other grow without limit, and the method needs a bounded set.
 _MAX_AMPLITUDE = 1e4
-#: The move of the positions within which the model improvement measures optimality.
-REACH = 0.01
+#: Optimality is the model improvement within a trust region of this radius.
+OPTIMALITY_RADIUS = 0.01
 # Denormal numbers are slow, and no term below the exponential of this can matter.
 _MIN_EXPONENT = -200
-# A move beyond this share of its range was held back by it, so the range is widened.
+# A trust radius is doubled after a step longer than this fraction of it.
 _NEAR_EDGE = 0.6
 
 
@@ -86,7 +86,7 @@ class Terms(NamedTuple):
     residual: np.ndarray
     columns: np.ndarray
     #: A subgradient of the loss at the residual.
-    slopes: np.ndarray
+    subgradient: np.ndarray
 
     @property
     def amplitudes(self) -> np.ndarray:
@@ -105,23 +105,24 @@ class _Regression:
         """Return the minimizer, and its objective, residual and subgradient."""
         squared = self._decay.squared
         if not len(x):
-            y, slopes = x, np.sign(residual)
+            y, subgradient = x, np.sign(residual)
         elif squared:
             y = squared_regression(matrix, residual, x, box)
         else:
             y = self._simplex.solve(matrix, residual, x, box)
-            slopes = self._simplex.slopes
+            subgradient = self._simplex.subgradient
         residual = residual + matrix @ (y - x)
         value = self._decay.loss(residual) + float(box.penalty @ np.abs(y))
-        return y, value, residual, residual if squared else slopes
+        return y, value, residual, residual if squared else subgradient
 
 
 class DecayModel(Model):
     """The objective at the best amplitudes for a number of rates.
 
-    The model is Gauss-Newton's in rates and amplitudes together, minimized over the
-    amplitudes. Solving for those at every trial of the line search follows the curved
-    valleys in which a straight step would crawl.
+    This is variable projection (Golub and Pereyra, 1973). The Gauss-Newton model in
+    rates and amplitudes is minimized within a trust region. The amplitudes are solved
+    for at every trial of the line search, which follows curved valleys where straight
+    steps would be short.
     """
 
     def __init__(self, decay: Decay, n_terms: int, tol: float) -> None:
@@ -130,17 +131,17 @@ class DecayModel(Model):
         self._last: Terms | None = None
         self._radii = np.ones(n_terms)
         self._step: tuple[np.ndarray, np.ndarray] | None = None
-        self._heading = np.zeros(n_terms)
+        self._last_move = np.zeros(n_terms)
 
     def terms(self, positions: np.ndarray) -> Terms:
         """Solve for the amplitudes."""
         if self._last is None or not np.array_equal(self._last.positions, positions):
             decay = self._decay
             columns = decay.columns(positions)
-            coef, value, residual, slopes = self._linear.solve(
+            coef, value, residual, subgradient = self._linear.solve(
                 columns, -decay.target * decay.factors, 0 * self._box.lower, self._box
             )
-            self._last = Terms(positions, coef, value, residual, columns, slopes)
+            self._last = Terms(positions, coef, value, residual, columns, subgradient)
         return self._last
 
     def value(self, x: np.ndarray) -> float:
@@ -168,7 +169,7 @@ class DecayModel(Model):
         return Proposal(y[:count], max(terms.value - value, 0))
 
     def _adapt_radii(self, x: np.ndarray) -> None:
-        """Narrow the range of a position that turned back or went too far."""
+        """Update the trust radii; shrink them after a damped step or a reversal."""
         if self._step is None:
             return
         before, proposed = self._step
@@ -177,16 +178,19 @@ class DecayModel(Model):
             radii = np.where(np.abs(move) > _NEAR_EDGE * radii, 2 * radii, radii)
         else:
             radii = np.minimum(radii / 2, 2 * np.abs(move).max())
-        turned_back = move * self._heading < 0
+        turned_back = move * self._last_move < 0
         radii = np.where(turned_back, np.minimum(radii, self._radii / 2), radii)
-        # A range far below the others would pin a position that has to follow them.
-        self._radii, self._heading = radii.clip(max(radii.max() / 100, 1e-12), 1), move
+        # A radius far below the others would pin a position that has to follow them.
+        self._radii, self._last_move = (
+            radii.clip(max(radii.max() / 100, 1e-12), 1),
+            move,
+        )
 
     def _corrected(self, terms: Terms, proposal: Proposal) -> Proposal:
-        """Lead a step that left a curved valley back into it, by shorter steps.
+        """Correct a step that left a curved valley, by up to three shorter steps.
 
-        The result stands in for the minimizer only if it gives much of the improvement
-        that the model promised, so the guarantee of the line search is kept.
+        The result replaces the minimizer only if it achieves a third of the model
+        improvement, so the guarantee of the line search is kept.
         """
         point, radius = proposal.point, np.abs(proposal.point - terms.positions).max()
         enough = terms.value - proposal.improvement / 3
@@ -207,9 +211,9 @@ class DecayModel(Model):
         self._adapt_radii(x)
         proposal = self.minimize_within(terms, self._radii)
         goal = self._tol * self._decay.scale(terms.value)
-        if proposal.improvement <= goal and self._radii.min() < REACH:
-            # Narrow ranges must not pass for convergence.
-            self._radii = np.full(len(x), REACH)
+        if proposal.improvement <= goal and self._radii.min() < OPTIMALITY_RADIUS:
+            # A small trust region must not be mistaken for convergence.
+            self._radii = np.full(len(x), OPTIMALITY_RADIUS)
             proposal = self.minimize_within(terms, self._radii)
         if proposal.improvement > goal:
             proposal = self._corrected(terms, proposal)

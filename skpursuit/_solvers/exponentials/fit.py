@@ -13,18 +13,20 @@ from .pursuit import RatePursuit
 
 # A term may fall by this exponent between the first two values of x, and grow by this
 # one over all of them. The data could not tell faster ones apart.
-_MAX_FALL, _MAX_GROWTH = 20.0, 100.0
-# Times run from 0 to 1, so a smaller gap between two of them is rounding.
-_MIN_GAP = 1e-15
-# A fit that leaves this share of a constant's loss may be held back by its constraints.
+_MAX_DECAY, _MAX_GROWTH = 20.0, 100.0
+# Times run from 0 to 1, so a smaller difference between two of them is rounding.
+_MIN_SPACING = 1e-15
+# A fit with at least this fraction of a constant's loss is compared with an
+# unconstrained fit.
 _POOR_FIT = 0.5
-# It is, if a fit without them is ahead by this much in the information criterion, which
-# noise does not reach. Two terms are enough for a rise, or a rise and fall.
-_STRONG_EVIDENCE, _FREE_TERMS = 20.0, 2
-# That fit is rough, and a position of its that is this near a bound counts as inside.
-_RIVAL_TOL, _ROUGHLY = 1e-3, 0.05
-# A target is wild beyond this many times the size that the given share of them keep to.
-_WILD, _BULK = 30.0, 0.75
+# The constraints are blamed if that fit's BIC is lower by this much, which noise does
+# not reach. Two terms are enough for a rise, or a rise and fall.
+_BIC_MARGIN, _FREE_TERMS = 20.0, 2
+# The tolerance of that fit, and how far beyond a bound its positions count as inside.
+_FREE_TOL, _BOUND_SLACK = 1e-3, 0.05
+# A target is an outlier if its size exceeds this factor times this quantile of the
+# sizes.
+_OUTLIER_FACTOR, _OUTLIER_QUANTILE = 30.0, 0.75
 
 
 class _CurveUnits(NamedTuple):
@@ -40,9 +42,9 @@ class _CurveUnits(NamedTuple):
 class ExponentialSettings:
     """The parameters of a fit, in the units of the data."""
 
-    #: Infinity is no cap.
+    #: Infinity is no limit.
     max_terms: float
-    #: Whether an information criterion chooses the number of terms.
+    #: Whether the BIC chooses the number of terms.
     selects: bool
     squared: bool
     alpha: float
@@ -77,10 +79,10 @@ def _position_bounds(time: np.ndarray, low: float, high: float) -> tuple[float, 
             f"Every rate in rate_bounds grows by more than exp({_MAX_GROWTH:g}) over "
             "the range of x; give the bounds in the reciprocal of the units of x."
         )
-    gap = max(time[time > 0].min(initial=np.inf), _MIN_GAP)
-    high = min(high, max(_MAX_FALL / gap, low))
-    # With a single value of x the gap is infinite, and no growth can show.
-    least = -_MAX_GROWTH if math.isfinite(gap) else 0
+    spacing = max(time[time > 0].min(initial=np.inf), _MIN_SPACING)
+    high = min(high, max(_MAX_DECAY / spacing, low))
+    # With a single value of x the spacing is infinite, and no growth can show.
+    least = -_MAX_GROWTH if math.isfinite(spacing) else 0
     low = max(low, min(least, high))
     return math.asinh(low), math.asinh(high)
 
@@ -91,11 +93,11 @@ def _scaled(
     weights: np.ndarray | None,
     settings: ExponentialSettings,
 ) -> tuple[Decay, _CurveUnits]:
-    """Return the problem in units of its own, with equal samples made one."""
-    shares = np.ones(len(x)) if weights is None else weights / weights.max()
-    samples = np.column_stack([x, y]).astype(np.float64)[shares > 0]
+    """Return the problem in scaled units, with duplicate samples merged."""
+    row_weights = np.ones(len(x)) if weights is None else weights / weights.max()
+    samples = np.column_stack([x, y]).astype(np.float64)[row_weights > 0]
     samples, labels = np.unique(samples, axis=0, return_inverse=True)
-    shares = np.bincount(labels.ravel(), shares[shares > 0])
+    row_weights = np.bincount(labels.ravel(), row_weights[row_weights > 0])
     x, y = samples.T
     centre = float(np.median(y)) if settings.has_offset else 0.0
     size = float(np.abs(y - centre).max()) or 1.0
@@ -105,13 +107,13 @@ def _scaled(
     decay = Decay(
         time,
         (y - centre) / size,
-        shares / shares.sum(),
+        row_weights / row_weights.sum(),
         squared=settings.squared,
         alpha=settings.alpha / size if settings.squared else settings.alpha,
         positive=settings.positive,
         has_offset=settings.has_offset,
         bounds=_position_bounds(time, low * units.span, high * units.span),
-        magnitude=float(np.average(np.abs(y / size), weights=shares)) or 1.0,
+        magnitude=float(np.average(np.abs(y / size), weights=row_weights)) or 1.0,
     )
     return decay, units
 
@@ -125,7 +127,7 @@ def _choose_terms(
     # Two signed terms can explain what one cannot.
     patience = 1 if settings.positive else 2
     for terms in pursuit.grow(chosen, settings.max_terms, settings.selects):
-        if settings.selects and pursuit.criterion(terms) >= pursuit.criterion(chosen):
+        if settings.selects and pursuit.bic(terms) >= pursuit.bic(chosen):
             misses += 1
         else:
             chosen, misses = terms, 0
@@ -140,10 +142,8 @@ def _choose_terms(
     return chosen, [*curve, chosen.value], True
 
 
-def _with_supported_cap(
-    decay: Decay, settings: ExponentialSettings
-) -> ExponentialSettings:
-    """Keep a search from sums that pass through any points, and so always seem best."""
+def _limit_terms(decay: Decay, settings: ExponentialSettings) -> ExponentialSettings:
+    """Exclude sums with enough terms to interpolate, which the BIC would prefer."""
     if not settings.selects:
         return settings
     n_parameters = min(len(np.unique(decay.time)), len(decay.time) - 1)
@@ -164,14 +164,16 @@ def _contradicted(
     bounds = _position_bounds(decay.time, -math.inf, math.inf)
     free = replace(decay, positive=False, bounds=bounds)
     search = replace(settings, selects=True, positive=False, max_terms=_FREE_TERMS)
-    pursuit = RatePursuit(free, _RIVAL_TOL)
-    rival, _, _ = _choose_terms(pursuit, _with_supported_cap(free, search), quiet=True)
-    if pursuit.criterion(rival) > pursuit.criterion(terms) - _STRONG_EVIDENCE:
+    pursuit = RatePursuit(free, _FREE_TOL)
+    free_terms, _, _ = _choose_terms(pursuit, _limit_terms(free, search), quiet=True)
+    if pursuit.bic(free_terms) > pursuit.bic(terms) - _BIC_MARGIN:
         return []
     low, high = decay.bounds
-    outside = (rival.positions < low - _ROUGHLY) | (rival.positions > high + _ROUGHLY)
+    outside = (free_terms.positions < low - _BOUND_SLACK) | (
+        free_terms.positions > high + _BOUND_SLACK
+    )
     broken = {
-        "positive": settings.positive and (rival.amplitudes < 0).any(),
+        "positive": settings.positive and (free_terms.amplitudes < 0).any(),
         "rate_bounds": outside.any(),
     }
     return [name for name, is_broken in broken.items() if is_broken]
@@ -188,9 +190,7 @@ def _fit(
     second_factor = units.size if settings.squared else 1.0
     set_loss_unit(units.size * second_factor)
     pursuit = RatePursuit(decay, settings.tol)
-    terms, curve, is_complete = _choose_terms(
-        pursuit, _with_supported_cap(decay, settings)
-    )
+    terms, curve, is_complete = _choose_terms(pursuit, _limit_terms(decay, settings))
 
     order = terms.positions.argsort()
     rates = (np.sinh(terms.positions[order]) / units.span).clip(*settings.rate_bounds)
@@ -223,24 +223,26 @@ def fit_exponentials(
 ) -> ExponentialFit:
     """Fit a sum of exponentials to samples in any order.
 
-    A wild target adds a constant to the absolute error that would drown every gain.
-    It is therefore moved nearer, which changes nothing else while it stays on its side
-    of the curve.
+    An extreme outlier adds a constant to the absolute error that hides every relative
+    decrease. It is therefore clipped, which does not change the minimizer as long as it
+    stays on the same side of the curve.
     """
     if settings.squared:
         return _fit(x, y, weights, settings)
-    shares = np.ones(len(y)) if weights is None else weights / weights.max()
-    shares = shares.astype(np.float64) / shares.sum(dtype=np.float64)
+    row_weights = np.ones(len(y)) if weights is None else weights / weights.max()
+    row_weights = row_weights.astype(np.float64) / row_weights.sum(dtype=np.float64)
     x, y = x.astype(np.float64), y.astype(np.float64)
-    centre = weighted_quantile(y, shares) if settings.has_offset else 0.0
-    reach = _WILD * weighted_quantile(np.abs(y - centre), shares, _BULK)
-    is_wild = (np.abs(y - centre) > reach) & (shares > 0)
-    if reach and is_wild.any():
-        tamed = np.where(is_wild, centre + np.sign(y - centre) * reach, y)
-        fit = _fit(x, tamed, weights, settings)
-        terms = np.exp(np.outer(fit.origin - x[is_wild], fit.rates))
+    centre = weighted_quantile(y, row_weights) if settings.has_offset else 0.0
+    threshold = _OUTLIER_FACTOR * weighted_quantile(
+        np.abs(y - centre), row_weights, _OUTLIER_QUANTILE
+    )
+    is_outlier = (np.abs(y - centre) > threshold) & (row_weights > 0)
+    if threshold and is_outlier.any():
+        clipped = np.where(is_outlier, centre + np.sign(y - centre) * threshold, y)
+        fit = _fit(x, clipped, weights, settings)
+        terms = np.exp(np.outer(fit.origin - x[is_outlier], fit.rates))
         curve = terms @ fit.origin_amplitudes + fit.offset
-        if np.abs(curve - centre).max() < reach / 2:
-            moved = np.average(np.abs(y - tamed), weights=shares)
+        if np.abs(curve - centre).max() < threshold / 2:
+            moved = np.average(np.abs(y - clipped), weights=row_weights)
             return fit._replace(loss_curve=fit.loss_curve + moved)
     return _fit(x, y, weights, settings)

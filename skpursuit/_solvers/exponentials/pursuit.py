@@ -9,7 +9,7 @@ import numpy as np
 from ..._utils import chunks
 from ...optimize import Box
 from ...optimize._model_functions import descend
-from .decay import REACH, Decay, DecayModel, Terms
+from .decay import OPTIMALITY_RADIUS, Decay, DecayModel, Terms
 
 # The spacing of the positions that the oracle tries: 23 to a decade of fast rates.
 _SPACING = 0.1
@@ -19,7 +19,7 @@ _TRIAL_STEPS, _FULL_STEPS = 12, 300
 _CLOSE = 0.05
 # Positions that are closer than this are rates that noisy data can hardly tell apart.
 _BESIDE = 0.5
-# Starts differ by far more than this share of the objective, if they differ at all.
+# Starts differ by far more than this fraction of the objective, if they differ at all.
 _TRIAL_TOL = 1e-3
 # Narrow bounds still get a grid of this many steps.
 _MIN_GRID_STEPS = 32
@@ -48,7 +48,9 @@ class RatePursuit:
 
     def optimality(self, terms: Terms) -> float:
         """Return the relative improvement of the model, for a small move of rates."""
-        return self._improvement(terms, REACH) / self._decay.scale(terms.value)
+        return self._improvement(terms, OPTIMALITY_RADIUS) / self._decay.scale(
+            terms.value
+        )
 
     def _margin(self, terms: Terms) -> float:
         """The change of the objective that counts as none."""
@@ -66,7 +68,7 @@ class RatePursuit:
         gains = np.empty(len(self._grid))
         for part in chunks(len(gains), 2**19 // len(weights)):
             columns = decay.columns(self._grid[part])[:, : part.stop - part.start]
-            descents = -terms.slopes @ columns
+            descents = -terms.subgradient @ columns
             descents = (descents if decay.positive else abs(descents)) - decay.alpha
             columns *= weights[:, None]
             floor = 1e-5 * np.linalg.norm(columns, axis=0)
@@ -79,7 +81,7 @@ class RatePursuit:
         return self._grid[peaks[np.argsort(-gains[peaks])]]
 
     def _starts(self, terms: Terms) -> list[np.ndarray]:
-        """Sets of positions, one larger than the present one, that are worth a try."""
+        """Starting positions for a sum with one more term than the present one."""
         # Signed terms can cancel, which makes for more local minima.
         n_peaks = 1 if self._decay.positive else 3
         peaks = self._best_rates(terms)
@@ -121,8 +123,8 @@ class RatePursuit:
             positions, sizes = terms.positions[order], np.abs(terms.amplitudes[order])
             for i in np.flatnonzero(np.diff(positions) < _CLOSE):
                 fewer = np.delete(positions, i + 1)
-                share = sizes[i + 1] / (sizes[i] + sizes[i + 1])
-                fewer[i] += share * (positions[i + 1] - positions[i])
+                fraction = sizes[i + 1] / (sizes[i] + sizes[i + 1])
+                fewer[i] += fraction * (positions[i + 1] - positions[i])
                 merged = self._refine(fewer, self._tol, _FULL_STEPS)
                 if merged.value <= limit:
                     terms = merged
@@ -131,13 +133,14 @@ class RatePursuit:
                 break
         return terms
 
-    def grow(self, terms: Terms, cap: float, selects: bool) -> Iterator[Terms]:
+    def grow(self, terms: Terms, max_terms: float, selects: bool) -> Iterator[Terms]:
         """Yield a better sum after each new term, until none helps or fits.
 
-        If the criterion `selects`, a sum that it is sure to refuse is left rough.
+        If the BIC `selects` the size, a sum that cannot have the best BIC is not
+        refined.
         """
-        record = self.criterion(terms) if selects else np.inf
-        while len(terms.positions) < cap:
+        best_bic = self.bic(terms) if selects else np.inf
+        while len(terms.positions) < max_terms:
             trials = [
                 self._refine(start, _TRIAL_TOL, _TRIAL_STEPS)
                 for start in self._starts(terms)
@@ -145,23 +148,25 @@ class RatePursuit:
             if not trials:
                 return
             best = min(trials, key=lambda trial: trial.value)
-            hope = best._replace(value=max(best.value - self._improvement(best, 1), 0))
-            if self.criterion(hope) < record:
+            optimistic = best._replace(
+                value=max(best.value - self._improvement(best, 1), 0)
+            )
+            if self.bic(optimistic) < best_bic:
                 best = self._merge(self._refine(best.positions, self._tol, _FULL_STEPS))
                 if selects:
-                    record = min(record, self.criterion(best))
+                    best_bic = min(best_bic, self.bic(best))
             if best.value >= terms.value - self._margin(terms):
                 return
             terms = best
             yield terms
 
-    def criterion(self, terms: Terms) -> float:
+    def bic(self, terms: Terms) -> float:
         """Return the Bayesian information criterion, corrected for few samples."""
         decay = self._decay
         n_samples = len(decay.time)
         n_parameters = len(terms.positions) + len(terms.coef)
         # Errors are Gaussian under the squared loss, and Laplacian under the other.
-        misfit = math.log(terms.value + 1e-7 * decay.scale(0))
-        misfit *= n_samples if decay.squared else 2 * n_samples
+        deviance = math.log(terms.value + 1e-7 * decay.scale(0))
+        deviance *= n_samples if decay.squared else 2 * n_samples
         spare = max(n_samples - n_parameters, 1) / n_samples
-        return misfit + n_parameters * max(math.log(n_samples), 2) / spare
+        return deviance + n_parameters * max(math.log(n_samples), 2) / spare

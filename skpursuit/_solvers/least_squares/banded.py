@@ -1,7 +1,8 @@
 """Least squares over the cone for a banded Gram matrix, in time linear in its size.
 
-A pursuit would take a step for each atom. Here an interior-point method (Mehrotra,
-1992) finds nearly the support in some thirty factorizations, and pursuit finishes.
+A pursuit would take a step for each atom. Here the predictor-corrector interior-point
+method (Mehrotra, 1992) finds nearly the support in some thirty factorizations, and
+pursuit finishes.
 """
 
 import numpy as np
@@ -10,11 +11,11 @@ from ..._kernels import NOISE
 from ..._matrix import BandGram
 from ..._numerics import feasible_step
 
-# The interior method ends at this many steps, or once the weights times their slacks
-# have fallen to this share of the start.
+# The interior-point method ends after this many steps, or once the complementarity gap
+# has fallen to this fraction of its first value.
 _MAX_INTERIOR_STEPS, _INTERIOR_TOL = 60, 1e-22
-# A step of it goes this share of the way to the edge of the cone.
-_TO_EDGE = 0.995
+# Its fraction-to-boundary rule.
+_FRACTION_TO_BOUNDARY = 0.995
 # A projected step is not shortened below this; one that needs no projection follows.
 _SHORTEST_STEP = 1e-3
 
@@ -22,12 +23,12 @@ _SHORTEST_STEP = 1e-3
 def interior_start(gram: BandGram, correlations: np.ndarray) -> np.ndarray:
     """Return sparse weights near the optimum, for a target with these correlations."""
     size, everything = len(correlations), np.ones(len(correlations), bool)
-    # The weights, and then the slacks, which at the optimum are the slopes.
+    # The weights, and then the slacks, which at the optimum are the gradient.
     point = np.full((2, size), np.abs(correlations).max())
     goal = _INTERIOR_TOL * point[0, 0] ** 2
 
-    def moved(step: np.ndarray, share: float) -> np.ndarray:
-        return point + min(share * feasible_step(point, step), 1) * step
+    def moved(step: np.ndarray, fraction: float) -> np.ndarray:
+        return point + min(fraction * feasible_step(point, step), 1) * step
 
     for _ in range(_MAX_INTERIOR_STEPS):
         x, slack = point
@@ -39,9 +40,12 @@ def interior_start(gram: BandGram, correlations: np.ndarray) -> np.ndarray:
         change = solve(descent)
         step = np.array([change, -slack - slack / x * change])
         centring = (np.vdot(*moved(step, 1)) / size / gap) ** 3
-        push = (centring * gap - step[0] * step[1]) / x
-        change = solve(descent + push)
-        point = moved(np.array([change, push - slack - slack / x * change]), _TO_EDGE)
+        correction = (centring * gap - step[0] * step[1]) / x
+        change = solve(descent + correction)
+        point = moved(
+            np.array([change, correction - slack - slack / x * change]),
+            _FRACTION_TO_BOUNDARY,
+        )
     return np.where(point[0] > point[1], point[0], 0)
 
 

@@ -70,7 +70,8 @@ class Iterates:
     """Rows of weights for unit-norm targets, with their true residuals.
 
     The kernels' running values come from the Gram matrix, whose rounding errors can
-    hide a better solution. These come from one pass over the data, and decide.
+    hide a better solution. These come from one pass over the data, and decide
+    convergence.
     """
 
     def __init__(self, X: Standardized, targets: np.ndarray, weights: np.ndarray):
@@ -85,7 +86,7 @@ class Iterates:
 
 
 class Assessment:
-    """What the true residuals say of some iterates."""
+    """The KKT conditions of some iterates, checked on their true residuals."""
 
     def __init__(self, points: Iterates, limits: Limits, goals: np.ndarray) -> None:
         self._rss = points.rss
@@ -93,8 +94,8 @@ class Assessment:
             points.weights, points.correlations, limits.span
         )
         self._cut = (size >= limits.max_atoms) | (points.rss <= goals)
-        #: The largest violation of the optimality conditions. Where the cap or the
-        #: goal has cut the pursuit short, only the active atoms count.
+        #: The largest violation of the KKT conditions. Where `max_atoms` or the
+        #: residual tolerance has stopped the pursuit, only the active atoms count.
         self.optimality = np.maximum(inside, np.where(self._cut, 0.0, self._outside))
 
     def _noise(self) -> np.ndarray:
@@ -103,7 +104,8 @@ class Assessment:
     def suspect_level(self) -> np.ndarray:
         """The correlation above which, allowing for rounding, an atom may yet help.
 
-        An exact zero is never suspect: then the atom and the residual do not meet.
+        An exact zero never counts: the atom and the residual then have disjoint
+        supports.
         """
         noise = self._noise()
         return np.minimum(_MIN_COSINE * np.sqrt(self._rss) - noise, noise)

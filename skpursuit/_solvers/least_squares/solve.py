@@ -36,7 +36,7 @@ class Solution:
 
     coef: np.ndarray
     residual_norm: np.ndarray
-    #: The largest violation of the optimality conditions, for unit-norm data.
+    #: The largest violation of the KKT conditions, for unit-norm data.
     optimality: np.ndarray
     n_iter: np.ndarray
     #: The residual sum of squares over all targets, at the start and after each
@@ -46,7 +46,7 @@ class Solution:
     exhausted: bool
 
 
-def gram_pays(n_atoms: int, n_targets: int) -> bool:
+def should_form_gram(n_atoms: int, n_targets: int) -> bool:
     """Say whether some targets should share the whole Gram matrix."""
     return n_atoms <= min(_COLUMNS_PER_TARGET * n_targets, _MAX_GRAM_WIDTH)
 
@@ -90,7 +90,7 @@ def solve_least_squares(
 def _solve_small(
     X: Standardized, Y: Standardized, limits: Limits, start: np.ndarray | None
 ) -> Solution:
-    """One target and a small matrix, where each NumPy call is a share of the time."""
+    """One target and a small matrix, where the overhead of NumPy calls matters."""
     atoms, residual, norm = X.take(slice(None)), Y.take(slice(None)), float(Y.norms[0])
     target, rss = residual, float(norm > 0)
     if start is None:
@@ -139,7 +139,7 @@ def _solve_in_batches(
     n_iter = np.empty(n_targets, np.intp)
 
     gram, batch_size = None, 1
-    if gram_pays(n_atoms, n_targets):
+    if should_form_gram(n_atoms, n_targets):
         gram = X.gram(slice(None))
         elements = min(max(Y.n_stored // 24, _BATCH_SIZE // 8), _BATCH_SIZE)
         # A batch takes three passes over X, so a large X gets enough targets for them.

@@ -13,7 +13,8 @@ from .working_set import Watch, solve_with_working_set
 # Up to this many elements, a pass for each step costs less than managing working sets.
 _MAX_SMALL_SIZE = 2**18
 # The whole Gram matrix costs less than the passes of a pursuit if there are at most so
-# many columns for each step; and a pursuit without a cap takes about so many steps.
+# many columns for each step; and a pursuit with no limit on its atoms takes about so
+# many steps.
 _COLUMNS_PER_STEP, _USUAL_STEPS = 12, 40
 # The Gram matrix is trusted while its weights and sum of squares keep ten digits or so.
 _MAX_ERROR, _MIN_RSS = 1e-11, 1e-5

@@ -35,9 +35,9 @@ def solve_with_gram(
         vectors = targets.vectors if stage == "solve" else targets.vectors[todo]
         points = Iterates(X, vectors, weights)
         result.weights[todo], result.rss[todo] = weights, points.rss
-        verdict = Assessment(points, limits, goals)
-        result.optimality[todo], result.n_iter[todo] = verdict.optimality, n_iter
-        unfinished = ~(verdict.is_complete() & verdict.is_accurate(errors))
+        assessment = Assessment(points, limits, goals)
+        result.optimality[todo], result.n_iter[todo] = assessment.optimality, n_iter
+        unfinished = ~(assessment.is_complete() & assessment.is_accurate(errors))
         if not unfinished.any():
             break
         todo = todo[unfinished]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._utils import check_share
+from ..._utils import check_fraction
 from .adapter import as_atom_set
 from .finite import FiniteSet
 from .interface import AtomSet
@@ -22,12 +22,12 @@ class Approximate(FiniteSet):
     atoms : array-like, sparse matrix, Dictionary, Simplex or L1Ball
         The atoms.
     delta : float
-        The share of the steepest descent that an atom must give, in (0, 1]. Over the
+        The fraction of the steepest descent that an atom must give, in (0, 1]. Over the
         hull, descent is measured from the current point.
     """
 
     def __init__(self, atoms: Any, *, delta: float) -> None:
-        check_share("delta", delta)
+        check_fraction("delta", delta)
         exact = as_atom_set(atoms)
         if not isinstance(exact, FiniteSet):
             raise TypeError("atoms must be a finite set, such as a Dictionary.")

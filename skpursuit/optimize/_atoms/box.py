@@ -7,7 +7,7 @@ import numpy as np
 from ..._utils import check_finite_array
 from .interface import AtomSet
 
-# A point may lie this share beyond a face of a box, by rounding.
+# Relative tolerance for a point that rounding has put beyond a face of the box.
 _FACE_ROUNDING = 1e-12
 
 

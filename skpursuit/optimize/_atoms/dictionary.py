@@ -18,7 +18,7 @@ from .finite import FiniteSet
 _MAX_FACETS = 3e7
 # The Gram matrix is formed in blocks of 8 MB, so that many atoms need little memory.
 _GRAM_BLOCK_ENTRIES = 2**20
-# Singular values below this share of the largest are rounding.
+# Singular values below this fraction of the largest are rounding.
 _RANK_TOL = 1e-12
 
 

@@ -21,8 +21,8 @@ class AtomSet(ABC):
     symmetric : bool
         Whether the negative of every atom is an atom.
     delta : float
-        The quality of the oracle, in (0, 1]: its atom gives at least this share of the
-        steepest descent. The reported optimality is divided by it.
+        The quality of the oracle, in (0, 1]: its atom gives at least this fraction of
+        the steepest descent. The reported optimality is divided by it.
     """
 
     shape: tuple[int, ...] | None = None

@@ -18,14 +18,15 @@ RankOne = tuple[np.ndarray, np.ndarray]
 _MAX_DENSE_SVD = 60
 # The relative accuracy of an iterative oracle: that of the default `tol` of a run.
 _ORACLE_TOL = 1e-6
-# Below this share of non-zeros, the oracle's dozens of products repay a sparse copy.
-_MAX_SPARSE_SHARE = 0.125
+# Below this density, the oracle's dozens of products save more than a sparse copy
+# costs.
+_MAX_DENSITY = 0.125
 
 
 def _compact(matrix: np.ndarray) -> Any:
     """Return a matrix in sparse form if it is mostly zeros, as in completion."""
     is_used = matrix != 0
-    if np.count_nonzero(is_used) > _MAX_SPARSE_SHARE * matrix.size:
+    if np.count_nonzero(is_used) > _MAX_DENSITY * matrix.size:
         return matrix
     # Several times as quick as SciPy's conversion, which goes through coordinates.
     n_rows, n_columns = matrix.shape

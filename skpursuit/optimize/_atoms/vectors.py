@@ -22,13 +22,13 @@ class UnitVectors(AtomSet, BaseEstimator):
     Parameters
     ----------
     n_nonzero_coefs : int, default=None
-        The most non-zero entries. None is no cap.
+        The most non-zero entries. None is no limit.
     positive : bool, default=False
         Whether the entries must be non-negative.
     groups : array-like of shape (length,), default=None
         A label for each entry, for `n_nonzero_groups`.
     n_nonzero_groups : int, default=None
-        The most groups that have non-zero entries. None is no cap.
+        The most groups that have non-zero entries. None is no limit.
     order : {"increasing", "decreasing"}, default=None
         Makes the entries monotone, with ties allowed.
 
@@ -115,19 +115,19 @@ class UnitCone(VectorSet):
     """`UnitVectors` of a known length, whose projection is exact."""
 
     def __init__(self, atoms: UnitVectors, length: int) -> None:
-        cap, order = atoms.n_nonzero_coefs, atoms.order
+        max_nonzero, order = atoms.n_nonzero_coefs, atoms.order
         n_groups = atoms.n_nonzero_groups
-        check_count("n_nonzero_coefs", cap, optional=True)
+        check_count("n_nonzero_coefs", max_nonzero, optional=True)
         check_count("n_nonzero_groups", n_groups, optional=True)
         check_flag("positive", atoms.positive)
         if order is not None:
             check_option("order", order, ["increasing", "decreasing"])
-        if n_groups and (cap or order):
+        if n_groups and (max_nonzero or order):
             raise ValueError(
                 "n_nonzero_groups combines with positive, but not with n_nonzero_coefs "
                 "or order."
             )
-        if order and cap and not atoms.positive:
+        if order and max_nonzero and not atoms.positive:
             raise ValueError(
                 "order combines with n_nonzero_coefs only if positive=True."
             )
@@ -138,7 +138,8 @@ class UnitCone(VectorSet):
                     f"{length} entries; got shape {np.shape(atoms.groups)}."
                 )
             self._labels = np.unique(atoms.groups, return_inverse=True)[1]
-        self._cap = cap if cap and cap < length else None
+        # Pickles hold this attribute by name.
+        self._cap = max_nonzero if max_nonzero and max_nonzero < length else None
         self._n_groups, self._order = n_groups, order
         self.positive, self.symmetric = bool(atoms.positive), atoms.symmetric
         self.plain = not (self._cap or n_groups or order)

@@ -9,11 +9,11 @@ import scipy.sparse as sp
 from .._atoms import AtomSet
 from .hulls import as_box, opposite_points
 
-# A forward difference steps by about the square root of the rounding unit, relative to
-# the entry. An entry near zero counts as a share of its box, or of the whole set.
+# A forward difference steps by about the square root of the machine epsilon, relative
+# to the entry. An entry near zero counts as a fraction of its box, or of the whole set.
 _DIFFERENCE_STEP = 1e-7
-_BOX_SHARE = 1e-3
-_SET_SHARE = 1e-2
+_BOX_FRACTION = 1e-3
+_SET_FRACTION = 1e-2
 Function = Callable[[np.ndarray], Any]
 
 
@@ -37,12 +37,14 @@ def forward_differences(
     low, high = map(np.ravel, opposite_points(atoms))
     flat = x.ravel()
     if as_box(atoms):
-        steps = _DIFFERENCE_STEP * np.maximum(np.abs(flat), _BOX_SHARE * (high - low))
+        steps = _DIFFERENCE_STEP * np.maximum(
+            np.abs(flat), _BOX_FRACTION * (high - low)
+        )
         ends = np.where(high - flat >= flat - low, flat + steps, flat - steps)
         ends = np.clip(ends, low, high)
     else:
         size = np.abs([flat, low, high]).max() or 1
-        ends = flat + _DIFFERENCE_STEP * np.maximum(np.abs(flat), _SET_SHARE * size)
+        ends = flat + _DIFFERENCE_STEP * np.maximum(np.abs(flat), _SET_FRACTION * size)
     base = np.array(function(x), np.float64).ravel()
     jacobian = np.zeros((len(base), len(flat)))
     for i in np.flatnonzero(ends != flat):

@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._utils import check_share
+from ..._utils import check_fraction
 from .._atoms import AtomSet
 from .interface import Model, Proposal
 
-# The line search gives up once the promised fall is below the rounding of the value,
-# or, if the value is zero, once the step is too short to matter.
+# The line search gives up once the predicted decrease is below the rounding of the
+# value, or, if the value is zero, once the step is too short to matter.
 _VALUE_ROUNDING = 2e-16
 _MIN_STEP = 1e-30
-# A move below this share of each entry is rounding.
+# A move below this, relative to each entry, is rounding error.
 _POINT_ROUNDING = 1e-14
-# The first subproblem is solved roughly: to this share of the scale of the objective.
+# The first subproblem is solved roughly: to this fraction of the scale of the
+# objective.
 _FIRST_TOLERANCE = 0.01
 # A proposal is used once its error is at most this many times its improvement.
 # Otherwise the subproblem is solved again to a tighter tolerance, a few times at most.
@@ -32,12 +33,12 @@ class Armijo:
     Parameters
     ----------
     decrease : float, default=0.25
-        A step must lower the objective by this share of the model improvement, times
+        A step must lower the objective by this fraction of the model improvement, times
         its length. It lies between 0 and 1.
     shrink : float, default=0.5
         The factor by which a step is cut until it does, between 0 and 1.
     initial : float, default=1.0
-        The first step tried, as a share of the way to the model's minimizer.
+        The first step tried, as a fraction of the way to the model's minimizer.
     """
 
     decrease: float = 0.25
@@ -47,7 +48,7 @@ class Armijo:
 
     def __post_init__(self) -> None:
         for name in ("decrease", "shrink", "initial"):
-            check_share(name, getattr(self, name))
+            check_fraction(name, getattr(self, name))
             if name != "initial" and getattr(self, name) == 1:
                 raise ValueError(f"{name} must be below 1; got 1.")
 

@@ -1,4 +1,4 @@
-"""The entry point for model functions: check the parts, run, and report."""
+"""`minimize_model`: validate the arguments, run the method, and report."""
 
 import copy
 import time
@@ -15,10 +15,11 @@ from .._pursuit import HistoryRow, Iterate, Result, history_of
 from .built_in import BuiltInModel
 from .descent import Armijo, descend
 from .hulls import as_box, opposite_points
+from .objective_scale import ObjectiveScale
 from .projections import project
-from .yardstick import Yardstick
 
-# A start may be outside the set by this share of its size, as after single precision.
+# A start may be outside the set by this fraction of its size, as after single
+# precision.
 _START_TOL = 1e-6
 
 
@@ -76,9 +77,9 @@ def minimize_model(
     step : Armijo, default=None
         The constants of the line search. None is ``Armijo()``.
     tol : float, default=1e-6
-        Stop when the model improvement is at most this share of the absolute value of
-        the objective, held within limits that neither a constant in it nor a bad start
-        can raise; see :ref:`model_stopping`.
+        Stop when the model improvement is at most this fraction of the absolute value
+        of the objective, held within limits that neither a constant in it nor a bad
+        start can raise; see :ref:`model_stopping`.
     max_iter : int, default=1000
         The most iterations. At the limit the last point, which is the best, is returned
         with a :class:`~sklearn.exceptions.ConvergenceWarning`.
@@ -128,8 +129,10 @@ def minimize_model(
         model._prepare(atoms)
 
     rows: list[HistoryRow] = []
-    yardstick = Yardstick(model, [x, low, high])
-    points = descend(model, atoms, x, tol, yardstick.scale, step, yardstick.local_scale)
+    objective_scale = ObjectiveScale(model, [x, low, high])
+    points = descend(
+        model, atoms, x, tol, objective_scale.scale, step, objective_scale.local_scale
+    )
     status, origin = "stalled", time.perf_counter()
     for n_iter, point in enumerate(points):
         kind = {0.0: "start", 1.0: "full"}.get(point.step, "damped")

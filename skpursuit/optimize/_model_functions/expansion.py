@@ -22,11 +22,11 @@ class Expansion:
     residual: np.ndarray | None = None
     jacobian: np.ndarray | None = None
 
-    def curve(self, change: np.ndarray) -> np.ndarray:
+    def hessian_product(self, change: np.ndarray) -> np.ndarray:
         return np.dot(self.metric, change)
 
     def smooth_part(self, change: np.ndarray) -> float:
-        return float(np.vdot(self.gradient + self.curve(change) / 2, change))
+        return float(np.vdot(self.gradient + self.hessian_product(change) / 2, change))
 
     def improvement(self, y: np.ndarray, penalty: Penalty | None) -> float:
         change = y - self.x

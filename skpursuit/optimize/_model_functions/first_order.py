@@ -13,15 +13,16 @@ from .interface import Proposal
 from .penalties import penalty_of_blocks
 from .subproblem import Subproblem
 
-# An estimated step grows by this factor where the objective shows no curvature. It
-# shrinks by at most the next in an iteration: a step that collapsed would make any
-# point look stationary. The third bounds its total growth, lest the step swamp x.
+# An estimated step grows by _STEP_GROWTH where the curvature is not positive. It
+# shrinks by at most _MAX_SHRINKAGE in an iteration, since a tiny step makes any point
+# look stationary. _MAX_TOTAL_GROWTH keeps x from being lost in the rounding of a huge
+# step.
 _STEP_GROWTH = 4
 _MAX_SHRINKAGE = 10
 _MAX_TOTAL_GROWTH = 1e8
-# Once the gradient is this many times smaller than when the step was first set, as
-# after a bad start, what was learnt about the step no longer holds.
-_STALE_FALL = 1e3
+# The step is reset once the gradient is this many times smaller than when the step was
+# first set, as happens after a poor start.
+_RESET_RATIO = 1e3
 
 
 class HybridModel(SmoothModel):
@@ -87,38 +88,45 @@ class HybridModel(SmoothModel):
         parts = zip(
             self._blocks, product.split(x), product.split(gradient), strict=True
         )
-        share = tolerance / len(self._blocks)
-        proposals = [solve(block, slope, share) for solve, block, slope in parts]
+        block_tol = tolerance / len(self._blocks)
+        proposals = [solve(block, part, block_tol) for solve, block, part in parts]
         points, gains, errors = zip(*proposals, strict=True)
         return Proposal(product.join(points), sum(gains), sum(errors))
 
 
 class _ProximalBlock:
-    """Proximal steps of a fixed length, or of Barzilai and Borwein's."""
+    """Proximal gradient steps, with a fixed or a Barzilai-Borwein step size."""
 
     def __init__(self, subproblem: Subproblem, step: float | None) -> None:
         self._subproblem, self._step, self._adapts = subproblem, step, step is None
-        self._first, self._first_slope = np.inf, 0.0
+        self._first, self._first_gradient_norm = np.inf, 0.0
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
     def _adapted(self, step: float, move: np.ndarray, change: np.ndarray) -> float:
         """The next step, from the last move and the change of the gradient along it."""
         if not move.any():
             return step
-        bend = np.vdot(move, change)
-        wanted = float(np.vdot(move, move) / bend) if bend > 0 else _STEP_GROWTH * step
+        curvature = np.vdot(move, change)
+        wanted = (
+            float(np.vdot(move, move) / curvature)
+            if curvature > 0
+            else _STEP_GROWTH * step
+        )
         return min(max(wanted, step / _MAX_SHRINKAGE), _MAX_TOTAL_GROWTH * self._first)
 
     def solve(self, x: np.ndarray, gradient: np.ndarray, tolerance: float) -> Proposal:
-        slope = float(np.linalg.norm(gradient))
-        if self._step is None or 0 < _STALE_FALL * slope < self._first_slope:
-            if slope == 0:
+        gradient_norm = float(np.linalg.norm(gradient))
+        if (
+            self._step is None
+            or 0 < _RESET_RATIO * gradient_norm < self._first_gradient_norm
+        ):
+            if gradient_norm == 0:
                 return self._subproblem.linear(x, gradient, tolerance)
             # The first step is long enough to cross the set.
             points = [x, *opposite_points(self._subproblem._atoms)]
             length = max(map(np.linalg.norm, points)) or 1
-            self._step = self._first = float(2 * length / slope)
-            self._first_slope = slope
+            self._step = self._first = float(2 * length / gradient_norm)
+            self._first_gradient_norm = gradient_norm
         elif self._adapts and self._last is not None:
             last_x, last_gradient = self._last
             self._step = self._adapted(self._step, x - last_x, gradient - last_gradient)

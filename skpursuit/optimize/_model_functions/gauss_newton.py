@@ -15,7 +15,7 @@ from .interface import Proposal
 from .newton import NewtonModel
 from .penalties import is_penalty
 
-# A smooth subproblem is solved to this share of its tolerance. Newton's method needs
+# A smooth subproblem is solved to this fraction of its tolerance. Newton's method needs
 # far fewer iterations than the limit.
 _INNER_TOL = 0.1
 _MAX_INNER_POINTS = 50
@@ -41,8 +41,8 @@ class _Linearized(Objective):
         return self._loss.contains(self._image(x))
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        slopes = self._loss.gradient(self._image(x)).ravel()
-        return (slopes @ self._jacobian).reshape(x.shape)
+        loss_gradient = self._loss.gradient(self._image(x)).ravel()
+        return (loss_gradient @ self._jacobian).reshape(x.shape)
 
     def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray | None:
         inner = self._loss.hessian_product(self._image(x), rows @ self._jacobian.T)

@@ -10,7 +10,7 @@ from .derivatives import Function, check_derivative, check_function, forward_dif
 from .expansion import Expansion
 from .interface import Proposal
 
-# Eigenvalues within this share of the largest are zero up to rounding.
+# Eigenvalues within this fraction of the largest are zero up to rounding.
 _EIGENVALUE_ROUNDING = 1e-14
 
 

@@ -18,7 +18,8 @@ from .._pursuit import Monitor, Problem, begin, make_solver, run
 # Newton's method converges quadratically, so after a step this small the root is exact.
 _ROOT_TOL = 1e-9
 _MAX_ROOT_STEPS = 100
-# A multiplier below exp(-40), which is under the rounding unit, does not move a point.
+# A multiplier below exp(-40), which is under the machine epsilon, does not move a
+# point.
 _MIN_LOG_MULTIPLIER = -40.0
 # `minimize_on_hull` stands in for a formula, so it runs until rounding stops it.
 _HULL_TOL = 1e-13

@@ -31,8 +31,8 @@ class _Quadratic(Objective):
         return self._model.smooth_part(self._change(x))
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        slope = self._model.gradient + self._model.curve(self._change(x))
-        return slope.reshape(x.shape)
+        gradient = self._model.gradient + self._model.hessian_product(self._change(x))
+        return gradient.reshape(x.shape)
 
     def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return np.dot(rows, self._model.metric)
@@ -112,19 +112,19 @@ class Subproblem:
             y = extreme_point(atoms, gradient)
         elif self._box:
             lower, upper, weights = self._box
-            slope, nearest = gradient.ravel(), np.clip(0, lower, upper)
-            y = np.select([slope > weights, slope < -weights], [lower, upper], nearest)
+            flat, nearest = gradient.ravel(), np.clip(0, lower, upper)
+            y = np.select([flat > weights, flat < -weights], [lower, upper], nearest)
         elif isinstance(penalty, L1Norm) and isinstance(atoms, Simplex):
             y = extreme_point(atoms, gradient + penalty.weights)
         elif (isinstance(penalty, L1Norm) and isinstance(atoms, L1Ball | LpBall)) or (
             isinstance(penalty, GroupNorm) and is_euclidean_ball(atoms)
         ):
-            slope = penalty.prox(gradient, 1)
-            y = np.where(slope == 0, 0, extreme_point(atoms, slope))
+            shrunk = penalty.prox(gradient, 1)
+            y = np.where(shrunk == 0, 0, extreme_point(atoms, shrunk))
         else:
             return self._piecewise_linear(model, tolerance)
         found = self._propose(model, y)
-        # An approximate oracle finds at least the share delta of the improvement.
+        # An approximate oracle finds at least the fraction delta of the improvement.
         missed = max(found.improvement, 0) * (1 / atoms.delta - 1)
         return found._replace(error=missed)
 

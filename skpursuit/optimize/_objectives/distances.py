@@ -43,8 +43,8 @@ class NormPower(Loss):
         """Return the gradient at x."""
         error = x - self.y
         norm = self._norm(error) or 1.0
-        shares = np.abs(error / norm) ** (self.p - 1)
-        return norm ** (self.power - 1) * np.copysign(shares, error)
+        magnitudes = np.abs(error / norm) ** (self.p - 1)
+        return norm ** (self.power - 1) * np.copysign(magnitudes, error)
 
     @property
     def smoothness(self) -> float | None:

@@ -10,12 +10,12 @@ from ..._numerics import feasible_step
 from ..._utils import check_above, check_finite_array
 from .interface import Loss
 
-# A step goes at most this share of the way to an edge where the loss is infinite.
-_TO_EDGE = 0.99
-# A trace of curvature on Huber's linear parts keeps Newton's matrix invertible.
-_TRACE_CURVATURE = 1e-4
-# Where y is zero, x may reach zero, and rounding may take it just below: by this share
-# of the largest entry, or by a tiny amount if all are zero.
+# Fraction-to-boundary rule: a step stops short of where the loss is infinite.
+_FRACTION_TO_BOUNDARY = 0.99
+# A small curvature on the linear parts of the Huber loss keeps the Hessian invertible.
+_LINEAR_CURVATURE = 1e-4
+# Where y is zero, x may reach zero, and rounding may take it just below: by this
+# fraction of the largest entry, or by a tiny amount if all are zero.
 _ZERO_ROUNDING = 1e-12
 _TINY = 1e-300
 
@@ -133,7 +133,7 @@ class Huber(_Separable):
 
     def _curvature(self, x: np.ndarray) -> np.ndarray:
         excess = np.abs(x - self.y) / self.threshold
-        return np.where(excess <= 1, 1, _TRACE_CURVATURE / np.maximum(excess, 1))
+        return np.where(excess <= 1, 1, _LINEAR_CURVATURE / np.maximum(excess, 1))
 
 
 class Logistic(_Separable):
@@ -204,7 +204,7 @@ class Poisson(_Counts):
 
     def max_step(self, x: np.ndarray, direction: np.ndarray) -> float:
         """Return how far x may go before the means near overflow."""
-        return _TO_EDGE * feasible_step(self._MAX_LOG - x, -direction)
+        return _FRACTION_TO_BOUNDARY * feasible_step(self._MAX_LOG - x, -direction)
 
 
 class KullbackLeibler(_Counts):
@@ -233,7 +233,7 @@ class KullbackLeibler(_Counts):
     def _margins(self, x: np.ndarray) -> np.ndarray:
         """How far each entry may fall."""
         to_below_zero = x + _ZERO_ROUNDING * np.abs(x).max() + _TINY
-        return np.where(self.y > 0, _TO_EDGE * x, to_below_zero)
+        return np.where(self.y > 0, _FRACTION_TO_BOUNDARY * x, to_below_zero)
 
     def contains(self, x: np.ndarray) -> bool:
         """Say whether x is non-negative, and positive where y is."""

@@ -2,10 +2,10 @@
 
 from .blended import Blended
 from .entry import SOLVERS, make_solver, minimize
-from .first_point import begin, is_inside
 from .loop import Monitor, run
 from .problem import Problem
 from .result import History, HistoryRow, Iterate, Result, history_of
+from .start import begin, is_inside
 from .state import State
 from .step_rules import CurvatureStep, DiameterStep, ShortStep
 

@@ -12,7 +12,7 @@ from .solver import Solver
 from .state import State
 from .step_rules import Step
 
-# A pivot below this share of the Gram matrix is rounding: its atom is dependent.
+# Relative pivot tolerance: an atom with a smaller pivot is linearly dependent.
 _RANK_TOL = 1e-12
 
 
@@ -32,7 +32,7 @@ class Blended(Solver):
         The factor by which a dual step shrinks that estimate; above 1.
     prune : float, default=None
         At each dual step, reduce the active atoms to a basis of their span, and drop
-        those whose weight is below this share of the largest. So that the run
+        those whose weight is below this fraction of the largest. So that the run
         still converges, no atom is dropped twice, and a drop must keep half the
         progress since the last. None never prunes.
     """
@@ -58,7 +58,7 @@ class Blended(Solver):
 
     def _prepare(self, step: Step) -> None:
         super()._prepare(step)
-        # The paper's estimate of the gap, with its sign reversed.
+        # The paper's estimate of the dual gap, with its sign reversed.
         self._phi: float | None = None
         self._pruned: set[Hashable] = set()
         self._cache: dict[Hashable, Any] = {}
@@ -87,13 +87,13 @@ class Blended(Solver):
         return "full"
 
     def _separate(
-        self, state: State, scores: np.ndarray, bar: float
+        self, state: State, scores: np.ndarray, threshold: float
     ) -> tuple[Any, float] | None:
-        """Oracle 2: an atom whose score clears the bar, or None if there is none.
+        """Weak-separation oracle (Oracle 2): an atom that meets the threshold, or None.
 
         The active atoms are tried first, then others that the oracle once returned.
         """
-        if np.abs(scores).max(initial=0) >= bar:
+        if np.abs(scores).max(initial=0) >= threshold:
             position = int(np.abs(scores).argmax())
             return state.atoms[position], scores[position]
         active = set(state.keys)
@@ -101,14 +101,14 @@ class Blended(Solver):
         if cached:
             scores = state.atom_set.inner(cached, state.gradient)
             position = int(np.abs(scores).argmax())
-            if abs(scores[position]) >= bar:
+            if abs(scores[position]) >= threshold:
                 return cached[position], scores[position]
         atom, score = state.best()
         self._cache[state.atom_set._key(atom)] = atom
-        return (atom, score) if abs(score) >= bar else None
+        return (atom, score) if abs(score) >= threshold else None
 
-    def _prune(self, state: State, share: float) -> None:
-        """Line 22."""
+    def _prune(self, state: State, fraction: float) -> None:
+        """Line 22 of Algorithm 3: drop dependent atoms and those of small weight."""
         weights = state.weights
         if not state.atom_set._orthogonal:
             gram = state.gram()
@@ -119,7 +119,7 @@ class Blended(Solver):
                 weights[basis] = solve_definite(
                     gram[np.ix_(basis, basis)], gram[basis] @ state.weights
                 )
-        small = np.abs(weights) < share * np.abs(weights).max()
+        small = np.abs(weights) < fraction * np.abs(weights).max()
         small &= [key not in self._pruned for key in state.keys]
         if small.any():
             problem, fewer = state.problem, np.where(small, 0, weights)

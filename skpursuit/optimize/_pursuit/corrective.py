@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..._numerics import feasible_step, minimize_quadratic, weight_gap
+from ..._numerics import feasible_step, kkt_violation, minimize_quadratic
 from .curvature import EstimatedCurvature, KnownCurvature, curvature_for
 from .solver import Solver, stepped_weights
 from .state import MAX_HALVINGS, Halt, State
@@ -12,19 +12,20 @@ from .step_rules import LineSearch
 
 # A safeguard: Newton's method needs a few steps, and BFGS a few for each atom.
 _MAX_NEWTON_STEPS = 200
-# A refit cuts the gap of the weights by this factor, near the limit of float64. After a
-# bad first point that is too little, so its last step must also be a small share of x.
-_GAP_REDUCTION = 1e-11
+# A refit reduces the KKT violation of the weights by this factor, which is near the
+# limit of float64. From a poor start that is not enough, so the last step must also be
+# small relative to x.
+_KKT_REDUCTION = 1e-11
 _SMALL_MOVE = 1e-3
-# Newton's step is nearly right as it is, so a rough line search will do.
+# The unit Newton step is usually close to optimal, so the line search can be inexact.
 _SEARCH_TOL = 0.01
-# A step within this share of its limit is meant to reach it.
+# A step within this relative distance of the maximum step is rounded up to it.
 _NEAR_LIMIT = 1e-6
-# A step that does not narrow the gap is rounding, if it gains less than this share of
-# what the objective changes by when the weights change by their own size.
-_FALL_ROUNDING = 1e-20
-# A gap below this share of the slopes is rounding.
-_SLOPE_ROUNDING = 1e-12
+# Stop if a step does not reduce the KKT violation and its decrease is below this,
+# relative to the change of the objective when the weights change by 100%.
+_DECREASE_RTOL = 1e-20
+# A KKT violation below this, relative to the gradient, is rounding error.
+_GRADIENT_RTOL = 1e-12
 
 
 class NormCorrective(Solver):
@@ -39,7 +40,7 @@ class NormCorrective(Solver):
     def _update(self, state: State) -> str:
         state.include(state.best()[0])
         gram, scores = state.gram(), state.scores()
-        # Until the step rule has an estimate, try a gradient step as long as an atom.
+        # Without a smoothness estimate, try a gradient step of one atom's length.
         smoothness = self._step.smoothness or np.abs(scores).max() / gram.max()
         change = minimize_quadratic(
             smoothness * gram, scores, state.weights, state.problem.domain
@@ -68,31 +69,36 @@ class FullyCorrective(Solver):
         state.include(state.best()[0])
         curvature = self._curvature = self._curvature or curvature_for(state)
         domain, images, first = state.problem.domain, state.images(), state.weights
-        slopes = images @ state.loss_gradient.ravel()
-        gap = weight_gap(first, slopes, domain)
-        goal = _GAP_REDUCTION * gap
+        gradient = images @ state.loss_gradient.ravel()
+        violation = kkt_violation(first, gradient, domain)
+        goal = _KKT_REDUCTION * violation
         for _ in range(_MAX_NEWTON_STEPS):
             weights, image, hessian = (
                 state.weights,
                 state.image,
                 curvature.matrix(state),
             )
-            fall = 0.0
+            decrease = 0.0
             if np.isfinite(hessian).all():
-                change = minimize_quadratic(hessian, slopes, weights, domain)
-                fall = _search(state, change, slopes)
-            is_stuck = fall == 0 and weights is first
-            if is_stuck and gap > _SLOPE_ROUNDING * np.abs(slopes).max():
-                fall = _search(state, _steepest_change(weights, slopes, domain), slopes)
-            if fall == 0:
+                change = minimize_quadratic(hessian, gradient, weights, domain)
+                decrease = _line_search(state, change, gradient)
+            is_stuck = decrease == 0 and weights is first
+            if is_stuck and violation > _GRADIENT_RTOL * np.abs(gradient).max():
+                decrease = _line_search(
+                    state, _steepest_change(weights, gradient, domain), gradient
+                )
+            if decrease == 0:
                 break
-            size = np.abs(weights) @ np.abs(slopes) + weights**2 @ hessian.diagonal()
-            old_slopes, slopes = slopes, images @ state.loss_gradient.ravel()
-            curvature.learn(state.weights - weights, slopes - old_slopes)
-            old_gap, gap = gap, weight_gap(state.weights, slopes, domain)
-            if gap >= old_gap and fall <= _FALL_ROUNDING * size:
+            size = np.abs(weights) @ np.abs(gradient) + weights**2 @ hessian.diagonal()
+            old_gradient, gradient = gradient, images @ state.loss_gradient.ravel()
+            curvature.update(state.weights - weights, gradient - old_gradient)
+            old_violation, violation = (
+                violation,
+                kkt_violation(state.weights, gradient, domain),
+            )
+            if violation >= old_violation and decrease <= _DECREASE_RTOL * size:
                 break
-            if gap <= goal and (
+            if violation <= goal and (
                 state.problem.loss.is_quadratic or _is_near(image, state.image)
             ):
                 break
@@ -107,24 +113,27 @@ def _is_near(old: np.ndarray, new: np.ndarray) -> bool:
 
 
 def _steepest_change(
-    weights: np.ndarray, slopes: np.ndarray, domain: str
+    weights: np.ndarray, gradient: np.ndarray, domain: str
 ) -> np.ndarray:
     """The change of one weight, or over the hull of two, that descends most steeply."""
     change = np.zeros(len(weights))
-    can_fall = (weights > 0) | (domain == "span")
-    falling, rising = np.where(can_fall, slopes, -np.inf).argmax(), slopes.argmin()
-    should_fall = can_fall[falling] and slopes[falling] > -slopes[rising]
-    if domain == "hull" or should_fall:
+    can_decrease = (weights > 0) | (domain == "span")
+    falling, rising = (
+        np.where(can_decrease, gradient, -np.inf).argmax(),
+        gradient.argmin(),
+    )
+    should_decrease = can_decrease[falling] and gradient[falling] > -gradient[rising]
+    if domain == "hull" or should_decrease:
         change[falling] -= 1
-    if domain == "hull" or not should_fall:
+    if domain == "hull" or not should_decrease:
         change[rising] += 1
     return change
 
 
-def _search(state: State, change: np.ndarray, slopes: np.ndarray) -> float:
-    """Move along a change of the weights. Return the fall to first order, or 0."""
+def _line_search(state: State, change: np.ndarray, gradient: np.ndarray) -> float:
+    """Step along a change of the weights; return the first-order decrease, or 0."""
     problem, images, shape = state.problem, state.images(), state.image.shape
-    descent = -float(slopes @ change)
+    descent = -float(gradient @ change)
     if not 0 < descent < np.inf:
         return 0.0
     direction = (change @ images).reshape(shape)
@@ -135,7 +144,7 @@ def _search(state: State, change: np.ndarray, slopes: np.ndarray) -> float:
         return 0.0
     line = state.line(direction, descent, limit)
     step = line.minimize(guess=1, tol=_SEARCH_TOL)
-    # Rounding must not leave a crumb on an atom that the step empties.
+    # A step that drops an atom must make its weight exactly zero.
     is_at_limit = limit <= 1 and limit * (1 - _NEAR_LIMIT) < step < limit
     if is_at_limit and np.isfinite(line.slope(limit)):
         step = limit

@@ -6,16 +6,16 @@ from ..._numerics import is_semidefinite, made_semidefinite
 from .state import State
 from .tables import PairTable
 
-# The step of a difference of gradients, relative to x.
+# The finite-difference step, relative to x.
 _DIFFERENCE_STEP = 1e-6
-# An x near the origin counts as this share of the direction, to keep above rounding.
+# Lower bound on norm(x) / norm(direction), which keeps that step above rounding error.
 _MIN_SIZE = 1e-4
-# However few the atoms, a measured table serves for this many steps.
-_MIN_LIFE = 5
+# The finite-difference Hessian is reused for at least this many steps.
+_MIN_REFRESH_PERIOD = 5
 
 
 class KnownCurvature:
-    """From the objective's own products with its Hessian."""
+    """The exact Hessian, from the objective's Hessian-vector products."""
 
     def __init__(self) -> None:
         self._table = PairTable()
@@ -30,16 +30,16 @@ class KnownCurvature:
             return products(images)
         return self._table.get(state.keys, lambda i: products(images[i : i + 1])[0])
 
-    def learn(self, change: np.ndarray, slope_change: np.ndarray) -> None:
-        """Take note of a step of the weights, and of its effect on their slopes."""
+    def update(self, change: np.ndarray, gradient_change: np.ndarray) -> None:
+        """Record a step of the weights, and the resulting change of their gradient."""
 
 
 class EstimatedCurvature:
-    """From differences of gradients, kept up to date by BFGS.
+    """A finite-difference Hessian with BFGS updates.
 
-    A new atom costs one gradient for its row. The whole table, at one gradient for each
-    atom, is measured again only if that row makes it indefinite, or once it has served
-    for as many steps as it has rows. So it is always positive semidefinite.
+    A new atom costs one gradient for its row. The whole matrix, at one gradient for
+    each atom, is recomputed only if that row makes it indefinite, or after as many
+    steps as it has rows. It is therefore always positive semidefinite.
     """
 
     def __init__(self) -> None:
@@ -54,15 +54,15 @@ class EstimatedCurvature:
         size, length = np.linalg.norm(state.image), np.linalg.norm(direction)
         if length == 0:
             return np.zeros(len(images))
-        reach = max(float(size / length), _MIN_SIZE) if size else 1.0
+        relative_size = max(float(size / length), _MIN_SIZE) if size else 1.0
         if is_hull:
-            reach = min(reach, 1)
-        change = state.gradient_change(direction, _DIFFERENCE_STEP * reach)
+            relative_size = min(relative_size, 1)
+        change = state.gradient_change(direction, _DIFFERENCE_STEP * relative_size)
         row = images @ change.ravel()
         return row - state.weights @ row if is_hull else row
 
     def matrix(self, state: State) -> np.ndarray:
-        if self._age >= max(len(state.keys), _MIN_LIFE):
+        if self._age >= max(len(state.keys), _MIN_REFRESH_PERIOD):
             self._table = PairTable()
         old = self._table.keys
         if state.keys is old:
@@ -81,13 +81,15 @@ class EstimatedCurvature:
             return self.matrix(state)
         return self._table.matrix
 
-    def learn(self, change: np.ndarray, slope_change: np.ndarray) -> None:
-        """Take note of a step of the weights, and of its effect on their slopes."""
+    def update(self, change: np.ndarray, gradient_change: np.ndarray) -> None:
+        """Record a step of the weights, and the resulting change of their gradient."""
         self._age += 1
         matrix = self._table.matrix
         expected = matrix @ change
-        if change @ slope_change > 0:
-            matrix += np.outer(slope_change, slope_change / (change @ slope_change))
+        if change @ gradient_change > 0:
+            matrix += np.outer(
+                gradient_change, gradient_change / (change @ gradient_change)
+            )
             if change @ expected > 0:
                 matrix -= np.outer(expected, expected / (change @ expected))
 

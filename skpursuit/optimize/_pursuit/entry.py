@@ -1,4 +1,4 @@
-"""The entry point: check the parts, fit them together, and run."""
+"""`minimize`: validate the arguments, build the solver, and run it."""
 
 import copy
 import warnings
@@ -7,7 +7,7 @@ from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from ..._utils import check_count, check_non_negative, check_option, check_share
+from ..._utils import check_count, check_fraction, check_non_negative, check_option
 from .._atoms import as_atom_set
 from .._objectives import as_objective
 from .blended import Blended
@@ -20,11 +20,11 @@ from .first_order import (
     NonNegativeMatchingPursuit,
     Pairwise,
 )
-from .first_point import begin
 from .loop import Monitor, run
 from .problem import Problem
 from .result import Iterate, Result
 from .solver import Solver
+from .start import begin
 from .step_rules import STEPS, Step
 
 _CORRECTIVE = NormCorrective, FullyCorrective
@@ -97,11 +97,11 @@ def minimize(
         and over the hull "diameter" and "open_loop", which is ``2 / (t + 2)``. The
         fully corrective solver takes only the default.
     max_atoms : int, default=None
-        Stop when a step would need more active atoms than this. None is no cap.
+        Stop when a step would need more active atoms than this. None is no limit.
     tol : float, default=1e-6
-        Stop when the steepest feasible descent is at most this share of what an error
-        in x as large as x itself would cause; see :ref:`optimize_stopping`. Neither
-        units, nor a constant in the objective, nor a bad first point can loosen it.
+        Stop when the steepest feasible descent is at most this fraction of what a 100%
+        error in x would cause; see :ref:`optimize_stopping`. Neither units, nor a
+        constant in the objective, nor a bad first point can loosen it.
     max_iter : int, default=10000
         The most iterations. At the limit the best point is returned, with a
         :class:`~sklearn.exceptions.ConvergenceWarning`.
@@ -139,7 +139,7 @@ def minimize(
         if not (function is None or callable(function)):
             raise TypeError(f"{name} must be a function or None; got {function!r}.")
     problem = Problem(as_objective(objective), as_atom_set(atoms), domain)
-    check_share("The oracle's delta", problem.atom_set.delta)
+    check_fraction("The oracle's delta", problem.atom_set.delta)
     solver = make_solver(problem, solver, step)
     state, scale = begin(problem, start)
     if max_atoms is not None:

@@ -1,7 +1,7 @@
 """Solvers that move along one or two atoms in an iteration.
 
-"Unified" is Locatello, Khanna, Tschannen and Jaggi (2017), and "cone" is Locatello,
-Tschannen, Rätsch and Jaggi (2017).
+The unified paper is Locatello, Khanna, Tschannen and Jaggi (2017), and the cone paper
+is Locatello, Tschannen, Rätsch and Jaggi (2017).
 """
 
 from collections.abc import Collection
@@ -21,7 +21,7 @@ class _Plain(Solver):
 
 
 class MatchingPursuit(_Plain):
-    """Unified, Algorithm 4, Variant 0."""
+    """Matching pursuit: unified paper, Algorithm 4, Variant 0."""
 
     def _update(self, state: State) -> str:
         atom, score = state.best()
@@ -30,21 +30,21 @@ class MatchingPursuit(_Plain):
 
 
 class NonNegativeMatchingPursuit(_Plain):
-    """Cone, Algorithm 2."""
+    """Non-negative matching pursuit: cone paper, Algorithm 2."""
 
     def _update(self, state: State) -> str:
         atom, score = state.best()
         # Line 4. The sum of the weights bounds the atomic norm of x, and costs nothing.
-        mass = state.weights.sum()
-        if mass > 0 and -state.level / mass < score:
-            self._shift(state, {}, growth=-1 / mass)
+        weight_sum = state.weights.sum()
+        if weight_sum > 0 and -state.level / weight_sum < score:
+            self._shift(state, {}, growth=-1 / weight_sum)
             return "shrink"
         self._shift(state, {state.include(atom): 1})
         return "toward"
 
 
 class FrankWolfe(_Plain):
-    """Unified, Algorithm 2."""
+    """Frank-Wolfe: unified paper, Algorithm 2."""
 
     def _update(self, state: State) -> str:
         self._shift(state, {state.include(state.best()[0]): 1}, growth=-1)
@@ -52,15 +52,14 @@ class FrankWolfe(_Plain):
 
 
 class Away(Solver):
-    """Cone, Algorithm 3, line 6; over the hull, Frank-Wolfe with away steps."""
+    """Away steps: cone paper, Algorithm 3, line 6, or away-step Frank-Wolfe."""
 
     name = "away"
 
     def _update(self, state: State) -> str:
         (atom, score), scores = state.best(), state.scores()
         if state.problem.domain == "hull":
-            # What one atom gains or loses is made up by all of them, so a lone atom
-            # cannot lose.
+            # The weights sum to 1, so an away step needs at least two atoms.
             level, growth, can_lose = state.level, 1.0, len(scores) > 1
         else:
             level, growth, can_lose = 0.0, 0.0, len(scores) > 0
@@ -72,7 +71,7 @@ class Away(Solver):
 
 
 class Pairwise(Solver):
-    """Cone, Algorithm 3, line 7; over the hull, pairwise Frank-Wolfe."""
+    """Pairwise steps: cone paper, Algorithm 3, line 7, or pairwise Frank-Wolfe."""
 
     name = "pairwise"
 
@@ -91,7 +90,11 @@ class Pairwise(Solver):
 
 
 class BlendedPairwise(FrankWolfe):
-    """Pairwise steps within the active set while they match a Frank-Wolfe step."""
+    """Blended pairwise conditional gradients (Tsuji, Tanaka and Pokutta, 2022).
+
+    It takes pairwise steps within the active set while the local pairwise gap is at
+    least the Frank-Wolfe gap.
+    """
 
     name = "blended"
 

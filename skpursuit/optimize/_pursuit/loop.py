@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .first_point import check_combination, is_inside
 from .result import HistoryRow, Iterate, Result, history_of
 from .solver import Solver
+from .start import check_combination, is_inside
 from .state import Halt, State
-from .stopping import Gauge
+from .stopping import RelativeGap
 
-# Values that differ by less than this share are equal up to rounding.
+# Objective values within this relative tolerance are equal up to rounding.
 _VALUE_ROUNDING = 1e-12
 
 
@@ -33,7 +33,7 @@ class Monitor:
         self._rows: list[HistoryRow] = []
         self._best: tuple[float, Any, Any] = np.inf, None, None
         self._origin = time.perf_counter()
-        self._gauge = Gauge(self.tol, self.scale)
+        self._relative_gap = RelativeGap(self.tol, self.scale)
 
     def _asks_to_stop(self, state: State, optimality: float) -> bool:
         if self.callback is None or state.n_iter == 0:
@@ -50,11 +50,11 @@ class Monitor:
     def is_done(self, state: State, step: str, lazy: bool) -> bool:
         """Record the state after a step, and say whether the run is over."""
         known = state.oracle_is_current or not lazy or state.n_iter == 0
-        optimality = self._gauge.optimality(state) if known else np.nan
+        optimality = self._relative_gap.optimality(state) if known else np.nan
         seconds = time.perf_counter() - self._origin
         size, calls = len(state.atoms), state.n_oracle_calls
         self._rows.append((state.value, optimality, size, step, calls, seconds))
-        # Near the minimum the value is all rounding, and the later point is the better.
+        # Near the minimum, values differ by rounding only, so prefer the later point.
         rounding = _VALUE_ROUNDING * abs(state.value)
         if state.value <= self._best[0] + rounding or optimality <= self.tol:
             self._best = state.value, state.atoms, state.weights
@@ -71,10 +71,10 @@ class Monitor:
         _, atoms, weights = self._best
         hull = state.problem.domain == "hull"
         state.reset(atoms, weights / weights.sum() if hull else weights)
-        at_rest = self.status == "stalled"
-        optimality = self._gauge.optimality(state, afresh=True, at_rest=at_rest)
+        stalled = self.status == "stalled"
+        optimality = self._relative_gap.optimality(state, rescale=True, stalled=stalled)
         if self.status == "converged":
-            # Where the oracle's best atoms tie, rounding can change the unit.
+            # Where the oracle's best atoms tie, rounding can change the scale.
             optimality = min(optimality, self._rows[-1][1])
         if optimality <= self.tol and self.status != "callback":
             self.status = "converged"
@@ -110,7 +110,7 @@ def run(
     monitor: Monitor,
     correct_atoms: Callable[..., Any] | None = None,
 ) -> Result:
-    """Iterate until the monitor or the solver calls a halt."""
+    """Iterate until the monitor or the solver stops the run."""
     step = "start"
     try:
         while not monitor.is_done(state, step, solver._lazy):

@@ -52,8 +52,8 @@ class Solver:
         square = float(np.vdot(direction, direction))
         limit = min(limit, loss.max_step(state.image, image))
         if not signed:
-            # Cone paper, Algorithm 3, line 8: a step may empty an atom, never overdraw
-            # it.
+            # Cone paper, Algorithm 3, line 8: a step may take a weight to zero, but not
+            # below.
             limit = min(limit, feasible_step(state.weights, change))
         if not (descent > 0 and square > 0 and limit > 0):
             raise Halt("stalled")
@@ -64,7 +64,7 @@ class Solver:
             if (weights == state.weights).all():
                 break
             if not weights.all():
-                # An atom that leaves must leave no trace of rounding in x.
+                # Recompute x, so that a dropped atom leaves no rounding error.
                 place = state.locate(weights)
             else:
                 x = state.x + step * direction

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..._numerics import Line
 from .._objectives import Loss
-from .envelope import Envelope
+from .bounding_box import BoundingBox
 from .problem import Problem
 from .tables import PairTable, RowTable
 
-# The duality gap is a difference of two inner products; this share of one is rounding.
+# The duality gap is a difference of two inner products. Below this, relative to one of
+# them, it is rounding error.
 _GAP_ROUNDING = 1e-14
-#: A step that still leaves the domain after so many halvings starts on its edge.
+#: If a step is outside the domain after this many halvings, x is on the boundary.
 MAX_HALVINGS = 60
 
 
@@ -23,7 +24,7 @@ class Halt(Exception):
 
 
 class State:
-    """``x = sum(weights * atoms)``, and what is known at x, each found at most once.
+    """``x = sum(weights * atoms)``, with its value, gradient and oracle call cached.
 
     No array is ever changed in place, so a reference to one is a snapshot.
     """
@@ -38,8 +39,8 @@ class State:
         self._gram = PairTable()
         self._last_vector: tuple[Any, np.ndarray] | None = None
         self._last_image: tuple[np.ndarray, np.ndarray] | None = None
-        self._x_range = Envelope(problem.domain)
-        self._image_range = Envelope(problem.domain) if problem.map else self._x_range
+        self._x_box = BoundingBox(problem.domain)
+        self._image_box = BoundingBox(problem.domain) if problem.map else self._x_box
         self.keys: tuple[Hashable, ...] = ()
         self.reset(atoms, weights)
 
@@ -48,10 +49,10 @@ class State:
         problem = self.problem
         if problem.domain == "span" or not self.atom_set._has_entry_bounds:
             return
-        self._x_range.widen(self.atom_vector(atom))
+        self._x_box.widen(self.atom_vector(atom))
         # The built-in losses allow for rounding themselves.
         if problem.map and not isinstance(problem.loss, Loss):
-            self._image_range.widen(self.atom_image(atom))
+            self._image_box.widen(self.atom_image(atom))
 
     def reset(self, atoms: Sequence[Any], weights: np.ndarray) -> None:
         """Move to a combination of atoms, and compute x afresh from it."""
@@ -80,22 +81,23 @@ class State:
         if x is None:
             kept = np.flatnonzero(weights)
             x = self.problem.point([self.atoms[i] for i in kept], weights[kept])
-        x = self._x_range.clip(x)
+        x = self._x_box.clip(x)
         if not self.problem.map:
             return x, x
         image = self.problem.image(x) if image is None else image
-        return x, self._image_range.clip(image)
+        return x, self._image_box.clip(image)
 
     def can_move_to(self, weights: np.ndarray, image: np.ndarray) -> bool:
         """Say whether new weights, with their image, are in the domain."""
         if not self.problem.admits(image):
             return False
-        # A line search sees a crumb of rounding where an atom leaves, not a true zero.
+        # The line search saw a tiny weight where a dropped atom now has exactly zero,
+        # and the objective may be singular there.
         some_leave = not weights.all() and self.weights[weights == 0].any()
         return not some_leave or self.problem.is_finite_at(image)
 
     def drop_empty_atoms(self) -> None:
-        """Let the atoms without weight leave."""
+        """Remove the atoms whose weight is zero."""
         if not self.weights.all():
             kept = np.flatnonzero(self.weights)
             self.keys = tuple(self.keys[i] for i in kept)
@@ -165,22 +167,22 @@ class State:
             self.value,
             square,
             self.n_iter,
-            clip=self._image_range.clip,
+            clip=self._image_box.clip,
             is_guarded=self.problem.is_guarded,
             quadratic_form=self.problem.quadratic_form,
         )
 
     def gradient_change(self, direction: np.ndarray, step: float) -> np.ndarray:
-        """The rate at which the loss's gradient changes over a step of the image.
+        """The finite-difference product of the loss's Hessian with a direction.
 
-        The step is cut to stay in the domain. If none does, the rate is zero.
+        The step is shortened to stay in the domain. If none does, the result is zero.
         """
         loss = self.problem.loss
         step = min(step, loss.max_step(self.image, direction) / 2)
         for _ in range(MAX_HALVINGS if step > 0 else 0):
             # Twice as far must be inside too, for the gradient explodes at an edge.
             if self.problem.admits(self.image + 2 * step * direction):
-                point = self._image_range.clip(self.image + step * direction)
+                point = self._image_box.clip(self.image + step * direction)
                 change = loss.gradient(point) - self.loss_gradient
                 if np.isfinite(change).all():
                     return change / step
@@ -246,6 +248,7 @@ class State:
         if self.problem.domain == "hull":
             gap = self.level - score
             return gap / delta if gap > _GAP_ROUNDING * abs(score) else 0.0
-        # Cone paper, Lemma 1: no atom descends, and nor does the way to the origin.
+        # Cone paper, Lemma 1: at a minimum neither an atom nor -x is a descent
+        # direction.
         toward_origin = self.level / (self.weights.sum() or 1)
         return max(-score / delta, toward_origin, 0)

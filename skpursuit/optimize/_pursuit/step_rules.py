@@ -7,12 +7,13 @@ from .problem import Problem
 
 # Backtracking first lowers its estimate a little, so that steps can lengthen again,
 # then doubles it until the bound holds. So many doublings span 30 orders of magnitude.
-_OPTIMISM = 0.9
+_ESTIMATE_DECAY = 0.9
 _MAX_DOUBLINGS = 100
-# A step may miss the promised fall by this share, lest rounding reject an exact bound.
-_SHORTFALL = 1e-3
-# A fall below this share of the value cannot be measured by a difference of values.
-_MEASURABLE_FALL = 1e-12
+# Relative slack in the sufficient-decrease test, so that rounding cannot reject an
+# exact bound.
+_DECREASE_SLACK = 1e-3
+# A relative decrease below this cannot be measured by a difference of values.
+_MEASURABLE_DECREASE = 1e-12
 
 
 class Step:
@@ -168,7 +169,10 @@ class CurvatureStep(Step):
 
 
 class Backtracking(Step):
-    """The short step, for a smoothness constant that is estimated along the way."""
+    """The short step, with a backtracking estimate of the smoothness constant.
+
+    This follows Pedregosa, Negiar, Askari and Jaggi (2020).
+    """
 
     name = "backtracking"
 
@@ -178,16 +182,18 @@ class Backtracking(Step):
         if not known:
             exact_step = line.minimize(1) or 1
             known = line.descent / (line.square * exact_step)
-        estimate = _OPTIMISM * known
+        estimate = _ESTIMATE_DECAY * known
         for _ in range(_MAX_DOUBLINGS):
             step = line.allowed(line.descent / (estimate * line.square))
-            promised = step * (line.descent - step * estimate * line.square / 2)
-            if promised > _MEASURABLE_FALL * abs(line.value):
-                enough = line.value_at(step) <= line.value - promised * (1 - _SHORTFALL)
+            predicted = step * (line.descent - step * estimate * line.square / 2)
+            if predicted > _MEASURABLE_DECREASE * abs(line.value):
+                enough = line.value_at(step) <= line.value - predicted * (
+                    1 - _DECREASE_SLACK
+                )
             else:
-                # The fall is lost in the rounding of the value, but not of the slope.
-                promised_slope = step * estimate * line.square - line.descent
-                enough = line.slope(step) <= promised_slope
+                # The decrease is lost in rounding, so test the directional derivative.
+                predicted_slope = step * estimate * line.square - line.descent
+                enough = line.slope(step) <= predicted_slope
             if enough:
                 self.smoothness = estimate
                 return step

@@ -9,7 +9,7 @@ from sklearn.utils.extmath import row_norms
 from ..._utils import check_count, check_finite_array, check_seed
 from .._atoms import AtomSet, Dictionary, exact_atom_set
 
-# A local search ends when its vertex gains less than this share, which is rounding.
+# A local search ends when its vertex gains less than this fraction, which is rounding.
 _MIN_GAIN = 1e-9
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._utils import check_share
+from ..._utils import check_fraction
 
 
 def frank_wolfe_bound(
@@ -27,7 +27,7 @@ def frank_wolfe_bound(
     delta : float, default=1.0
         The quality of the oracle.
     """
-    check_share("delta", delta)
+    check_fraction("delta", delta)
     return 2 * (curvature / delta + initial_error) / (delta * np.asarray(t) + 2)
 
 
@@ -48,7 +48,7 @@ def matching_pursuit_bound(
     delta : float, default=1.0
         The quality of the oracle.
     """
-    check_share("delta", delta)
+    check_fraction("delta", delta)
     return 4 * (2 * curvature / delta + initial_error) / (delta * np.asarray(t) + 4)
 
 
@@ -71,7 +71,7 @@ def matching_pursuit_rate(
     delta : float, default=1.0
         The quality of the oracle.
     """
-    check_share("delta", delta)
+    check_fraction("delta", delta)
     return 1 - (delta * width / radius) ** 2 / condition_number
 
 

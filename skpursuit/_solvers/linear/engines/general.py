@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ...._numerics import weight_gap
+from ...._numerics import kkt_violation
 from ....optimize import AtomSet, Composed, Iterate, L1Ball, Simplex
 from ....optimize._objectives import Loss
 from ....optimize._pursuit import (
@@ -189,7 +189,7 @@ class GeneralPursuit:
             atoms,
             weights / weights.sum() if domain == "hull" else weights,
         )
-        gap = weight_gap(weights, state.scores(), domain) if len(atoms) else 0.0
+        gap = kkt_violation(weights, state.scores(), domain) if len(atoms) else 0.0
         rest = self._objective.settle(state.image).model
         coef = self._coef(state.x)[:, columns]
         model = SparseModel(

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...._kernels import NewtonFit
-from ...._numerics import weight_gap
+from ...._numerics import kkt_violation
 from ...least_squares import ROUNDING
 from ..growing import GrowingFit, SharedColumns
 from ..newton import Fit, fit_intercept
@@ -127,6 +127,6 @@ class GarroteEngine(Engine):
             variables[model.columns] = model.variables
             if path.is_cut_at(entry) and not path.ran_out(self.plan.iteration_limit):
                 slopes[variables == 0] = 0
-            gap = weight_gap(variables, slopes, "cone")
+            gap = kkt_violation(variables, slopes, "cone")
             model = replace(model, optimality=gap / self._unit(problem))
         return Outcome(problem, model, curve, accountable=True)

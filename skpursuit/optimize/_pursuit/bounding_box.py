@@ -1,9 +1,9 @@
-"""Bounds on each entry of an iterate, which rounding must not cross."""
+"""Entrywise bounds that keep rounding error from making an iterate infeasible."""
 
 import numpy as np
 
 
-class Envelope:
+class BoundingBox:
     """The smallest box that holds the hull, or the cone, of the arrays seen so far."""
 
     def __init__(self, domain: str) -> None:

@@ -1,4 +1,4 @@
-"""Where a run begins."""
+"""Choose or validate the starting point."""
 
 from collections.abc import Iterator, Sequence
 from numbers import Integral
@@ -82,8 +82,7 @@ def begin(problem: Problem, start: Any) -> tuple[State, float]:
             raise ValueError("start is outside the domain of the objective.")
         # A given start may be nearly optimal, so its gap sets no scale.
         state, scale = State(problem, *start), np.inf
-    # The gap at a vertex grows with the square of the radius; the loss at zero does
-    # not.
+    # The gap at a vertex grows with the squared radius, so bound it by the null loss.
     if problem.domain == "hull":
         scale = min(scale, problem.null_loss() or np.inf)
     return state, scale
