@@ -15,7 +15,7 @@ _ROUNDING = 1e-14
 _EXCESS_TOL, _MULTIPLIER_TOL, _MAX_STEPS = 1e-9, 1e-7, 40
 
 
-class _Trial(NamedTuple):
+class _Attempt(NamedTuple):
     #: The fraction of the radius by which the norm of the codes is over it.
     excess: float
     rule: CodeRule
@@ -35,13 +35,13 @@ def fit_rule(
     so it is replaced by its quadratic majorizer at the current codes.
     """
 
-    def attempt(rule: CodeRule) -> _Trial:
+    def attempt(rule: CodeRule) -> _Attempt:
         found = (
             PenalizedCoder(components, rule, data_term.scale)
             .code(data_term.X, data_term.unit)
             .T
         )
-        return _Trial(codes_norm(ball, found) / radius - 1, rule, found)
+        return _Attempt(codes_norm(ball, found) / radius - 1, rule, found)
 
     excess, rule, found = attempt(CodeRule(0.0))
     if excess <= _ROUNDING:

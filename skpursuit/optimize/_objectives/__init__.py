@@ -3,10 +3,14 @@
 from .adapter import UserObjective, as_objective
 from .composed import Composed
 from .distances import NormPower, SquaredDistance
-from .interface import Loss, Objective
+from .interface import BuiltInLoss, Objective
 from .separable import Huber, KullbackLeibler, Logistic, Poisson, SquaredError
 
+# The name that `_solvers.linear` imports.
+Loss = BuiltInLoss
+
 __all__ = [
+    "BuiltInLoss",
     "Composed",
     "Huber",
     "KullbackLeibler",

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._utils import check_above, check_finite_array
-from .interface import Loss
+from .interface import BuiltInLoss
 
 
-class NormPower(Loss):
+class NormPower(BuiltInLoss):
     """``norm(x - y, p)**power / power``.
 
     Parameters
@@ -52,7 +52,7 @@ class NormPower(Loss):
         return self.p - 1 if self.power == 2 and self.p >= 2 else None
 
 
-class SquaredDistance(Loss):
+class SquaredDistance(BuiltInLoss):
     """Half the squared Euclidean distance to a closed convex set.
 
     Parameters

@@ -48,5 +48,5 @@ class Objective(ABC):
         return np.inf
 
 
-class Loss(Objective):
+class BuiltInLoss(Objective):
     """A non-negative objective that knows its domain."""

@@ -8,7 +8,7 @@ from scipy.special import expit, kl_div, xlogy
 
 from ..._numerics import feasible_step
 from ..._utils import check_above, check_finite_array
-from .interface import Loss
+from .interface import BuiltInLoss
 
 # Fraction-to-boundary rule: a step stops short of where the loss is infinite.
 _FRACTION_TO_BOUNDARY = 0.99
@@ -20,7 +20,7 @@ _ZERO_ROUNDING = 1e-12
 _TINY = 1e-300
 
 
-class _Separable(Loss):
+class _Separable(BuiltInLoss):
     """A weighted sum of one loss for each entry."""
 
     #: A bound on the second derivative of one loss.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._atoms import AtomSet
-from .._objectives import Composed, Loss, Objective, SquaredError
+from .._objectives import BuiltInLoss, Composed, Objective, SquaredError
 
 
 class Problem:
@@ -24,7 +24,7 @@ class Problem:
         #: Whether each point must pass `contains` before it is evaluated. The built-in
         #: losses keep to their domains by `max_step` alone.
         self.is_guarded = not (
-            contains is Objective.contains or isinstance(self.loss, Loss)
+            contains is Objective.contains or isinstance(self.loss, BuiltInLoss)
         )
         # The squared error has shortcuts, which need not hold for a subclass.
         squares = self._squares = self.loss if type(self.loss) is SquaredError else None
@@ -61,7 +61,7 @@ class Problem:
 
     def is_finite_at(self, image: np.ndarray) -> bool:
         """Say whether a point avoids any singularity that a user has not declared."""
-        if isinstance(self.loss, Loss):
+        if isinstance(self.loss, BuiltInLoss):
             return True
         with np.errstate(all="ignore"):
             value, gradient = self.evaluate(image)
@@ -69,7 +69,7 @@ class Problem:
 
     def null_loss(self) -> float:
         """The value of a built-in loss at the origin, or 0 if there is none."""
-        if not isinstance(self.loss, Loss):
+        if not isinstance(self.loss, BuiltInLoss):
             return 0.0
         origin = self.image(np.zeros(self.shape))
         return self.loss.value(origin) if self.loss.contains(origin) else 0.0

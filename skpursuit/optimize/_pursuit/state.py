@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._numerics import Line
-from .._objectives import Loss
+from .._objectives import BuiltInLoss
 from .bounding_box import BoundingBox
 from .problem import Problem
 from .tables import PairTable, RowTable
@@ -51,7 +51,7 @@ class State:
             return
         self._x_box.widen(self.atom_vector(atom))
         # The built-in losses allow for rounding themselves.
-        if problem.map and not isinstance(problem.loss, Loss):
+        if problem.map and not isinstance(problem.loss, BuiltInLoss):
             self._image_box.widen(self.atom_image(atom))
 
     def reset(self, atoms: Sequence[Any], weights: np.ndarray) -> None:

@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 
-from .._objectives import Logistic, Loss
+from .._objectives import BuiltInLoss, Logistic
 from .state import State
 
 # The finite-difference step, relative to x: far above rounding error, yet short enough
@@ -79,7 +79,7 @@ class RelativeGap:
         earlier = state.x if stalled else self._stage_ends[0]
         size = max(np.linalg.norm(state.x), np.linalg.norm(earlier)) or 1
         criterion = float(np.linalg.norm(state.x - earlier) / size) ** 2
-        if isinstance(state.problem.loss, Loss) and state.atoms:
+        if isinstance(state.problem.loss, BuiltInLoss) and state.atoms:
             # A built-in loss has no arbitrary constant. It must be nearly zero, or
             # large relative to the further decrease that the gap allows.
             weight_sum, value = float(np.abs(state.weights).sum()), abs(state.value)
