@@ -25,6 +25,7 @@ ESTIMATORS = {
         sk.NonNegativeMatchingPursuitRegressor(),
         sk.PursuitCoder(DICTIONARY, n_nonzero_coefs=2),
         sk.PursuitCV(sk.MatchingPursuitRegressor(), max_nonzero_coefs=3, cv=2),
+        sk.PursuitSelector(),
     ]
 }
 

@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pytest
 import scipy.optimize
 import scipy.sparse as sp
 from sklearn.base import is_classifier
@@ -18,6 +19,11 @@ LAYOUTS = {
 # One shape for each way that a single target is solved: directly, on the whole Gram
 # matrix, on working sets of a copy, and on working sets of the data where it lies.
 SHAPES = [(40, 12), (3000, 60), (80, 300), (500, 400)]
+
+
+def slow(*values, id=None):
+    """One case of a parametrized test, which the default run leaves out."""
+    return pytest.param(*values, id=id, marks=pytest.mark.slow)
 
 
 def planted(shape, seed=0, noise=0.1, n_targets=None):

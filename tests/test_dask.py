@@ -17,8 +17,8 @@ from dask.callbacks import Callback
 from dask.utils import key_split
 from distributed import Client, LocalCluster
 from distributed.utils import get_mp_context
-from estimators import assert_close, output, problem
-from helpers import low_rank, planted
+from estimators import ESTIMATORS, assert_close, output, problem
+from helpers import low_rank, planted, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes, load_digits
@@ -122,7 +122,7 @@ def test_a_regressor_reads_each_block_once():
         ({"n_components": 8}, 1),
         ({"n_components": 4, "n_nonzero_coefs": 12}, 1e200),
         ({"n_components": 3, "fixed_components": np.ones((1, 64))}, 1),
-        ({"n_components": 3, "tol": 1e-13}, 1),
+        slow({"n_components": 3, "tol": 1e-13}, 1),
     ],
 )
 def test_nmf_matches_the_error_in_memory(options, unit):
@@ -144,7 +144,9 @@ def test_nmf_chooses_its_rank_on_a_sample_of_rows(form, monkeypatch):
     assert found.reconstruction_err_ == pytest.approx(expected, 5e-3)
 
 
-def test_predict_and_transform_are_lazy(estimator):
+@pytest.mark.parametrize("name", [n for n in ESTIMATORS if n != "PursuitSelector"])
+def test_predict_and_transform_are_lazy(name):
+    estimator = clone(ESTIMATORS[name])
     X, y = problem(estimator)
     expected = output(estimator.fit(X, y), X)
     with never_computed():
@@ -152,6 +154,18 @@ def test_predict_and_transform_are_lazy(estimator):
     estimator.fit(*problem(estimator, seed=1))
     assert (lazy.shape, lazy.dtype) == (expected.shape, expected.dtype)
     assert_close(lazy.compute(), expected, 1e-9)
+
+
+GATHERS = pytest.mark.xfail(strict=True, reason="SelectorMixin.transform gathers X")
+
+
+@pytest.mark.parametrize("method", ["fit", pytest.param("transform", marks=GATHERS)])
+def test_the_selector_refuses_a_collection(method):
+    X, y = problem(selector := sk.PursuitSelector())
+    arguments = [da.from_array(X), y] if method == "fit" else [da.from_array(X)]
+    selector.fit(X, y)
+    with never_computed(), pytest.raises(TypeError, match="no Dask path"):
+        getattr(selector, method)(*arguments)
 
 
 def test_labels_and_sparse_codes_are_lazy(rng):
@@ -396,6 +410,7 @@ def fatal(X, log, after):
     return da.from_array(X, (len(X) // 4, -1)).map_blocks(read, meta=X[:0])
 
 
+@pytest.mark.slow
 class TestOnWorkerProcesses:
     def test_regressor_survives_a_killed_worker(self, client, tmp_path):
         X, y, _ = planted((400, 30))

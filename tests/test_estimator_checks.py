@@ -14,7 +14,9 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 import skpursuit as sk
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:Negative entries make up", "ignore:ExponentialSumRegressor fits y poorly"
+    "ignore:Negative entries make up",
+    "ignore:ExponentialSumRegressor fits y poorly",
+    "ignore:No features were selected",
 )
 
 
@@ -51,17 +53,25 @@ ADAPTED = {
     "PursuitCoder": AnyWidthCoder(ATOMS),
     "ExponentialSumRegressor": FirstColumnSum(1),
 }
+# The defaults of these tune a rank or a penalty in every fit, and are checked as slow.
+UNTUNED = {
+    "GreedyNMF": sk.GreedyNMF(2),
+    "MatrixPursuitImputer": sk.MatrixPursuitImputer(2, alpha=0.01),
+    "NonNegativeGarroteClassifier": sk.NonNegativeGarroteClassifier(0.001),
+    "NonNegativeGarroteRegressor": sk.NonNegativeGarroteRegressor(0.001),
+}
 CHECKED = [
     *ADAPTED.values(),
     AnyWidthCoder(ATOMS, domain="cone"),
     AnyWidthCoder(ATOMS, domain="hull"),
+    # tests/linear_model/test_selector.py checks the selector.
     *(
         getattr(sk, name)()
         for name in ESTIMATORS
-        if name not in [*ADAPTED, "PursuitCV"]
+        if name not in [*ADAPTED, *UNTUNED, "PursuitCV", "PursuitSelector"]
     ),
+    *UNTUNED.values(),
     sk.GreedyNMF(2, beta_loss="kullback-leibler"),
-    sk.GreedySparsePCA(n_nonzero_coefs=2),
     sk.MatchingPursuitClassifier(3, positive=True, selection="swap"),
     sk.MatchingPursuitRegressor(3, selection="swap", loss="huber"),
     sk.NonNegativeMatchingPursuitRegressor(3),
@@ -72,6 +82,14 @@ CHECKED = [
 
 @parametrize_with_checks(CHECKED)
 def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.slow
+@parametrize_with_checks(
+    [*(getattr(sk, name)() for name in UNTUNED), sk.GreedySparsePCA(n_nonzero_coefs=2)]
+)
+def test_estimator_checks_with_costly_fits(estimator, check):
     check(estimator)
 
 
@@ -119,4 +137,6 @@ def test_a_pipeline_routes_weights(name, weight, rng):
     expected = clone(estimator).fit(X, y, **weights)
     with config_context(enable_metadata_routing=True):
         make_pipeline(estimator.set_fit_request(**{weight: True})).fit(X, y, **weights)
+    if name == "PursuitSelector":
+        estimator, expected = estimator.estimator_, expected.estimator_
     assert_allclose(estimator.loss_curve_, expected.loss_curve_)

@@ -24,7 +24,12 @@ from skpursuit._solvers.least_squares.iterates import Limits
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in ESTIMATORS if name not in ("PursuitCV", "PursuitCoder")]
+    "name",
+    [
+        name
+        for name in ESTIMATORS
+        if name not in ("PursuitCV", "PursuitCoder", "PursuitSelector")
+    ],
 )
 def test_the_bar_shows_the_loss_and_the_atoms_only_when_asked(name, capsys):
     estimator = clone(ESTIMATORS[name])
@@ -41,9 +46,12 @@ def test_ctrl_c_leaves_the_earlier_fit_and_the_blas_threads(estimator, monkeypat
     X, y = problem(estimator)
     expected = output(estimator.fit(X, y), X)
 
+    is_selector = isinstance(estimator, sk.PursuitSelector)
+    results = ["support_"] if is_selector else ["components_", "coef_", "rates_"]
+
     def interrupt(self, name, value):
         object.__setattr__(self, name, value)
-        if name in ("components_", "coef_", "rates_"):
+        if name in results:
             raise KeyboardInterrupt
 
     with threadpool_limits(2), monkeypatch.context() as patch:
@@ -141,6 +149,7 @@ def test_a_child_forked_during_a_fit_can_fit():
             assert pool.apply_async(blas_threads).get(60) == before
 
 
+@pytest.mark.slow
 def test_a_parallel_grid_search_shares_out_the_cores(monkeypatch):
     def threads_of_a_fit(estimator, X, y):
         from skpursuit._utils import split, threads

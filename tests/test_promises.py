@@ -1,13 +1,12 @@
 """Seeded properties that every estimator has, on ordinary and degenerate data."""
 
-import pickle
 import warnings
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from estimators import assert_close, output, problem, result
-from helpers import peak_memory
+from estimators import ESTIMATORS, assert_close, output, problem, result
+from helpers import peak_memory, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.exceptions import ConvergenceWarning
@@ -50,7 +49,10 @@ def test_units_do_not_matter(estimator, unit, seed):
         assert_close(
             result(in_units(estimator, unit), X, y * unit) / unit, expected, 1e-6
         )
-    if isinstance(estimator, sk.MatrixPursuitImputer):
+    if isinstance(estimator, sk.PursuitSelector):
+        fitted = clone(estimator).fit(X * own, y * unit)
+        assert_array_equal(output(fitted, X), expected)
+    elif isinstance(estimator, sk.MatrixPursuitImputer):
         X[::3, 1] = np.nan
         assert_close(result(estimator, X * own, y) / own, result(estimator, X, y), 1e-6)
     elif get_tags(estimator).transformer_tags:
@@ -66,7 +68,7 @@ def test_units_do_not_matter(estimator, unit, seed):
         sk.MatchingPursuitRegressor(),
         sk.MatchingPursuitClassifier(4),
         sk.GreedyNMF(5),
-        sk.GreedyNMF(3, beta_loss="kullback-leibler", tol=1e-2),
+        slow(sk.GreedyNMF(3, beta_loss="kullback-leibler", tol=1e-2)),
         sk.GreedySparsePCA(n_nonzero_coefs=20, n_restarts=1),
         sk.MatrixPursuitImputer(2, alpha=0.1),
     ],
@@ -85,7 +87,7 @@ def test_threads_and_memory_order_change_only_rounding(estimator, rng):
 
 
 def assert_feasible(model, X):
-    if hasattr(model, "support_"):
+    if hasattr(model, "coef_"):
         limit = getattr(model, "n_nonzero_coefs", None)
         assert_array_equal(
             model.support_, np.flatnonzero(np.atleast_2d(model.coef_).any(0))
@@ -103,6 +105,9 @@ def assert_feasible(model, X):
         case sk.GreedySparsePCA():
             assert np.count_nonzero(model.components_, axis=1).max() <= 4
             assert model.explained_variance_ratio_.sum() <= 1 + 1e-6
+        case sk.PursuitSelector():
+            assert_array_equal(model.support_, model.estimator_.support_)
+            assert_feasible(model.estimator_, X)
         case sk.PursuitCoder():
             assert np.count_nonzero(model.transform(X), axis=1).max() <= 2
         case sk.ConditionalGradientFactorization():
@@ -119,6 +124,7 @@ def fit_counting_warnings(estimator, X, y):
     return [str(warning.message) for warning in caught]
 
 
+@pytest.mark.filterwarnings("ignore:No features were selected")
 @pytest.mark.parametrize("seed", range(2))
 def test_degenerate_data_gives_a_finite_feasible_model(estimator, seed):
     X, y = problem(estimator, seed)
@@ -128,13 +134,17 @@ def test_degenerate_data_gives_a_finite_feasible_model(estimator, seed):
         assert_feasible(estimator, table)
 
 
-def test_at_the_iteration_limit_there_is_one_warning_with_a_remedy(estimator):
+# PursuitCoder has no max_iter.
+@pytest.mark.parametrize("name", [n for n in ESTIMATORS if n != "PursuitCoder"])
+def test_at_the_iteration_limit_there_is_one_warning_with_a_remedy(name):
+    estimator = clone(ESTIMATORS[name])
     X, y = problem(estimator)
     changes = {"max_iter": 1, "tol": 1e-14, "n_terms": 3, "n_nonzero_coefs": 4}
     changes = {k: v for k, v in changes.items() if k in estimator.get_params()}
-    if isinstance(estimator, sk.PursuitCV | sk.PursuitCoder):
-        assert "max_iter" not in changes
-        return
+    if isinstance(estimator, sk.PursuitCV | sk.PursuitSelector):
+        # A fully corrective fit of one feature would converge in one iteration.
+        inner = sk.MatchingPursuitRegressor(4, solver="plain", max_iter=1)
+        changes = {"estimator": inner}
     if isinstance(estimator, sk.MatrixPursuit):
         X[::3, 1] = np.nan
     if isinstance(estimator, sk.ConditionalGradientFactorization):
@@ -196,9 +206,3 @@ def test_a_bad_argument_is_named_and_the_fit_is_kept(estimator):
         with pytest.raises(ValueError, match=r"sample|feature|2D|infinity"):
             estimator.fit(table, y)
     assert_array_equal(output(estimator, X), expected)
-
-
-def test_a_pickle_names_no_private_module(estimator):
-    assert b"._" not in pickle.dumps(estimator.fit(*problem(estimator))).replace(
-        b"numpy._core", b""
-    )

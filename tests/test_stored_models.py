@@ -59,7 +59,6 @@ def write(folder):
         "PursuitCoder-divergence": sk.PursuitCoder(
             DICTIONARY, domain="cone", loss="kullback-leibler"
         ),
-        "PursuitSelector": sk.PursuitSelector(),
     }
     for name, estimator in (ESTIMATORS | variants).items():
         model, (X, y) = clone(estimator).fit(*problem(estimator)), problem(estimator, 1)

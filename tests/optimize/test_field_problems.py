@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from field_problems import PROBLEMS
+from helpers import slow
 from scipy.special import softmax
 
 from skpursuit import optimize as opt
@@ -21,7 +22,7 @@ def assert_is_honest(result, case):
         assert error <= result.gap + 1e-7 * size
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, slow(1), slow(2)])
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_default_solver_reaches_the_minimum(name, seed):
     case = PROBLEMS[name](seed)
@@ -32,7 +33,7 @@ def test_default_solver_reaches_the_minimum(name, seed):
 
 
 @may_be_slow
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, slow(1)])
 @pytest.mark.parametrize(
     ("name", "solver"),
     [

@@ -22,11 +22,12 @@ def test_inspect_finds_the_source_of_every_public_name(module):
         assert f"class {name}" in source or f"def {name}(" in source
 
 
-@pytest.mark.parametrize("protocol", [2, 5])
+@pytest.mark.parametrize("protocol", [2, 4, 5])
 def test_a_pickle_names_no_private_module(estimator, protocol):
     X, y = problem(estimator)
     data = pickle.dumps(estimator.fit(X, y), protocol)
     assert b"skpursuit." not in data
+    assert b"._" not in data.replace(b"numpy._core", b"")
     for twin in pickle.loads(data), copy.copy(estimator), copy.deepcopy(estimator):
         assert type(twin) is type(estimator)
         assert_array_equal(output(twin, X), output(estimator, X))

@@ -101,12 +101,14 @@ def check_that_the_user_can_limit():
 if __name__ == "__main__":
     POOL = ThreadPoolExecutor(2)
     before = limits()
+    # On one core the limit is 1, and restoring it cannot be told from a call's hold.
+    on_several_cores = [the_main_thread_outlasts_a_limit_on_another]
     for mix in [
         first_to_begin_ends_first,
         another_thread_outlasts_the_main_one,
         the_users_limit_outlasts_a_call,
         a_call_outlasts_the_users_limit,
-        the_main_thread_outlasts_a_limit_on_another,
+        *(on_several_cores if min(before) > 1 else []),
         nested_failed_and_interrupted,
         fits_on_a_pool_that_stays,
         dask_fit_and_predict,
