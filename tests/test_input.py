@@ -227,11 +227,16 @@ def test_read_only_memory_map_gives_the_same_result(estimator, tmp_path):
 @for_forms(FLOAT32, "native", "frame")
 def test_float32_stays_float32(estimator, forms):
     X, y = problem(estimator)
-    expected = result(estimator, X, y)
+
+    def fitted_output(X):
+        fitted = clone(estimator).fit(X, y)
+        # The selector's transform is scikit-learn's, so look at the model inside.
+        is_selector = isinstance(fitted, PursuitSelector)
+        return output(fitted.estimator_ if is_selector else fitted, X)
+
+    expected = fitted_output(X)
     for name, convert in forms.items():
-        found = result(estimator, convert(X), y)
-        if isinstance(estimator, PursuitSelector):  # It keeps the byte order too.
-            found = found.astype(found.dtype.newbyteorder("="))
+        found = fitted_output(convert(X))
         assert found.dtype == np.float32, name
         assert_close(found, expected, 1e-4)
 
