@@ -56,7 +56,7 @@ X_train.head()
 
 # %% A first model ------------- The regressor takes numbers without missing values, so
 # a ``ColumnTransformer`` fills and encodes the columns. It needs no scaler, and chooses
-# its own size. ``set_output`` carries the names of the columns through to it.
+# its own number of features. ``set_output`` carries the column names through to it.
 numbers = make_column_selector(dtype_include="number")
 categories = make_column_selector(dtype_exclude="number")
 encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
@@ -119,8 +119,8 @@ describe(pipeline.fit(X_train, y_train))
 # %%
 # A grid search
 # -------------
-# The size and the penalty need no grid. Use one for other choices, such as how to fill
-# the missing values. Only then look at the test rows.
+# The number of features and the penalty need no grid. Use one for other choices, such
+# as how to fill the missing values. Only then look at the test rows.
 search = GridSearchCV(pipeline, {"prepare__fill__strategy": ["mean", "median"]}, cv=3)
 search.fit(X_train, y_train)
 print(search.best_params_)

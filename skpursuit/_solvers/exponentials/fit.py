@@ -24,8 +24,7 @@ _POOR_FIT = 0.5
 _BIC_MARGIN, _FREE_TERMS = 20.0, 2
 # The tolerance of that fit, and how far beyond a bound its positions count as inside.
 _FREE_TOL, _BOUND_SLACK = 1e-3, 0.05
-# A target is an outlier if its size exceeds this factor times this quantile of the
-# sizes.
+# A target is an outlier if |y| exceeds this factor times this quantile of |y|.
 _OUTLIER_FACTOR, _OUTLIER_QUANTILE = 30.0, 0.75
 
 
