@@ -156,10 +156,7 @@ def test_predict_and_transform_are_lazy(name):
     assert_close(lazy.compute(), expected, 1e-9)
 
 
-GATHERS = pytest.mark.xfail(strict=True, reason="SelectorMixin.transform gathers X")
-
-
-@pytest.mark.parametrize("method", ["fit", pytest.param("transform", marks=GATHERS)])
+@pytest.mark.parametrize("method", ["fit", "transform"])
 def test_the_selector_refuses_a_collection(method):
     X, y = problem(selector := sk.PursuitSelector())
     arguments = [da.from_array(X), y] if method == "fit" else [da.from_array(X)]

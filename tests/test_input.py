@@ -295,7 +295,6 @@ def test_missing_values_count_as_missing_or_are_refused(estimator, forms):
                 output(fitted, convert(X))
 
 
-@pytest.mark.xfail(strict=True, reason="SelectorMixin.transform ignores a mask")
 def test_the_selector_refuses_to_transform_masked_values():
     X, y = problem(selector := PursuitSelector())
     selector.fit(X, y)

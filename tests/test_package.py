@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import skpursuit
+from skpursuit._solvers.linear import REGRESSION_LOSSES
 
 PACKAGE = Path(skpursuit.__file__).parent
 ESTIMATORS = {"linear_model", "decomposition", "nonlinear"}
@@ -67,6 +68,51 @@ def test_imports_point_one_way():
     depth = {part: i for i, layer in enumerate(LAYERS) for part in layer}
     pairs = {(a[1], (*b, name)[1]) for a, b, name in imports("skpursuit")}
     assert not [(a, b) for a, b in pairs if a != b and depth[a] >= depth[b]]
+
+
+def in_linear(module):
+    """Return the file or folder of `_solvers.linear` that a module is in, or None."""
+    return module[3] if module[1:3] == ("_solvers", "linear") and module[3:] else None
+
+
+def test_imports_point_one_way_within_the_linear_solvers():
+    order = ["__init__", "solve", "tuning", "algorithms", "refit", "losses"]
+    pairs = {
+        (in_linear(a), in_linear((*b, name))) for a, b, name in imports("skpursuit")
+    }
+    # The other files hold data, and know of no folder but the losses.
+    upward = [
+        (a, b)
+        for a, b in pairs
+        if a
+        and b in order
+        and order.index(a if a in order else "losses") > order.index(b)
+    ]
+    assert ("tuning", "algorithms") in pairs
+    assert not upward
+
+
+def test_only_the_routes_ask_which_loss_they_have():
+    losses = {
+        node.name
+        for module, tree in modules()
+        for node in tree.body
+        if in_linear(module) == "losses" and isinstance(node, ast.ClassDef)
+    } - {"Loss", "InterceptFit"}
+    kernels = {name for name in skpursuit._kernels.__all__ if name.endswith("Rows")}
+    names = losses | kernels | set(REGRESSION_LOSSES)
+    found = {
+        "/".join(module[3:])
+        for module, tree in modules()
+        for node in ast.walk(tree)
+        if in_linear(module) not in (None, "losses")
+        and (
+            (isinstance(node, ast.Name) and node.id in names)
+            or (isinstance(node, ast.Constant) and node.value in names)
+        )
+    }
+    # The refit for several targets is that loss's own.
+    assert found == {"solve", "refit/multi_target"}
 
 
 def test_a_folder_is_entered_through_its_init():

@@ -27,8 +27,10 @@ class Condensed(NamedTuple):
     weights: np.ndarray
     #: The number of samples, where whole weights count as repeats.
     size: float
-    #: The number of rows of the data, or None if these are its very rows.
-    n_rows: int | None
+    #: The number of rows of the data that have weight.
+    n_rows: int
+    #: The fold that each row stands for, or None if these are the data's own rows.
+    folds: np.ndarray | None
 
 
 class _Moments(NamedTuple):
@@ -55,7 +57,7 @@ def _triangle(rows: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
-def _merge(*parts: _Moments | None) -> _Moments | None:
+def _merge_fold(*parts: _Moments | None, n_folds: int) -> _Moments | None:
     found = [part for part in parts if part is not None]
     if len(found) <= 1:
         return found[0] if found else None
@@ -65,7 +67,7 @@ def _merge(*parts: _Moments | None) -> _Moments | None:
     count = sum(part.n_rows for part in found)
     repeats = all(part.has_repeats for part in found)
     kept = None
-    if _are_few(count, len(mean)):
+    if _are_few(count * n_folds, len(mean)):
         kept = np.vstack([part.kept for part in found if part.kept is not None])
     shape = found[0].target_shape
     return _Moments(weights.sum(), count, repeats, mean, factor, shape, kept)
@@ -82,12 +84,33 @@ def _centre(rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return origin + mean, rows
 
 
-def _summarize(X: Any, y: Any, weights: Any, predict: Any) -> _Moments | None:
+def _merge(*parts: list[_Moments | None]) -> list[_Moments | None]:
+    return [
+        _merge_fold(*fold, n_folds=len(parts[0])) for fold in zip(*parts, strict=True)
+    ]
+
+
+def _moments(X: Any, y: np.ndarray, weights: np.ndarray, n_folds: int) -> _Moments:
+    table = np.empty((len(y), X.shape[1] + y[0].size), order="F")
+    table[:, : X.shape[1]] = X.toarray() if sp.issparse(X) else X
+    table[:, X.shape[1] :] = y.reshape(len(y), -1)
+    count, kept = int(np.count_nonzero(weights)), None
+    if _are_few(count * n_folds, table.shape[1]):
+        kept = np.column_stack([table, weights])[weights > 0]
+    mean, table = _centre(table, weights)
+    summary = mean, _triangle(table), y.shape[1:], kept
+    return _Moments(weights.sum(), count, are_repeats(weights), *summary)
+
+
+def _summarize(
+    X: Any, y: Any, weights: Any, predict: Any, n_folds: int
+) -> list[_Moments | None]:
     length = X.shape[0]
     if weights is None or isinstance(weights, Real):
         weights = np.full(length, 1.0 if weights is None else weights)
+    totals: list[_Moments | None] = [None] * n_folds
     if not length:
-        return None
+        return totals
     if predict is not None:
         X = predict(X).reshape(length, -1)
     X = check_values(X, "X", accept_sparse="csr")
@@ -95,21 +118,17 @@ def _summarize(X: Any, y: Any, weights: Any, predict: Any) -> _Moments | None:
     weights = check_values(weights, "sample_weight", dtype=np.float64, ensure_2d=False)
     if weights.ndim > 1 or weights.min() < 0:
         raise ValueError("sample_weight must be one weight of 0 or more for each row.")
-    width, total = X.shape[1] + y[0].size, None
-    for rows in chunks(length, max(2**20 // width, 4 * width)):
-        w = weights[rows]
-        if w.any():
-            block = X[rows].toarray() if sp.issparse(X) else X[rows]
-            table = np.empty((len(w), width), order="F")
-            table[:, : X.shape[1]] = block
-            table[:, X.shape[1] :] = y[rows].reshape(len(w), -1)
-            count, kept = int(np.count_nonzero(w)), None
-            if _are_few(count, width):
-                kept = np.column_stack([table, w])[w > 0]
-            mean, table = _centre(table, w)
-            summary = mean, _triangle(table), y.shape[1:], kept
-            total = _merge(total, _Moments(w.sum(), count, are_repeats(w), *summary))
-    return total
+    width = X.shape[1] + y[0].size
+    for part in chunks(length, n_folds * max(2**20 // width, 4 * width)):
+        rows: Any = part
+        for fold in range(n_folds):
+            if n_folds > 1:
+                order = np.random.default_rng(0).permutation(part.stop - part.start)
+                rows = part.start + np.sort(order[fold::n_folds])
+            if weights[rows].any():
+                found = _moments(X[rows], y[rows], weights[rows], n_folds)
+                totals[fold] = _merge_fold(totals[fold], found, n_folds=n_folds)
+    return totals
 
 
 def _equivalent_rows(moments: _Moments) -> tuple[np.ndarray, np.ndarray]:
@@ -120,40 +139,55 @@ def _equivalent_rows(moments: _Moments) -> tuple[np.ndarray, np.ndarray]:
     rows = np.zeros((len(terms) + 1, terms.shape[1]))
     rows[:-1] = terms[::-1].cumsum(axis=0)[::-1]
     rows[1:] -= ranks * terms
-    share = moments.weight / len(rows)
-    rows = moments.mean + rows / math.sqrt(share)
-    return rows, np.full(len(rows), share)
+    weight = moments.weight / len(rows)
+    rows = moments.mean + rows / math.sqrt(weight)
+    return rows, np.full(len(rows), weight)
 
 
 def condense(
-    X: RowBlocks, y: Any, sample_weight: Any, predict: Callable[..., Any] | None = None
+    X: RowBlocks,
+    y: Any,
+    sample_weight: Any,
+    predict: Callable[..., Any] | None = None,
+    n_folds: int = 1,
 ) -> Condensed:
     """Return rows, targets and weights with the means and covariances of the data.
 
     It takes one pass. With `predict`, its results for the rows of X take their place.
+    The rows of each block are dealt at random into `n_folds`, which stay apart.
     """
     width = X.example.shape[1] if predict is None else predict(X.example).size
     remedy = "Dask input can be tall but not this wide; select features first."
     # A merge holds the factors of its parts and their spread, and QR copies them.
     require_memory(
-        (2 * (FAN_IN + 1), width, width), "Merging the blocks' factors", remedy
+        ((n_folds + 1) * (FAN_IN + 1), width, width),
+        "Merging the blocks' factors",
+        remedy,
     )
-    parts = map_paired(_summarize, X, shared(predict), y=y, sample_weight=sample_weight)
+    constants = shared(predict), n_folds
+    parts = map_paired(_summarize, X, *constants, y=y, sample_weight=sample_weight)
     # Tasks on this process's threads cannot hold BLAS themselves.
     with threads(1):
-        moments = merge_in_tree(_merge, parts).compute()
-    if moments is None:
+        found = [fold for fold in merge_in_tree(_merge, parts).compute() if fold]
+    if not found:
         raise ValueError("X has no rows, or sample_weight is zero for all of them.")
 
-    n_rows = None
-    if moments.kept is None:
-        (rows, weights), n_rows = _equivalent_rows(moments), moments.n_rows
+    folds, n_rows = None, sum(fold.n_rows for fold in found)
+    if len(kept := [fold.kept for fold in found if fold.kept is not None]) == len(
+        found
+    ):
+        table = np.vstack(kept)
+        rows, weights = table[:, :-1], table[:, -1].copy()
     else:
-        rows, weights = moments.kept[:, :-1], moments.kept[:, -1].copy()
+        pieces = [_equivalent_rows(fold) for fold in found]
+        rows, weights = map(np.concatenate, zip(*pieces, strict=True))
+        folds = np.repeat(np.arange(len(found)), [len(piece) for piece, _ in pieces])
+    has_repeats = all(fold.has_repeats for fold in found)
     return Condensed(
         np.ascontiguousarray(rows[:, :width]),
-        rows[:, width:].reshape(len(rows), *moments.target_shape),
+        rows[:, width:].reshape(len(rows), *found[0].target_shape),
         weights,
-        float(moments.weight if moments.has_repeats else moments.n_rows),
+        float(sum(fold.weight for fold in found) if has_repeats else n_rows),
         n_rows,
+        folds,
     )

@@ -9,6 +9,8 @@ from .conditionals import fill_gaps
 from .cone import solve_cone
 from .count_codes import CountPursuit, count_merits
 from .entries import add_row_grams, sample, sweep_counts
+from .forward import ColumnSettings, ForwardFit
+from .gram_fit import GramFit
 from .newton import NewtonFit
 from .pivoting import pivot
 from .products import dense_product, sparse_product
@@ -20,6 +22,7 @@ from .row_losses import (
     MultinomialRows,
     PoissonRows,
     RowLoss,
+    SquaredRows,
 )
 from .simd import instruction_sets
 from .small_problems import solve_each, solve_hull
@@ -30,9 +33,12 @@ __all__ = [
     "ActiveSet",
     "Alternation",
     "ColumnPool",
+    "ColumnSettings",
     "CountPursuit",
     "DivergenceRows",
+    "ForwardFit",
     "GramActiveSet",
+    "GramFit",
     "HuberRows",
     "LogisticRows",
     "MultinomialRows",
@@ -40,6 +46,7 @@ __all__ = [
     "OrthogonalActiveSet",
     "PoissonRows",
     "RowLoss",
+    "SquaredRows",
     "add_moments",
     "add_row_grams",
     "aligned_zeros",

@@ -16,8 +16,9 @@ cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, sqrt
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memcpy, memset
 
+from .cholesky cimport append_column, delete_column, rotate_rows, squared_pivot
 from .lapack cimport dpotrf_type, routine
 from .simd cimport SKP_LINE_DOUBLES, primitives, skp_int
 
@@ -155,15 +156,13 @@ cdef class ActiveSet:
 
     cdef bint _append(self, skp_int atom, double least) noexcept nogil:
         """Make an atom active if it explains more than `least` of the residual."""
-        cdef skp_int i, k = self.size
+        cdef skp_int k = self.size
         if k == self.capacity or not self._go_on():
             return False
         cdef double distance = self._project(atom)
         if distance == 0 or not self._useful(self.explained[k]) > least:
             return False
-        for i in range(k):
-            self._row(i)[k] = self.direction[i]
-        self._row(k)[k] = distance
+        append_column(self.R, self.stride, k, self.direction, distance)
         self.active[k] = atom
         self.mask[atom] = -INFINITY
         self._on_append()
@@ -173,18 +172,12 @@ cdef class ActiveSet:
     cdef void _remove(self, skp_int position) noexcept nogil:
         """Delete a column of R, and restore its triangle by Givens rotations."""
         cdef skp_int i, last = self.size - 1
-        cdef double a, b, c, s, norm
-        cdef size_t tail = (last - position) * sizeof(double)
+        cdef double a, b, c, s
         self.weights[self.active[position]] = 0
         self.mask[self.active[position]] = 0
-        for i in range(position + 1):
-            memmove(&self._row(i)[position], &self._row(i)[position + 1], tail)
+        delete_column(self.R, self.stride, self.size, position)
         for i in range(position, last):
-            # Row i is already shifted left. Row i + 1 is shifted as it is rotated.
-            a, b = self._row(i)[i], self._row(i + 1)[i + 1]
-            norm = sqrt(a * a + b * b)
-            c, s = a / norm, b / norm
-            self.simd.rotate(self._row(i + 1) + i, self._row(i) + i, last - i, 1, c, -s)
+            c, s = rotate_rows(self.simd, self.R, self.stride, self.size, i)
             a, b = self.explained[i], self.explained[i + 1]
             self.explained[i], self.explained[i + 1] = c * a + s * b, c * b - s * a
             self._on_rotate(i, c, s)
@@ -232,7 +225,7 @@ cdef class ActiveSet:
             if self.weights[atom] == 0 or self._append(atom, -INFINITY):
                 continue
             if not self.interrupted:
-                # It depends on the others, so they can take over its share.
+                # It depends on the others, so they can take over its weight.
                 self._release(atom)
 
     cdef void _start(
@@ -326,23 +319,6 @@ cdef class ActiveSet:
         self._raise_interrupt()
         return moved
 
-    def trace(self, double[:, ::1] iterates):
-        """For each row, go on until one more atom is active, and write the weights.
-
-        Once the pursuit has ended, the rows repeat the last weights.
-        """
-        cdef skp_int row, size
-        cdef bint moving = True
-        with nogil:
-            for row in range(iterates.shape[0]):
-                size = self.size
-                while moving and self.size <= size:
-                    moving = self._step()
-                memcpy(
-                    &iterates[row, 0], self.weights, self.n_atoms * sizeof(double)
-                )
-        self._raise_interrupt()
-
     def get_weights(self):
         """Return a copy of the current weights."""
         result = np.empty(self.n_atoms)
@@ -397,7 +373,7 @@ cdef class ActiveSet:
 cdef class GramActiveSet(ActiveSet):
     """The fast form: `atoms` is the Gram matrix, a residual is its correlations.
 
-    `ridge` counts as added to the diagonal, so that many penalties share one matrix.
+    `ridge` counts as added to the diagonal.
     """
 
     def __init__(self, atoms, max_rank, max_atoms, greedy, span=False, ridge=0.0):
@@ -462,9 +438,10 @@ cdef class GramActiveSet(ActiveSet):
         cdef double* column = self.direction
         for i in range(k):
             column[i] = self._atom(atom)[self.active[i]]
-        self.simd.solve_transposed(self.R, self.stride, k, column)
         cdef double square = self._atom(atom)[atom] + self.ridge
-        cdef double pivot = square - self.simd.dot(column, column, k)
+        cdef double pivot = squared_pivot(
+            self.simd, self.R, self.stride, k, column, square
+        )
         if not pivot > GRAM_PIVOT:
             return 0
         self.explained[k] = (

@@ -130,7 +130,7 @@ class SparseMatrix(Matrix):
         shifted = self._as("csc") - ones @ sp.csc_array(large[None])
         return SparseMatrix(shifted), offset - large
 
-    def _select(self, selection: Selection) -> tuple[Any, np.ndarray]:
+    def select(self, selection: Selection) -> tuple[Any, np.ndarray]:
         """Return the selection as ``part - outer(row_scale, shift)``, part sparse."""
         checkpoint()
         part = self._as("csc")[:, selection.columns].astype(np.float64, copy=False)
@@ -156,7 +156,7 @@ class SparseMatrix(Matrix):
         return result
 
     def combine(self, selection: Selection, weights: np.ndarray) -> np.ndarray:
-        part, shift = self._select(selection)
+        part, shift = self.select(selection)
         result = np.ascontiguousarray((part @ weights.T).T)
         result -= np.outer(weights @ shift, selection.row_scale)
         return result
@@ -165,14 +165,14 @@ class SparseMatrix(Matrix):
         lengths = np.diff(self.csr.indptr).astype(float)
         if lengths @ lengths > _MAX_OVERLAP * lengths.sum():
             return None
-        part, _ = self._select(selection)
+        part, _ = self.select(selection)
         fullest = abs(part[:, [np.diff(part.indptr).argmax()]])
         if (abs(part).T @ fullest).nnz > part.shape[1] / 2:
             return None
         return sp.csr_array(part.T @ part)
 
     def gram(self, selection: Selection, first: int) -> np.ndarray:
-        part, shift = self._select(selection)
+        part, shift = self.select(selection)
         row_scale = selection.row_scale
         sums = part.T @ row_scale
         n_rows, width = part.shape

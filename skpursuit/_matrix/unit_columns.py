@@ -13,6 +13,7 @@ from .._utils import chunks
 from .band_gram import BandGram
 from .dense import matmul
 from .interface import BLOCK_SIZE, Matrix, Selection
+from .sparse import SparseMatrix
 from .wrap import as_matrix
 
 Rows = slice | np.ndarray
@@ -68,6 +69,19 @@ class Standardized(ABC):
     def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
         """Return the rows from `first` on of the Gram matrix of some columns."""
 
+    def ignore(self, column: int) -> None:
+        """Make a column one of zeros."""
+        raise NotImplementedError
+
+    def take_sparse(
+        self, columns: np.ndarray, row_factors: np.ndarray
+    ) -> tuple[Any, np.ndarray] | None:
+        """If X is sparse, return some columns as a CSC array and a shift to subtract.
+
+        The rows are multiplied by factors that make their weights equal, or zero.
+        """
+        return None
+
     def band_gram(self) -> BandGram | None:
         """Return the whole Gram matrix, if it is a narrow band but for centring."""
         return None
@@ -108,6 +122,9 @@ class Explicit(Standardized):
         self._atoms, self.offset, self.norms = standardize(X, weights, center)
         if not math.isfinite(self.norms.max()):
             _refuse_non_finite(X, name)
+
+    def ignore(self, column: int) -> None:
+        self._atoms[column] = self.norms[column] = 0
 
     def take(self, columns: Columns, rows: Rows = _ALL) -> np.ndarray:
         return self._atoms[columns][:, rows]
@@ -164,6 +181,9 @@ class Implicit(Standardized):
             self._matrix, self._shift = matrix.without_offset(self.offset, spread)
         self._scale = self.scale
 
+    def ignore(self, column: int) -> None:
+        self._scale[column] = self.norms[column] = 0
+
     def _select(self, columns: Columns) -> Selection:
         if isinstance(columns, slice):
             columns = np.arange(*columns.indices(self.shape[1]))
@@ -188,6 +208,16 @@ class Implicit(Standardized):
 
     def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
         return np.ascontiguousarray(self._matrix.gram(self._select(columns), first))
+
+    def take_sparse(
+        self, columns: np.ndarray, row_factors: np.ndarray
+    ) -> tuple[Any, np.ndarray] | None:
+        if not isinstance(self._matrix, SparseMatrix):
+            return None
+        row_scale = self._row_scale * row_factors
+        selection = self._select(columns)._replace(row_scale=row_scale)
+        part, shift = self._matrix.select(selection)
+        return part, shift * row_scale.max()
 
     def band_gram(self) -> BandGram | None:
         sparse = self._matrix.sparse_gram(self._select(_ALL))

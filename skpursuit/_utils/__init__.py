@@ -14,7 +14,15 @@ from .input import (
 )
 from .memory import require_memory
 from .optional import is_instance
-from .parallel import checkpoint, chunks, interruptible, parallel_map, split, threads
+from .parallel import (
+    checkpoint,
+    chunks,
+    interruptible,
+    map_items,
+    parallel_map,
+    split,
+    threads,
+)
 from .progress_bar import progress, recording, report, report_result, set_loss_unit
 from .public_names import publish
 from .validation import (
@@ -64,6 +72,7 @@ __all__ = [
     "is_dask",
     "is_frame",
     "is_instance",
+    "map_items",
     "no_dask_path",
     "parallel_map",
     "progress",

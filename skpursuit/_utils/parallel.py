@@ -161,3 +161,13 @@ def parallel_map(
         if not helper.cancel():
             helper.result()
     return results
+
+
+def map_items(
+    function: Callable[[Item], Output], items: Sequence[Item], item_work: float
+) -> list[Output]:
+    """`parallel_map`, unless items of `item_work` multiply-adds are too little work."""
+    if len(items) * item_work < 2 * _MIN_WORK:
+        checkpoint()
+        return [function(item) for item in items]
+    return parallel_map(function, items)

@@ -58,10 +58,12 @@ def set_loss_unit(unit: float) -> None:
         _current.rows.clear()
 
 
-def report_result(loss: float, n_atoms: int) -> None:
+def report_result(loss: float, n_atoms: int, route: str = "") -> None:
     """Leave the bar on the fitted model, whose loss is in the user's units."""
     _current.unit = 1.0
     report(loss, n_atoms, steps=0)
+    if route and _current.bar is not None:
+        _current.bar.set_postfix_str(f"{_current.bar.postfix}, route={route}")
 
 
 def report(loss: float, n_atoms: int, steps: int = 1) -> None:

@@ -10,21 +10,18 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._solvers import linear
 from .._solvers.least_squares import ROUNDING
 from .._solvers.linear import (
-    Bounded,
     Constraint,
-    Criterion,
-    Family,
     LinearFit,
+    Loss,
     Outcome,
-    Plan,
+    Penalty,
     Samples,
-    ScaledProblem,
     SizeCurve,
-    SizeRule,
     Task,
-    pick_engine,
+    ebic_rule,
     solver_names,
     stacked_path,
 )
@@ -50,7 +47,7 @@ SELECTIONS = "gradient", "forward", "swap"
 
 
 class GreedyLinearModel(BaseEstimator):
-    """A sparse linear model. It builds a task, and stores what an engine finds."""
+    """A sparse linear model. It builds a task, and stores what the solver finds."""
 
     # Values for the parameters that a subclass does not offer.
     _DEFAULTS: ClassVar[dict[str, Any]] = {
@@ -62,6 +59,7 @@ class GreedyLinearModel(BaseEstimator):
         "shared_support": False,
         "residual_tol": None,
         "warm_start": False,
+        "epsilon": Task.epsilon,
     }
 
     n_nonzero_coefs: int | str | None
@@ -78,21 +76,21 @@ class GreedyLinearModel(BaseEstimator):
         value = self._option(name)
         return bool(value) if name == "shared_support" else value is not None
 
-    def _family(self, samples: Samples) -> Family:
+    def _loss(self, y: np.ndarray) -> type[Loss]:
         raise NotImplementedError
 
     def _domain(self) -> str:
         return "span"
 
-    def _constraint(self, samples: Samples) -> Constraint:
-        bounds = self._bounds()
-        if bounds is None:
-            return Constraint(self._domain())
-        return Bounded(self._domain(), bounds)
+    def _constraint(self) -> Constraint:
+        return Constraint(self._domain(), self._bounds())
 
-    def _with_ridge(self, task: Task) -> Task:
-        """Add the penalty on the coefficients, if this estimator has one."""
-        return task
+    def _penalty(self) -> Penalty:
+        raise NotImplementedError
+
+    def _n_condensed_folds(self) -> int:
+        """The number of folds that a pass over Dask input must keep apart."""
+        return 1
 
     def _check_targets(self, y: Any, weights: Any) -> tuple[np.ndarray, Any]:
         """Return the targets as the tasks want them, and the final sample weights."""
@@ -103,11 +101,11 @@ class GreedyLinearModel(BaseEstimator):
         return False
 
     def _check_parameters(self) -> None:
-        cap, solver = self.n_nonzero_coefs, self._option("solver")
-        if isinstance(cap, str):
-            check_option("As a string, n_nonzero_coefs", cap, ["auto", "ebic"])
+        size, solver = self.n_nonzero_coefs, self._option("solver")
+        if isinstance(size, str):
+            check_option("As a string, n_nonzero_coefs", size, ["auto", "ebic"])
         else:
-            check_count("n_nonzero_coefs", cap, optional=True)
+            check_count("n_nonzero_coefs", size, optional=True)
         check_option("solver", solver, solver_names(self._domain()))
         check_option("selection", self._option("selection"), SELECTIONS)
         if self._option("selection") != "gradient" and solver != "fully_corrective":
@@ -146,23 +144,25 @@ class GreedyLinearModel(BaseEstimator):
         groups = check_groups(given, self._feature_names(), self.n_features_in_)
         return groups if groups.max() + 1 < len(groups) else None
 
+    def _included_columns(self) -> np.ndarray:
+        given, names = self._option("always_include"), self._feature_names()
+        items = [] if given is None else given if np.ndim(given) else [given]
+        count = self.n_features_in_
+        columns = [column_index("always_include", item, names, count) for item in items]
+        return np.array(columns, np.intp)
+
     def _forced_columns(self, groups: np.ndarray | None) -> np.ndarray:
-        given, bounds = self._option("always_include"), self._bounds()
-        columns, sources = set(), []
-        if given is not None:
-            names, count = self._feature_names(), self.n_features_in_
-            for item in given if np.ndim(given) else [given]:
-                columns.add(column_index("always_include", item, names, count))
-            sources.append("always_include")
+        columns, bounds = set(self._included_columns().tolist()), self._bounds()
+        sources = ["always_include"] if self._is_set("always_include") else []
         if bounds is not None:
             columns.update(np.flatnonzero(np.clip(0, *bounds)).tolist())
             sources.append("bounds that exclude zero")
         forced, size = whole_groups(np.array(sorted(columns), np.intp), groups)
-        cap, kind = self.n_nonzero_coefs, "features" if groups is None else "groups"
-        if isinstance(cap, Integral) and size > int(cap):
+        limit, kind = self.n_nonzero_coefs, "features" if groups is None else "groups"
+        if isinstance(limit, Integral) and size > int(limit):
             raise ValueError(
                 f"{size} {kind} are in the model by {' and '.join(sources)}, "
-                f"and they count toward n_nonzero_coefs={cap}; raise that."
+                f"and they count toward n_nonzero_coefs={limit}; raise that."
             )
         return forced
 
@@ -173,22 +173,11 @@ class GreedyLinearModel(BaseEstimator):
         y, weights = self._check_targets(
             y, np.ones(X.shape[0]) if given is None else given
         )
+        others = self._loss(y), self.fit_intercept, X.dtype
         if (weights == 1).all() and given is None:
-            return Samples(X, y, None, self.fit_intercept, len(y), X.dtype)
+            return Samples(X, y, None, *others, len(y))
         given = np.ones(len(y)) if given is None else given
-        return Samples.weighted(X, y, given, weights, self.fit_intercept, X.dtype)
-
-    def _plan(self, groups: np.ndarray | None) -> Plan:
-        cap = self.n_nonzero_coefs
-        return Plan(
-            solver=self._option("solver"),
-            selection=self._option("selection"),
-            forced=self._forced_columns(groups),
-            cap=None if cap is None or isinstance(cap, str) else int(cap),
-            residual_tol=self._option("residual_tol"),
-            tol=self.tol,
-            max_iter=self.max_iter,
-        )
+        return Samples.weighted(X, y, given, weights, *others)
 
     def _task(self, X: Any, y: Any, sample_weight: Any) -> Task:
         self._check_parameters()
@@ -198,18 +187,23 @@ class GreedyLinearModel(BaseEstimator):
                 "None."
             )
         samples = self._samples(X, y, sample_weight)
-        groups = self._groups()
-        plan = self._plan(groups)
-
-        def criterion(problem: ScaledProblem, target: int) -> SizeRule:
-            return Criterion(problem, samples.size, samples.efficiency).rule()
-
+        groups, size = self._groups(), self.n_nonzero_coefs
         # A residual that the user asks for says how large the model should be.
-        picks_size = isinstance(self.n_nonzero_coefs, str) and plan.residual_tol is None
-        family, constraint = self._family(samples), self._constraint(samples)
-        size_rule = criterion if picks_size else None
-        return self._with_ridge(
-            Task(samples, family, constraint, plan, size_rule=size_rule, groups=groups)
+        picks_size = isinstance(size, str) and self._option("residual_tol") is None
+        return Task(
+            samples,
+            self._constraint(),
+            self._penalty(),
+            epsilon=self._option("epsilon"),
+            groups=groups,
+            forced=self._forced_columns(groups),
+            solver=self._option("solver"),
+            selection=self._option("selection"),
+            max_features=None if size is None or isinstance(size, str) else int(size),
+            residual_tol=self._option("residual_tol"),
+            tol=self.tol,
+            max_iter=self.max_iter,
+            size_rule=ebic_rule if picks_size else None,
         )
 
     def _n_outputs(self, samples: Samples) -> int:
@@ -238,7 +232,7 @@ class GreedyLinearModel(BaseEstimator):
     def _store(self, task: Task, fit: LinearFit) -> None:
         samples = task.samples
         coef = fit.coef.astype(samples.dtype, copy=False)
-        if isinstance(task.constraint, Bounded):
+        if task.constraint.bounds is not None:
             coef = within(coef, task.constraint.bounds)
         intercept, flat = fit.intercept.astype(samples.dtype), self._is_flat(samples)
         self.coef_: np.ndarray = coef[0] if flat else coef
@@ -247,22 +241,20 @@ class GreedyLinearModel(BaseEstimator):
         self.optimality_ = fit.optimality
         self.n_iter_ = len(fit.loss_curve) - 1
         self.loss_curve_ = fit.loss_curve
-        self._store_size(task.groups, task.family.is_joint)
+        self._store_size(task.groups, samples.loss.shares_support)
         for name in "validation_sizes_", "validation_loss_":
             self.__dict__.pop(name, None)
-        curves = [
-            each.validation or each.problem.penalty_curve for each in fit.outcomes
-        ]
-        if curves and None not in curves and self.n_nonzero_coefs != "ebic":
-            self._store_curves(samples, [curve for curve in curves if curve])
+        curves = [each.validation for each in fit.outcomes if each.validation]
+        if curves and self.n_nonzero_coefs != "ebic":
+            self._store_curves(samples, curves)
 
     def _store_size(
-        self, groups: np.ndarray | None = None, is_joint: bool = False
+        self, groups: np.ndarray | None = None, is_shared: bool = False
     ) -> None:
         self.n_nonzero_coefs_: Any = whole_groups(self.support_, groups)[1]
         if self.coef_.ndim == 1 or is_classifier(self):
             return
-        if is_joint:
+        if is_shared:
             self.n_nonzero_coefs_ = np.full(len(self.coef_), self.n_nonzero_coefs_)
         elif groups is None:
             self.n_nonzero_coefs_ = np.count_nonzero(self.coef_, axis=1)
@@ -285,10 +277,10 @@ class GreedyLinearModel(BaseEstimator):
 
     def _fit(self, task: Task) -> Self:
         with threads(self.n_jobs), progress(self):
-            fit = pick_engine(task).fit(task, self._previous_coef(task.samples))
+            fit = linear.fit(task, self._previous_coef(task.samples))
             self._store(task, fit)
-            report_result(self.loss_curve_[-1], len(self.support_))
-        if fit.accountable and self.optimality_ > max(self.tol, ROUNDING):
+            report_result(self.loss_curve_[-1], len(self.support_), fit.route)
+        if fit.check_convergence and self.optimality_ > max(self.tol, ROUNDING):
             count, remedy = self.n_iter_, "no step lowers the loss, so raise tol"
             if fit.exhausted:
                 count, remedy = fit.exhausted, "raise max_iter or tol"
@@ -321,20 +313,23 @@ class GreedyLinearModel(BaseEstimator):
         """
         return self._fit(self._task(X, y, sample_weight))
 
+    def _path_task(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Task:
+        return self._task(X, y, sample_weight)
+
     def _path_entries(
-        self, X: Any, y: Any, sample_weight: Any
+        self, X: Any, y: Any, sample_weight: Any, groups: Any = None
     ) -> tuple[Self, Task, list[list[Outcome]]]:
-        """Return a copy that has seen the data, its task, and each cap's outcomes."""
+        """Return a copy that has seen the data, its task, and each size's outcomes."""
         model = copy.copy(self)
-        task = model._task(X, y, sample_weight)
+        task = model._path_task(X, y, sample_weight, groups)
         with threads(self.n_jobs), progress(self):
-            return model, task, pick_engine(task).fit_each_cap(task)
+            return model, task, linear.path(task)
 
     def path(self, X: Any, y: Any, sample_weight: Any = None) -> Bunch:
-        """Compute the model of every size, for the price of the largest.
+        """Compute the model of every size, at the cost of the largest.
 
         Entry k equals a fit with ``n_nonzero_coefs=k``. The path ends at this
-        estimator's cap, where the information criterion stops looking, or at the
+        estimator's `n_nonzero_coefs`, where EBIC stops looking, or at the
         optimum. Entries for sizes below the smallest feasible model repeat that model.
         The estimator itself is left as it is.
 
@@ -350,7 +345,7 @@ class GreedyLinearModel(BaseEstimator):
         Returns
         -------
         path : Bunch
-            Arrays ``coef``, ``intercept`` and ``loss``, whose first axis is the cap.
+            Arrays ``coef``, ``intercept`` and ``loss``, whose first axis is k.
         """
         if (
             isinstance(self.n_nonzero_coefs, Integral)

@@ -1,18 +1,19 @@
 """Blended matching pursuit as a regressor."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from .._solvers.linear import Plan, ScaledProblem, SizeRule, validation_rule
+from .._solvers.linear import Task, validation_rule
 from .._utils import all_or_nothing, check_samples, check_values, refuse_dask
 from ..optimize import Blended
+from ._penalized import PenalizedModel
 from ._regressor import GreedyRegressor
-from ._ridge import RidgePursuitModel
 
 
-class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
+class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
     """Sparse linear regression by blended matching pursuit.
 
     It takes gradient steps on the features in use for as long as they promise about as
@@ -24,9 +25,9 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
     Parameters
     ----------
     n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
-        The most features in use, for each target. "auto" picks the number that predicts
-        best, and "ebic" a smaller one, sooner, by an information criterion; see
-        :ref:`linear_size`. None, or a number above what the data allows, is no cap.
+        The most features in use, for each target. "auto" picks the number by
+        cross-validation, and "ebic" a smaller one by an information criterion; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no limit.
     eta : float, default=5.0
         Larger values prefer steps on the features in use, and give sparser iterates.
     kappa : float, default=2.0
@@ -35,7 +36,7 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         The factor by which that estimate shrinks when no feature qualifies; above 1.
     prune : float, default=0.01
         At those times, drop the features whose standardized coefficient is below this
-        share of the largest, if the loss allows. None never prunes.
+        fraction of the largest, if the loss allows. None never prunes.
     loss : {"squared_error", "huber", "poisson"}, default="squared_error"
         The loss. The Poisson loss has a log link.
     epsilon : float, default=1.35
@@ -44,22 +45,34 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
     alpha : float or "auto", default="auto"
         The weight of half the sum of the squared coefficients of the standardized
         features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
+    l1_alpha : float or "auto", default="auto"
+        The weight of the sum of the absolute coefficients of the standardized features.
+        With ``n_nonzero_coefs=None`` that is the lasso or the elastic net. "auto" is
+        0.
+    penalty_factor : float, array-like of shape (n_features,) or dict, default=None
+        A factor on both penalties for each feature. A dict gives those of some, by
+        index or column name. None is 1, but 0 for `always_include` and for constant
+        columns where a penalty is chosen by cross-validation.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     always_include : list of int or str, default=None
         Features, by index or column name, that are in the model from the start and
-        count toward the cap. One that must be non-negative can still get a zero
-        coefficient.
+        count toward `n_nonzero_coefs`. One that must be non-negative can still get a
+        zero coefficient.
     residual_tol : float, default=None
-        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
-        of this and the cap is met first stops the fit; it takes the place of "auto".
+        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. It takes
+        the place of "auto"; a number of features that is met first also stops the fit.
+    cv : int, splitter or iterable, default=None
+        The splits on which "auto" validates, as in
+        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
+        equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
         The most iterations for each target. None is 10000.
     warm_start : bool, default=False
-        Start from the previous `coef_`, if it has the right shape and fits the cap. It
-        has no effect with "auto" or "ebic".
+        Start from the previous `coef_`, if it has the right shape and not too many
+        features. It has no effect with "auto" or "ebic".
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -78,11 +91,13 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
         The number of features in use.
     alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the penalty that was used.
+        The weight of the ridge penalty that was used.
+    l1_alpha_ : float or ndarray of shape (n_targets,)
+        The weight of the l1 penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
         With "auto", the sizes that were compared.
     validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
-        The held-out mean loss of each under `alpha_`; see :ref:`linear_curves`.
+        The held-out mean loss of each on the chosen path; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.
@@ -117,9 +132,12 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         loss: str = "squared_error",
         epsilon: float = 1.35,
         alpha: float | str = "auto",
+        l1_alpha: float | str = "auto",
+        penalty_factor: Any = None,
         fit_intercept: bool = True,
         always_include: Any = None,
         residual_tol: float | None = None,
+        cv: Any = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -134,18 +152,24 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         self.loss = loss
         self.epsilon = epsilon
         self.alpha = alpha
+        self.l1_alpha = l1_alpha
+        self.penalty_factor = penalty_factor
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.residual_tol = residual_tol
+        self.cv = cv
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
         self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _plan(self, groups: np.ndarray | None) -> Plan:
+    def _lasso_competes(self) -> bool:
+        return False
+
+    def _task(self, X: Any, y: Any, sample_weight: Any) -> Task:
         solver = Blended(self.eta, kappa=self.kappa, tau=self.tau, prune=self.prune)
-        return replace(super()._plan(groups), solver=solver)
+        return replace(super()._task(X, y, sample_weight), solver=solver)
 
     @all_or_nothing
     def fit(
@@ -154,6 +178,7 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         y: Any,
         sample_weight: Any = None,
         *,
+        groups: Any = None,
         X_val: Any = None,
         y_val: Any = None,
     ) -> Self:
@@ -167,9 +192,11 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
             The targets. Each gets its own features.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights of the samples.
+        groups : array-like of shape (n_samples,), default=None
+            Labels of the samples that cross-validation must keep together.
         X_val, y_val : array-like, default=None
             Validation samples and their targets. The fit stops when 20 more features
-            have not lowered the loss on them, and keeps the best model within the cap.
+            have not lowered the loss on them, and keeps the best model that is allowed.
 
         Returns
         -------
@@ -179,9 +206,9 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
         if (X_val is None) != (y_val is None):
             raise ValueError("X_val and y_val must be given together.")
         refuse_dask(X_val=X_val, y_val=y_val)
-        task = self._task(X, y, sample_weight)
         if X_val is None:
-            return self._fit(task)
+            return self._fit(self._validated_task(X, y, sample_weight, groups))
+        task = self._task(X, y, sample_weight)
         X_val = check_samples(self, X_val, accept_sparse="csc", reset=False)
         y_val = check_values(y_val, "y_val", dtype=np.float64, ensure_2d=False)
         shape = X_val.shape[0], *task.samples.y.shape[1:]
@@ -189,9 +216,5 @@ class BlendedPursuitRegressor(GreedyRegressor, RidgePursuitModel):
             raise ValueError(
                 f"y_val must have shape {shape}, to match X_val; got {y_val.shape}."
             )
-        targets = y_val.reshape(len(y_val), -1).T
-
-        def size_rule(problem: ScaledProblem, target: int) -> SizeRule:
-            return validation_rule(problem, X_val, targets[target])
-
-        return self._fit(replace(task, size_rule=size_rule, validates=False))
+        rule = partial(validation_rule, X_val, y_val.reshape(len(y_val), -1).T)
+        return self._fit(replace(task, size_rule=rule))

@@ -10,11 +10,11 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._dask import row_wise
-from .._solvers.linear import Family, LogisticFamily, Samples, are_repeats
+from .._solvers.linear import Loss, Samples, are_repeats, classification_loss
 from .._utils import as_labels, as_numbers, check_finite_array, refuse_dask, warn
 from ._base import GreedyLinearModel, check_length
 
-# A class of fewer samples than this, with this many times their share of the weight,
+# A class of fewer samples than this, with this many times their fraction of the weight,
 # drowns the evidence of the others.
 _FEW_MEMBERS, _INFLATION = 5, 10
 
@@ -24,8 +24,8 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
 
     class_weight: Any
 
-    def _family(self, samples: Samples) -> Family:
-        return LogisticFamily(len(self.classes_))
+    def _loss(self, y: np.ndarray) -> type[Loss]:
+        return classification_loss(len(self.classes_))
 
     def _n_outputs(self, samples: Samples) -> int:
         return 1 if len(self.classes_) == 2 else len(self.classes_)
@@ -65,12 +65,12 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
         self, indices: np.ndarray, given: np.ndarray, weights: np.ndarray
     ) -> None:
         counts = np.bincount(indices, given if are_repeats(given) else given > 0)
-        shares = np.bincount(indices, weights) / weights.sum()
-        is_inflated = shares > _INFLATION * counts / counts.sum()
+        fractions = np.bincount(indices, weights) / weights.sum()
+        is_inflated = fractions > _INFLATION * counts / counts.sum()
         (tiny,) = np.nonzero(is_inflated & (counts < _FEW_MEMBERS))
         if len(tiny):
             warn(
-                f"class_weight gives {shares[tiny].sum():.0%} of the weight to the "
+                f"class_weight gives {fractions[tiny].sum():.0%} of the weight to the "
                 f"{counts[tiny].sum():g} samples of {self.classes_[tiny].tolist()}, "
                 "which are too few to choose features on. Merge or drop those classes, "
                 "lower their weight, or give n_nonzero_coefs."
@@ -147,7 +147,7 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
         return np.exp(self.predict_log_proba(X))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the weighted share of the samples in X whose label y is predicted."""
+        """Return the weighted fraction of the rows of X whose label y is predicted."""
         refuse_dask(X=X)
         weights = as_numbers(sample_weight, "sample_weight")
         return super().score(X, as_labels(y), weights)

@@ -77,8 +77,8 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
     alpha_ : float
         The penalty of `best_estimator_`, if that has one.
     best_estimator_ : estimator
-        The estimator of that size, refitted on all the data. As no cap is below 1, one
-        with no features has ``n_nonzero_coefs="ebic"``.
+        The estimator of that size, refitted on all the data. As `n_nonzero_coefs`
+        cannot be 0, one with no features has ``n_nonzero_coefs="ebic"``.
     best_score_ : float
         Its mean score over the folds.
     cv_results_ : dict of ndarray
@@ -216,7 +216,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         )
         scores = np.full((len(splits), len(settings), len(sizes)), np.nan)
         for job, (path, _) in zip(jobs, paths, strict=True):
-            # A cap above the end of a fold's path gives the model at that end.
+            # A size above the end of a fold's path gives the model at that end.
             scores[job] = np.take(path, sizes, mode="clip")
         candidates = {"n_nonzero_coefs": np.tile(sizes, len(settings))}
         if self.alphas is not None:
@@ -224,15 +224,15 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         best = self._choose(candidates, scores.reshape(len(splits), -1))
         return settings[best // len(sizes)]
 
-    def _refit(self, estimator: Any, X: Any, y: Any, weights: Any) -> None:
+    def _refit(self, estimator: Any, X: Any, y: Any, weights: Any, groups: Any) -> None:
         if self.n_nonzero_coefs_:
             estimator.set_params(n_nonzero_coefs=self.n_nonzero_coefs_)
-            estimator.fit(X, y, sample_weight=weights)
+            options = {} if groups is None else {"groups": groups}
+            estimator.fit(X, y, sample_weight=weights, **options)
         else:
-            task = estimator.set_params(n_nonzero_coefs="ebic")._task(X, y, weights)
-            estimator._fit(
-                replace(task, plan=replace(task.plan, cap=0), size_rule=None)
-            )
+            estimator.set_params(n_nonzero_coefs="ebic")
+            task = estimator._path_task(X, y, weights, groups)
+            estimator._fit(replace(task, max_features=0, size_rule=None))
         self.best_estimator_ = estimator
         self._copy_attributes()
 
@@ -302,10 +302,13 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         if not splits:
             raise ValueError("cv gave no splits; pass a splitter or a list of them.")
 
+        # Only a garrote goes on to cross-validate once it is given a size.
+        groups = options.get("groups") if task.garrote else None
+        groups = None if groups is None else np.asarray(as_labels(groups))
         variance = None
         counted = np.ones(len(y)) if scoring is None else scoring > 0
         if labels is None and any(counted[test].sum() == 1 for _, test in splits):
-            # A single row has no variance of its own for R2 to be a share of.
+            # A single row has no variance of its own for R2 to be a fraction of.
             variance = variances(y, scoring)
         scorer = SplitScorer(
             table,
@@ -314,15 +317,16 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
             labels,
             fitting,
             scoring,
+            groups,
             check_scoring(self.estimator, self.scoring),
             path_score(self.estimator, self.scoring, variance),
         )
-        _, n_forced = whole_groups(task.plan.forced, task.groups)
+        _, n_forced = whole_groups(task.forced, task.groups)
         count = int(sample_size(fitting, len(y)))
         largest = self.max_nonzero_coefs or max(min(200, count // 2), n_forced, 1)
         template = clone(self.estimator).set_params(n_nonzero_coefs=largest)
         best = self._search(template, scorer, splits, n_forced)
-        self._refit(template.set_params(**best), table, y, fitting)
+        self._refit(template.set_params(**best), table, y, fitting, groups)
         return self
 
     def _best(self) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils import as_numbers, is_instance
+from .._utils import as_numbers, check_finite_array, is_instance
 
 
 def column_index(parameter: str, item: Any, names: Sequence[str], count: int) -> int:
@@ -75,6 +75,33 @@ def check_bounds(
             f"it is to lie from {lower[first]:g} to {upper[first]:g}{reason}."
         )
     return table
+
+
+def check_penalty_factor(
+    given: Any, names: Sequence[str], count: int, groups: np.ndarray | None
+) -> np.ndarray | None:
+    """Return a factor for each feature, or None if all are 1."""
+    if given is None:
+        return None
+    if is_instance(given, "pandas", "Series") and given.index.isin(names).any():
+        given = given.to_dict()
+    if isinstance(given, Mapping):
+        values = [1.0] * count
+        for item, value in given.items():
+            values[column_index("penalty_factor", item, names, count)] = value
+        given = values
+    factor = check_finite_array("penalty_factor", given).astype(np.float64)
+    if factor.shape not in ((), (count,)) or factor.min() < 0:
+        raise ValueError(
+            f"penalty_factor must be a number of at least 0, one for each of {count} "
+            "features, or a dict from features to such numbers."
+        )
+    factor = np.full(count, factor)
+    if groups is not None:
+        first = np.unique(groups, return_index=True)[1]
+        if (factor != factor[first][groups]).any():
+            raise ValueError("penalty_factor must be the same within feature_groups.")
+    return None if (factor == 1).all() else factor
 
 
 def _labels(groups: Any, names: Sequence[str], count: int) -> list[Any]:

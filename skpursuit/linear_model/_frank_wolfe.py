@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._solvers.linear import Constraint, Hull, LinearFit, Samples, Task
+from .._solvers.linear import Constraint, LinearFit, Penalty, Task
 from .._utils import check_above, check_non_negative, check_option
 from ._base import per_target
 from ._regressor import GreedyRegressor
@@ -33,7 +33,7 @@ class FrankWolfeRegressor(GreedyRegressor):
     n_nonzero_coefs : int, "auto" or None, default=None
         The most features in use, for each target. "auto" picks the number along the
         greedy path by an information criterion. None, or a number above what the data
-        allows, is no cap.
+        allows, is no limit.
     loss : {"squared_error", "huber", "poisson"}, default="squared_error"
         The loss. The Poisson loss has a log link.
     epsilon : float, default=1.35
@@ -42,8 +42,8 @@ class FrankWolfeRegressor(GreedyRegressor):
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     residual_tol : float, default=None
-        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
-        of this and the cap is met first stops the fit; it takes the place of "auto".
+        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. It takes
+        the place of "auto"; a number of features that is met first also stops the fit.
     tol : float, default=1e-8
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
@@ -134,8 +134,12 @@ class FrankWolfeRegressor(GreedyRegressor):
     def _domain(self) -> str:
         return "hull"
 
-    def _constraint(self, samples: Samples) -> Constraint:
-        return Hull(self.radius, self.constraint == "l1_ball", self.alpha)
+    def _constraint(self) -> Constraint:
+        signed = self.constraint == "l1_ball"
+        return Constraint("hull", radius=float(self.radius), signed=signed)
+
+    def _penalty(self) -> Penalty:
+        return Penalty(ridge=float(self.alpha))
 
     def _store(self, task: Task, fit: LinearFit) -> None:
         super()._store(task, fit)

@@ -1,19 +1,24 @@
 """The non-negative garrote."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import has_fit_parameter
 
-from .._solvers.linear import Constraint, Garrote, LinearFit, Samples, Task
+from .._solvers.linear import Garrote, LinearFit, Penalty, Samples, Task, Validation
 from .._utils import check_non_negative, is_auto, is_dask, no_dask_path
-from ._base import GreedyLinearModel, per_target
+from ._base import per_target
 from ._classifier import GreedyClassifier
 from ._regressor import GreedyRegressor
+from ._validated import ValidatingModel
 
 
-class _GarroteModel(GreedyLinearModel):
+class _GarroteModel(ValidatingModel):
     alpha: float | str
     initial_estimator: Any
 
@@ -37,38 +42,50 @@ class _GarroteModel(GreedyLinearModel):
             raise no_dask_path("initial_estimator", "Leave it at None")
         return super()._samples(X, y, sample_weight)
 
+    def _penalty(self) -> Penalty:
+        return Penalty(l1=0.0 if isinstance(self.alpha, str) else float(self.alpha))
+
+    def _tuned(self) -> Validation | None:
+        return Validation(tunes_l1=True) if isinstance(self.alpha, str) else None
+
     def _chooses_by_curve(self) -> bool:
-        chooses_alpha = isinstance(self.alpha, str) and self.n_nonzero_coefs != "ebic"
-        return chooses_alpha or super()._chooses_by_curve()
+        return self.n_nonzero_coefs != "ebic" and super()._chooses_by_curve()
 
     def _user_targets(self, samples: Samples) -> Any:
         """The targets, each as `initial_estimator` takes it."""
         raise NotImplementedError
 
-    def _initial_coef(self, samples: Samples, y: np.ndarray, n_rows: int) -> np.ndarray:
-        estimator, options = clone(self.initial_estimator), {}
-        if samples.weights is not None:
-            if not has_fit_parameter(estimator, "sample_weight"):
-                raise ValueError(
-                    "initial_estimator must accept sample_weight, to take weights."
-                )
-            options["sample_weight"] = samples.weights
-        estimator.fit(samples.X, y, **options)
+    def _initial_coef(
+        self, samples: Samples, target: int, rows: np.ndarray | None
+    ) -> np.ndarray:
+        estimator, targets = clone(self.initial_estimator), self._user_targets(samples)
+        X, y, weights = samples.X, targets[target], samples.weights
+        if rows is not None:
+            X, y = (X.tocsr() if sp.issparse(X) else X)[rows], y[rows]
+        # A frozen estimator ignores the data, and so needs no weights.
+        if weights is None or isinstance(estimator, FrozenEstimator):
+            estimator.fit(X, y)
+        elif has_fit_parameter(estimator, "sample_weight"):
+            estimator.fit(
+                X, y, sample_weight=weights if rows is None else weights[rows]
+            )
+        else:
+            raise ValueError(
+                "initial_estimator must accept sample_weight, to take weights."
+            )
         coef = np.atleast_2d(getattr(estimator, "coef_", []))
-        shape = n_rows, samples.X.shape[1]
+        shape = self._n_outputs(samples) // len(targets), X.shape[1]
         if coef.shape != shape:
             raise ValueError(
                 f"initial_estimator must be a linear model with coef_ of shape {shape}."
             )
         return coef
 
-    def _constraint(self, samples: Samples) -> Constraint:
-        starts = None
-        if self.initial_estimator is not None:
-            targets = self._user_targets(samples)
-            n_rows = self._n_outputs(samples) // len(targets)
-            starts = [self._initial_coef(samples, y, n_rows) for y in targets]
-        return Garrote(None if isinstance(self.alpha, str) else self.alpha, starts)
+    def _task(self, X: Any, y: Any, sample_weight: Any) -> Task:
+        task = super()._task(X, y, sample_weight)
+        if self.initial_estimator is None:
+            return replace(task, garrote=Garrote())
+        return replace(task, garrote=Garrote(partial(self._initial_coef, task.samples)))
 
     def _store(self, task: Task, fit: LinearFit) -> None:
         super()._store(task, fit)
@@ -76,10 +93,10 @@ class _GarroteModel(GreedyLinearModel):
         starts, alphas = [], []
         shrinkage = np.zeros((len(fit.outcomes), self.n_features_in_), samples.dtype)
         for row, outcome in zip(shrinkage, fit.outcomes, strict=True):
-            problem, variables = outcome.problem, outcome.problem.variables
-            row[outcome.model.columns] = outcome.model.variables
-            starts.append(problem.user_coef(variables.factors))
-            chosen = variables.l1 * problem.loss_unit
+            problem = outcome.problem
+            row[outcome.model.columns] = outcome.model.multipliers
+            starts.append(problem.user_coef(problem.constraint.directions))
+            chosen = problem.penalty.l1 * problem.loss.value_unit
             alphas.append(chosen if isinstance(self.alpha, str) else float(self.alpha))
         initial = np.concatenate(starts).astype(samples.dtype)
         self.initial_coef_ = initial[0] if self._is_flat(samples) else initial
@@ -112,7 +129,7 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
     n_nonzero_coefs : int, "auto" or None, default=None
         The most features in use, for each target. "auto" picks the number along the
         greedy path by an information criterion. None, or a number above what the data
-        allows, is no cap.
+        allows, is no limit.
     loss : {"squared_error", "huber", "poisson"}, default="squared_error"
         The loss. The Poisson loss has a log link.
     epsilon : float, default=1.35
@@ -120,6 +137,10 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
         noise.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
+    cv : int, splitter or iterable, default=None
+        The splits on which "auto" validates, as in
+        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
+        equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
@@ -184,6 +205,7 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
         loss: str = "squared_error",
         epsilon: float = 1.35,
         fit_intercept: bool = True,
+        cv: Any = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         verbose: int = 0,
@@ -196,6 +218,7 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
         self.loss = loss
         self.epsilon = epsilon
         self.fit_intercept = fit_intercept
+        self.cv = cv
         self.tol = tol
         self.max_iter = max_iter
         self.verbose = verbose
@@ -230,11 +253,15 @@ class NonNegativeGarroteClassifier(_GarroteModel, GreedyClassifier):
     n_nonzero_coefs : int, "auto" or None, default=None
         The most features in use, for each target. "auto" picks the number along the
         greedy path by an information criterion. None, or a number above what the data
-        allows, is no cap.
+        allows, is no limit.
     class_weight : dict or "balanced", default=None
         Weights of the classes, which multiply the sample weights.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
+    cv : int, splitter or iterable, default=None
+        The splits on which "auto" validates, as in
+        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
+        equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
@@ -298,6 +325,7 @@ class NonNegativeGarroteClassifier(_GarroteModel, GreedyClassifier):
         n_nonzero_coefs: int | str | None = None,
         class_weight: Any = None,
         fit_intercept: bool = True,
+        cv: Any = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         verbose: int = 0,
@@ -309,6 +337,7 @@ class NonNegativeGarroteClassifier(_GarroteModel, GreedyClassifier):
         self.n_nonzero_coefs = n_nonzero_coefs
         self.class_weight = class_weight
         self.fit_intercept = fit_intercept
+        self.cv = cv
         self.tol = tol
         self.max_iter = max_iter
         self.verbose = verbose

@@ -4,13 +4,14 @@ from typing import Any, ClassVar
 
 from sklearn.utils import Tags
 
+from .._solvers.linear import REGRESSION_LOSSES
 from .._utils import check_flag
 from ._classifier import GreedyClassifier
-from ._regressor import KL, GreedyRegressor
-from ._ridge import RidgePursuitModel
+from ._penalized import PenalizedModel
+from ._regressor import GreedyRegressor
 
 
-class _MatchingPursuitModel(RidgePursuitModel):
+class _MatchingPursuitModel(PenalizedModel):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Earlier formats lack some of these.
         later = {"bounds": None, "feature_groups": None}
@@ -30,9 +31,9 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     Parameters
     ----------
     n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
-        The most features in use, for each target. "auto" picks the number that predicts
-        best, and "ebic" a smaller one, sooner, by an information criterion; see
-        :ref:`linear_size`. None, or a number above what the data allows, is no cap.
+        The most features in use, for each target. "auto" picks the number by
+        cross-validation, and "ebic" a smaller one by an information criterion; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no limit.
     solver : str, default="fully_corrective"
         How the coefficients are corrected when a feature enters. The default refits
         them all. The others are "plain", "blended" and "norm_corrective", as in
@@ -48,12 +49,20 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     alpha : float or "auto", default="auto"
         The weight of half the sum of the squared coefficients of the standardized
         features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
+    l1_alpha : float or "auto", default="auto"
+        The weight of the sum of the absolute coefficients of the standardized features.
+        With ``n_nonzero_coefs=None`` that is the lasso or the elastic net. "auto" is
+        chosen with the size if that is "auto", and is otherwise 0.
+    penalty_factor : float, array-like of shape (n_features,) or dict, default=None
+        A factor on both penalties for each feature. A dict gives those of some, by
+        index or column name. None is 1, but 0 for `always_include` and for constant
+        columns where a penalty is chosen by cross-validation.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     always_include : list of int or str, default=None
         Features, by index or column name, that are in the model from the start and
-        count toward the cap. One that must be non-negative can still get a zero
-        coefficient.
+        count toward `n_nonzero_coefs`. One that must be non-negative can still get a
+        zero coefficient.
     bounds : pair (lower, upper) or dict, default=None
         Limits on the coefficients, in the units of X and y. Each side is a number, one
         for each feature, or None. A dict gives pairs for some features, by index or
@@ -66,8 +75,12 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         Whether all targets use the same features. Each target counts relative to its
         own variance. It needs the squared error, and takes no `bounds`.
     residual_tol : float, default=None
-        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
-        of this and the cap is met first stops the fit; it takes the place of "auto".
+        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. It takes
+        the place of "auto"; a number of features that is met first also stops the fit.
+    cv : int, splitter or iterable, default=None
+        The splits on which "auto" validates, as in
+        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
+        equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged. Fully corrective least
         squares is finite, and runs to rounding error whatever this is.
@@ -75,8 +88,8 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         The most iterations for each target. None is 10000, or no limit for
         fully corrective least squares.
     warm_start : bool, default=False
-        Start from the previous `coef_`, if it has the right shape and fits the cap. It
-        has no effect with "auto" or "ebic".
+        Start from the previous `coef_`, if it has the right shape and not too many
+        features. It has no effect with "auto" or "ebic".
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -95,11 +108,13 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
         The number of features in use, or of groups.
     alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the penalty that was used.
+        The weight of the ridge penalty that was used.
+    l1_alpha_ : float or ndarray of shape (n_targets,)
+        The weight of the l1 penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
         With "auto", the sizes that were compared.
     validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
-        The held-out mean loss of each under `alpha_`; see :ref:`linear_curves`.
+        The held-out mean loss of each on the chosen path; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.
@@ -131,12 +146,15 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         loss: str = "squared_error",
         epsilon: float = 1.35,
         alpha: float | str = "auto",
+        l1_alpha: float | str = "auto",
+        penalty_factor: Any = None,
         fit_intercept: bool = True,
         always_include: Any = None,
         bounds: Any = None,
         feature_groups: Any = None,
         shared_support: bool = False,
         residual_tol: float | None = None,
+        cv: Any = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -149,12 +167,15 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         self.loss = loss
         self.epsilon = epsilon
         self.alpha = alpha
+        self.l1_alpha = l1_alpha
+        self.penalty_factor = penalty_factor
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.bounds = bounds
         self.feature_groups = feature_groups
         self.shared_support = shared_support
         self.residual_tol = residual_tol
+        self.cv = cv
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
@@ -165,18 +186,18 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
 class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     """Linear regression with non-negative coefficients, by greedy pursuit.
 
-    With the defaults this is exact non-negative least squares. With a cap it is
-    non-negative orthogonal matching pursuit. Features need no scaling: each is judged
-    by its correlation with the residual.
+    With the defaults this is exact non-negative least squares. With `n_nonzero_coefs`
+    it is non-negative orthogonal matching pursuit. Features need no scaling: each is
+    judged by its correlation with the residual.
 
     Read more in the :ref:`user guide <linear_models>`.
 
     Parameters
     ----------
     n_nonzero_coefs : int, "auto", "ebic" or None, default=None
-        The most features in use, for each target. "auto" picks the number that predicts
-        best, and "ebic" a smaller one, sooner, by an information criterion; see
-        :ref:`linear_size`. None, or a number above what the data allows, is no cap.
+        The most features in use, for each target. "auto" picks the number by
+        cross-validation, and "ebic" a smaller one by an information criterion; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no limit.
     solver : str, default="fully_corrective"
         How the coefficients are corrected when a feature enters. The default refits
         them all. The others are "plain", "away", "pairwise" and "norm_corrective", as
@@ -194,12 +215,20 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     alpha : float or "auto", default="auto"
         The weight of half the sum of the squared coefficients of the standardized
         features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
+    l1_alpha : float or "auto", default="auto"
+        The weight of the sum of the absolute coefficients of the standardized features.
+        With ``n_nonzero_coefs=None`` that is the lasso or the elastic net. "auto" is
+        chosen with the size if that is "auto", and is otherwise 0.
+    penalty_factor : float, array-like of shape (n_features,) or dict, default=None
+        A factor on both penalties for each feature. A dict gives those of some, by
+        index or column name. None is 1, but 0 for `always_include` and for constant
+        columns where a penalty is chosen by cross-validation.
     fit_intercept : bool, default=True
-        Whether to fit an intercept. Only the divergence keeps it non-negative.
+        Whether to fit an intercept. Only the KL divergence keeps it non-negative.
     always_include : list of int or str, default=None
         Features, by index or column name, that are in the model from the start and
-        count toward the cap. One that must be non-negative can still get a zero
-        coefficient.
+        count toward `n_nonzero_coefs`. One that must be non-negative can still get a
+        zero coefficient.
     bounds : pair (lower, upper) or dict, default=None
         Limits on the coefficients, in the units of X and y. Each side is a number, one
         for each feature, or None. A dict gives pairs for some features, by index or
@@ -212,8 +241,12 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         Whether all targets use the same features. Each target counts relative to its
         own variance. It needs the squared error, and takes no `bounds`.
     residual_tol : float, default=None
-        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. Whichever
-        of this and the cap is met first stops the fit; it takes the place of "auto".
+        Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. It takes
+        the place of "auto"; a number of features that is met first also stops the fit.
+    cv : int, splitter or iterable, default=None
+        The splits on which "auto" validates, as in
+        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
+        equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged. Fully corrective least
         squares is finite, and runs to rounding error whatever this is.
@@ -221,8 +254,8 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         The most iterations for each target. None is 10000, or no limit for
         fully corrective least squares.
     warm_start : bool, default=False
-        Start from the previous `coef_`, if it has the right shape and fits the cap. It
-        has no effect with "auto" or "ebic".
+        Start from the previous `coef_`, if it has the right shape and not too many
+        features. It has no effect with "auto" or "ebic".
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -241,11 +274,13 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
         The number of features in use, or of groups.
     alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the penalty that was used.
+        The weight of the ridge penalty that was used.
+    l1_alpha_ : float or ndarray of shape (n_targets,)
+        The weight of the l1 penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
         With "auto", the sizes that were compared.
     validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
-        The held-out mean loss of each under `alpha_`; see :ref:`linear_curves`.
+        The held-out mean loss of each on the chosen path; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.
@@ -271,7 +306,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     0.48
     """
 
-    _losses: ClassVar[list[str]] = [*GreedyRegressor._losses, KL]
+    _losses: ClassVar[list[str]] = list(REGRESSION_LOSSES)
 
     def __init__(
         self,
@@ -282,12 +317,15 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         loss: str = "squared_error",
         epsilon: float = 1.35,
         alpha: float | str = "auto",
+        l1_alpha: float | str = "auto",
+        penalty_factor: Any = None,
         fit_intercept: bool = True,
         always_include: Any = None,
         bounds: Any = None,
         feature_groups: Any = None,
         shared_support: bool = False,
         residual_tol: float | None = None,
+        cv: Any = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -300,12 +338,15 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         self.loss = loss
         self.epsilon = epsilon
         self.alpha = alpha
+        self.l1_alpha = l1_alpha
+        self.penalty_factor = penalty_factor
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.bounds = bounds
         self.feature_groups = feature_groups
         self.shared_support = shared_support
         self.residual_tol = residual_tol
+        self.cv = cv
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
@@ -327,9 +368,9 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
     Parameters
     ----------
     n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
-        The most features in use, for each target. "auto" picks the number that predicts
-        best, and "ebic" a smaller one, sooner, by an information criterion; see
-        :ref:`linear_size`. None, or a number above what the data allows, is no cap.
+        The most features in use, for each target. "auto" picks the number by
+        cross-validation, and "ebic" a smaller one by an information criterion; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no limit.
     positive : bool, default=False
         Whether the coefficients must be non-negative.
     solver : str, default="fully_corrective"
@@ -345,12 +386,20 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         The weight of half the sum of the squared coefficients of the standardized
         features. "auto" is chosen with the size if that is "auto", and is otherwise
         1e-6, which keeps them finite when the classes are separable.
+    l1_alpha : float or "auto", default="auto"
+        The weight of the sum of the absolute coefficients of the standardized features.
+        With ``n_nonzero_coefs=None`` that is the lasso or the elastic net. "auto" is
+        chosen with the size if that is "auto", and is otherwise 0.
+    penalty_factor : float, array-like of shape (n_features,) or dict, default=None
+        A factor on both penalties for each feature. A dict gives those of some, by
+        index or column name. None is 1, but 0 for `always_include` and for constant
+        columns where a penalty is chosen by cross-validation.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     always_include : list of int or str, default=None
         Features, by index or column name, that are in the model from the start and
-        count toward the cap. One that must be non-negative can still get a zero
-        coefficient.
+        count toward `n_nonzero_coefs`. One that must be non-negative can still get a
+        zero coefficient.
     bounds : pair (lower, upper) or dict, default=None
         Limits on the coefficients, in the units of X and y. Each side is a number, one
         for each feature, or None. A dict gives pairs for some features, by index or
@@ -359,13 +408,17 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         A label for each feature, or a dict or function from a column's name to its
         label. A group enters and leaves whole, and `n_nonzero_coefs` counts groups. A
         feature with no label, or None, stands alone. See :ref:`linear_groups`.
+    cv : int, splitter or iterable, default=None
+        The splits on which "auto" validates, as in
+        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
+        equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
         The most iterations for each target. None is 10000.
     warm_start : bool, default=False
-        Start from the previous `coef_`, if it has the right shape and fits the cap. It
-        has no effect with "auto" or "ebic".
+        Start from the previous `coef_`, if it has the right shape and not too many
+        features. It has no effect with "auto" or "ebic".
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -384,11 +437,13 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
     n_nonzero_coefs_ : int
         The number of features in use, or of groups.
     alpha_ : float
-        The weight of the penalty that was used.
+        The weight of the ridge penalty that was used.
+    l1_alpha_ : float
+        The weight of the l1 penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
         With "auto", the sizes that were compared.
     validation_loss_ : ndarray of shape (n_sizes,)
-        The held-out mean loss of each under `alpha_`; see :ref:`linear_curves`.
+        The held-out mean loss of each on the chosen path; see :ref:`linear_curves`.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.
@@ -423,10 +478,13 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         class_weight: Any = None,
         selection: str = "gradient",
         alpha: float | str = "auto",
+        l1_alpha: float | str = "auto",
+        penalty_factor: Any = None,
         fit_intercept: bool = True,
         always_include: Any = None,
         bounds: Any = None,
         feature_groups: Any = None,
+        cv: Any = None,
         tol: float = 1e-6,
         max_iter: int | None = None,
         warm_start: bool = False,
@@ -439,10 +497,13 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         self.class_weight = class_weight
         self.selection = selection
         self.alpha = alpha
+        self.l1_alpha = l1_alpha
+        self.penalty_factor = penalty_factor
         self.fit_intercept = fit_intercept
         self.always_include = always_include
         self.bounds = bounds
         self.feature_groups = feature_groups
+        self.cv = cv
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_softmax
 from sklearn.base import is_classifier
 
-from .._solvers.linear import LinearFit, Outcome, stacked_path
+from .._solvers.linear import LinearFit, Outcome, Task, stacked_path
 from .._utils import is_frame, warn
 from ._base import GreedyLinearModel
 
@@ -112,10 +112,12 @@ class SplitScorer:
     labels: np.ndarray | None
     fit_weights: np.ndarray | None
     score_weights: np.ndarray | None
+    #: The groups of rows, for an estimator that cross-validates within each split.
+    groups: np.ndarray | None
     scorer: Any
     at_once: PathScore | None
 
-    def _training_data(self, train: np.ndarray) -> tuple[Any, np.ndarray, Any]:
+    def _training_data(self, train: np.ndarray) -> tuple[Any, np.ndarray, Any, Any]:
         weights = None if self.fit_weights is None else self.fit_weights[train]
         if self.labels is not None:
             # A row without weight keeps the place of each absent class.
@@ -125,7 +127,8 @@ class SplitScorer:
                 weights = np.ones(len(train)) if weights is None else weights
                 weights = np.append(weights, np.zeros(len(absent)))
                 train = np.append(train, absent)
-        return take_rows(self.X, train), self.y[train], weights
+        groups = None if self.groups is None else self.groups[train]
+        return take_rows(self.X, train), self.y[train], weights, groups
 
     def can_use(self, train: np.ndarray, test: np.ndarray) -> bool:
         """Say whether a split has something to learn from, and something to score."""
@@ -138,7 +141,7 @@ class SplitScorer:
         return len(train) > 0 and len(test) > 0
 
     def _together(
-        self, model: GreedyLinearModel, entries: list[list[Outcome]], test: np.ndarray
+        self, task: Task, entries: list[list[Outcome]], test: np.ndarray
     ) -> np.ndarray:
         assert self.at_once is not None
         columns, coef, intercept = stacked_path(entries)
@@ -147,8 +150,7 @@ class SplitScorer:
         found = (X @ flat.T).T.reshape(*intercept.shape, len(test)) + intercept[
             ..., None
         ]
-        if getattr(model, "loss", None) == "poisson":
-            found = np.exp(found)
+        found = task.samples.loss.inverse_link(found)
         weights = np.ones(len(test))
         if self.score_weights is not None:
             weights = self.score_weights[test]
@@ -158,11 +160,11 @@ class SplitScorer:
     def scores(
         self, estimator: GreedyLinearModel, train: np.ndarray, test: np.ndarray
     ) -> tuple[np.ndarray, int]:
-        """Return the score for each cap from 0 on, and the size of the first model."""
+        """Return the score for each size from 0 on, and the size of the first model."""
         model, task, entries = estimator._path_entries(*self._training_data(train))
         smallest = max(each.problem.size(each.model.columns) for each in entries[0])
         if self.at_once is not None:
-            return self._together(model, entries, test), smallest
+            return self._together(task, entries, test), smallest
         X, y = take_rows(self.X, test), self.y[test]
         weights = None if self.score_weights is None else self.score_weights[test]
         scores = []

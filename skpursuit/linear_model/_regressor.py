@@ -7,15 +7,12 @@ from sklearn.utils import Tags
 
 from .._dask import DaskRegressorMixin, RowBlocks, condense, row_wise
 from .._solvers.linear import (
-    DivergenceFamily,
-    Family,
-    HuberFamily,
-    JointFamily,
+    REGRESSION_LOSSES,
     LinearFit,
-    PoissonFamily,
+    Loss,
     Samples,
-    SquaredFamily,
     Task,
+    regression_loss,
 )
 from .._utils import (
     check_above,
@@ -26,10 +23,11 @@ from .._utils import (
     no_dask_path,
     warn,
 )
-from ..optimize import Huber
 from ._base import GreedyLinearModel, check_length, per_target
 
 KL = "kullback-leibler"
+# A prediction is far outside the training targets at so many times their range.
+_FAR_OUTSIDE = 5
 
 
 class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
@@ -37,7 +35,10 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
 
     loss: str
     epsilon: float
-    _losses: ClassVar[list[str]] = ["squared_error", "huber", "poisson"]
+    _target_range: np.ndarray | None
+    _losses: ClassVar[list[str]] = [
+        name for name, loss in REGRESSION_LOSSES.items() if not loss.positive_features
+    ]
 
     def _check_parameters(self) -> None:
         super()._check_parameters()
@@ -76,44 +77,73 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
             raise no_dask_path(f"loss={self.loss!r}", "Use loss='squared_error'")
         blocks = RowBlocks(X)
         dtype = check_samples(self, blocks.example).dtype
-        X, y, weights, size, n_rows = condense(blocks, y, sample_weight)
-        if n_rows is None:
-            return Samples.weighted(X, y, weights, weights, self.fit_intercept, dtype)
+        rows = condense(blocks, y, sample_weight, n_folds=self._n_condensed_folds())
+        others = self._loss(rows.y), self.fit_intercept, dtype
+        if rows.folds is None:
+            return Samples.weighted(rows.X, rows.y, rows.weights, rows.weights, *others)
         return Samples(
-            X, y, weights, self.fit_intercept, size, dtype, condensed_from=n_rows
+            rows.X,
+            rows.y,
+            rows.weights,
+            *others,
+            rows.size,
+            1.0,
+            rows.folds,
+            rows.n_rows,
         )
 
     def _is_flat(self, samples: Samples) -> bool:
         return samples.y.ndim == 1
 
-    def _family(self, samples: Samples) -> Family:
-        if self._is_set("shared_support") and self._n_outputs(samples) > 1:
-            return JointFamily()
-        if self.loss == KL:
-            return DivergenceFamily()
-        if self.loss == "huber":
-            return HuberFamily(self.epsilon)
-        return PoissonFamily() if self.loss == "poisson" else SquaredFamily()
+    def _loss(self, y: np.ndarray) -> type[Loss]:
+        return regression_loss(
+            self.loss, self._is_set("shared_support") and y[0].size > 1
+        )
 
     def _store(self, task: Task, fit: LinearFit) -> None:
         super()._store(task, fit)
-        samples = task.samples
-        has_limit = self.n_nonzero_coefs or self._option("residual_tol") or task.ridge
+        samples, limits = task.samples, (task.max_features, task.residual_tol)
+        has_limit = task.chooses_size or task.penalty.ridge or limits != (None, None)
         is_saturated = samples.size - 1 <= len(self.support_) < self.n_features_in_
-        if task.family.is_joint and is_saturated and not has_limit:
+        if samples.loss.shares_support and is_saturated and not has_limit:
             warn(
                 "With shared_support and n_nonzero_coefs=None, the model has as many "
                 "features as samples, and will predict badly. Set n_nonzero_coefs to "
                 "'auto' or a number."
             )
         self.__dict__.pop("huber_threshold_", None)
-        losses = [outcome.problem.loss for outcome in fit.outcomes]
-        if thresholds := [loss.threshold for loss in losses if isinstance(loss, Huber)]:
+        if samples.loss.needs_scale:
+            thresholds = [outcome.problem.loss.threshold for outcome in fit.outcomes]
             self.huber_threshold_ = per_target(samples, thresholds)
+        self._fitted_loss, self._target_range = self.loss, None
+        if (task.validation or samples.loss.has_log_link) and not samples.n_condensed:
+            y = samples.y if samples.weights is None else samples.y[samples.weights > 0]
+            self._target_range = np.array([y.min(axis=0), y.max(axis=0)], np.float64)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Formats 1 to 3 record neither.
+        if "coef_" in state:
+            state = {"_fitted_loss": state["loss"], "_target_range": None} | state
+        super().__setstate__(state)
+
+    def _warn_of_extrapolation(self, predictions: np.ndarray) -> None:
+        if self._target_range is None:
+            return
+        low, high = self._target_range
+        margin = _FAR_OUTSIDE * np.where(high > low, high - low, np.inf)
+        is_far = (predictions < low - margin) | (predictions > high + margin)
+        if is_far.any():
+            worst = predictions[is_far][np.abs(predictions[is_far]).argmax()]
+            warn(
+                f"{is_far.sum()} predictions, such as {worst:.3g}, lie far outside all "
+                f"training targets ({low.min():.3g} to {high.max():.3g}). The model is "
+                "extrapolating from extreme features; transform or clip heavy-tailed "
+                "columns, for example by their logarithm."
+            )
 
     @row_wise
     def predict(self, X: Any) -> np.ndarray:
-        """Predict the targets. With the Poisson loss these are the means.
+        """Predict the targets. Under a log link these are the means.
 
         Parameters
         ----------
@@ -126,11 +156,14 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
             The predictions.
         """
         raw = self._raw_predictions(X)
-        return np.exp(raw) if self.loss == "poisson" else raw
+        predictions = REGRESSION_LOSSES[self._fitted_loss].inverse_link(raw)
+        self._warn_of_extrapolation(predictions)
+        return predictions
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
-        tags.target_tags.positive_only = self.loss in ("poisson", KL)
-        tags.input_tags.positive_only = self.loss == KL
+        loss = REGRESSION_LOSSES.get(str(self.loss), Loss)
+        tags.target_tags.positive_only = loss.positive_targets
+        tags.input_tags.positive_only = loss.positive_features
         return tags

@@ -1,14 +1,14 @@
 """Feature selection by the support of a pursuit."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from .._utils import all_or_nothing, as_labels, refuse_dask
+from .._utils import all_or_nothing, as_labels, as_numbers, refuse_dask
 from ._base import GreedyLinearModel
 from ._cv import PursuitCV
 from ._matching_pursuit import MatchingPursuitClassifier, MatchingPursuitRegressor
@@ -68,11 +68,15 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     ['bmi', 'bp', 's5']
     """
 
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
+
     def __init__(self, estimator: Any = None) -> None:
         self.estimator = estimator
 
     @all_or_nothing
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None
+    ) -> Self:
         """Fit the estimator, and keep its support.
 
         Parameters
@@ -83,6 +87,8 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             The labels or targets.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights of the samples.
+        groups : array-like of shape (n_samples,), default=None
+            Labels of the samples that the estimator's cross-validation keeps together.
 
         Returns
         -------
@@ -101,13 +107,32 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
                 "estimator must be a linear estimator of skpursuit, a PursuitCV or "
                 f"None; got {self.estimator!r}."
             )
-        self.estimator_ = estimator.fit(X, y, sample_weight=sample_weight)
+        options = {}
+        if groups is not None and has_fit_parameter(estimator, "groups"):
+            options["groups"] = groups
+        self.estimator_ = estimator.fit(X, y, sample_weight=sample_weight, **options)
         self.support_ = estimator.support_
         self.n_features_in_ = estimator.n_features_in_
         self.__dict__.pop("feature_names_in_", None)
         if hasattr(estimator, "feature_names_in_"):
             self.feature_names_in_ = estimator.feature_names_in_
         return self
+
+    def transform(self, X: Any) -> Any:
+        """Reduce X to the features that are kept.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        X_new : {array-like, sparse matrix} of shape (n_samples, n_selected_features)
+            The same values, in the columns of `support_`.
+        """
+        refuse_dask(X=X)
+        return super().transform(as_numbers(X) if np.ma.isMaskedArray(X) else X)
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

@@ -3,10 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skpursuit import BlendedPursuitRegressor, MatchingPursuitRegressor, optimize
-from skpursuit._matrix import standardized
-from skpursuit._solvers.linear.engines.blended import BlendedPursuit
-from skpursuit._solvers.linear.newton import fit_intercept
-from skpursuit._solvers.linear.problem import ScaledProblem
+from skpursuit._solvers.linear.algorithms.blended import BlendedPursuit
+from skpursuit._solvers.linear.algorithms.forward import first_model
+from skpursuit._solvers.linear.scaling import Scaler
 
 
 def test_with_one_cached_column_the_tuned_steps_are_the_general_ones(rng):
@@ -18,10 +17,10 @@ def test_with_one_cached_column_the_tuned_steps_are_the_general_ones(rng):
     general = optimize.minimize(
         objective, optimize.SignedCoordinates(200), solver="blended", max_atoms=25
     )
-    problem = ScaledProblem.least_squares(standardized(X), standardized(y[:, None]))
-    tuned = BlendedPursuit(
-        problem, fit_intercept(problem).model, np.empty(0), cache_size=1
-    )
+    task = MatchingPursuitRegressor(None, fit_intercept=False)._task(X, y, None)
+    problem = Scaler(task).problem(y, 80)
+    start = first_model(problem, task.forced, None)
+    tuned = BlendedPursuit(problem, start, task.forced, cache_size=1)
     steps = zip(range(general.n_iter), tuned.steps(optimize.Blended(), 0), strict=False)
     assert_allclose([tuned.value for _ in steps], general.history.fun[1:], rtol=1e-8)
 

@@ -62,7 +62,7 @@ def test_any_size_is_the_best_on_its_features_which_include_the_forced(
     size, selection, rng
 ):
     X, y, bounds = problem(rng, (60, 12))
-    model = M(size, selection=selection, alpha=0, bounds=bounds).fit(X, y)
+    model = M(size, selection=selection, alpha=0, l1_alpha=0, bounds=bounds).fit(X, y)
     used = model.support_
     assert 1 in used
     assert size != 3 or len(used) == 3

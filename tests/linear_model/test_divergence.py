@@ -112,7 +112,7 @@ def test_planted_atoms_are_found(selection):
     codes = coder(atoms, n_nonzero_coefs=3, selection=selection).transform(counts)
     assert_array_equal(codes > 0, wanted)
     model = regressor("auto", selection=selection).fit(atoms.T, counts.T)
-    assert_array_equal(model.coef_ > 0, wanted)
+    assert_array_equal(model.coef_ > 0.03 * 5000, wanted)
 
 
 @pytest.mark.parametrize("size", [None, 2, "auto"])

@@ -49,7 +49,7 @@ def chosen(model, groups=GROUPS):
 def test_planted_groups_enter_whole_and_are_fitted_exactly(size, selection, layout):
     X, y = table()
     model = MatchingPursuitRegressor(size, feature_groups=GROUPS, selection=selection)
-    model.fit(layout(X), y)
+    model.set_params(alpha=0).fit(layout(X), y)
     wanted = np.isin(GROUPS, [0, 2, 6])
     assert_array_equal(model.coef_ != 0, wanted)
     assert model.n_nonzero_coefs_ == 3
@@ -174,7 +174,7 @@ def test_the_classifier_takes_groups(n_classes):
 def test_other_losses_take_groups(rng):
     X, y = table(n_rows=400, noise=0.1)
     counts = rng.poisson(np.exp(y / 2))
-    model = MatchingPursuitRegressor(loss="poisson", feature_groups=GROUPS)
+    model = MatchingPursuitRegressor("ebic", loss="poisson", feature_groups=GROUPS)
     assert chosen(model.fit(X, counts)) == [0, 2, 6]
     used = X[:, model.support_]
     reference = PoissonRegressor(alpha=0, tol=1e-10, max_iter=1000).fit(used, counts)

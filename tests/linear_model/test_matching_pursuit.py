@@ -211,7 +211,7 @@ def test_warm_start_and_residual_tol_beyond_the_compiled_solver(options):
 @pytest.mark.parametrize("cap", [None, "auto", 8])
 def test_iteration_limit_warns_once(options, cap):
     with pytest.warns(ConvergenceWarning, match="raise max_iter") as caught:
-        model = Span(cap, max_iter=2, **options).fit(*correlated(0))
+        model = Span(cap, max_iter=2, l1_alpha=0, **options).fit(*correlated(0))
     assert len(caught) == 1
     assert model.n_iter_ <= 2
 

@@ -12,17 +12,7 @@ from ..._matrix import standardized
 from ..._utils import chunks, require_memory, warn
 from ..counts import solve_counts
 from ..least_squares import Limits, should_form_gram, solve_least_squares
-from ..linear import (
-    Constraint,
-    DivergenceFamily,
-    Plan,
-    Samples,
-    ScaledProblem,
-    SparseModel,
-    Task,
-    Variables,
-    subset_search,
-)
+from ..linear import Constraint, Samples, Task, fit, regression_loss
 from .batches import code_over_hull, code_over_span
 
 # The most elements of dense signals, or of dense codes, that are held on the way.
@@ -79,24 +69,22 @@ class DictionaryCoder:
     #: error.
     has_counts: bool = False
 
-    def _search(self, problem: ScaledProblem, limits: Limits) -> np.ndarray:
-        """Code one signal, with any selection."""
-        problem.variables = Variables(self.domain)
-        search = subset_search(problem, np.empty(0, np.intp), _COUNT_TOL)
-        selection = "gradient" if self.selection == "gradient" else "forward"
-        fit = search.begin()
-        while (
-            len(fit.block) < limits.max_atoms
-            and problem.residual_norm(fit.predictions) > limits.residual_tol
-        ):
-            better = search.improve(fit, selection)
-            if better is None:
-                break
-            fit = better
-        model: SparseModel = fit.model
-        for swapped in search.exchange(model) if self.selection == "swap" else ():
-            model = swapped.model
-        return problem.user_model(model)[0][0]
+    def _searched_codes(
+        self, atoms: np.ndarray, signals: np.ndarray, limits: Limits
+    ) -> np.ndarray:
+        """Code signals one by one as regressions, with any selection."""
+        loss = regression_loss(
+            "kullback-leibler" if self.has_counts else "squared_error"
+        )
+        task = Task(
+            Samples(atoms.T, signals.T, None, loss, False, atoms.dtype, atoms.shape[1]),
+            Constraint(self.domain),
+            selection=self.selection,
+            max_features=limits.max_atoms,
+            residual_tol=self.residual_tol or None,
+            tol=_COUNT_TOL,
+        )
+        return fit(task).coef
 
     def _count_codes(
         self, atoms: np.ndarray, signals: np.ndarray, limits: Limits
@@ -116,9 +104,7 @@ class DictionaryCoder:
         is_cut = (self.max_atoms or len(atoms)) < len(atoms)
         if not limits.residual_tol and (self.selection == "gradient" or not is_cut):
             return solve_counts(atoms, signals, self.max_atoms).weights
-        samples = Samples(atoms.T, signals.T, None, False, atoms.shape[1], atoms.dtype)
-        task = Task(samples, DivergenceFamily(), Constraint("cone"), Plan())
-        return np.array([self._search(each, limits) for each in task.problems()])
+        return self._searched_codes(atoms, signals, limits)
 
     def _pieces(self, atoms: np.ndarray, signals: np.ndarray) -> Iterator[Piece]:
         """Code complete signals."""
@@ -166,11 +152,7 @@ class DictionaryCoder:
                 dictionary, standardized(signals.T), limits
             ).coef
         else:
-            problems = (
-                ScaledProblem.least_squares(dictionary, standardized(x[:, None]))
-                for x in signals
-            )
-            codes = np.array([self._search(each, limits) for each in problems])
+            codes = self._searched_codes(atoms, signals, limits)
         yield rows, None, codes
 
     def _all_pieces(self, atoms: np.ndarray, X: Any) -> Iterator[Piece]:

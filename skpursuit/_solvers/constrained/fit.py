@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._utils import set_loss_unit
 from ...optimize import GroupNorm, L1Norm
-from ...optimize._model_functions import Penalty, project
+from ...optimize._model_functions import ProximalPenalty, project
 from .descent import descend_in_stages
 from .objective import DataTerm, FactorModel, codes_ball, codes_norm
 from .penalized_rows import CodeRule, PenalizedCoder
@@ -33,7 +33,9 @@ class ConstrainedFit(NamedTuple):
     loss_curve: np.ndarray
 
 
-def _penalty(data_term: DataTerm, settings: ConstrainedSettings) -> Penalty | None:
+def _penalty(
+    data_term: DataTerm, settings: ConstrainedSettings
+) -> ProximalPenalty | None:
     """The penalty, beside a sum of losses of ``X / unit``."""
     weight = settings.alpha / data_term.unit / data_term.unit * data_term.X.size
     if not weight or settings.has_constant_penalty:

@@ -14,8 +14,8 @@ from ..._utils import chunks
 from ...optimize import AtomSet, L1Ball, Model, NuclearNormBall, Product
 from ...optimize._model_functions import (
     Expansion,
-    Penalty,
     Proposal,
+    ProximalPenalty,
     Subproblem,
     project,
 )
@@ -74,7 +74,7 @@ class FactorModel(Model):
         self,
         data_term: DataTerm,
         sets: tuple[AtomSet, AtomSet],
-        penalty: Penalty | None,
+        penalty: ProximalPenalty | None,
         proximal: tuple[bool, bool],
     ) -> None:
         self.data_term, self.product = data_term, Product(sets)

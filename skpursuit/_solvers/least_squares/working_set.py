@@ -133,7 +133,11 @@ class _Rounds:
         # Unless the start is already corrected, the first choice is a guess too.
         path = [pursuit.get_weights()] if greedy else []
         chosen, gains = [], []
-        for _ in range(min(budget, self.lookahead) if greedy else budget):
+        # Each round factors the active atoms anew, which many iterations should share.
+        lookahead = max(
+            self.lookahead, min(int(np.count_nonzero(start)) // 8, _LOOKAHEAD[1])
+        )
+        for _ in range(min(budget, lookahead) if greedy else budget):
             if not pursuit.step():
                 break
             chosen.append(pursuit.best)

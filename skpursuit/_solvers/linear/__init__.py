@@ -1,49 +1,34 @@
-"""Sparse linear models under any loss: ``pick_engine(task).fit(task)``."""
+"""Sparse linear models under any loss: ``fit(task)`` and ``path(task)``."""
 
-from .bounds import Bounded
-from .criterion import Criterion
-from .divergence import DivergenceFamily
-from .families import JointFamily, LogisticFamily, PoissonFamily, SquaredFamily
-from .garrote import Garrote
-from .group_search import subset_search
-from .huber import HuberFamily
-from .hull import Hull
-from .path import SizeRule
-from .problem import ScaledProblem, SizeCurve, SparseModel, Variables
-from .result import LinearFit, Outcome, stacked_path
-from .samples import Samples, are_repeats, sample_size
-from .solve import pick_engine, solver_names
-from .task import Constraint, Family, Plan, Task
-from .validation_set import validation_rule
+from .constraints import Constraint, Penalty
+from .losses import REGRESSION_LOSSES, Loss, classification_loss, regression_loss
+from .result import LinearFit, Outcome, SizeCurve, stacked_path
+from .scaling import l1_unit
+from .solve import fit, path, solver_names
+from .task import Garrote, Samples, Task, Validation, are_repeats, sample_size
+from .tuning import ebic_rule, validation_rule
 
 __all__ = [
-    "Bounded",
+    "REGRESSION_LOSSES",
     "Constraint",
-    "Criterion",
-    "DivergenceFamily",
-    "Family",
     "Garrote",
-    "HuberFamily",
-    "Hull",
-    "JointFamily",
     "LinearFit",
-    "LogisticFamily",
+    "Loss",
     "Outcome",
-    "Plan",
-    "PoissonFamily",
+    "Penalty",
     "Samples",
-    "ScaledProblem",
     "SizeCurve",
-    "SizeRule",
-    "SparseModel",
-    "SquaredFamily",
     "Task",
-    "Variables",
+    "Validation",
     "are_repeats",
-    "pick_engine",
+    "classification_loss",
+    "ebic_rule",
+    "fit",
+    "l1_unit",
+    "path",
+    "regression_loss",
     "sample_size",
     "solver_names",
     "stacked_path",
-    "subset_search",
     "validation_rule",
 ]

@@ -1,7 +1,7 @@
 """Groups of columns that enter a model whole, and how to compare unequal ones."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,9 +9,7 @@ import scipy.sparse as sp
 from ..._kernels import solve_each
 from ..._matrix import Standardized
 from ..._utils import checkpoint, interruptible, require_memory
-
-if TYPE_CHECKING:
-    from .problem import ScaledProblem, Variables
+from .constraints import Constraint
 
 # Beside the largest, an eigenvalue of a group's Gram matrix this small is rounding.
 _DEPENDENT = 1e-12
@@ -19,44 +17,32 @@ _DEPENDENT = 1e-12
 _LARGE_GROUP = 500
 
 
-class Standpoint(NamedTuple):
-    """A fit, as far as the choice of its next group depends on it."""
+def significance(fractions: Any, used: Any, available: float) -> np.ndarray:
+    """Score fractions of a residual, each explained with `used` degrees of freedom.
 
-    columns: np.ndarray
-    predictions: np.ndarray
-    #: The weights of the rows, and the loss's gradient in the predictions.
-    weights: np.ndarray
-    gradient: np.ndarray
-    #: The loss's slopes, with a row for each output and a column for each column.
-    slopes: np.ndarray
-
-
-def significance(shares: Any, used: Any, available: float) -> np.ndarray:
-    """Score shares of a residual, each explained with `used` degrees of freedom.
-
-    Under noise a share has a beta distribution. This is the signed root of its
-    deviance, less the mean of that, which is nearly standard normal for any size.
+    This is an F-test on a normal scale. Under noise a fraction has a beta distribution,
+    and the signed root of its deviance, less its mean, is nearly standard normal.
     """
     is_informative = (used > 0) & (used < available)
     available = max(available, 1.0)
     used = np.where(is_informative, used, available / 2)
-    usual, shares = used / available, np.clip(shares, 1e-300, 1 - 1e-16)
-    deviances = used * np.log(usual / shares)
-    deviances += (available - used) * (np.log1p(-usual) - np.log1p(-shares))
-    roots = np.copysign(np.sqrt(np.abs(deviances)), shares - usual)
+    usual, fractions = used / available, np.clip(fractions, 1e-300, 1 - 1e-16)
+    deviances = used * np.log(usual / fractions)
+    deviances += (available - used) * (np.log1p(-usual) - np.log1p(-fractions))
+    roots = np.copysign(np.sqrt(np.abs(deviances)), fractions - usual)
     # A group that can fit anything, such as an identifier, comes last.
-    return np.where(is_informative, roots + np.sqrt(2 / used) / 3, shares - 1e6)
+    return np.where(is_informative, roots + np.sqrt(2 / used) / 3, fractions - 1e6)
 
 
-def least_norm(coef: np.ndarray, gram: np.ndarray) -> np.ndarray:
+def minimum_norm(coef: np.ndarray, gram: np.ndarray) -> np.ndarray:
     """Return the smallest rows of coefficients that make the same predictions.
 
     Groups can depend on one another, as "no garage" does in several categories. The
-    coefficients that a pursuit happens to reach can then be wild for a new row.
+    coefficients that a pursuit happens to reach can then be extreme for a new row.
     """
     values, vectors = np.linalg.eigh(gram)
-    idle = vectors[:, values <= _DEPENDENT / 10 * values.max(initial=0)]
-    return coef - coef @ idle @ idle.T
+    null_space = vectors[:, values <= _DEPENDENT / 10 * values.max(initial=0)]
+    return coef - coef @ null_space @ null_space.T
 
 
 class _SignedGroups(NamedTuple):
@@ -67,9 +53,9 @@ class _SignedGroups(NamedTuple):
     signs: np.ndarray
     grams: np.ndarray
 
-    def explain(self, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def explain(self, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what the groups explain of one output, and with how many columns."""
-        targets = -slopes[self.columns] * self.signs
+        targets = -gradient[self.columns] * self.signs
         weights = np.zeros(targets.shape)
         solve_each(self.grams, targets, weights, weights.shape[1], False)
         return np.einsum("ij,ij->i", weights, targets), np.count_nonzero(weights, 1)
@@ -80,13 +66,12 @@ class ColumnGroups:
 
     #: Whether any group has several columns.
     are_uneven = False
-    #: Whether the merits are in the order of the columns' slopes.
-    ranks_by_slope = True
     #: What turns the problem's coefficients into those of the given columns.
     rotation: Any = None
 
-    def __init__(self, labels: np.ndarray, n_samples: float) -> None:
-        self.labels, self.n_samples = labels, n_samples
+    def __init__(self, labels: np.ndarray, constraint: Constraint) -> None:
+        # Only the signs of the bounds matter here, so their units do not.
+        self.labels, self._constraint = labels, constraint
         self._order = np.argsort(labels, kind="stable")
         self._starts = np.append(0, np.bincount(labels).cumsum())
 
@@ -98,36 +83,14 @@ class ColumnGroups:
         parts = [self._order[self._starts[g] : self._starts[g + 1]] for g in groups]
         return np.concatenate([self._order[:0], *parts])
 
-    def explain(
-        self, problem: "ScaledProblem", slopes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the squared norm of the gradient that each group can take up.
+    def explain(self, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the squared norm of the gradient's projection on each group.
 
-        Also returns the number of coefficients that it uses for that.
+        Also returns the number of coefficients that the projection uses.
         """
-        slopes = problem.variables.open_slopes(slopes)
-        squares = np.einsum("kj,kj->j", slopes, slopes)
-        return squares, np.count_nonzero(slopes, axis=0)
-
-    def merits(self, problem: "ScaledProblem", point: Standpoint) -> np.ndarray:
-        """Rank the groups, as candidates for the next place in a model."""
-        return self.explain(problem, point.slopes)[0]
-
-    def best(
-        self,
-        problem: "ScaledProblem",
-        point: Standpoint,
-        is_useful: np.ndarray,
-        count: int,
-    ) -> list[int]:
-        """List up to `count` groups, best first, of those with a useful column."""
-        (candidates,) = np.nonzero(np.bincount(self.labels, is_useful))
-        if not len(candidates):
-            return []
-        merits = self.merits(problem, point)[candidates]
-        if count == 1:
-            return [int(candidates[merits.argmax()])]
-        return candidates[np.argsort(-merits, kind="stable")[:count]].tolist()
+        gradient = self._constraint.project_gradient(gradient)
+        squares = np.einsum("kj,kj->j", gradient, gradient)
+        return squares, np.count_nonzero(gradient, axis=0)
 
 
 class FeatureGroups(ColumnGroups):
@@ -137,21 +100,17 @@ class FeatureGroups(ColumnGroups):
     those that its columns do not span become zero.
     """
 
-    are_uneven, ranks_by_slope = True, False
+    are_uneven = True
 
     def __init__(
-        self,
-        labels: np.ndarray,
-        n_samples: float,
-        features: Standardized,
-        variables: "Variables",
+        self, labels: np.ndarray, features: Standardized, constraint: Constraint
     ) -> None:
-        super().__init__(labels, n_samples)
+        super().__init__(labels, constraint)
         width, sizes = len(labels), np.diff(self._starts)
         remedy = "Split the largest group of feature_groups, or merge rare categories."
         require_memory((6, sizes.max(), sizes.max()), "The axes of a group", remedy)
         lower, upper = (
-            np.broadcast_to(b, width) for b in variables.limits(slice(None))
+            np.broadcast_to(b, width) for b in constraint.limits(slice(None))
         )
         #: One over the squared norm of each rotated column, or zero.
         self._precisions = (features.norms > 0).astype(float)
@@ -195,32 +154,16 @@ class FeatureGroups(ColumnGroups):
         rows, columns = np.meshgrid(members[varies], axes, indexing="ij")
         return vectors[:, spanned].ravel(), rows.ravel(), columns.ravel()
 
-    def explain(
-        self, problem: "ScaledProblem", slopes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        squares, used = super().explain(problem, slopes)
-        if not problem.variables.is_bounded:
-            # A slope can be zero by the symmetry of a design.
-            used = np.full(len(used), len(slopes))
+    def explain(self, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        squares, used = super().explain(gradient)
+        if not self._constraint.is_bounded:
+            # A gradient can be zero by the symmetry of a design.
+            used = np.full(len(used), len(gradient))
         squares = np.bincount(self.labels, squares * self._precisions)
         used = np.bincount(self.labels, used * (self._precisions > 0))
         for batch in self._signed:
-            for row in slopes:
+            for row in gradient:
                 gains, counts = batch.explain(row)
                 squares[batch.groups] += gains
                 used[batch.groups] += counts
         return squares, used
-
-    def merits(self, problem: "ScaledProblem", point: Standpoint) -> np.ndarray:
-        squares, used = self.explain(problem, point.slopes)
-        total = float(np.square(point.gradient * problem.row_factors).sum())
-        return self.significance(problem, point.columns, squares / (total or 1), used)
-
-    def significance(
-        self, problem: "ScaledProblem", columns: np.ndarray, shares: Any, used: Any
-    ) -> np.ndarray:
-        """Score what `used` more coefficients explain of the residual of a model."""
-        outputs = problem.n_outputs if problem.is_joint else problem.width
-        spare = self.n_samples - np.count_nonzero(problem.features.norms[columns])
-        spare -= problem.features.is_centred
-        return significance(shares, used * outputs / problem.n_outputs, spare * outputs)

@@ -1,10 +1,28 @@
 """What a linear fit returns."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from .problem import ScaledProblem, SizeCurve, SparseModel
+from .problem import ScaledProblem, SparseModel
+
+
+class SizeCurve(NamedTuple):
+    """What a number of features was chosen on, in the user's units."""
+
+    sizes: np.ndarray
+    losses: np.ndarray
+    #: The loss of the chosen settings, if the folds' sizes may differ from the model's.
+    chosen: float | None = None
+
+    def with_choice_at(self, size: int) -> "SizeCurve":
+        """Return the curve with the chosen settings at the size of their model."""
+        if self.chosen is None:
+            return self
+        points = dict(zip(self.sizes, self.losses, strict=True)) | {size: self.chosen}
+        sizes, losses = map(np.array, zip(*sorted(points.items()), strict=True))
+        return SizeCurve(sizes, losses)
 
 
 @dataclass(frozen=True)
@@ -15,15 +33,18 @@ class Outcome:
     model: SparseModel
     curve: list[float]
     #: Whether the pursuit should have met `tol`.
-    accountable: bool
+    check_convergence: bool = True
     #: The limit on the iterations, if the pursuit has met it.
     exhausted: int | None = None
     validation: SizeCurve | None = None
+    route: str = ""
+    #: Whether the folds have split rows that are nearly equal, and that may matter.
+    has_near_duplicates: bool = False
 
     @property
     def user_loss(self) -> float:
         """The last objective, in the user's units."""
-        return (self.curve[-1] + self.problem.loss_offset) * self.problem.loss_unit
+        return self.problem.loss.user_value(self.curve[-1])
 
 
 @dataclass(frozen=True)
@@ -36,13 +57,15 @@ class LinearFit:
     #: The mean objective over the targets, at the start and after each iteration.
     loss_curve: np.ndarray
     #: Whether `optimality` should have met `tol`.
-    accountable: bool = True
+    check_convergence: bool = True
     #: The limit on the iterations, if a pursuit has met it.
     exhausted: int | None = None
     #: Empty where the targets were solved as one batch.
     outcomes: list[Outcome] = field(default_factory=list)
     #: Over a hull, the duality gap of each target.
     gaps: np.ndarray | None = None
+    #: The name of the route that was taken; of each, if the targets differ.
+    route: str = ""
 
     @classmethod
     def of(cls, outcomes: list[Outcome]) -> "LinearFit":
@@ -53,21 +76,19 @@ class LinearFit:
         for each in outcomes:
             # A target that has finished keeps its last loss.
             held = each.curve[-1:] * (len(loss_curve) - len(each.curve))
-            unit = each.problem.loss_unit / len(outcomes)
-            loss_curve += np.add(each.curve + held, each.problem.loss_offset) * unit
-        optimality = float(max(each.model.optimality for each in outcomes))
-        accountable = all(each.accountable for each in outcomes)
-        exhausted = max(each.exhausted or 0 for each in outcomes) or None
-        gaps = np.array([each.model.gap * each.problem.loss_unit for each in outcomes])
+            curve = each.problem.loss.user_value(np.array(each.curve + held))
+            loss_curve += curve / len(outcomes)
+        gaps = [each.model.gap * each.problem.loss.value_unit for each in outcomes]
         return cls(
             coef,
             intercept,
-            optimality,
+            float(max(each.model.optimality for each in outcomes)),
             loss_curve,
-            accountable,
-            exhausted,
+            all(each.check_convergence for each in outcomes),
+            max(each.exhausted or 0 for each in outcomes) or None,
             outcomes,
-            gaps,
+            np.array(gaps),
+            ", ".join(dict.fromkeys(each.route for each in outcomes)),
         )
 
 
@@ -76,17 +97,18 @@ def stacked_path(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the columns that a path uses, and its coefficients on them and intercepts.
 
-    `entries` has the outcomes of all targets for each cap. The last two results are in
-    the user's units, and have an axis for the caps and one for the outputs.
+    `entries` has the outcomes of all targets for each size. The last two results are in
+    the user's units, and have an axis for the sizes and one for the outputs.
     """
     used = [outcome.model.columns for outcomes in entries for outcome in outcomes]
-    columns, width = np.unique(np.concatenate(used)), entries[0][0].problem.n_outputs
+    columns = np.unique(np.concatenate(used))
+    width = entries[0][0].problem.loss.n_outputs
     shape = len(entries), len(entries[0]) * width
     coef, intercept = np.zeros((*shape, len(columns))), np.empty(shape)
-    for cap, outcomes in enumerate(entries):
+    for size, outcomes in enumerate(entries):
         for target, each in enumerate(outcomes):
             rows = slice(target * width, (target + 1) * width)
             places = np.searchsorted(columns, each.model.columns)
-            own, intercept[cap, rows] = each.problem.sparse_user_model(each.model)
-            coef[cap, rows][:, places] = own
+            own, intercept[size, rows] = each.problem.sparse_user_model(each.model)
+            coef[size, rows][:, places] = own
     return columns, coef, intercept

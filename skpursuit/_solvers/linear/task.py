@@ -1,79 +1,139 @@
-"""All that an estimator asks of a linear fit: data, loss, constraint and plan."""
+"""All that an estimator asks of a linear fit, in the user's units."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
+from sklearn.utils import assert_all_finite
 
-from ..._matrix import Rotated
+from ..._matrix import Standardized
 from ..least_squares import Limits
-from .groups import FeatureGroups
-from .path import SizeRule
-from .problem import ScaledProblem, Variables
-from .samples import Samples
+from .constraints import Constraint, Penalty
+from .design import Design
+from .losses import Loss
 
 # The limit for `max_iter=None`, which only a first-order solver is likely to meet.
 _MAX_ITER = 10_000
 
 
-@dataclass(frozen=True)
-class Plan:
-    """How to pursue, whatever the data."""
+def are_repeats(weights: np.ndarray) -> bool:
+    """Whole weights count as repeats of their rows. Any others are relative."""
+    return bool((weights == np.round(weights)).all())
 
-    solver: Any = "fully_corrective"
-    selection: str = "gradient"
-    forced: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
-    cap: int | None = None
-    residual_tol: float | None = None
-    tol: float = 1e-6
-    max_iter: int | None = None
-    #: Above zero, a refit along the way may leave this share of its gain undone.
-    refit_share: float = 0.0
+
+def sample_size(weights: np.ndarray | None, n_rows: int) -> float:
+    """The number of samples that some rows stand for."""
+    if weights is None:
+        return n_rows
+    return float(weights.sum() if are_repeats(weights) else np.count_nonzero(weights))
+
+
+@dataclass
+class Samples:
+    """Validated training data, and its loss."""
+
+    X: Any
+    y: np.ndarray
+    weights: np.ndarray | None
+    loss: type[Loss]
+    fit_intercept: bool
+    #: The precision of the results.
+    dtype: np.dtype
+    #: The sample size for an information criterion.
+    size: float
+    #: Kish's effective sample size under uneven weights, as a fraction of `size`.
+    efficiency: float = 1.0
+    #: If the rows only have the means and covariances of some folds: the fold of each.
+    condensed_folds: np.ndarray | None = None
+    #: The number of rows that were condensed.
+    n_condensed: int = 0
+
+    @classmethod
+    def weighted(
+        cls,
+        X: Any,
+        y: np.ndarray,
+        given: np.ndarray,
+        final: np.ndarray,
+        loss: type[Loss],
+        fit_intercept: bool,
+        dtype: np.dtype,
+    ) -> "Samples":
+        """`final` are the user's `given` weights times those of the classes."""
+        weights = None if (final == 1).all() else final
+        samples = cls(
+            X, y, weights, loss, fit_intercept, dtype, sample_size(given, len(y))
+        )
+        counts = given if are_repeats(given) else (given > 0).astype(float)
+        weights = samples.normalized_weights
+        each = np.divide(weights, counts, out=np.zeros(len(y)), where=counts > 0)
+        samples.efficiency = float(1 / (weights @ each * counts.sum()))
+        return samples
+
+    @cached_property
+    def features(self) -> Standardized:
+        features = self.loss.standardize(
+            self.X, self.y, self.weights, self.fit_intercept
+        )
+        # A column that only varies by float32 rounding is constant, in any precision.
+        ulps = np.finfo(np.float32).eps * np.abs(features.offset)
+        deviations = features.norms / np.sqrt(self.total_weight)
+        for column in np.flatnonzero((deviations > 0) & (deviations <= 2 * ulps)):
+            values = self.X[:, [column]]
+            values = values.toarray() if sp.issparse(values) else values
+            with np.errstate(over="ignore"):
+                is_single = (values.astype(np.float32) == values).all()
+            if is_single and np.ptp(values) <= 4 * ulps[column]:
+                features.ignore(int(column))
+        return features
+
+    def constant_columns(self) -> np.ndarray:
+        """List the columns that can stand in for an intercept that is not fitted."""
+        if self.features.is_centred:
+            return np.empty(0, np.intp)
+        means = self.design.correlate(self.design.weights[None])[0]
+        return np.flatnonzero(np.abs(means) > 1 - 1e-12)
+
+    @cached_property
+    def design(self) -> Design:
+        return Design(self.features, self.normalized_weights)
 
     @property
-    def iteration_limit(self) -> int:
-        return self.max_iter or _MAX_ITER
+    def total_weight(self) -> float:
+        return len(self.y) if self.weights is None else float(self.weights.sum())
 
-    def limits(self, shape: tuple[int, int], domain: str) -> Limits:
-        """Return the plan in the terms of the compiled least-squares solver."""
-        return Limits.for_shape(
-            shape,
-            max_atoms=self.cap,
-            residual_tol=self.residual_tol,
-            max_iter=self.max_iter,
-            span=domain == "span",
-        )
+    @cached_property
+    def normalized_weights(self) -> np.ndarray:
+        weights = np.ones(len(self.y)) if self.weights is None else self.weights
+        return weights / self.total_weight
 
-
-class Family(ABC):
-    """A kind of loss."""
-
-    is_least_squares = False
-    is_divergence = False
-    #: Whether one problem holds all targets.
-    is_joint = False
-
-    @abstractmethod
-    def problems(self, task: "Task") -> list[ScaledProblem]:
-        """Return a problem for each target, with no penalty or constraint yet."""
+    def targets(self) -> list[np.ndarray]:
+        """Return what each problem is to fit."""
+        assert_all_finite(self.y, input_name="y")
+        return self.loss.separate_targets(self.y.astype(np.float64))
 
 
-class Constraint:
-    """Where the coefficients may go. This base allows the whole span or cone."""
+class Validation(NamedTuple):
+    """What cross-validation is to choose, and on which splits."""
 
-    #: Whether the solver's variables are multiples of the coefficients, not those.
-    scales_columns = False
-    #: Whether the coefficients have bounds other than the domain's.
-    has_bounds = False
+    #: A number of folds, a list of splits, or None for the default folds.
+    cv: Any = None
+    #: If given, the group of each row, numbered from zero.
+    groups: np.ndarray | None = None
+    tunes_size: bool = False
+    tunes_ridge: bool = False
+    tunes_l1: bool = False
 
-    def __init__(self, domain: str) -> None:
-        self.domain = domain
 
-    def impose(self, problem: ScaledProblem, samples: Samples, target: int) -> None:
-        """Set the variables of the problem of one target."""
-        problem.variables = Variables(self.domain)
+class Garrote(NamedTuple):
+    """Each coefficient is a non-negative multiple of its start, and l1 weighs those."""
+
+    #: Given a target's index and the rows to use, or None for all, it returns the
+    #: user's start. Without it the start is a ridge fit.
+    initial_coef: Callable[[int, np.ndarray | None], np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
@@ -81,44 +141,50 @@ class Task:
     """A linear fit of any number of targets."""
 
     samples: Samples
-    family: Family
-    constraint: Constraint
-    plan: Plan
-    #: The weight of half the sum of squares of the standardized coefficients.
-    ridge: float = 0.0
-    #: Makes the rule that picks a size, from a problem and the index of its target.
-    size_rule: Callable[[ScaledProblem, int], SizeRule] | None = None
-    #: Whether held-out rows may overrule that rule, and also raise the ridge.
-    validates: bool = False
-    tunes_ridge: bool = False
+    constraint: Constraint = field(default_factory=Constraint)
+    #: It acts on the standardized coefficients; over a hull, on the user's own.
+    penalty: Penalty = field(default_factory=Penalty)
+    garrote: Garrote | None = None
+    #: The threshold of a robust loss, in standard deviations of the noise.
+    epsilon: float = 1.35
     #: If given, the group of each column, numbered from zero.
     groups: np.ndarray | None = None
-
-    def problems(self) -> list[ScaledProblem]:
-        """Return the problem of each target."""
-        problems = self.family.problems(self)
-        for target, problem in enumerate(problems):
-            problem.ridge = self.ridge
-            self.constraint.impose(problem, self.samples, target)
-        if self.groups is not None:
-            self._form_groups(problems, self.groups)
-        return problems
-
-    def _form_groups(self, problems: list[ScaledProblem], labels: np.ndarray) -> None:
-        features, size = problems[0].features, self.samples.effective_size
-        groups = FeatureGroups(labels, size, features, problems[0].variables)
-        for problem in problems:
-            problem.groups = groups
-            if groups.rotation is not None:
-                if problem.column_scale is None:
-                    problem.column_scale = features.scale
-                problem.features = Rotated(features, groups.rotation)
-
-    def rule(self, problem: ScaledProblem, target: int) -> SizeRule | None:
-        return self.size_rule(problem, target) if self.size_rule else None
+    forced: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
+    solver: Any = "fully_corrective"
+    selection: str = "gradient"
+    #: The most features, or groups.
+    max_features: int | None = None
+    residual_tol: float | None = None
+    tol: float = 1e-6
+    max_iter: int | None = None
+    #: Makes the `SizeRule` that picks a model on the path of a problem.
+    size_rule: Callable[..., Any] | None = None
+    validation: Validation | None = None
 
     @property
-    def searches_subsets(self) -> bool:
-        """Whether each iterate is the best over the span or cone of its columns."""
-        corrective = self.plan.solver == "fully_corrective"
-        return corrective and not self.constraint.scales_columns
+    def iteration_limit(self) -> int:
+        return self.max_iter or _MAX_ITER
+
+    @property
+    def is_fully_corrective(self) -> bool:
+        return self.solver == "fully_corrective"
+
+    @property
+    def chooses_size(self) -> bool:
+        return self.size_rule is not None or self.validation is not None
+
+    @property
+    def wants_optimum(self) -> bool:
+        """Whether nothing ends the pursuit early, so that its order plays no part."""
+        limits = self.max_features, self.residual_tol, self.size_rule
+        return all(limit is None for limit in limits)
+
+    def limits(self, shape: tuple[int, int]) -> Limits:
+        """Return the limits in the terms of the compiled least-squares solver."""
+        return Limits.for_shape(
+            shape,
+            max_atoms=self.max_features,
+            residual_tol=self.residual_tol,
+            max_iter=self.max_iter,
+            span=self.constraint.domain == "span",
+        )

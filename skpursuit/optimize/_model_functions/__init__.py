@@ -7,7 +7,7 @@ from .first_order import HybridModel, LinearModel
 from .gauss_newton import GaussNewtonModel
 from .interface import Model, Proposal
 from .newton import NewtonModel
-from .penalties import BlockPenalty, GroupNorm, L1Norm, Penalty
+from .penalties import BlockPenalty, GroupNorm, L1Norm, ProximalPenalty
 from .projections import onto_simplex, project
 from .subproblem import Subproblem
 
@@ -22,8 +22,8 @@ __all__ = [
     "LinearModel",
     "Model",
     "NewtonModel",
-    "Penalty",
     "Proposal",
+    "ProximalPenalty",
     "Subproblem",
     "descend",
     "minimize_model",

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .penalties import Penalty
+from .penalties import ProximalPenalty
 
 
 @dataclass
@@ -18,7 +18,7 @@ class Expansion:
     x: np.ndarray
     gradient: np.ndarray
     metric: np.ndarray | float = 0.0
-    loss: Penalty | None = None
+    loss: ProximalPenalty | None = None
     residual: np.ndarray | None = None
     jacobian: np.ndarray | None = None
 
@@ -28,7 +28,7 @@ class Expansion:
     def smooth_part(self, change: np.ndarray) -> float:
         return float(np.vdot(self.gradient + self.hessian_product(change) / 2, change))
 
-    def improvement(self, y: np.ndarray, penalty: Penalty | None) -> float:
+    def improvement(self, y: np.ndarray, penalty: ProximalPenalty | None) -> float:
         change = y - self.x
         total = -self.smooth_part(change)
         if penalty is not None:

@@ -9,7 +9,7 @@ from ..._utils import check_finite_array, check_non_negative
 from .._atoms import Product
 
 
-class Penalty(Protocol):
+class ProximalPenalty(Protocol):
     """What the models ask of a penalty, or of a loss that is not smooth."""
 
     def value(self, x: np.ndarray) -> float: ...
@@ -95,7 +95,9 @@ class GroupNorm:
 class BlockPenalty:
     """The sum of a penalty on each block of a product."""
 
-    def __init__(self, parts: Sequence[Penalty | None], product: Product) -> None:
+    def __init__(
+        self, parts: Sequence[ProximalPenalty | None], product: Product
+    ) -> None:
         self._parts, self._product = [part or L1Norm(0) for part in parts], product
 
     def value(self, x: np.ndarray) -> float:
@@ -108,7 +110,7 @@ class BlockPenalty:
 
 
 def is_penalty(candidate: Any) -> bool:
-    """Say whether an object has the methods of a `Penalty`."""
+    """Say whether an object has the methods of a `ProximalPenalty`."""
     methods = (getattr(candidate, name, None) for name in ("value", "prox"))
     return all(map(callable, methods)) and not isinstance(candidate, type)
 
@@ -123,7 +125,7 @@ def check_penalty(penalty: Any) -> None:
             )
 
 
-def penalty_of_blocks(penalty: Any, atoms: Any) -> list[Penalty | None] | None:
+def penalty_of_blocks(penalty: Any, atoms: Any) -> list[ProximalPenalty | None] | None:
     """Return a penalty for each block of a product, or None if it does not split."""
     count = len(atoms.sets) if isinstance(atoms, Product) else None
     if isinstance(penalty, list | tuple):
@@ -140,7 +142,7 @@ def penalty_of_blocks(penalty: Any, atoms: Any) -> list[Penalty | None] | None:
     return None
 
 
-def whole_penalty(penalty: Any, atoms: Any) -> Penalty | None:
+def whole_penalty(penalty: Any, atoms: Any) -> ProximalPenalty | None:
     """Return one penalty on all of x."""
     if not isinstance(penalty, list | tuple):
         return penalty

@@ -8,7 +8,7 @@ from .._atoms import AtomSet
 from .expansion import Expansion
 from .hulls import extreme_point, opposite_points
 from .interface import Proposal
-from .penalties import Penalty
+from .penalties import ProximalPenalty
 from .projections import project
 
 # Over-relaxation, in the range that usually speeds this method up: 1.5 to 1.8.
@@ -77,7 +77,9 @@ class Splitting:
     are subgradients, from which the oracle of the set gives a bound on the minimum.
     """
 
-    def __init__(self, atoms: AtomSet, penalty: Penalty | None, max_iter: int) -> None:
+    def __init__(
+        self, atoms: AtomSet, penalty: ProximalPenalty | None, max_iter: int
+    ) -> None:
         self._atoms, self._penalty, self._max_iter = atoms, penalty, max_iter
         self._copies: list[_SplitVariable] = []
 

@@ -11,7 +11,7 @@ from .._objectives import Objective
 from .expansion import Expansion
 from .hulls import as_box, extreme_point, is_euclidean_ball
 from .interface import Proposal
-from .penalties import GroupNorm, L1Norm, Penalty
+from .penalties import GroupNorm, L1Norm, ProximalPenalty
 from .projections import has_projection, minimize_on_hull, project
 from .splitting import Splitting
 
@@ -44,7 +44,7 @@ class _Quadratic(Objective):
 class _Reshaped:
     """A penalty on points of the set's shape, applied to flat ones as well."""
 
-    def __init__(self, penalty: Penalty, shape: tuple[int, ...]) -> None:
+    def __init__(self, penalty: ProximalPenalty, shape: tuple[int, ...]) -> None:
         self._penalty, self._shape = penalty, shape
 
     def value(self, x: np.ndarray) -> float:
@@ -86,7 +86,7 @@ class Subproblem:
     """A set and a penalty, over which one model after another is minimized."""
 
     def __init__(
-        self, atoms: AtomSet, penalty: Penalty | None, max_iter: int = 1000
+        self, atoms: AtomSet, penalty: ProximalPenalty | None, max_iter: int = 1000
     ) -> None:
         self._atoms, self._shape = atoms, shape_of(atoms)
         if isinstance(penalty, L1Norm) and not penalty.weights.any():

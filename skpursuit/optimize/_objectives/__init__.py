@@ -6,16 +6,12 @@ from .distances import NormPower, SquaredDistance
 from .interface import BuiltInLoss, Objective
 from .separable import Huber, KullbackLeibler, Logistic, Poisson, SquaredError
 
-# The name that `_solvers.linear` imports.
-Loss = BuiltInLoss
-
 __all__ = [
     "BuiltInLoss",
     "Composed",
     "Huber",
     "KullbackLeibler",
     "Logistic",
-    "Loss",
     "NormPower",
     "Objective",
     "Poisson",

@@ -1,0 +1,4 @@
+class QuadraticModel:
+    ridge: float
+    l1: float
+    n_variables: int

@@ -1,0 +1,160 @@
+"""The splits of cross-validation. The default ones depend only on the rows' values."""
+
+import math
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+
+from ..design import Design
+from ..refit import Refit
+from ..task import Samples, Validation
+
+_N_FOLDS = 5
+# No more of the default folds are fitted than it takes to hold out this many units.
+_ENOUGH_HELD_OUT = 5000
+# A table is discrete if it has this many distinct rows for each distinct row of X, or
+# fewer distinct rows than this, which recur often.
+_DISCRETE, _FEW_ROWS = 1.1, 20
+# Held-out losses are summed in at most this many clusters of units.
+_N_CLUSTERS = 256
+# Keys that differ by no more than this fraction of the largest are equal.
+_SAME_KEY = 1e-13
+# So many rows are tested for neighbours, on so many columns. Neighbours stand apart if
+# the next squared distance is so many times theirs.
+_N_PROBES, _N_PROBE_COLUMNS, _APART = 32, 64, 10
+
+
+class Fold(NamedTuple):
+    """The weights of the training rows, which sum to 1, and the rows to score."""
+
+    weights: np.ndarray
+    held_rows: np.ndarray
+
+
+def _ranks(values: np.ndarray, tolerance: float = 0) -> np.ndarray:
+    """Number the distinct values in increasing order."""
+    order = np.argsort(values)
+    ranks = np.empty(len(values), np.intp)
+    ranks[order] = np.cumsum(np.diff(values[order], prepend=values.min()) > tolerance)
+    return ranks
+
+
+def _distinct_rows(samples: Samples, y: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Number the distinct weighted rows by target; say if equal ones arise by chance.
+
+    A row's key is its projection on the columns' correlations with y, which no change
+    of the order, sign or units of the columns alters.
+    """
+    design, used = samples.design, samples.normalized_weights > 0
+    y = np.where(used, y - y[used].min(), 0)
+    y = y / (y.max() or 1)
+    keys = design.predict(
+        design.correlate((design.weights * (y - design.weights @ y))[None])
+    )
+    patterns = _ranks(keys[0, used], _SAME_KEY * np.abs(keys).max())
+    rows = _ranks(_ranks(y[used]) * len(patterns) + patterns)
+    n_distinct = rows.max() + 1
+    is_discrete = n_distinct > _DISCRETE * (patterns.max() + 1)
+    is_discrete |= n_distinct < min(_FEW_ROWS, len(rows) / _N_FOLDS)
+    return rows, is_discrete
+
+
+def _shuffled(count: int) -> np.ndarray:
+    return np.random.default_rng(0).permutation(count)
+
+
+def has_near_duplicates(design: Design) -> bool:
+    """Say whether most rows have a few neighbours that stand apart from the others."""
+    columns = np.sort(_shuffled(design.n_columns)[:_N_PROBE_COLUMNS])
+    block = design.block(columns)[:, design.weights > 0]
+    probes = _shuffled(block.shape[1])[:_N_PROBES]
+    squares = np.einsum("ij,ij->j", block, block)
+    distances = squares[probes, None] + squares - 2 * block[:, probes].T @ block
+    nearest = np.sort(distances, axis=1)[:, 1 : block.shape[1] // 10 + 2]
+    is_apart = (nearest[:, 1:] > _APART * nearest[:, :-1]) & (
+        nearest[:, :-1] > 1e-9 * len(block)
+    )
+    return bool(is_apart.any(axis=1).mean() > 0.5)
+
+
+class Folds:
+    """The folds for one target.
+
+    A unit is a set of rows that stay together: one of the user's groups, or by default
+    equal rows, unless the table is so discrete that those are independent samples.
+    """
+
+    def __init__(self, samples: Samples, validation: Validation, y: np.ndarray) -> None:
+        self._weights = weights = samples.normalized_weights
+        self._used, self._strata = np.flatnonzero(weights), samples.loss.strata(y)
+        self._y, groups, cv = y[self._used], validation.groups, validation.cv
+        #: The number of independent samples.
+        self.n_samples = float(samples.n_condensed)
+        if samples.condensed_folds is not None:
+            groups, cv = samples.condensed_folds, None
+        else:
+            units, is_discrete = _distinct_rows(samples, y)
+            self.n_samples = float(len(units) if is_discrete else units.max() + 1)
+            if is_discrete:
+                units = np.argsort(np.argsort(units, kind="stable"))
+        if groups is not None:
+            units = _ranks(groups[self._used])
+        self._units, self.n_units = np.full(len(y), -1), int(units.max()) + 1
+        self._units[self._used] = units
+        is_default = cv is None or isinstance(cv, Integral)
+        splits = self._dealt(units, cv) if is_default else cv
+        self.splits = [fold for split in splits if (fold := self._fold(*split))]
+        if not (self.splits or cv is None):
+            raise ValueError(
+                "No split of cv has weighted rows to fit on and to score, of classes "
+                "that the fit has seen; use another cv."
+            )
+        rows = [self._used[:0], *(fold.held_rows for fold in self.splits)]
+        held = np.concatenate(rows)
+        self._losses = np.empty(len(held))
+        self._buffers = np.split(self._losses, np.cumsum([*map(len, rows)])[1:-1])
+        self._held_weights = weights[held] / (weights[held].sum() or 1)
+        clusters = _shuffled(self.n_units)[self._units[held]] % _N_CLUSTERS
+        self._clusters = (np.bincount(clusters) > 0).cumsum()[clusters] - 1
+        #: The weight of each cluster, among all that is held out.
+        self.cluster_weights = np.bincount(self._clusters, self._held_weights)
+
+    def _dealt(
+        self, units: np.ndarray, count: int | None
+    ) -> list[tuple[np.ndarray, ...]]:
+        """Deal out the units in the order of their targets, so as to stratify."""
+        n_units, is_given = self.n_units, count is not None
+        if count is not None and count > n_units:
+            raise ValueError(
+                f"cv={count} is more than the {n_units} groups or distinct samples."
+            )
+        count = count or min(_N_FOLDS, n_units)
+        means = np.bincount(units, self._y) / np.bincount(units)
+        labels = np.empty(n_units, np.intp)
+        labels[np.lexsort((_shuffled(n_units), means))] = np.arange(n_units) % count
+        labels = labels[units]
+        n_fitted = count if is_given else math.ceil(_ENOUGH_HELD_OUT * count / n_units)
+        return [
+            (self._used[labels != label], self._used[labels == label])
+            for label in range(min(count, n_fitted))
+        ]
+
+    def _fold(self, train: np.ndarray, test: np.ndarray) -> Fold | None:
+        weights = self._weights * np.bincount(train, minlength=len(self._weights))
+        test = test[self._weights[test] > 0]
+        if self._strata is not None:
+            # A class that a fit has not seen would cost it an infinite loss.
+            is_seen = np.bincount(self._strata, weights) > 0
+            test = test[is_seen[self._strata[test]]]
+            if is_seen.sum() < min(len(np.unique(self._strata[self._used])), 2):
+                return None
+        if not (len(test) and weights.any()):
+            return None
+        return Fold(weights / weights.sum(), test.astype(np.intp))
+
+    def held_out(self, refits: list[Refit]) -> np.ndarray:
+        """Return each cluster's part of the mean held-out loss of the folds' refits."""
+        for refit, buffer in zip(refits, self._buffers, strict=True):
+            refit.held_out(buffer)
+        return np.bincount(self._clusters, self._losses * self._held_weights)
