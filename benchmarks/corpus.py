@@ -120,7 +120,7 @@ def split(table: Part, task: str, seed: int) -> tuple[Part, Part]:
 
 
 def score(coef: np.ndarray, intercept: Any, test: Part, task: str) -> float:
-    """Return R2, the Poisson deviance explained, or the log loss with its sign reversed."""
+    """Return R2, the Poisson deviance explained, or minus the log loss."""
     raw = test.X @ np.atleast_2d(coef).T + intercept
     if task == "regression":
         return r2_score(test.y, raw[:, 0])

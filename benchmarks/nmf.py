@@ -15,7 +15,8 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from skpursuit import GreedyNMF
 
 from .harness import Contest, Data, Workload
-from .rcppml import rcppml_nmf, require_rcppml
+from .rcppml import rcppml_nmf
+from .rscript import require_r
 
 TABLES: dict[str, Callable[[Data], Any]] = {
     "iris": lambda data: load_iris().data,
@@ -133,7 +134,7 @@ def frobenius(table: str, rank: int, data: Data, seed: int) -> Contest:
 
 
 def against_rcppml(table: str, rank: int, data: Data, seed: int) -> Contest:
-    require_rcppml()
+    require_r("RcppML")
     contest = frobenius(table, rank, data, seed)
     peer = partial(rcppml_nmf, contest.inputs, rank)
     return replace(contest, peer_name="RcppML nmf", peer=peer, floor=None)

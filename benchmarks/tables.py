@@ -1,4 +1,4 @@
-"""Bare linear defaults on real tables, beside the cross-validated lasso."""
+"""Bare linear defaults on real tables, beside R's cv.glmnet."""
 
 import argparse
 import statistics
@@ -10,46 +10,22 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
-from sklearn.compose import make_column_selector, make_column_transformer
-from sklearn.datasets import load_breast_cancer, load_diabetes
-from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LassoCV, LogisticRegressionCV
-from sklearn.metrics import log_loss
-from sklearn.model_selection import train_test_split
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import skpursuit as sk
 
-from .harness import Data, Table, UnavailableError, peer_module
+from .corpus import Entry, Part, halves, load, score, split
+from .glmnet import cv_glmnet
+from .harness import Data, Table, UnavailableError, extra_memory, n_bytes
 
-#: These ship with scikit-learn, so they need no folder.
-BUNDLED = {"diabetes": load_diabetes, "cancer": load_breast_cancer}
-REGRESSIONS = [
-    "diabetes",
-    "ames",
-    "crime",
-    "claims",
-    "gasoline",
-    "riboflavin",
-    "eye",
-    "tecator",
-]
-CLASSIFICATIONS = ["cancer", "adult", "spambase", "credit", "colon", "golub", "sonar"]
-REGRESSORS = {
-    "matching": sk.MatchingPursuitRegressor,
-    "ebic": partial(sk.MatchingPursuitRegressor, "ebic"),
-    "blended": sk.BlendedPursuitRegressor,
-    "garrote": sk.NonNegativeGarroteRegressor,
-}
-CLASSIFIERS = {
-    "matching": sk.MatchingPursuitClassifier,
-    "ebic": partial(sk.MatchingPursuitClassifier, "ebic"),
-    "garrote": sk.NonNegativeGarroteClassifier,
+FAMILIES = {
+    "regression": "gaussian",
+    "binary": "binomial",
+    "multiclass": "multinomial",
+    "count": "poisson",
 }
 COLUMNS = {
-    "table": "<12",
+    "table": "<18",
+    "task": "<12",
     "estimator": "<10",
     "splits": ">7",
     "our score": ">11",
@@ -58,88 +34,65 @@ COLUMNS = {
     "peer features": ">14",
     "our ms": ">9",
     "peer ms": ">9",
-    "ratio": ">8",
+    "our MB": ">8",
+    "input MB": ">10",
 }
 
 
-def load(data: Data, name: str) -> tuple[Any, np.ndarray]:
-    """Return a raw frame and its target."""
-    pandas = peer_module("pandas", "pandas")
-    if name in BUNDLED:
-        X, y = BUNDLED[name](return_X_y=True, as_frame=True)
-        return X, y.to_numpy()
-    if name in ("tecator", "sonar"):
-        table = data.dense(name)
-        y = table["y"][:, 1].astype(float) if name == "tecator" else table["y"]
-        return pandas.DataFrame(table["X"].astype(float)).add_prefix("x"), y
-    frame = pandas.read_csv(data.path(f"tables/{name}.csv.gz"))
-    return frame.drop(columns="target"), frame["target"].to_numpy()
-
-
-def split(X: Any, y: np.ndarray, classifies: bool, seed: int) -> list[np.ndarray]:
-    """Split 70 to 30, then fill the gaps, encode and scale by the training rows."""
-    train, test, *targets = train_test_split(
-        X, y, test_size=0.3, random_state=seed, stratify=y if classifies else None
-    )
-    columns = make_column_transformer(
-        (
-            SimpleImputer(strategy="median"),
-            make_column_selector(dtype_include="number"),
-        ),
-        (
-            OneHotEncoder(handle_unknown="ignore", sparse_output=False),
-            make_column_selector(dtype_exclude="number"),
-        ),
-    )
-    prepare = make_pipeline(columns, StandardScaler()).fit(train)
-    return [prepare.transform(train), prepare.transform(test), *targets]
-
-
-def make_peer(classifies: bool, n_rows: int) -> Any:
-    if not classifies:
-        return LassoCV()
-    # At the weakest penalties, liblinear takes minutes on a tall table.
-    solver = "saga" if n_rows > 1000 else "liblinear"
-    return LogisticRegressionCV(
-        l1_ratios=[1], solver=solver, scoring="neg_log_loss", random_state=0
-    )
-
-
-def trial(model: Any, parts: list[np.ndarray]) -> tuple[float, int, float]:
-    """Return the test R2 or log loss, the features in use, and the seconds to fit."""
-    X_train, X_test, y_train, y_test = parts
-    start = time.perf_counter()
-    model.fit(X_train, y_train)
-    seconds = time.perf_counter() - start
-    if is_classifier(model):
-        score = log_loss(y_test, model.predict_proba(X_test))
+def estimators(task: str) -> dict[str, Any]:
+    if task in ("binary", "multiclass"):
+        matching, garrote = (
+            sk.MatchingPursuitClassifier,
+            sk.NonNegativeGarroteClassifier,
+        )
     else:
-        score = model.score(X_test, y_test)
-    return score, np.count_nonzero(model.coef_), seconds
+        loss = "poisson" if task == "count" else "squared_error"
+        matching = partial(sk.MatchingPursuitRegressor, loss=loss)
+        garrote = partial(sk.NonNegativeGarroteRegressor, loss=loss)
+    return {"matching": matching(), "ebic": matching("ebic"), "garrote": garrote()}
 
 
-def compare(data: Data, name: str, args: argparse.Namespace) -> dict[str, np.ndarray]:
-    """Return the trials of the peer and of each estimator, a row for each split."""
-    (X, y), classifies = load(data, name), name in CLASSIFICATIONS
-    trials = defaultdict(list)
-    for seed in range(10 * args.seed, 10 * args.seed + 10):
-        parts = split(X, y, classifies, seed)
-        for label, make in (CLASSIFIERS if classifies else REGRESSORS).items():
-            trials[label].append(trial(make(), parts))
-        with warnings.catch_warnings(action="ignore"):
-            trials["peer"].append(trial(make_peer(classifies, len(parts[0])), parts))
+def fit(model: Any, train: Part) -> Any:
+    with warnings.catch_warnings(action="ignore"):
+        return model.fit(train.X, train.y, train.weights, groups=train.groups)
+
+
+def compare(data: Data, entry: Entry, args: argparse.Namespace) -> list[list[Any]]:
+    """Return a line of means over the splits for each estimator."""
+    table, models, trials = load(data, entry), estimators(entry.task), defaultdict(list)
+    models = {name: models[name] for name in args.estimators}
+    for seed in range(args.splits * args.seed, args.splits * (args.seed + 1)):
+        train, test = split(table, entry.task, seed)
+        fits = {"peer": cv_glmnet(*train, FAMILIES[entry.task])}
+        for name, model in models.items():
+            start = time.perf_counter()
+            fit(model, train)
+            fits[name] = model.coef_, model.intercept_, time.perf_counter() - start
+        for name, (coef, intercept, seconds) in fits.items():
+            size = np.count_nonzero(np.atleast_2d(coef).any(axis=0))
+            trials[name].append(
+                (score(coef, intercept, test, entry.task), size, seconds)
+            )
         if sum(seconds for *_, seconds in trials["peer"]) > args.peer_seconds:
             break
-        # BLAS threads spin for a while after a call, and would slow the next one.
-        time.sleep(0.1)
-    return {label: np.array(rows) for label, rows in trials.items()}
+    peer, lines = np.mean(trials["peer"], axis=0), []
+    for name, model in models.items():
+        ours = np.mean(trials[name], axis=0)
+        memory = extra_memory(partial(fit, model, train)) if ours[2] < 1 else np.nan
+        figures = np.ravel([ours, peer], order="F") * [1, 1, 1, 1, 1e3, 1e3]
+        sizes = memory / 1e6, n_bytes(train.X) / 1e6
+        lines.append([name, len(trials[name]), *figures, *sizes])
+    return lines
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.tables", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="TABLE", help="by default, all")
     parser.add_argument("--data", type=Path, help="the folder of public data sets")
-    parser.add_argument("--seed", type=int, default=0, help="another ten splits")
+    parser.add_argument("--half", choices=["development", "test"], default="test")
+    parser.add_argument("--estimators", nargs="+", default=[*estimators("regression")])
+    parser.add_argument("--splits", type=int, default=10)
+    parser.add_argument("--seed", type=int, default=0, help="other splits")
     parser.add_argument(
         "--peer-seconds",
         type=float,
@@ -148,40 +101,32 @@ def main(argv: list[str] | None = None) -> None:
     )
     parser.add_argument("--csv", type=Path, help="also write the table to this file")
     args = parser.parse_args(argv)
-    if unknown := set(args.names) - {*REGRESSIONS, *CLASSIFICATIONS}:
-        parser.error(f"no table is named {', '.join(sorted(unknown))}")
+    data = Data(args.data)
+    try:
+        entries = halves(data)[args.half]
+    except UnavailableError as reason:
+        parser.error(str(reason))
+    if unknown := set(args.names) - {entry.name for entry in entries}:
+        parser.error(f"the {args.half} half has no {', '.join(sorted(unknown))}")
 
     table, summary = Table(COLUMNS, args.csv), defaultdict(list)
-    for name in args.names or REGRESSIONS + CLASSIFICATIONS:
+    for entry in [each for each in entries if each.name in (args.names or [each.name])]:
         try:
-            trials = compare(Data(args.data), name, args)
+            lines = compare(data, entry, args)
         except UnavailableError as reason:
-            print(f"{name:12}skipped: {reason}")
+            print(f"{entry.name:18}skipped: {reason}")
             continue
-        peer_score, peer_size, peer_time = trials.pop("peer").mean(axis=0)
-        for label, rows in trials.items():
-            score, size, seconds = rows.mean(axis=0)
-            ratio = peer_time / seconds
-            table.add(
-                [
-                    name,
-                    label,
-                    str(len(rows)),
-                    *(f"{each:.3f}" for each in (score, peer_score)),
-                    *(f"{each:.1f}" for each in (size, peer_size)),
-                    *(f"{1e3 * each:.0f}" for each in (seconds, peer_time)),
-                    f"{ratio:.1f}",
-                ]
-            )
-            measure = "R2" if name in REGRESSIONS else "log loss"
-            share = max(size, 1) / max(peer_size, 1)
-            summary[label, measure].append((score - peer_score, share, ratio))
-    for (label, measure), rows in summary.items():
-        differences, shares, ratios = zip(*rows, strict=True)
+        for name, count, ours, peer, *others in lines:
+            cells = [f"{ours:.4f}", f"{peer:.4f}", *(f"{each:.1f}" for each in others)]
+            table.add([entry.name, entry.task, name, str(count), *cells])
+            fraction = max(others[0], 1) / max(others[1], 1)
+            summary[name].append((ours - peer, fraction, others[3] / others[2]))
+    for name, rows in summary.items():
+        differences, fractions, ratios = zip(*rows, strict=True)
         print(
-            f"{label}: {measure} {statistics.mean(differences):+.3f} on average, from "
+            f"{name}: score {statistics.mean(differences):+.4f} on average, from "
             f"{min(differences):+.3f} to {max(differences):+.3f}; "
-            f"{statistics.geometric_mean(shares):.2f} of the features; "
+            f"{statistics.geometric_mean(fractions):.2f} of the features; "
             f"{statistics.geometric_mean(ratios):.1f} times as fast, "
             f"at least {min(ratios):.1f}"
         )
