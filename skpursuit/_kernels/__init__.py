@@ -17,6 +17,7 @@ from .products import dense_product, sparse_product
 from .residuals import subtract_atoms, summarize
 from .row_losses import (
     DivergenceRows,
+    GammaRows,
     HuberRows,
     LogisticRows,
     MultinomialRows,
@@ -37,6 +38,7 @@ __all__ = [
     "CountPursuit",
     "DivergenceRows",
     "ForwardFit",
+    "GammaRows",
     "GramActiveSet",
     "GramFit",
     "HuberRows",

@@ -14,7 +14,7 @@ cdef enum:
     # The rows that the multinomial loss handles at a time, in the first-level cache.
     TILE = 256
 
-# Beyond this logarithm, the square of a Poisson mean overflows.
+# Beyond this logarithm, the square of a mean overflows.
 cdef double MAX_LOG = 300
 # A trace of curvature on the Huber loss's linear parts keeps the Hessian invertible.
 cdef double LINEAR_CURVATURE = 1e-4
@@ -165,6 +165,24 @@ cdef class PoissonRows(RowLoss):
             at.losses[i] += constants[i]
             at.gradient[i] = weights[i] * (means[i] - y[i])
             if at.raw[i] > MAX_LOG and weights[i] > 0:
+                at.losses[i] = INFINITY
+
+
+@cython.final
+cdef class GammaRows(RowLoss):
+    """Half the Gamma deviance. Both targets and predictions are logarithms."""
+
+    cdef void _evaluate(self, Evaluation at, const double* weights) noexcept nogil:
+        cdef const double* logs = &self.targets[0, 0]
+        cdef double* ratios = at.curvature
+        cdef skp_int i
+        for i in range(self.stride):
+            ratios[i] = min(logs[i] - at.raw[i], MAX_LOG) if i < self.n_rows else 0
+        primitives().exponentials(ratios, self.stride)
+        for i in range(self.n_rows):
+            at.losses[i] = ratios[i] - 1 - (logs[i] - at.raw[i])
+            at.gradient[i] = weights[i] * (1 - ratios[i])
+            if logs[i] - at.raw[i] > MAX_LOG and weights[i] > 0:
                 at.losses[i] = INFINITY
 
 

@@ -37,8 +37,8 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
     prune : float, default=0.01
         At those times, drop the features whose standardized coefficient is below this
         fraction of the largest, if the loss allows. None never prunes.
-    loss : {"squared_error", "huber", "poisson"}, default="squared_error"
-        The loss. The Poisson loss has a log link.
+    loss : {"squared_error", "huber", "poisson", "gamma"}, default="squared_error"
+        The loss. The Poisson and Gamma losses have a log link.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.

@@ -34,8 +34,8 @@ class FrankWolfeRegressor(GreedyRegressor):
         The most features in use, for each target. "auto" picks the number along the
         greedy path by an information criterion. None, or a number above what the data
         allows, is no limit.
-    loss : {"squared_error", "huber", "poisson"}, default="squared_error"
-        The loss. The Poisson loss has a log link.
+    loss : {"squared_error", "huber", "poisson", "gamma"}, default="squared_error"
+        The loss. The Poisson and Gamma losses have a log link.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.

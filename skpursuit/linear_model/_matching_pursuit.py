@@ -41,8 +41,8 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     selection : {"gradient", "forward", "swap"}, default="gradient"
         Add the feature most correlated with the residual; or the one that lowers the
         loss most; or do that, then exchange features until no single exchange helps.
-    loss : {"squared_error", "huber", "poisson"}, default="squared_error"
-        The loss. The Poisson loss has a log link.
+    loss : {"squared_error", "huber", "poisson", "gamma"}, default="squared_error"
+        The loss. The Poisson and Gamma losses have a log link.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
@@ -205,10 +205,11 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     selection : {"gradient", "forward", "swap"}, default="gradient"
         Add the feature most correlated with the residual; or the one that lowers the
         loss most; or do that, then exchange features until no single exchange helps.
-    loss : {"squared_error", "huber", "poisson", "kullback-leibler"}, \
+    loss : {"squared_error", "huber", "poisson", "gamma", "kullback-leibler"}, \
             default="squared_error"
-        The loss. The Poisson loss has a log link. The Kullback-Leibler divergence is
-        for counts whose mean is the combination itself; see :ref:`linear_counts`.
+        The loss. The Poisson and Gamma losses have a log link. The Kullback-Leibler
+        divergence is for counts whose mean is the combination itself; see
+        :ref:`linear_counts`.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.

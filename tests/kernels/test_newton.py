@@ -50,6 +50,13 @@ def losses(rng):
                 np.exp(x) - counts,
             ),
         ),
+        "gamma": (
+            kernels.GammaRows(y.clip(-3, 3)),
+            lambda x: (
+                np.expm1(y.clip(-3, 3) - x) - (y.clip(-3, 3) - x),
+                -np.expm1(y.clip(-3, 3) - x),
+            ),
+        ),
         "logistic": (
             kernels.LogisticRows(y > 0),
             lambda x: (

@@ -1,6 +1,7 @@
 """The losses of linear models. Each is one file here, and one class of `RowLoss`."""
 
 from .base import InterceptFit, Loss, Predictor
+from .gamma import GammaLoss
 from .huber import HuberLoss, robust_scale
 from .kullback_leibler import KullbackLeiblerLoss
 from .logistic import LogisticLoss
@@ -14,6 +15,7 @@ REGRESSION_LOSSES: dict[str, type[Loss]] = {
     "squared_error": SquaredLoss,
     "huber": HuberLoss,
     "poisson": PoissonLoss,
+    "gamma": GammaLoss,
     "kullback-leibler": KullbackLeiblerLoss,
 }
 
