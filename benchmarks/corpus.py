@@ -91,8 +91,8 @@ def _take(table: Part, rows: np.ndarray) -> Part:
     )
 
 
-def split(table: Part, task: str, seed: int) -> tuple[Part, Part]:
-    """Split 70 to 30, then impute and encode a frame by its training rows."""
+def raw_split(table: Part, task: str, seed: int) -> tuple[Part, Part]:
+    """Split 70 to 30."""
     rows = np.arange(len(table.y))
     if table.groups is None:
         strata = table.y if task in ("binary", "multiclass") else None
@@ -102,7 +102,12 @@ def split(table: Part, task: str, seed: int) -> tuple[Part, Part]:
     else:
         splitter = GroupShuffleSplit(1, test_size=0.3, random_state=seed)
         parts = next(splitter.split(rows, groups=table.groups))
-    train, test = (_take(table, part) for part in parts)
+    return _take(table, parts[0]), _take(table, parts[1])
+
+
+def split(table: Part, task: str, seed: int) -> tuple[Part, Part]:
+    """Split, then impute and encode a frame by its training rows."""
+    train, test = raw_split(table, task, seed)
     if not hasattr(table.X, "iloc"):
         return train, test
     prepare = make_column_transformer(
@@ -120,8 +125,13 @@ def split(table: Part, task: str, seed: int) -> tuple[Part, Part]:
 
 
 def score(coef: np.ndarray, intercept: Any, test: Part, task: str) -> float:
+    """Score a linear model."""
+    return score_raw(test.X @ np.atleast_2d(coef).T + intercept, test, task)
+
+
+def score_raw(raw: np.ndarray, test: Part, task: str) -> float:
     """Return R2, the Poisson deviance explained, or minus the log loss."""
-    raw = test.X @ np.atleast_2d(coef).T + intercept
+    raw = raw.reshape(len(raw), -1)
     if task == "regression":
         return r2_score(test.y, raw[:, 0])
     if task == "count":

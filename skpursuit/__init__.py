@@ -32,10 +32,16 @@ from .linear_model import (
     PursuitSelector,
     nnls,
 )
-from .nonlinear import ExponentialSumRegressor
+from .nonlinear import (
+    AdditivePursuitClassifier,
+    AdditivePursuitRegressor,
+    ExponentialSumRegressor,
+)
 
 __version__ = "0.1.0"
 __all__ = [
+    "AdditivePursuitClassifier",
+    "AdditivePursuitRegressor",
     "BlendedPursuitRegressor",
     "ConditionalGradientFactorization",
     "ExponentialSumRegressor",

@@ -9,6 +9,8 @@ DICTIONARY = 2 + np.sin(np.arange(24.0).reshape(4, 6) ** 2)
 ESTIMATORS = {
     type(estimator).__name__: estimator
     for estimator in [
+        sk.AdditivePursuitClassifier(categorical_features=None),
+        sk.AdditivePursuitRegressor(categorical_features=None),
         sk.BlendedPursuitRegressor(3),
         sk.ConditionalGradientFactorization(),
         sk.ExponentialSumRegressor(1, loss="squared_error"),
@@ -28,6 +30,9 @@ ESTIMATORS = {
         sk.PursuitSelector(),
     ]
 }
+
+#: All but those that read a raw table, and have no `max_iter`.
+NUMERIC = [name for name in ESTIMATORS if not name.startswith("Additive")]
 
 
 def problem(estimator, seed=0):

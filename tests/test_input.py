@@ -13,7 +13,7 @@ import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 import xarray as xr
-from estimators import ESTIMATORS, assert_close, output, problem, result
+from estimators import ESTIMATORS, NUMERIC, assert_close, output, problem, result
 from helpers import slow
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, clone
@@ -303,7 +303,9 @@ def test_the_selector_refuses_to_transform_masked_values():
         selector.transform(MISSING["masked"](X))
 
 
-def test_text_and_date_columns_are_refused_by_name(estimator):
+@pytest.mark.parametrize("name", NUMERIC)
+def test_text_and_date_columns_are_refused_by_name(name):
+    estimator = clone(ESTIMATORS[name])
     X, y = problem(estimator)
     days = pd.Series(pd.date_range("2020-01-01", periods=len(X)))
     for column in [
@@ -321,7 +323,9 @@ def test_text_and_date_columns_are_refused_by_name(estimator):
                 estimator.fit(given, y)
 
 
-def test_other_columns_that_are_not_numbers_are_refused_by_name(estimator):
+@pytest.mark.parametrize("name", NUMERIC)
+def test_other_columns_that_are_not_numbers_are_refused_by_name(name):
+    estimator = clone(ESTIMATORS[name])
     X, y = problem(estimator)
     for column in [
         pd.period_range("2020-01", periods=len(X), freq="M"),

@@ -47,7 +47,11 @@ def test_ctrl_c_leaves_the_earlier_fit_and_the_blas_threads(estimator, monkeypat
     expected = output(estimator.fit(X, y), X)
 
     is_selector = isinstance(estimator, sk.PursuitSelector)
-    results = ["support_"] if is_selector else ["components_", "coef_", "rates_"]
+    results = (
+        ["support_"]
+        if is_selector
+        else ["components_", "coef_", "rates_", "interactions_"]
+    )
 
     def interrupt(self, name, value):
         object.__setattr__(self, name, value)

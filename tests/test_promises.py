@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from estimators import ESTIMATORS, assert_close, output, problem, result
+from estimators import ESTIMATORS, NUMERIC, assert_close, output, problem, result
 from helpers import peak_memory, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone, is_classifier, is_regressor
@@ -135,7 +135,7 @@ def test_degenerate_data_gives_a_finite_feasible_model(estimator, seed):
 
 
 # PursuitCoder has no max_iter.
-@pytest.mark.parametrize("name", [n for n in ESTIMATORS if n != "PursuitCoder"])
+@pytest.mark.parametrize("name", [n for n in NUMERIC if n != "PursuitCoder"])
 def test_at_the_iteration_limit_there_is_one_warning_with_a_remedy(name):
     estimator = clone(ESTIMATORS[name])
     X, y = problem(estimator)

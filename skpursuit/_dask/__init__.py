@@ -1,6 +1,7 @@
 """All that knows Dask: blocks, pairing, condensing, remote factors, lazy methods."""
 
 from .blocks import RowBlocks
+from .class_scores import LogOddsClassifierMixin
 from .condensing import condense
 from .lazy import DaskRegressorMixin, row_wise
 from .remote_data import RemoteData
@@ -9,6 +10,7 @@ from .row_sample import gather_rows
 
 __all__ = [
     "DaskRegressorMixin",
+    "LogOddsClassifierMixin",
     "RemoteData",
     "RemoteFactors",
     "RowBlocks",

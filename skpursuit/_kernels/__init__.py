@@ -2,6 +2,7 @@
 
 from .active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .alternation import Alternation
+from .binned import interpolate
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, standardize, take
@@ -57,6 +58,7 @@ __all__ = [
     "dense_product",
     "fill_gaps",
     "instruction_sets",
+    "interpolate",
     "pivot",
     "sample",
     "solve_cone",

@@ -251,8 +251,11 @@ cdef class ForwardFit(QuadraticModel):
 
     cdef int _select_forward(self, double rtol) except -1 nogil:
         cdef double before, gain, first_gain = 0
-        cdef double floor = max(self.min_violation, rtol * self.l1)
-        cdef skp_int size, count
+        cdef double floor, factor = INFINITY
+        cdef skp_int j, size, count
+        for j in range(self.n_candidates):
+            factor = min(factor, self.settings.penalty_factor[self.candidates[j]])
+        floor = max(self.min_violation, rtol * self.l1 * factor)
         cdef bint is_first = True
         while True:
             size = self._size()

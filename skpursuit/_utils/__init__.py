@@ -1,11 +1,12 @@
 """What every part needs: input, checks of arguments, memory, threads and progress."""
 
 from .caller import warn
-from .frames import check_same_columns, column_names, is_frame
+from .frames import check_same_columns, column_index, column_names, is_frame
 from .input import (
     FLOAT_DTYPES,
     as_labels,
     as_numbers,
+    check_length,
     check_samples,
     check_values,
     is_dask,
@@ -25,6 +26,12 @@ from .parallel import (
 )
 from .progress_bar import progress, recording, report, report_result, set_loss_unit
 from .public_names import publish
+from .splits import (
+    check_row_groups,
+    check_splitter,
+    make_splits,
+    warn_of_near_duplicates,
+)
 from .validation import (
     Method,
     all_or_nothing,
@@ -54,24 +61,29 @@ __all__ = [
     "check_finite_array",
     "check_flag",
     "check_fraction",
+    "check_length",
     "check_n_jobs",
     "check_non_negative",
     "check_option",
+    "check_row_groups",
     "check_same_columns",
     "check_sample_weight",
     "check_samples",
     "check_seed",
     "check_size",
+    "check_splitter",
     "check_values",
     "check_verbose",
     "checkpoint",
     "chunks",
+    "column_index",
     "column_names",
     "interruptible",
     "is_auto",
     "is_dask",
     "is_frame",
     "is_instance",
+    "make_splits",
     "map_items",
     "no_dask_path",
     "parallel_map",
@@ -86,4 +98,5 @@ __all__ = [
     "split",
     "threads",
     "warn",
+    "warn_of_near_duplicates",
 ]

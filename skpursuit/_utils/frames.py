@@ -5,7 +5,7 @@ column of objects for text.
 """
 
 from collections.abc import Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -41,6 +41,19 @@ def column_names(X: Any) -> list[Any] | None:
     ):
         return X.columns.tolist()
     return nw.from_native(X).columns if is_frame(X) else None
+
+
+def column_index(parameter: str, item: Any, names: Sequence[str], count: int) -> int:
+    """Return the index of one of `count` features."""
+    if isinstance(item, str) and item in names:
+        return names.index(item)
+    is_index = isinstance(item, Integral) and not isinstance(item, bool)
+    if is_index and -count <= item < count:
+        return int(item) % count
+    raise ValueError(
+        f"{parameter} must be indices below {count}, or column names of X; "
+        f"got {item!r}."
+    )
 
 
 def _listed(labels: Sequence[Any]) -> str:

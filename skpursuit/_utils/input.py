@@ -147,3 +147,12 @@ def check_samples(
         return check_values(X, "X", estimator=estimator, **options)
     values = check_values(X, "X", accept_sparse=options["accept_sparse"])
     return check_X_y(values, estimator=estimator, **options)
+
+
+def check_length(y: np.ndarray, n_samples: int) -> None:
+    """Require one row of y for each sample."""
+    if len(y) != n_samples:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {n_samples} and {len(y)}. "
+            "Give one row of y for each row of X."
+        )

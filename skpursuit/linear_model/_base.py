@@ -35,13 +35,14 @@ from .._utils import (
     check_sample_weight,
     check_samples,
     check_verbose,
+    column_index,
     progress,
     report_result,
     require_memory,
     threads,
     warn,
 )
-from ._features import check_bounds, check_groups, column_index, whole_groups, within
+from ._features import check_bounds, check_groups, whole_groups, within
 
 SELECTIONS = "gradient", "forward", "swap"
 
@@ -378,15 +379,6 @@ class GreedyLinearModel(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
-
-
-def check_length(y: np.ndarray, n_samples: int) -> None:
-    """Require one row of y for each sample."""
-    if len(y) != n_samples:
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: {n_samples} and {len(y)}. "
-            "Give one row of y for each row of X."
-        )
 
 
 def per_target(samples: Samples, values: Any) -> Any:

@@ -3,23 +3,22 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import log_expit, log_softmax
-from sklearn.base import ClassifierMixin
-from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
 
-from .._dask import row_wise
+from .._dask import LogOddsClassifierMixin, row_wise
 from .._solvers.linear import Loss, Samples, are_repeats, classification_loss
-from .._utils import as_labels, as_numbers, check_finite_array, refuse_dask, warn
-from ._base import GreedyLinearModel, check_length
+from .._utils import (
+    check_finite_array,
+    warn,
+)
+from ._base import GreedyLinearModel
 
 # A class of fewer samples than this, with this many times their fraction of the weight,
 # drowns the evidence of the others.
 _FEW_MEMBERS, _INFLATION = 5, 10
 
 
-class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
+class GreedyClassifier(LogOddsClassifierMixin, GreedyLinearModel):
     """A sparse linear classifier with the logistic loss."""
 
     class_weight: Any
@@ -45,18 +44,11 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
         )
 
     def _check_targets(self, y: Any, weights: Any) -> tuple[np.ndarray, Any]:
-        y = column_or_1d(as_labels(y), warn=True)
-        check_length(y, len(weights))
-        assert_all_finite(y, input_name="y")
-        check_classification_targets(y)
-        self.classes_, indices = np.unique(y, return_inverse=True)
+        indices = self._encode_labels(y, len(weights))
+        y = self.classes_[indices]
         given, totals = weights, np.bincount(indices, weights)
         weights = given * self._class_weights(y, totals)[indices]
-        if np.count_nonzero(np.bincount(indices, weights)) < 2:
-            raise ValueError(
-                f"{type(self).__name__} needs samples of at least 2 classes with "
-                "positive weight, but y has no more than one class."
-            )
+        self._require_two_classes(indices, weights)
         if self.class_weight is not None and isinstance(self.n_nonzero_coefs, str):
             self._warn_of_tiny_classes(indices, given, weights)
         return indices, weights
@@ -92,62 +84,3 @@ class GreedyClassifier(ClassifierMixin, GreedyLinearModel):
         """
         scores = self._raw_predictions(X)
         return scores[:, 0] if scores.shape[1] == 1 else scores
-
-    @row_wise
-    def predict(self, X: Any) -> np.ndarray:
-        """Predict the most probable class.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
-
-        Returns
-        -------
-        y : ndarray of shape (n_samples,)
-            The labels.
-        """
-        scores = self.decision_function(X)
-        indices = scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0).astype(int)
-        return self.classes_[indices]
-
-    @row_wise
-    def predict_log_proba(self, X: Any) -> np.ndarray:
-        """Compute the logarithms of the class probabilities.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
-
-        Returns
-        -------
-        log_probabilities : ndarray of shape (n_samples, n_classes)
-            In the order of ``classes_``.
-        """
-        scores = self.decision_function(X)
-        if scores.ndim > 1:
-            return log_softmax(scores, axis=1)
-        return log_expit(np.column_stack([-scores, scores]))
-
-    @row_wise
-    def predict_proba(self, X: Any) -> np.ndarray:
-        """Compute the class probabilities.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
-
-        Returns
-        -------
-        probabilities : ndarray of shape (n_samples, n_classes)
-            In the order of ``classes_``.
-        """
-        return np.exp(self.predict_log_proba(X))
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the weighted fraction of the rows of X whose label y is predicted."""
-        refuse_dask(X=X)
-        weights = as_numbers(sample_weight, "sample_weight")
-        return super().score(X, as_labels(y), weights)

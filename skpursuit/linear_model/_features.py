@@ -1,25 +1,12 @@
 """Parameters that speak of single features, by index or by column name."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .._utils import as_numbers, check_finite_array, is_instance
-
-
-def column_index(parameter: str, item: Any, names: Sequence[str], count: int) -> int:
-    """Return the index of one of `count` features."""
-    if isinstance(item, str) and item in names:
-        return names.index(item)
-    is_index = isinstance(item, Integral) and not isinstance(item, bool)
-    if is_index and -count <= item < count:
-        return int(item) % count
-    raise ValueError(
-        f"{parameter} must be indices below {count}, or column names of X; "
-        f"got {item!r}."
-    )
+from .._utils import as_numbers, check_finite_array, column_index, is_instance
 
 
 def _side(given: Any, absent: float, count: int) -> np.ndarray:

@@ -393,8 +393,8 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         chosen with the size if that is "auto", and is otherwise 0.
     penalty_factor : float, array-like of shape (n_features,) or dict, default=None
         A factor on both penalties for each feature. A dict gives those of some, by
-        index or column name. None is 1, but 0 for `always_include` and for constant
-        columns where a penalty is chosen by cross-validation.
+        index or column name. None is 1, but 0.01 for `always_include` and for
+        constant columns where a penalty is chosen by cross-validation.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     always_include : list of int or str, default=None
@@ -469,6 +469,8 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
     """
 
     _default_alpha = 1e-6
+    # With no ridge at all, features that separate the classes would claim certainty.
+    _exempt_factor = 0.01
 
     def __init__(
         self,

@@ -17,6 +17,8 @@ class PenalizedModel(ValidatingModel):
 
     #: What "auto" stands for when the size is not validated, and its least otherwise.
     _default_alpha = 0.0
+    #: The default factor of the features that are exempt from a chosen penalty.
+    _exempt_factor = 0.0
     alpha: float | str
     l1_alpha: float | str
     penalty_factor: Any
@@ -76,7 +78,8 @@ class PenalizedModel(ValidatingModel):
             included, _ = whole_groups(self._included_columns(), task.groups)
             exempt = np.union1d(included, task.samples.constant_columns())
             if len(exempt):
-                factor = 1.0 - np.isin(np.arange(self.n_features_in_), exempt)
+                factor = np.ones(self.n_features_in_)
+                factor[exempt] = self._exempt_factor
                 penalty = replace(penalty, factor=factor)
         return replace(task, penalty=penalty, size_rule=None, validation=validation)
 

@@ -16,6 +16,7 @@ from .._solvers.linear import (
 )
 from .._utils import (
     check_above,
+    check_length,
     check_option,
     check_samples,
     check_values,
@@ -23,7 +24,7 @@ from .._utils import (
     no_dask_path,
     warn,
 )
-from ._base import GreedyLinearModel, check_length, per_target
+from ._base import GreedyLinearModel, per_target
 
 KL = "kullback-leibler"
 # A prediction is far outside the training targets at so many times their range.

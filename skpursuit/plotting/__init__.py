@@ -4,12 +4,14 @@ from .._utils import publish as _publish
 from ._components import ComponentsDisplay
 from ._convergence import ConvergenceDisplay
 from ._path import PathDisplay
+from ._shape import ShapeDisplay
 from ._validation import ValidationDisplay
 
 __all__ = [
     "ComponentsDisplay",
     "ConvergenceDisplay",
     "PathDisplay",
+    "ShapeDisplay",
     "ValidationDisplay",
 ]
 

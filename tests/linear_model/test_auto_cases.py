@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import odeint
 from scipy.special import expit
+from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.metrics import log_loss, mean_poisson_deviance
 from sklearn.preprocessing import PolynomialFeatures
@@ -169,3 +170,45 @@ def test_blended_pursuit_counts_the_gradient_of_the_intercept(rng):
     y = rng.poisson(np.exp(X[:, 0]))
     blended = sk.BlendedPursuitRegressor(None, loss="poisson").fit(X, y)
     assert_allclose(blended.coef_, M(None, loss="poisson").fit(X, y).coef_, 1e-3)
+
+
+@pytest.mark.parametrize("value", [30, 999])
+@pytest.mark.parametrize("estimator", [M(), M(loss="huber")], ids=repr)
+def test_one_wild_cell_costs_no_more_than_its_column(estimator, value):
+    for rng in generators(3):
+        X = rng.standard_normal((1200, 10))
+        y = X[:, :5].sum(axis=1) + rng.standard_normal(1200) / 2
+        X[0, 0] = value
+        assert estimator.fit(X[:200], y[:200]).score(X[200:], y[200:]) > 0.7
+
+
+def test_rare_events_on_a_tall_table_are_all_held_out():
+    rng = np.random.default_rng(5)
+    X = rng.standard_normal((100_000, 6))
+    y = X[:, 0] + X[:, 1] + rng.logistic(size=len(X)) > 9
+    assert {0, 1} <= set(C().fit(X, y).support_)
+
+
+@pytest.mark.parametrize("factors", [{0: 0.01}, 0.001], ids=str)
+def test_small_penalty_factors_leave_the_search_as_good(factors):
+    rng = np.random.default_rng(3)
+    X = rng.standard_normal((2080, 60))
+    y = 0.3 * X @ rng.standard_normal(60) + rng.standard_normal(2080)
+    plain, weighted = (
+        M(penalty_factor=each).fit(X[:80], y[:80]).score(X[80:], y[80:])
+        for each in [None, factors]
+    )
+    assert weighted > plain - 0.1 > 0.3
+
+
+def test_included_features_that_separate_the_classes_claim_no_certainty():
+    X, y = load_breast_cancer(return_X_y=True)
+    train, test = np.split(np.random.default_rng(3).permutation(569), [80])
+    model = C(always_include=[21, 22, 27]).fit(X[train], y[train])
+    assert log_loss(y[test], model.predict_proba(X[test])) < 0.45
+
+
+def test_rows_of_one_category_are_not_taken_for_near_copies(rng):
+    X = np.column_stack([np.eye(40)[rng.integers(40, size=300)], rng.normal(size=300)])
+    y = X @ rng.standard_normal(41) + 0.3 * rng.standard_normal(300)
+    assert M().fit(X, y).n_nonzero_coefs_ > 30

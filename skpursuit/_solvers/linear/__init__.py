@@ -6,11 +6,12 @@ from .result import LinearFit, Outcome, SizeCurve, stacked_path
 from .scaling import l1_unit
 from .solve import fit, path, solver_names
 from .task import Garrote, Samples, Task, Validation, are_repeats, sample_size
-from .tuning import ebic_rule, validation_rule
+from .tuning import Folds, ebic_rule, has_near_duplicates, validation_rule
 
 __all__ = [
     "REGRESSION_LOSSES",
     "Constraint",
+    "Folds",
     "Garrote",
     "LinearFit",
     "Loss",
@@ -24,6 +25,7 @@ __all__ = [
     "classification_loss",
     "ebic_rule",
     "fit",
+    "has_near_duplicates",
     "l1_unit",
     "path",
     "regression_loss",

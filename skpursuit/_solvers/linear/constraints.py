@@ -54,6 +54,13 @@ class Penalty:
     def factors(self, columns: Any) -> Any:
         return 1.0 if self.factor is None else self.factor[columns]
 
+    @property
+    def typical_factor(self) -> float:
+        """The median of the positive factors."""
+        if self.factor is None or not self.factor.any():
+            return 1.0
+        return float(np.median(self.factor[self.factor > 0]))
+
     def value(self, values: np.ndarray, columns: Any) -> float:
         """Return the penalty of some columns' variables."""
         if not (self.ridge or self.l1):

@@ -34,6 +34,10 @@ class Design:
         """The columns that the compiled refits work on; see `fetch`."""
         return ColumnPool(self.n_rows, self.n_columns)
 
+    def release(self) -> None:
+        """Free the pool, once no refit needs it."""
+        self.__dict__.pop("pool", None)
+
     def fetch(self, columns: np.ndarray) -> None:
         """Put columns in the pool, unless they are there."""
         new = columns[~self.pool.is_stored[columns]]

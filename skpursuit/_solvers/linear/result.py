@@ -15,6 +15,8 @@ class SizeCurve(NamedTuple):
     losses: np.ndarray
     #: The loss of the chosen settings, if the folds' sizes may differ from the model's.
     chosen: float | None = None
+    #: The part of that loss that each cluster of held-out rows has.
+    parts: np.ndarray | None = None
 
     def with_choice_at(self, size: int) -> "SizeCurve":
         """Return the curve with the chosen settings at the size of their model."""
@@ -22,7 +24,7 @@ class SizeCurve(NamedTuple):
             return self
         points = dict(zip(self.sizes, self.losses, strict=True)) | {size: self.chosen}
         sizes, losses = map(np.array, zip(*sorted(points.items()), strict=True))
-        return SizeCurve(sizes, losses)
+        return self._replace(sizes=sizes, losses=losses)
 
 
 @dataclass(frozen=True)

@@ -38,8 +38,8 @@ Run = TypeVar("Run")
 # The compiled pursuits on a simplex and for counts copy X, up to so many elements.
 _MAX_SIMPLEX_SIZE, _MAX_COUNTS_SIZE = 2**19, 2**21
 # Another algorithm's model is as good as the validated one if it is at least as large,
-# and its objective is at most this many times as high.
-_AS_GOOD = 1.05
+# and its objective is at most this many times as high; or at any size, the second.
+_AS_GOOD, _EQUAL = 1.05, 1.001
 
 
 class Route(NamedTuple, Generic[Run]):
@@ -203,10 +203,10 @@ def _as_good_as(validated: Outcome) -> SizeRule:
     size = problem.size(validated.model.columns)
 
     def score(model: SparseModel) -> float:
-        factor = _AS_GOOD if problem.size(model.columns) >= size else 1 + 1e-9
+        factor = _AS_GOOD if problem.size(model.columns) >= size else _EQUAL
         return -np.inf if model.objective <= factor * goal else model.objective
 
-    return SizeRule(lambda: score, patience=np.inf)
+    return SizeRule(lambda: score, patience=np.inf, goal=_EQUAL * goal)
 
 
 def _fit_target(prepared: Prepared, start: np.ndarray | None) -> Outcome:
@@ -229,26 +229,15 @@ def _fit_target(prepared: Prepared, start: np.ndarray | None) -> Outcome:
     return replace(outcome, validation=curve.with_choice_at(size))
 
 
-def _is_leaky(task: Task, outcome: Outcome) -> bool:
-    """Say whether the default folds may have rewarded a model for memorizing rows."""
-    validation, design, columns = (
-        task.validation,
-        task.samples.design,
-        outcome.model.columns,
-    )
-    if not validation or validation.cv is not None or validation.groups is not None:
-        return False
-    if task.samples.n_condensed or len(columns) < max(
-        outcome.problem.n_samples / 10, 10
-    ):
-        return False
-    return has_near_duplicates(design)
+def fit(
+    task: Task, start: np.ndarray | None = None, in_batch: bool = True
+) -> LinearFit:
+    """Fit all targets; `start` holds the user's coefficients to begin with.
 
-
-def fit(task: Task, start: np.ndarray | None = None) -> LinearFit:
-    """Fit all targets; `start` holds the user's coefficients to begin with."""
+    Without `in_batch`, the result is sure to have each target's outcome.
+    """
     _check(task)
-    for route in [] if task.chooses_size else BATCH_ROUTES:
+    for route in BATCH_ROUTES if in_batch and not task.chooses_size else []:
         if route.applies(task) and (found := route.run(task, start)):
             return replace(found, route=route.name)
     outcomes = []
@@ -256,7 +245,10 @@ def fit(task: Task, start: np.ndarray | None = None) -> LinearFit:
         rows = prepared.problem.loss.n_outputs
         own = None if start is None else start[target * rows : (target + 1) * rows]
         outcome = _fit_target(prepared, own)
-        outcomes.append(replace(outcome, has_near_duplicates=_is_leaky(task, outcome)))
+        is_leaky = not task.samples.n_condensed and has_near_duplicates(
+            task.validation, outcome
+        )
+        outcomes.append(replace(outcome, has_near_duplicates=is_leaky))
     return LinearFit.of(outcomes)
 
 

@@ -75,6 +75,8 @@ class Samples:
 
     @cached_property
     def features(self) -> Standardized:
+        if isinstance(self.X, Standardized):
+            return self.X
         features = self.loss.standardize(
             self.X, self.y, self.weights, self.fit_intercept
         )
@@ -126,6 +128,8 @@ class Validation(NamedTuple):
     tunes_size: bool = False
     tunes_ridge: bool = False
     tunes_l1: bool = False
+    #: The lasso path ends once it has this many features.
+    max_lasso_size: float = np.inf
 
 
 class Garrote(NamedTuple):
@@ -147,6 +151,8 @@ class Task:
     garrote: Garrote | None = None
     #: The threshold of a robust loss, in standard deviations of the noise.
     epsilon: float = 1.35
+    #: If given, that threshold itself.
+    threshold: float | None = None
     #: If given, the group of each column, numbered from zero.
     groups: np.ndarray | None = None
     forced: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))

@@ -133,7 +133,7 @@ def _working_set(
         if not len(kernel.worst_violators(gradient, 1, floor)):
             return None
         # Candidates cost little until they enter.
-        return kernel.worst_violators(gradient, 4 * count, -np.inf)
+        return kernel.worst_violators(gradient, 2 * (count + _MIN_BATCH), -np.inf)
     if problem.loss.is_quadratic and design.n_columns <= min(
         design.n_rows, _ALL_AT_ONCE
     ):

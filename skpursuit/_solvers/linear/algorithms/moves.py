@@ -79,8 +79,11 @@ class MoveEstimator:
         for output in range(width):
             changes = np.zeros((len(block), width, design.n_rows))
             changes[:, output] = block
-            products = loss.hessian_product(raw, changes) @ block.T
-            hessian[:, output] = products.transpose(0, 2, 1)
+            products = loss.hessian_product(raw, changes)[:, output:]
+            products = products.reshape(-1, design.n_rows) @ block.T
+            products = products.reshape(len(block), -1, len(block))
+            hessian[:, output, :, output:] = products.transpose(0, 2, 1)
+            hessian[:, output:, :, output] = products
         ridges = np.concatenate(
             [self._ridges[columns], np.zeros(len(ones)), self._ridges[candidates]]
         )

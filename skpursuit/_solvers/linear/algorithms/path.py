@@ -22,6 +22,8 @@ class SizeRule:
     #: ...unless the score has risen by less than this for each of them.
     slack: float = 0.0
     max_size: float = np.inf
+    #: An iterate whose objective is this low ends the search.
+    goal: float = -np.inf
 
 
 class Path:
@@ -95,8 +97,9 @@ class Path:
         self._columns, self._build = names, build
         self.curve.append(objective)
         report(objective, len(columns))
+        self.cut = self.rule is not None and objective <= self.rule.goal
         if self.task.residual_tol is not None:
-            self.cut = self.problem.residual_norm(build()) <= self.task.residual_tol
+            self.cut |= self.problem.residual_norm(build()) <= self.task.residual_tol
         if self.cut or (is_refitted and len(names) >= len(self.models)):
             self._close()
         return self.cut

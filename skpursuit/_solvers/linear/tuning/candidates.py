@@ -42,6 +42,8 @@ class CandidatePath(ABC):
     best: Candidate
     #: Whether the model on all columns is a candidate, however early the path stops.
     tries_all = False
+    #: The path ends once it has this many features.
+    max_size = np.inf
     _l1: float | None = None
 
     def __init__(self, refits: list[Refit], folds: Folds) -> None:
@@ -89,14 +91,17 @@ class LassoPath(CandidatePath):
     def _largest_l1(self) -> float:
         pairs = zip(self.refits, gradients(self.refits), strict=True)
         violations = np.mean([outside_violations(*each).clip(0) for each in pairs], 0)
-        factors = self._problem.penalty.factors(slice(None))
-        return float(np.max(violations / np.where(factors, factors, np.inf)))
+        # Columns with small factors enter at once, or the path would idle on them.
+        penalty = self._problem.penalty
+        factors = np.maximum(penalty.factors(slice(None)), penalty.typical_factor)
+        return float(np.max(violations / factors))
 
     def _next_limits(self, leader: Candidate) -> tuple[float, float] | None:
         problem, means = self._problem, [each.mean for each in self.candidates]
         earlier = min(means[:-_L1_PATIENCE], default=np.inf)
         is_flat = earlier - self.best.mean < _FLAT * abs(earlier)
-        is_past = _is_far_past(self.candidates[-1].size, self.best)
+        size = self.candidates[-1].size
+        is_past = _is_far_past(size, self.best) or size >= self.max_size
         # Separable classes could be fitted ever more closely.
         is_sure = (
             problem.loss.fixed_dispersion and self._objective < 1 / problem.n_samples
@@ -113,8 +118,6 @@ class LassoPath(CandidatePath):
 
 class GreedyPath(CandidatePath):
     """The number of features grows: one by one while each matters, and then faster."""
-
-    max_size = np.inf
 
     def _is_outpaced(self, leader: Candidate) -> bool:
         """Say whether twice the gain of its last doubling would leave it behind."""

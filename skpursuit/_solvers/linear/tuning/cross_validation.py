@@ -109,13 +109,15 @@ def cross_validate(
     if validation.tunes_ridge and loss.fixed_dispersion:
         # This keeps a few separable samples from claiming certainty.
         least = max(least, (whole.n_samples + 6) ** -2)
+    unit = loss.null_curvature() / whole.penalty.typical_factor
     ridges = [least] * validation.tunes_size
-    ridges += [loss.null_curvature() * each for each in extra if validation.tunes_ridge]
+    ridges += [unit * each for each in extra if validation.tunes_ridge]
     set_loss_unit(loss.value_unit)
     lasso = []
     if validation.tunes_l1:
         unpenalized = np.flatnonzero(np.equal(whole.penalty.factors(slice(None)), 0))
         lasso = [LassoPath(refits(least, np.union1d(task.forced, unpenalized)), folds)]
+        lasso[0].max_size = validation.max_lasso_size
     greedy = [GreedyPath(refits(ridge, task.forced), folds) for ridge in ridges]
     # A relation among all columns shows in no smaller model, and costs little to try.
     is_tall = whole.design.n_columns < whole.n_samples
@@ -135,6 +137,5 @@ def cross_validate(
     own = next(path for path in paths if any(each is choice for each in path))
     curve = {round(each.size): each.mean for each in sorted(own, key=lambda c: -c.mean)}
     sizes, losses = map(np.array, zip(*sorted(curve.items()), strict=True))
-    return choice, SizeCurve(
-        sizes, loss.user_value(losses), loss.user_value(choice.mean)
-    )
+    chosen = loss.user_value(choice.mean), choice.parts * loss.value_unit
+    return choice, SizeCurve(sizes, loss.user_value(losses), *chosen)

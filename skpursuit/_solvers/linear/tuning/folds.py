@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design import Design
 from ..refit import Refit
+from ..result import Outcome
 from ..task import Samples, Validation
 
 _N_FOLDS = 5
-# No more of the default folds are fitted than it takes to hold out this many units.
-_ENOUGH_HELD_OUT = 5000
+# No more of the default folds are fitted than it takes to hold out this many units,
+# with an event, a row outside the commonest class, for every so many.
+_ENOUGH_HELD_OUT, _ROWS_PER_EVENT = 5000, 20
 # A table is discrete if it has this many distinct rows for each distinct row of X, or
 # fewer distinct rows than this, which recur often.
 _DISCRETE, _FEW_ROWS = 1.1, 20
+# Truncation leaves a row at least this many mean losses, so that overconfidence shows.
+_MIN_EXCESS = 16
 # Held-out losses are summed in at most this many clusters of units.
 _N_CLUSTERS = 256
 # Keys that differ by no more than this fraction of the largest are equal.
@@ -64,10 +67,22 @@ def _shuffled(count: int) -> np.ndarray:
     return np.random.default_rng(0).permutation(count)
 
 
-def has_near_duplicates(design: Design) -> bool:
-    """Say whether most rows have a few neighbours that stand apart from the others."""
+def has_near_duplicates(validation: Validation | None, outcome: Outcome) -> bool:
+    """Say whether the default folds may have rewarded a model for memorizing rows.
+
+    That is so if it is large, and most rows have a few neighbours that stand apart.
+    """
+    if not validation or validation.cv is not None or validation.groups is not None:
+        return False
+    if len(outcome.model.columns) < max(outcome.problem.n_samples / 10, 10):
+        return False
+    design = outcome.problem.design
     columns = np.sort(_shuffled(design.n_columns)[:_N_PROBE_COLUMNS])
     block = design.block(columns)[:, design.weights > 0]
+    # Rows of one category agree in its columns, however independent they are.
+    block = block[np.count_nonzero(np.diff(np.sort(block)) > 1e-9, axis=1) >= _FEW_ROWS]
+    if len(block) < 3:
+        return False
     probes = _shuffled(block.shape[1])[:_N_PROBES]
     squares = np.einsum("ij,ij->j", block, block)
     distances = squares[probes, None] + squares - 2 * block[:, probes].T @ block
@@ -100,8 +115,8 @@ class Folds:
                 units = np.argsort(np.argsort(units, kind="stable"))
         if groups is not None:
             units = _ranks(groups[self._used])
-        self._units, self.n_units = np.full(len(y), -1), int(units.max()) + 1
-        self._units[self._used] = units
+        self.units, self.n_units = np.full(len(y), -1), int(units.max()) + 1
+        self.units[self._used] = units
         is_default = cv is None or isinstance(cv, Integral)
         splits = self._dealt(units, cv) if is_default else cv
         self.splits = [fold for split in splits if (fold := self._fold(*split))]
@@ -113,9 +128,10 @@ class Folds:
         rows = [self._used[:0], *(fold.held_rows for fold in self.splits)]
         held = np.concatenate(rows)
         self._losses = np.empty(len(held))
+        self._ceilings: np.ndarray | None = None
         self._buffers = np.split(self._losses, np.cumsum([*map(len, rows)])[1:-1])
         self._held_weights = weights[held] / (weights[held].sum() or 1)
-        clusters = _shuffled(self.n_units)[self._units[held]] % _N_CLUSTERS
+        clusters = _shuffled(self.n_units)[self.units[held]] % _N_CLUSTERS
         self._clusters = (np.bincount(clusters) > 0).cumsum()[clusters] - 1
         #: The weight of each cluster, among all that is held out.
         self.cluster_weights = np.bincount(self._clusters, self._held_weights)
@@ -134,7 +150,11 @@ class Folds:
         labels = np.empty(n_units, np.intp)
         labels[np.lexsort((_shuffled(n_units), means))] = np.arange(n_units) % count
         labels = labels[units]
-        n_fitted = count if is_given else math.ceil(_ENOUGH_HELD_OUT * count / n_units)
+        evidence = n_units
+        if self._strata is not None:
+            counts = np.bincount(self._strata[self._used])
+            evidence = min(n_units, _ROWS_PER_EVENT * (counts.sum() - counts.max()) + 1)
+        n_fitted = count if is_given else math.ceil(_ENOUGH_HELD_OUT * count / evidence)
         return [
             (self._used[labels != label], self._used[labels == label])
             for label in range(min(count, n_fitted))
@@ -154,7 +174,16 @@ class Folds:
         return Fold(weights / weights.sum(), test.astype(np.intp))
 
     def held_out(self, refits: list[Refit]) -> np.ndarray:
-        """Return each cluster's part of the mean held-out loss of the folds' refits."""
+        """Return each cluster's part of the mean held-out loss of the folds' refits.
+
+        The first call is for the smallest model. No row's loss may exceed what it has
+        there by more than that model's mean loss times the root of the sample size.
+        """
         for refit, buffer in zip(refits, self._buffers, strict=True):
             refit.held_out(buffer)
+        if self._ceilings is None:
+            # One wild cell must not condemn every model that has its column.
+            mean = abs(self._losses @ self._held_weights)
+            self._ceilings = self._losses + mean * max(self.n_samples**0.5, _MIN_EXCESS)
+        np.fmin(self._losses, self._ceilings, out=self._losses)
         return np.bincount(self._clusters, self._losses * self._held_weights)

@@ -45,7 +45,9 @@ def _prepare_target(task: Task, scaler: Scaler, target: int, y: np.ndarray) -> P
         samples, task.validation, loss.summary(y, weights)
     )
     n_samples, curve = folds.n_samples if folds else samples.size, None
-    threshold = huber_threshold(task, y, n_samples) if loss.needs_scale else None
+    threshold = task.threshold
+    if loss.needs_scale and threshold is None:
+        threshold = huber_threshold(task, y, n_samples)
     problem = plain = scaler.problem(y, n_samples, threshold)
     start = GarroteStart(plain, task.garrote, target) if task.garrote else None
     problem = start.on_all_rows() if start else plain
@@ -61,6 +63,7 @@ def _prepare_target(task: Task, scaler: Scaler, target: int, y: np.ndarray) -> P
             if start:
                 problems = [start.on_fold(source, i) for i in range(len(problems))]
             choice, curve = cross_validate(task, problems, folds, source)
+            plain.design.release()
             size, ridge, l1 = int(choice.size), choice.ridge, choice.l1
         if l1 is None and start:
             l1 = _emptying_l1(problem, task.forced)

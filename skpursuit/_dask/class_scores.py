@@ -1,0 +1,98 @@
+"""A classifier's labels, and what it derives from its scores, in memory or lazily."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import log_expit, log_softmax
+from sklearn.base import ClassifierMixin
+from sklearn.utils import assert_all_finite, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._utils import as_labels, as_numbers, check_length, refuse_dask
+from .lazy import row_wise
+
+
+class LogOddsClassifierMixin(ClassifierMixin):
+    """For a classifier whose `decision_function` is a log-odds or a logit."""
+
+    classes_: np.ndarray
+    decision_function: Any
+
+    def _encode_labels(self, y: Any, n_samples: int) -> np.ndarray:
+        """Set `classes_`, and return the index of each sample's class."""
+        y = column_or_1d(as_labels(y), warn=True)
+        check_length(y, n_samples)
+        assert_all_finite(y, input_name="y")
+        check_classification_targets(y)
+        self.classes_, indices = np.unique(y, return_inverse=True)
+        return indices
+
+    def _require_two_classes(self, indices: np.ndarray, weights: np.ndarray) -> None:
+        if np.count_nonzero(np.bincount(indices, weights)) < 2:
+            raise ValueError(
+                f"{type(self).__name__} needs samples of at least 2 classes with "
+                "positive weight, but y has no more than one class."
+            )
+
+    @row_wise
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the most probable class.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples, in any form that `fit` takes.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,)
+            The labels.
+        """
+        scores = self.decision_function(X)
+        indices = scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0).astype(int)
+        return self.classes_[indices]
+
+    @row_wise
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """Compute the logarithms of the class probabilities.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples, in any form that `fit` takes.
+
+        Returns
+        -------
+        log_probabilities : ndarray of shape (n_samples, n_classes)
+            In the order of ``classes_``.
+        """
+        scores = self.decision_function(X)
+        if scores.ndim > 1:
+            logs = log_softmax(scores, axis=1)
+        else:
+            logs = log_expit(np.column_stack([-scores, scores]))
+        # A probability that rounds to 1 has the logarithm 0.
+        logs[np.exp(logs) == 1] = 0
+        return logs
+
+    @row_wise
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Compute the class probabilities.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The samples, in any form that `fit` takes.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_samples, n_classes)
+            In the order of ``classes_``.
+        """
+        return np.exp(self.predict_log_proba(X))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the weighted fraction of the rows of X whose label y is predicted."""
+        refuse_dask(X=X)
+        weights = as_numbers(sample_weight, "sample_weight")
+        return super().score(X, as_labels(y), weights)

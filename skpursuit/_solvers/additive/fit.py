@@ -1,0 +1,188 @@
+"""Fit lines, curves and products in turn, and keep what cross-validation prefers."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import linear
+from ..linear import Constraint, Folds, LinearFit, Penalty, Samples, Task, Validation
+from .atoms import Atoms, make_atoms
+from .binning import Column, make_bins, take_rows
+from .dictionary import BinnedTable, HingeDictionary
+from .shapes import Shapes
+from .tall import polish, sample_rows
+
+# So many terms of the additive model are the parents of products.
+_N_PARENTS = 16
+# In paired standard errors: by how much curves must beat lines, and products either.
+# The parents were chosen on all rows, which flatters the products.
+_CURVE_MARGIN, _PRODUCT_MARGIN = 0.5, 1.25
+# The path with products ends at so many terms, or as many as the additive model has.
+_MAX_TERMS = 150
+_NO_PARENTS = np.empty(0, np.intp)
+
+
+@dataclass(frozen=True)
+class AdditiveTask:
+    """`samples` has the targets, weights and loss; `columns` replace its X."""
+
+    columns: list[Column]
+    samples: Samples
+    validation: Validation
+    n_terms: int | None
+    ridge: float
+    #: None leaves it to cross-validation.
+    interactions: bool | None
+    #: For each column: 1 if the model must rise with it, -1 if fall, or 0.
+    monotonic: np.ndarray
+
+
+class AdditiveFit(NamedTuple):
+    """The model, and the linear fit over the dictionary that it comes from."""
+
+    shapes: Shapes
+    linear: LinearFit
+    #: The standard deviation of each column's contribution.
+    importances: np.ndarray
+    #: Whether the default folds may have rewarded the model for memorizing rows.
+    has_near_duplicates: bool
+
+
+class _Stage(NamedTuple):
+    """A task whose X is a dictionary, and its fit."""
+
+    task: Task
+    fit: LinearFit
+
+    def beats(self, other: "_Stage", margin: float) -> bool:
+        ours, theirs = (each.fit.outcomes[0].validation for each in (self, other))
+        if not (ours and theirs) or ours.parts is None or theirs.parts is None:
+            return False
+        # Between exact fits, the losses differ only by rounding.
+        gains = (theirs.parts - ours.parts) / (abs(theirs.losses[0]) or 1)
+        error = gains.std() * np.sqrt(len(gains))
+        return bool(gains.sum() > margin * error + 1e-15)
+
+    def parents(self, may_interact: np.ndarray) -> np.ndarray:
+        """List the largest terms. A column's second counts half, and so on."""
+        dictionary = self.task.samples.X
+        columns = dictionary.atoms.columns
+        sizes = (
+            np.abs(self.fit.coef).max(axis=0) * dictionary.norms * may_interact[columns]
+        )
+        order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+        ranks = [np.sum(columns[order[:i]] == columns[j]) for i, j in enumerate(order)]
+        return order[np.argsort(-sizes[order] / np.add(ranks, 1), kind="stable")][
+            :_N_PARENTS
+        ]
+
+    def leaves_products(self, larger: Task) -> bool:
+        """A score test: does a product explain more of the residual than noise?"""
+        outcome, design = self.fit.outcomes[0], larger.samples.design
+        problem = outcome.problem
+        residuals = problem.loss.gradient(problem.predict(outcome.model))
+        squares = design.correlate(residuals)[:, problem.design.n_columns :] ** 2
+        variances = np.square(residuals * design.row_factors).sum(axis=1, keepdims=True)
+        bound = 2 * np.log(squares.size) * variances / problem.n_samples
+        return bool((squares > bound + 1e-24 * problem.gradient_unit**2).any())
+
+
+class _Search:
+    """The linear fits over several dictionaries, all on the same folds."""
+
+    def __init__(self, task: AdditiveTask, table: BinnedTable) -> None:
+        self._task, self._table, self._validation = task, table, task.validation
+        self._may_interact = task.monotonic == 0
+        self._threshold: float | None = None
+
+    def _linear_task(self, atoms: Atoms, parents: np.ndarray = _NO_PARENTS) -> Task:
+        task, samples = self._task, self._task.samples
+        weights = (
+            np.ones(len(samples.y)) if samples.weights is None else samples.weights
+        )
+        X = HingeDictionary(self._table, atoms, weights, parents, self._may_interact)
+        signs, bounds = np.zeros(X.shape[1]), None
+        signs[: len(atoms.columns)] = atoms.directions * task.monotonic[atoms.columns]
+        if signs.any():
+            bounds = np.where([signs > 0, signs < 0], 0, [[-np.inf], [np.inf]])
+        constraint, penalty = Constraint(bounds=bounds), Penalty(task.ridge)
+        return Task(
+            replace(samples, X=X), constraint, penalty, threshold=self._threshold
+        )
+
+    def _validated(self, task: Task, **changes: Any) -> _Stage:
+        if self._validation.groups is None:
+            units = Folds(task.samples, self._validation, task.samples.y).units
+            self._validation = self._validation._replace(groups=units)
+        fit = linear.fit(replace(task, validation=self._validation._replace(**changes)))
+        task.samples.design.release()
+        # The losses of two stages compare only under one threshold.
+        self._threshold = fit.outcomes[0].problem.loss.threshold
+        return _Stage(task, fit)
+
+    def _of_given_size(self, task: Task) -> _Stage:
+        task = replace(task, max_features=self._task.n_terms)
+        return _Stage(task, linear.fit(task, in_batch=False))
+
+    def run(self, atoms: Atoms) -> _Stage:
+        task, additive = self._task, self._linear_task(atoms)
+        if task.n_terms is not None and task.interactions is False:
+            return self._of_given_size(additive)
+        best = curves = self._validated(additive)
+        if task.n_terms is None and not atoms.is_linear.all():
+            lines = self._validated(self._linear_task(atoms.take(atoms.is_linear)))
+            best = curves if curves.beats(lines, _CURVE_MARGIN) else lines
+        parents = curves.parents(self._may_interact)
+        if task.interactions is not False and len(parents):
+            larger = self._linear_task(atoms, parents)
+            if task.interactions and task.n_terms is not None:
+                return self._of_given_size(larger)
+            if task.interactions or curves.leaves_products(larger):
+                budget = max(len(curves.fit.outcomes[0].model.columns), _MAX_TERMS)
+                # Among so many correlated terms, greedy models seldom beat the lasso.
+                products = self._validated(
+                    larger, tunes_size=False, tunes_ridge=False, max_lasso_size=budget
+                )
+                if task.interactions or products.beats(best, _PRODUCT_MARGIN):
+                    best = products
+        return best if task.n_terms is None else self._of_given_size(best.task)
+
+
+def _on_sample(task: AdditiveTask) -> AdditiveTask:
+    """Return the task on the rows from which the terms are chosen."""
+    samples, (cv, groups, *_) = task.samples, task.validation
+    rows, weights = sample_rows(samples)
+    if len(rows) == len(samples.y):
+        return task
+    if isinstance(cv, list):
+        places = np.full(len(samples.y), -1)
+        places[rows] = np.arange(len(rows))
+        cv = [tuple(places[part][places[part] >= 0] for part in split) for split in cv]
+    return replace(
+        task,
+        columns=[take_rows(column, rows) for column in task.columns],
+        samples=replace(samples, y=samples.y[rows], weights=weights, size=len(rows)),
+        validation=task.validation._replace(
+            cv=cv, groups=None if groups is None else groups[rows]
+        ),
+    )
+
+
+def fit_additive(whole: AdditiveTask) -> AdditiveFit:
+    """Fit one target."""
+    task = _on_sample(whole)
+    weights, n_rows = task.samples.normalized_weights, len(task.samples.y)
+    all_bins = [make_bins(column, weights) for column in task.columns]
+    table = BinnedTable(task.columns, all_bins)
+    stage = _Search(task, table).run(make_atoms(all_bins, table.has_missing))
+    fit, (outcome,) = stage.fit, stage.fit.outcomes
+    model = fit.coef, fit.intercept
+    if task is not whole:
+        model = polish(outcome, all_bins, whole.columns, whole.samples)
+    shapes = Shapes.of(all_bins, table, stage.task.samples.X, weights, *model)
+    parts = shapes.contributions(task.columns, n_rows)
+    parts /= np.abs(parts).max() or 1
+    importances = np.sqrt(weights @ np.square(parts).sum(axis=2))
+    is_leaky = linear.has_near_duplicates(task.validation, outcome)
+    return AdditiveFit(shapes, fit, importances, is_leaky)
