@@ -1,7 +1,7 @@
 """One of each estimator, with data that suits it, for the tests that all must pass."""
 
 import numpy as np
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import clone, is_classifier
 
 import skpursuit as sk
 
@@ -19,6 +19,7 @@ ESTIMATORS = {
         sk.GreedyNTF(),
         sk.GreedySparsePCA(n_nonzero_coefs=4),
         sk.MatchingPursuitClassifier(2),
+        sk.MatchingPursuitCox(2),
         sk.MatchingPursuitRegressor(),
         sk.MatrixPursuit(),
         sk.MatrixPursuitImputer(2, alpha=0.01),
@@ -45,6 +46,8 @@ def problem(estimator, seed=0):
     y = np.round(X[:, 0] / 2 + X[:, 3] / 3 + rng.uniform(0, 20, len(X)))
     if isinstance(estimator, sk.ExponentialSumRegressor):
         return X[:, :1], np.round(100 * np.exp(-X[:, 0] / 30) + y / 20)
+    if isinstance(estimator, sk.MatchingPursuitCox):
+        return X, np.column_stack([y, np.arange(len(y)) % 4 > 0])
     return X, (y + rng.normal(0, 15, len(y)) > 45) * 1 if is_classifier(
         estimator
     ) else y
@@ -53,7 +56,7 @@ def problem(estimator, seed=0):
 def output(fitted, X):
     if is_classifier(fitted):
         return fitted.predict_proba(X)
-    return fitted.predict(X) if is_regressor(fitted) else fitted.transform(X)
+    return fitted.predict(X) if hasattr(fitted, "predict") else fitted.transform(X)
 
 
 def result(estimator, X, y):

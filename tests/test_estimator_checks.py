@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
-from sklearn.utils import estimator_checks, get_tags
+from sklearn.utils import check_array, column_or_1d, estimator_checks, get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
@@ -48,9 +48,19 @@ class FirstColumnSum(sk.ExponentialSumRegressor):
         return X[:, 0]
 
 
+class AllEventsCox(sk.MatchingPursuitCox):
+    """The checks have one target, which this takes for the times of events."""
+
+    def _times_and_events(self, y):
+        y = np.asarray(y)
+        times = np.abs(column_or_1d(check_array(y, ensure_2d=False)))
+        return super()._times_and_events(np.column_stack([times, np.ones(len(times))]))
+
+
 ATOMS = (tuple(np.sin(np.arange(1, 200) ** 2).tolist()),)
 ADAPTED = {
     "PursuitCoder": AnyWidthCoder(ATOMS),
+    "MatchingPursuitCox": AllEventsCox(),
     "ExponentialSumRegressor": FirstColumnSum(1),
 }
 # The defaults of these tune a rank or a penalty in every fit, and are checked as slow.
@@ -80,7 +90,15 @@ CHECKED = [
 ]
 
 
-@parametrize_with_checks(CHECKED)
+def expected_failures(estimator):
+    reason = (
+        "Under Efron's rule, as in R, repeated events are ties and weights are not."
+    )
+    kinds = ["dense", "sparse"] * isinstance(estimator, sk.MatchingPursuitCox)
+    return {f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in kinds}
+
+
+@parametrize_with_checks(CHECKED, expected_failed_checks=expected_failures)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

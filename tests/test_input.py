@@ -241,7 +241,10 @@ def test_float32_stays_float32(estimator, forms):
         assert_close(found, expected, 1e-4)
 
 
-def test_targets_and_weights_take_the_same_forms(estimator):
+# The two columns of a survival target have their own test.
+@pytest.mark.parametrize("name", [n for n in ESTIMATORS if n != "MatchingPursuitCox"])
+def test_targets_and_weights_take_the_same_forms(name):
+    estimator = clone(ESTIMATORS[name])
     X, y = problem(estimator)
     if not get_tags(estimator).target_tags.required:
         assert_array_equal(result(estimator, X, None), result(estimator, X, y))

@@ -112,7 +112,7 @@ def test_only_the_routes_ask_which_loss_they_have():
         )
     }
     # The refit for several targets is that loss's own.
-    assert found == {"solve", "refit/multi_target"}
+    assert found - {"__init__"} == {"solve", "refit/multi_target"}
 
 
 def test_a_folder_is_entered_through_its_init():

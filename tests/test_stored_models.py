@@ -56,6 +56,13 @@ def write(folder):
         "NonNegativeMatchingPursuitRegressor-divergence": (
             sk.NonNegativeMatchingPursuitRegressor(loss="kullback-leibler")
         ),
+        "MatchingPursuitRegressor-lasso": sk.MatchingPursuitRegressor(
+            None, loss="tweedie", l1_alpha=0.1, penalty_factor={0: 0}
+        ),
+        "AdditivePursuitRegressor-products": sk.AdditivePursuitRegressor(
+            interactions=True, loss="gamma", categorical_features=[5]
+        ),
+        "GreedyNMF-scaled": sk.GreedyNMF(2, scale_features=True),
         "PursuitCoder-divergence": sk.PursuitCoder(
             DICTIONARY, domain="cone", loss="kullback-leibler"
         ),

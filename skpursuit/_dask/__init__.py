@@ -3,7 +3,7 @@
 from .blocks import RowBlocks
 from .class_scores import LogOddsClassifierMixin
 from .condensing import condense
-from .lazy import DaskRegressorMixin, row_wise
+from .lazy import DaskRegressorMixin, OffsetRegressorMixin, row_wise
 from .remote_data import RemoteData
 from .remote_factors import RemoteFactors
 from .row_sample import gather_rows
@@ -11,6 +11,7 @@ from .row_sample import gather_rows
 __all__ = [
     "DaskRegressorMixin",
     "LogOddsClassifierMixin",
+    "OffsetRegressorMixin",
     "RemoteData",
     "RemoteFactors",
     "RowBlocks",

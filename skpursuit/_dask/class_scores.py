@@ -1,10 +1,11 @@
 """A classifier's labels, and what it derives from its scores, in memory or lazily."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import log_expit, log_softmax
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
@@ -14,6 +15,10 @@ from .lazy import row_wise
 
 class LogOddsClassifierMixin(ClassifierMixin):
     """For a classifier whose `decision_function` is a log-odds or a logit."""
+
+    __metadata_request__decision_function: ClassVar[dict[str, bool]] = {"offset": True}
+    __metadata_request__predict_proba: ClassVar[dict[str, bool]] = {"offset": True}
+    __metadata_request__predict_log_proba: ClassVar[dict[str, bool]] = {"offset": True}
 
     classes_: np.ndarray
     decision_function: Any
@@ -35,38 +40,42 @@ class LogOddsClassifierMixin(ClassifierMixin):
             )
 
     @row_wise
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Predict the most probable class.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
             The samples, in any form that `fit` takes.
+        offset : float or array-like of shape (n_samples,), default=None
+            Added to the linear predictor. A model that was fitted with one needs it.
 
         Returns
         -------
         y : ndarray of shape (n_samples,)
             The labels.
         """
-        scores = self.decision_function(X)
+        scores = self.decision_function(X, offset=offset)
         indices = scores.argmax(axis=1) if scores.ndim > 1 else (scores > 0).astype(int)
         return self.classes_[indices]
 
     @row_wise
-    def predict_log_proba(self, X: Any) -> np.ndarray:
+    def predict_log_proba(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Compute the logarithms of the class probabilities.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
             The samples, in any form that `fit` takes.
+        offset : float or array-like of shape (n_samples,), default=None
+            Added to the linear predictor. A model that was fitted with one needs it.
 
         Returns
         -------
         log_probabilities : ndarray of shape (n_samples, n_classes)
             In the order of ``classes_``.
         """
-        scores = self.decision_function(X)
+        scores = self.decision_function(X, offset=offset)
         if scores.ndim > 1:
             logs = log_softmax(scores, axis=1)
         else:
@@ -76,23 +85,31 @@ class LogOddsClassifierMixin(ClassifierMixin):
         return logs
 
     @row_wise
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Compute the class probabilities.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
             The samples, in any form that `fit` takes.
+        offset : float or array-like of shape (n_samples,), default=None
+            Added to the linear predictor. A model that was fitted with one needs it.
 
         Returns
         -------
         probabilities : ndarray of shape (n_samples, n_classes)
             In the order of ``classes_``.
         """
-        return np.exp(self.predict_log_proba(X))
+        return np.exp(self.predict_log_proba(X, offset=offset))
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
+    ) -> float:
         """Return the weighted fraction of the rows of X whose label y is predicted."""
         refuse_dask(X=X)
         weights = as_numbers(sample_weight, "sample_weight")
-        return super().score(X, as_labels(y), weights)
+        return float(
+            accuracy_score(
+                as_labels(y), self.predict(X, offset=offset), sample_weight=weights
+            )
+        )

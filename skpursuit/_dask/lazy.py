@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import inspect
 from typing import Any, cast
 
 import numpy as np
@@ -48,12 +49,15 @@ def _map_rows(estimator: Any, name: str, X: Any) -> Any:
 def row_wise(method: Method) -> Method:
     """Make a method that treats each row alone map Dask input to a lazy Dask array."""
 
+    # The one further argument that such a method has.
+    name = list(inspect.signature(method).parameters)[-1]
+
     @functools.wraps(method)
     def wrapped(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
         if not is_dask(X):
             return method(self, X, *args, **kwargs)
         if any(value is not None for value in (*args, *kwargs.values())):
-            raise no_dask_path("entry_weight", "Leave it out")
+            raise no_dask_path(name, "Leave it out")
         return _map_rows(self, method.__name__, X)
 
     return cast(Method, wrapped)
@@ -85,3 +89,36 @@ class DaskRegressorMixin(RegressorMixin):
         blocks = RowBlocks(X)
         rows = condense(blocks, y, sample_weight, self.predict)
         return float(r2_score(rows.y, rows.X, sample_weight=rows.weights))
+
+
+class OffsetRegressorMixin(DaskRegressorMixin):
+    """The score of a regressor whose `predict` takes an offset."""
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
+    ) -> float:
+        """Return the coefficient of determination of the predictions.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            Their true targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights of the samples.
+        offset : float or array-like of shape (n_samples,), default=None
+            Added to the linear predictor. A model that was fitted with one needs it.
+
+        Returns
+        -------
+        score : float
+            One is perfect, and zero is no better than the mean of y.
+        """
+        if offset is None:
+            return super().score(X, y, sample_weight)
+        predictions, weights = (
+            self.predict(X, offset=offset),
+            as_numbers(sample_weight, "sample_weight"),
+        )
+        return float(r2_score(as_numbers(y, "y"), predictions, sample_weight=weights))

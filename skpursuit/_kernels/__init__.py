@@ -9,6 +9,7 @@ from .columns import add_moments, standardize, take
 from .conditionals import fill_gaps
 from .cone import solve_cone
 from .count_codes import CountPursuit, count_merits
+from .cox import CoxRows
 from .entries import add_row_grams, sample, sweep_counts
 from .forward import ColumnSettings, ForwardFit
 from .gram_fit import GramFit
@@ -22,9 +23,11 @@ from .row_losses import (
     HuberRows,
     LogisticRows,
     MultinomialRows,
+    OffsetRows,
     PoissonRows,
     RowLoss,
     SquaredRows,
+    TweedieRows,
 )
 from .simd import instruction_sets
 from .small_problems import solve_each, solve_hull
@@ -37,6 +40,7 @@ __all__ = [
     "ColumnPool",
     "ColumnSettings",
     "CountPursuit",
+    "CoxRows",
     "DivergenceRows",
     "ForwardFit",
     "GammaRows",
@@ -46,10 +50,12 @@ __all__ = [
     "LogisticRows",
     "MultinomialRows",
     "NewtonFit",
+    "OffsetRows",
     "OrthogonalActiveSet",
     "PoissonRows",
     "RowLoss",
     "SquaredRows",
+    "TweedieRows",
     "add_moments",
     "add_row_grams",
     "aligned_zeros",

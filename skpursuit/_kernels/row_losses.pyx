@@ -335,3 +335,65 @@ cdef class MultinomialRows(RowLoss):
             for i in range(self.n_rows):
                 out[i] = weights[i] * curvature[i] * (1 - curvature[i])
             out, curvature = out + self.stride, curvature + self.stride
+
+
+@cython.final
+cdef class TweedieRows(RowLoss):
+    """Half the Tweedie deviance for a power between 1 and 2, of logarithms of means."""
+
+    cdef double power
+    cdef const double[::1] constants
+
+    def __init__(self, targets, power):
+        super().__init__(targets)
+        self.power = power
+        self.constants = targets[0] ** (2 - power) / ((1 - power) * (2 - power))
+
+    cdef void _evaluate(self, Evaluation at, const double* weights) noexcept nogil:
+        cdef const double* y = &self.targets[0, 0]
+        cdef double up = 2 - self.power, down = 1 - self.power, rising, falling
+        cdef skp_int i
+        for i in range(self.stride):
+            at.curvature[i] = min(up * at.raw[i], MAX_LOG)
+            at.losses[i] = min(down * at.raw[i], MAX_LOG)
+        primitives().exponentials(at.curvature, self.stride)
+        primitives().exponentials(at.losses, self.stride)
+        for i in range(self.n_rows):
+            rising, falling = at.curvature[i], y[i] * at.losses[i]
+            at.losses[i] = rising / up - falling / down + self.constants[i]
+            at.gradient[i] = weights[i] * (rising - falling)
+            at.curvature[i] = up * rising - down * falling
+            if max(up * at.raw[i], down * at.raw[i]) > MAX_LOG and weights[i] > 0:
+                at.losses[i] = INFINITY
+
+
+@cython.final
+cdef class OffsetRows(RowLoss):
+    """Another loss, of the linear predictor plus a fixed offset."""
+
+    cdef RowLoss loss
+
+    def __init__(self, RowLoss loss, offset):
+        super().__init__(offset)
+        self.loss = loss
+
+    cdef void _shift(self, double* raw, double sign) noexcept nogil:
+        cdef skp_int i, k
+        for k in range(self.n_outputs):
+            for i in range(self.n_rows):
+                raw[k * self.stride + i] += sign * self.targets[k, i]
+
+    cdef void _evaluate(self, Evaluation at, const double* weights) noexcept nogil:
+        self._shift(at.raw, 1)
+        self.loss._evaluate(at, weights)
+        self._shift(at.raw, -1)
+
+    cdef void _hessian_product(
+        self, const double* curvature, const double* weights, double* block
+    ) noexcept nogil:
+        self.loss._hessian_product(curvature, weights, block)
+
+    cdef void _hessian_diagonal(
+        self, const double* curvature, const double* weights, double* out
+    ) noexcept nogil:
+        self.loss._hessian_diagonal(curvature, weights, out)

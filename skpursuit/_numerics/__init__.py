@@ -15,6 +15,7 @@ from .quadratic import (
     stepped,
 )
 from .quantile import weighted_quantile
+from .ranks import concordance
 
 __all__ = [
     "AbsoluteRegression",
@@ -22,6 +23,7 @@ __all__ = [
     "Map",
     "PenalizedBox",
     "alternating_power",
+    "concordance",
     "definite_factor",
     "feasible_step",
     "is_semidefinite",

@@ -14,6 +14,7 @@ from .input import (
     refuse_dask,
 )
 from .memory import require_memory
+from .offsets import OffsetMixin, check_offset
 from .optional import is_instance
 from .parallel import (
     checkpoint,
@@ -43,6 +44,7 @@ from .validation import (
     check_n_jobs,
     check_non_negative,
     check_option,
+    check_power,
     check_sample_weight,
     check_seed,
     check_size,
@@ -53,6 +55,7 @@ from .validation import (
 __all__ = [
     "FLOAT_DTYPES",
     "Method",
+    "OffsetMixin",
     "all_or_nothing",
     "as_labels",
     "as_numbers",
@@ -64,7 +67,9 @@ __all__ = [
     "check_length",
     "check_n_jobs",
     "check_non_negative",
+    "check_offset",
     "check_option",
+    "check_power",
     "check_row_groups",
     "check_same_columns",
     "check_sample_weight",

@@ -61,6 +61,16 @@ def check_non_negative(name: str, value: Any, *, optional: bool = False) -> None
         _check_number(name, value, Real, lambda v: 0 <= v < np.inf, wanted)
 
 
+def check_power(power: Any) -> None:
+    """Require a Tweedie power."""
+    check_above("power", power, 1)
+    if power >= 2:
+        raise ValueError(
+            f"power must lie between 1 and 2; got {power!r}. The limits are "
+            "loss='poisson' and loss='gamma'."
+        )
+
+
 def check_above(name: str, value: Any, bound: float, *, optional: bool = False) -> None:
     """Require a finite number above a bound."""
     if not (optional and value is None):

@@ -1,6 +1,7 @@
 """Estimators that learn ``coef_``."""
 
 from ._blended import BlendedPursuitRegressor
+from ._cox import MatchingPursuitCox
 from ._cv import PursuitCV
 from ._frank_wolfe import FrankWolfeRegressor
 from ._garrote import NonNegativeGarroteClassifier, NonNegativeGarroteRegressor
@@ -16,6 +17,7 @@ __all__ = [
     "BlendedPursuitRegressor",
     "FrankWolfeRegressor",
     "MatchingPursuitClassifier",
+    "MatchingPursuitCox",
     "MatchingPursuitRegressor",
     "NonNegativeGarroteClassifier",
     "NonNegativeGarroteRegressor",

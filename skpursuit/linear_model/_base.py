@@ -26,16 +26,20 @@ from .._solvers.linear import (
     stacked_path,
 )
 from .._utils import (
+    OffsetMixin,
     all_or_nothing,
     check_count,
     check_flag,
     check_n_jobs,
     check_non_negative,
+    check_offset,
     check_option,
     check_sample_weight,
     check_samples,
     check_verbose,
     column_index,
+    is_dask,
+    no_dask_path,
     progress,
     report_result,
     require_memory,
@@ -47,7 +51,7 @@ from ._features import check_bounds, check_groups, whole_groups, within
 SELECTIONS = "gradient", "forward", "swap"
 
 
-class GreedyLinearModel(BaseEstimator):
+class GreedyLinearModel(OffsetMixin, BaseEstimator):
     """A sparse linear model. It builds a task, and stores what the solver finds."""
 
     # Values for the parameters that a subclass does not offer.
@@ -180,14 +184,21 @@ class GreedyLinearModel(BaseEstimator):
         given = np.ones(len(y)) if given is None else given
         return Samples.weighted(X, y, given, weights, *others)
 
-    def _task(self, X: Any, y: Any, sample_weight: Any) -> Task:
+    def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Task:
         self._check_parameters()
         if y is None:
             raise ValueError(
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None."
             )
+        if offset is not None and is_dask(X):
+            raise no_dask_path("offset", "Subtract it from y")
         samples = self._samples(X, y, sample_weight)
+        samples.options = {
+            name: getattr(self, name) for name in samples.loss.parameters
+        }
+        offset = check_offset(offset, len(samples.y), self._n_outputs(samples))
+        samples = samples.with_offset(offset)
         groups, size = self._groups(), self.n_nonzero_coefs
         # A residual that the user asks for says how large the model should be.
         picks_size = isinstance(size, str) and self._option("residual_tol") is None
@@ -239,6 +250,7 @@ class GreedyLinearModel(BaseEstimator):
         self.coef_: np.ndarray = coef[0] if flat else coef
         self.intercept_: Any = intercept[0] if flat else intercept
         self.support_, _ = whole_groups(np.flatnonzero(coef.any(axis=0)), task.groups)
+        self._needs_offset = samples.has_offset
         self.optimality_ = fit.optimality
         self.n_iter_ = len(fit.loss_curve) - 1
         self.loss_curve_ = fit.loss_curve
@@ -268,7 +280,10 @@ class GreedyLinearModel(BaseEstimator):
         return self.n_nonzero_coefs == "auto" and self._option("residual_tol") is None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        # Formats 1 to 3 have no offsets.
+        super().__setstate__(
+            {"_needs_offset": False} | state if "coef_" in state else state
+        )
         # Format 1 has neither the size nor the curve, which is lost.
         if hasattr(self, "coef_") and not hasattr(self, "n_nonzero_coefs_"):
             self._store_size()
@@ -294,7 +309,9 @@ class GreedyLinearModel(BaseEstimator):
         return self
 
     @all_or_nothing
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -306,27 +323,34 @@ class GreedyLinearModel(BaseEstimator):
             `shared_support` is set.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights of the samples.
+        offset : float or array-like of shape (n_samples,), default=None
+            A known part of the linear predictor, such as the logarithm of an exposure.
+            With several outputs it may have a column for each.
 
         Returns
         -------
         self : object
             The fitted estimator.
         """
-        return self._fit(self._task(X, y, sample_weight))
+        return self._fit(self._task(X, y, sample_weight, offset))
 
-    def _path_task(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Task:
-        return self._task(X, y, sample_weight)
+    def _path_task(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, offset: Any
+    ) -> Task:
+        return self._task(X, y, sample_weight, offset)
 
     def _path_entries(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any = None
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, offset: Any
     ) -> tuple[Self, Task, list[list[Outcome]]]:
         """Return a copy that has seen the data, its task, and each size's outcomes."""
         model = copy.copy(self)
-        task = model._path_task(X, y, sample_weight, groups)
+        task = model._path_task(X, y, sample_weight, groups, offset)
         with threads(self.n_jobs), progress(self):
             return model, task, linear.path(task)
 
-    def path(self, X: Any, y: Any, sample_weight: Any = None) -> Bunch:
+    def path(
+        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
+    ) -> Bunch:
         """Compute the model of every size, at the cost of the largest.
 
         Entry k equals a fit with ``n_nonzero_coefs=k``. The path ends at this
@@ -342,6 +366,9 @@ class GreedyLinearModel(BaseEstimator):
             The labels or targets.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights of the samples.
+        offset : float or array-like of shape (n_samples,), default=None
+            A known part of the linear predictor, such as the logarithm of an exposure.
+            With several outputs it may have a column for each.
 
         Returns
         -------
@@ -354,7 +381,7 @@ class GreedyLinearModel(BaseEstimator):
         ):
             shape = min(int(self.n_nonzero_coefs), *X.shape) + 1, X.shape[1]
             require_memory(shape, "The path", "Lower n_nonzero_coefs.")
-        model, task, entries = self._path_entries(X, y, sample_weight)
+        model, task, entries = self._path_entries(X, y, sample_weight, None, offset)
         columns, used, intercept = stacked_path(entries)
         dtype = task.samples.dtype
         coef = np.zeros((*intercept.shape, model.n_features_in_), dtype)
@@ -368,12 +395,12 @@ class GreedyLinearModel(BaseEstimator):
             coef=coef, intercept=intercept.astype(dtype), loss=np.array(losses)
         )
 
-    def _raw_predictions(self, X: Any) -> np.ndarray:
+    def _raw_predictions(self, X: Any, offset: Any) -> np.ndarray:
         check_is_fitted(self)
         X = check_samples(self, X, reset=False)
         shape = X.shape[0], np.size(self.intercept_)
         require_memory(shape, "The predictions", "Predict fewer rows at a time.")
-        return X @ self.coef_.T + self.intercept_
+        return self._add_offset(X @ self.coef_.T + self.intercept_, offset)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -383,7 +410,7 @@ class GreedyLinearModel(BaseEstimator):
 
 def per_target(samples: Samples, values: Any) -> Any:
     """Return the one value for a y of one dimension, and otherwise an array."""
-    if samples.y.ndim == 1:
+    if samples.y.ndim == 1 or samples.loss.couples_rows:
         return values[0]
     # Targets that share their features have one value between them.
     copies = samples.y.shape[1] if len(values) == 1 else 1

@@ -37,8 +37,12 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
     prune : float, default=0.01
         At those times, drop the features whose standardized coefficient is below this
         fraction of the largest, if the loss allows. None never prunes.
-    loss : {"squared_error", "huber", "poisson", "gamma"}, default="squared_error"
-        The loss. The Poisson and Gamma losses have a log link.
+    loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
+            default="squared_error"
+        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+    power : float, default=1.5
+        Under the Tweedie loss, the variance grows as this power of the mean; between 1
+        and 2.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
@@ -130,6 +134,7 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
         tau: float = 2.0,
         prune: float | None = 0.01,
         loss: str = "squared_error",
+        power: float = 1.5,
         epsilon: float = 1.35,
         alpha: float | str = "auto",
         l1_alpha: float | str = "auto",
@@ -150,6 +155,7 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
         self.tau = tau
         self.prune = prune
         self.loss = loss
+        self.power = power
         self.epsilon = epsilon
         self.alpha = alpha
         self.l1_alpha = l1_alpha
@@ -167,9 +173,9 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
     def _lasso_competes(self) -> bool:
         return False
 
-    def _task(self, X: Any, y: Any, sample_weight: Any) -> Task:
+    def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Task:
         solver = Blended(self.eta, kappa=self.kappa, tau=self.tau, prune=self.prune)
-        return replace(super()._task(X, y, sample_weight), solver=solver)
+        return replace(super()._task(X, y, sample_weight, offset), solver=solver)
 
     @all_or_nothing
     def fit(
@@ -179,6 +185,7 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
         sample_weight: Any = None,
         *,
         groups: Any = None,
+        offset: Any = None,
         X_val: Any = None,
         y_val: Any = None,
     ) -> Self:
@@ -194,6 +201,9 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
             Non-negative weights of the samples.
         groups : array-like of shape (n_samples,), default=None
             Labels of the samples that cross-validation must keep together.
+        offset : float or array-like of shape (n_samples,), default=None
+            A known part of the linear predictor, such as the logarithm of an exposure.
+            With several outputs it may have a column for each.
         X_val, y_val : array-like, default=None
             Validation samples and their targets. The fit stops when 20 more features
             have not lowered the loss on them, and keeps the best model that is allowed.
@@ -207,7 +217,9 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
             raise ValueError("X_val and y_val must be given together.")
         refuse_dask(X_val=X_val, y_val=y_val)
         if X_val is None:
-            return self._fit(self._validated_task(X, y, sample_weight, groups))
+            return self._fit(self._validated_task(X, y, sample_weight, groups, offset))
+        if offset is not None:
+            raise ValueError("offset does not work with X_val; use cv.")
         task = self._task(X, y, sample_weight)
         X_val = check_samples(self, X_val, accept_sparse="csc", reset=False)
         y_val = check_values(y_val, "y_val", dtype=np.float64, ensure_2d=False)

@@ -69,18 +69,20 @@ class GreedyClassifier(LogOddsClassifierMixin, GreedyLinearModel):
             )
 
     @row_wise
-    def decision_function(self, X: Any) -> np.ndarray:
+    def decision_function(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Compute the class scores.
 
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The samples.
+        offset : float or array-like of shape (n_samples,), default=None
+            Added to the linear predictor. A model that was fitted with one needs it.
 
         Returns
         -------
         scores : ndarray of shape (n_samples,) or (n_samples, n_classes)
             For two classes, the log-odds of the second.
         """
-        scores = self._raw_predictions(X)
+        scores = self._raw_predictions(X, offset)
         return scores[:, 0] if scores.shape[1] == 1 else scores

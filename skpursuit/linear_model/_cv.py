@@ -28,13 +28,20 @@ from .._utils import (
     check_finite_array,
     check_flag,
     check_n_jobs,
+    check_offset,
     check_sample_weight,
     is_frame,
     refuse_dask,
 )
 from ._base import GreedyLinearModel
 from ._features import whole_groups
-from ._path_scores import SplitScorer, path_score, variances, weighted_score
+from ._path_scores import (
+    SplitScorer,
+    path_score,
+    variances,
+    weighted_score,
+    with_offset,
+)
 
 
 def _delegated(name: str) -> Any:
@@ -224,14 +231,16 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         best = self._choose(candidates, scores.reshape(len(splits), -1))
         return settings[best // len(sizes)]
 
-    def _refit(self, estimator: Any, X: Any, y: Any, weights: Any, groups: Any) -> None:
+    def _refit(
+        self, estimator: Any, X: Any, y: Any, weights: Any, groups: Any, offset: Any
+    ) -> None:
         if self.n_nonzero_coefs_:
             estimator.set_params(n_nonzero_coefs=self.n_nonzero_coefs_)
             options = {} if groups is None else {"groups": groups}
-            estimator.fit(X, y, sample_weight=weights, **options)
+            estimator.fit(X, y, sample_weight=weights, offset=offset, **options)
         else:
             estimator.set_params(n_nonzero_coefs="ebic")
-            task = estimator._path_task(X, y, weights, groups)
+            task = estimator._path_task(X, y, weights, groups, offset)
             estimator._fit(replace(task, max_features=0, size_rule=None))
         self.best_estimator_ = estimator
         self._copy_attributes()
@@ -256,6 +265,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         sample_weight: Any = None,
         *,
         groups: Any = None,
+        offset: Any = None,
         **params: Any,
     ) -> Self:
         """Score every size on every fold, and refit the best.
@@ -270,6 +280,9 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
             Weights for fitting and scoring.
         groups : array-like of shape (n_samples,), default=None
             Group labels for the splitter.
+        offset : float or array-like of shape (n_samples,), default=None
+            A known part of the linear predictor, such as the logarithm of an exposure.
+            With several outputs it may have a column for each.
         **params : dict
             With metadata routing, the same under the names that were requested.
 
@@ -305,6 +318,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         # Only a garrote goes on to cross-validate once it is given a size.
         groups = options.get("groups") if task.garrote else None
         groups = None if groups is None else np.asarray(as_labels(groups))
+        offsets = check_offset(offset, len(y), probe._n_outputs(task.samples))
         variance = None
         counted = np.ones(len(y)) if scoring is None else scoring > 0
         if labels is None and any(counted[test].sum() == 1 for _, test in splits):
@@ -318,6 +332,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
             fitting,
             scoring,
             groups,
+            None if offsets is None else offsets.T,
             check_scoring(self.estimator, self.scoring),
             path_score(self.estimator, self.scoring, variance),
         )
@@ -326,52 +341,64 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         largest = self.max_nonzero_coefs or max(min(200, count // 2), n_forced, 1)
         template = clone(self.estimator).set_params(n_nonzero_coefs=largest)
         best = self._search(template, scorer, splits, n_forced)
-        self._refit(template.set_params(**best), table, y, fitting, groups)
+        self._refit(template.set_params(**best), table, y, fitting, groups, offset)
         return self
 
     def _best(self) -> Any:
         check_is_fitted(self)
         return self.best_estimator_
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Call ``predict`` of `best_estimator_` on X."""
-        return self._best().predict(X)
+        return self._best().predict(X, offset=offset)
 
     @_delegated("predict_proba")
-    def predict_proba(self, X: Any) -> np.ndarray:
+    def predict_proba(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Call ``predict_proba`` of `best_estimator_` on X."""
-        return self._best().predict_proba(X)
+        return self._best().predict_proba(X, offset=offset)
 
     @_delegated("predict_log_proba")
-    def predict_log_proba(self, X: Any) -> np.ndarray:
+    def predict_log_proba(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Call ``predict_log_proba`` of `best_estimator_` on X."""
-        return self._best().predict_log_proba(X)
+        return self._best().predict_log_proba(X, offset=offset)
 
     @_delegated("decision_function")
-    def decision_function(self, X: Any) -> np.ndarray:
+    def decision_function(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Call ``decision_function`` of `best_estimator_` on X."""
-        return self._best().decision_function(X)
+        return self._best().decision_function(X, offset=offset)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        **params: Any,
+    ) -> float:
         """Return the score of `best_estimator_` on X and y, by `scoring`.
 
         With metadata routing, `params` holds the weights under a requested name.
         """
         _, weights, _ = self._route("score", sample_weight=sample_weight, **params)
+        model = with_offset(self._best(), offset)
         if self.scoring is None:
-            return self._best().score(X, y, sample_weight=weights)
+            return model.score(X, y, sample_weight=weights)
         refuse_dask(X=X)
         scorer = check_scoring(self._best(), self.scoring)
-        return weighted_score(scorer, self._best(), X, as_labels(y), weights)
+        return weighted_score(scorer, model, X, as_labels(y), weights)
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return the routes to the estimator, the scorer and the splitter."""
+        own = MethodMapping()
+        for name in "fit", "predict", "predict_proba", "decision_function":
+            own.add(caller=name, callee=name)
         scoring = MethodMapping().add(caller="fit", callee="score")
         return (
             MetadataRouter(owner=type(self).__name__)
             .add(
                 estimator=self.estimator,
-                method_mapping=MethodMapping().add(caller="fit", callee="fit"),
+                method_mapping=own,
             )
             .add(
                 scorer=check_scoring(self.estimator, self.scoring),

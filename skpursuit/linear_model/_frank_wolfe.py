@@ -34,8 +34,12 @@ class FrankWolfeRegressor(GreedyRegressor):
         The most features in use, for each target. "auto" picks the number along the
         greedy path by an information criterion. None, or a number above what the data
         allows, is no limit.
-    loss : {"squared_error", "huber", "poisson", "gamma"}, default="squared_error"
-        The loss. The Poisson and Gamma losses have a log link.
+    loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
+            default="squared_error"
+        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+    power : float, default=1.5
+        Under the Tweedie loss, the variance grows as this power of the mean; between 1
+        and 2.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
@@ -103,6 +107,7 @@ class FrankWolfeRegressor(GreedyRegressor):
         solver: str = "fully_corrective",
         n_nonzero_coefs: int | str | None = None,
         loss: str = "squared_error",
+        power: float = 1.5,
         epsilon: float = 1.35,
         fit_intercept: bool = True,
         residual_tol: float | None = None,
@@ -117,6 +122,7 @@ class FrankWolfeRegressor(GreedyRegressor):
         self.solver = solver
         self.n_nonzero_coefs = n_nonzero_coefs
         self.loss = loss
+        self.power = power
         self.epsilon = epsilon
         self.fit_intercept = fit_intercept
         self.residual_tol = residual_tol

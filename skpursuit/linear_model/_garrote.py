@@ -81,10 +81,14 @@ class _GarroteModel(ValidatingModel):
             )
         return coef
 
-    def _task(self, X: Any, y: Any, sample_weight: Any) -> Task:
-        task = super()._task(X, y, sample_weight)
+    def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Task:
+        task = super()._task(X, y, sample_weight, offset)
         if self.initial_estimator is None:
             return replace(task, garrote=Garrote())
+        if task.samples.offset is not None:
+            raise ValueError(
+                "initial_estimator cannot take an offset; leave it at None."
+            )
         return replace(task, garrote=Garrote(partial(self._initial_coef, task.samples)))
 
     def _store(self, task: Task, fit: LinearFit) -> None:
@@ -130,8 +134,12 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
         The most features in use, for each target. "auto" picks the number along the
         greedy path by an information criterion. None, or a number above what the data
         allows, is no limit.
-    loss : {"squared_error", "huber", "poisson", "gamma"}, default="squared_error"
-        The loss. The Poisson and Gamma losses have a log link.
+    loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
+            default="squared_error"
+        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+    power : float, default=1.5
+        Under the Tweedie loss, the variance grows as this power of the mean; between 1
+        and 2.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
@@ -203,6 +211,7 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
         solver: str = "fully_corrective",
         n_nonzero_coefs: int | str | None = None,
         loss: str = "squared_error",
+        power: float = 1.5,
         epsilon: float = 1.35,
         fit_intercept: bool = True,
         cv: Any = None,
@@ -216,6 +225,7 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
         self.solver = solver
         self.n_nonzero_coefs = n_nonzero_coefs
         self.loss = loss
+        self.power = power
         self.epsilon = epsilon
         self.fit_intercept = fit_intercept
         self.cv = cv

@@ -41,8 +41,12 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     selection : {"gradient", "forward", "swap"}, default="gradient"
         Add the feature most correlated with the residual; or the one that lowers the
         loss most; or do that, then exchange features until no single exchange helps.
-    loss : {"squared_error", "huber", "poisson", "gamma"}, default="squared_error"
-        The loss. The Poisson and Gamma losses have a log link.
+    loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
+            default="squared_error"
+        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+    power : float, default=1.5
+        Under the Tweedie loss, the variance grows as this power of the mean; between 1
+        and 2.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
@@ -144,6 +148,7 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         solver: str = "fully_corrective",
         selection: str = "gradient",
         loss: str = "squared_error",
+        power: float = 1.5,
         epsilon: float = 1.35,
         alpha: float | str = "auto",
         l1_alpha: float | str = "auto",
@@ -165,6 +170,7 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         self.solver = solver
         self.selection = selection
         self.loss = loss
+        self.power = power
         self.epsilon = epsilon
         self.alpha = alpha
         self.l1_alpha = l1_alpha
@@ -205,11 +211,14 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     selection : {"gradient", "forward", "swap"}, default="gradient"
         Add the feature most correlated with the residual; or the one that lowers the
         loss most; or do that, then exchange features until no single exchange helps.
-    loss : {"squared_error", "huber", "poisson", "gamma", "kullback-leibler"}, \
-            default="squared_error"
-        The loss. The Poisson and Gamma losses have a log link. The Kullback-Leibler
-        divergence is for counts whose mean is the combination itself; see
-        :ref:`linear_counts`.
+    loss : {"squared_error", "huber", "poisson", "gamma", "tweedie", \
+            "kullback-leibler"}, default="squared_error"
+        The loss. The Poisson, Gamma and Tweedie losses have a log link. The
+        Kullback-Leibler divergence is for counts whose mean is the combination itself;
+        see :ref:`linear_counts`.
+    power : float, default=1.5
+        Under the Tweedie loss, the variance grows as this power of the mean; between 1
+        and 2.
     epsilon : float, default=1.35
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
@@ -316,6 +325,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         solver: str = "fully_corrective",
         selection: str = "gradient",
         loss: str = "squared_error",
+        power: float = 1.5,
         epsilon: float = 1.35,
         alpha: float | str = "auto",
         l1_alpha: float | str = "auto",
@@ -337,6 +347,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         self.solver = solver
         self.selection = selection
         self.loss = loss
+        self.power = power
         self.epsilon = epsilon
         self.alpha = alpha
         self.l1_alpha = l1_alpha

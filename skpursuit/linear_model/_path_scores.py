@@ -1,13 +1,15 @@
 """Score every model of a path on one split: for the usual scores, in one product."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial, update_wrapper
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy.special import log_softmax
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
 
 from .._solvers.linear import LinearFit, Outcome, Task, stacked_path
 from .._utils import is_frame, warn
@@ -20,6 +22,17 @@ PathScore = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 def take_rows(table: Any, rows: np.ndarray) -> Any:
     """Return some rows of an array, a sparse matrix or a frame."""
     return nw.from_native(table)[rows].to_native() if is_frame(table) else table[rows]
+
+
+def with_offset(model: Any, offset: Any) -> Any:
+    """Return a model that a scorer can call, since it knows the samples' offset."""
+    if offset is None:
+        return model
+    bound = copy.copy(model)
+    for name in "predict", "predict_proba", "decision_function", "score":
+        if method := getattr(model, name, None):
+            setattr(bound, name, update_wrapper(partial(method, offset=offset), method))
+    return bound
 
 
 def weighted_score(scorer: Any, model: Any, X: Any, y: Any, weights: Any) -> float:
@@ -91,6 +104,8 @@ def path_score(
     R2 is relative to `variance` if that is given, and otherwise to each fold's own.
     """
     table = _CLASSIFICATION if is_classifier(estimator) else _REGRESSION
+    if not (is_classifier(estimator) or is_regressor(estimator)):
+        return None
     if scoring is None and type(estimator).score.__module__.startswith("skpursuit."):
         scoring = "accuracy" if is_classifier(estimator) else "r2"
     if not isinstance(scoring, str):
@@ -114,10 +129,12 @@ class SplitScorer:
     score_weights: np.ndarray | None
     #: The groups of rows, for an estimator that cross-validates within each split.
     groups: np.ndarray | None
+    #: With a row for each sample, and a column for each output.
+    offset: np.ndarray | None
     scorer: Any
     at_once: PathScore | None
 
-    def _training_data(self, train: np.ndarray) -> tuple[Any, np.ndarray, Any, Any]:
+    def _training_data(self, train: np.ndarray) -> tuple[Any, ...]:
         weights = None if self.fit_weights is None else self.fit_weights[train]
         if self.labels is not None:
             # A row without weight keeps the place of each absent class.
@@ -127,8 +144,9 @@ class SplitScorer:
                 weights = np.ones(len(train)) if weights is None else weights
                 weights = np.append(weights, np.zeros(len(absent)))
                 train = np.append(train, absent)
+        offset = None if self.offset is None else self.offset[train]
         groups = None if self.groups is None else self.groups[train]
-        return take_rows(self.X, train), self.y[train], weights, groups
+        return take_rows(self.X, train), self.y[train], weights, groups, offset
 
     def can_use(self, train: np.ndarray, test: np.ndarray) -> bool:
         """Say whether a split has something to learn from, and something to score."""
@@ -150,6 +168,8 @@ class SplitScorer:
         found = (X @ flat.T).T.reshape(*intercept.shape, len(test)) + intercept[
             ..., None
         ]
+        if self.offset is not None:
+            found += self.offset[test].T
         found = task.samples.loss.inverse_link(found)
         weights = np.ones(len(test))
         if self.score_weights is not None:
@@ -167,8 +187,10 @@ class SplitScorer:
             return self._together(task, entries, test), smallest
         X, y = take_rows(self.X, test), self.y[test]
         weights = None if self.score_weights is None else self.score_weights[test]
-        scores = []
+        offset, scores = None if self.offset is None else self.offset[test], []
         for outcomes in entries:
             model._store(task, LinearFit.of(outcomes))
-            scores.append(weighted_score(self.scorer, model, X, y, weights))
+            scores.append(
+                weighted_score(self.scorer, with_offset(model, offset), X, y, weights)
+            )
         return np.array(scores), smallest

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils import Tags
 
-from .._dask import DaskRegressorMixin, RowBlocks, condense, row_wise
+from .._dask import OffsetRegressorMixin, RowBlocks, condense, row_wise
 from .._solvers.linear import (
     REGRESSION_LOSSES,
     LinearFit,
@@ -18,6 +18,7 @@ from .._utils import (
     check_above,
     check_length,
     check_option,
+    check_power,
     check_samples,
     check_values,
     is_dask,
@@ -31,11 +32,12 @@ KL = "kullback-leibler"
 _FAR_OUTSIDE = 5
 
 
-class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
+class GreedyRegressor(OffsetRegressorMixin, GreedyLinearModel):
     """A sparse linear regressor under one of several losses."""
 
     loss: str
     epsilon: float
+    power: float
     _target_range: np.ndarray | None
     _losses: ClassVar[list[str]] = [
         name for name, loss in REGRESSION_LOSSES.items() if not loss.positive_features
@@ -45,6 +47,7 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
         super()._check_parameters()
         check_option("loss", self.loss, self._losses)
         check_above("epsilon", self.epsilon, 0)
+        check_power(self.power)
         is_shared, is_divergence = self._is_set("shared_support"), self.loss == KL
         conflicts = {
             ("shared_support", "bounds"): is_shared and self._is_set("bounds"),
@@ -117,12 +120,15 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
             thresholds = [outcome.problem.loss.threshold for outcome in fit.outcomes]
             self.huber_threshold_ = per_target(samples, thresholds)
         self._fitted_loss, self._target_range = self.loss, None
-        if (task.validation or samples.loss.has_log_link) and not samples.n_condensed:
+        if (task.validation or samples.loss.has_log_link) and not (
+            samples.n_condensed or samples.has_offset
+        ):
             y = samples.y if samples.weights is None else samples.y[samples.weights > 0]
             self._target_range = np.array([y.min(axis=0), y.max(axis=0)], np.float64)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Formats 1 to 3 record neither.
+        # Formats 1 to 3 have none of these.
+        state = {"power": 1.5} | state
         if "coef_" in state:
             state = {"_fitted_loss": state["loss"], "_target_range": None} | state
         super().__setstate__(state)
@@ -143,20 +149,22 @@ class GreedyRegressor(DaskRegressorMixin, GreedyLinearModel):
             )
 
     @row_wise
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Predict the targets. Under a log link these are the means.
 
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The samples.
+        offset : float or array-like of shape (n_samples,), default=None
+            Added to the linear predictor. A model that was fitted with one needs it.
 
         Returns
         -------
         y : ndarray of shape (n_samples,) or (n_samples, n_targets)
             The predictions.
         """
-        raw = self._raw_predictions(X)
+        raw = self._raw_predictions(X, offset)
         predictions = REGRESSION_LOSSES[self._fitted_loss].inverse_link(raw)
         self._warn_of_extrapolation(predictions)
         return predictions

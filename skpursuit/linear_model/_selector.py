@@ -68,14 +68,23 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     ['bmi', 'bp', 's5']
     """
 
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {
+        "groups": True,
+        "offset": True,
+    }
 
     def __init__(self, estimator: Any = None) -> None:
         self.estimator = estimator
 
     @all_or_nothing
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        offset: Any = None,
     ) -> Self:
         """Fit the estimator, and keep its support.
 
@@ -89,6 +98,9 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             Non-negative weights of the samples.
         groups : array-like of shape (n_samples,), default=None
             Labels of the samples that the estimator's cross-validation keeps together.
+        offset : float or array-like of shape (n_samples,), default=None
+            A known part of the linear predictor, such as the logarithm of an exposure.
+            With several outputs it may have a column for each.
 
         Returns
         -------
@@ -107,7 +119,7 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
                 "estimator must be a linear estimator of skpursuit, a PursuitCV or "
                 f"None; got {self.estimator!r}."
             )
-        options = {}
+        options = {} if offset is None else {"offset": offset}
         if groups is not None and has_fit_parameter(estimator, "groups"):
             options["groups"] = groups
         self.estimator_ = estimator.fit(X, y, sample_weight=sample_weight, **options)

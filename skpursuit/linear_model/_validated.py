@@ -59,18 +59,22 @@ class ValidatingModel(GreedyLinearModel):
             cv = make_splits(cv, samples.X, samples.y, groups, is_classifier(self))
         return replace(task, validation=tuned._replace(cv=cv, groups=groups))
 
-    def _path_task(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Task:
-        task = self._task(X, y, sample_weight)
+    def _path_task(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, offset: Any
+    ) -> Task:
+        task = self._task(X, y, sample_weight, offset)
         is_needed = task.garrote is not None
         return (
             self._with_validation(task, groups, not is_dask(X)) if is_needed else task
         )
 
-    def _validated_task(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Task:
+    def _validated_task(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, offset: Any
+    ) -> Task:
         refuse_dask(groups=groups)
         if groups is not None and is_dask(X):
             raise no_dask_path("groups", "Leave it at None")
-        task = self._task(X, y, sample_weight)
+        task = self._task(X, y, sample_weight, offset)
         return self._with_validation(task, groups, not is_dask(X))
 
     def _store(self, task: Task, fit: LinearFit) -> None:
@@ -80,7 +84,13 @@ class ValidatingModel(GreedyLinearModel):
 
     @all_or_nothing
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        offset: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -96,13 +106,16 @@ class ValidatingModel(GreedyLinearModel):
         groups : array-like of shape (n_samples,), default=None
             Labels of the samples that cross-validation must keep together, such as
             those of one subject. They are also passed to a splitter.
+        offset : float or array-like of shape (n_samples,), default=None
+            A known part of the linear predictor, such as the logarithm of an exposure.
+            With several outputs it may have a column for each.
 
         Returns
         -------
         self : object
             The fitted estimator.
         """
-        return self._fit(self._validated_task(X, y, sample_weight, groups))
+        return self._fit(self._validated_task(X, y, sample_weight, groups, offset))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Formats 1 to 3 have no cv.

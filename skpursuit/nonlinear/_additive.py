@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Tags, column_or_1d
 
-from .._dask import DaskRegressorMixin, LogOddsClassifierMixin, row_wise
+from .._dask import LogOddsClassifierMixin, OffsetRegressorMixin, row_wise
 from .._solvers.additive import AdditiveFit
 from .._solvers.linear import REGRESSION_LOSSES, Loss, classification_loss
-from .._utils import check_length, check_option, check_values
+from .._utils import check_length, check_option, check_power, check_values
 from ._additive_base import AdditiveModel
 
 
-class AdditivePursuitRegressor(DaskRegressorMixin, AdditiveModel):
+class AdditivePursuitRegressor(OffsetRegressorMixin, AdditiveModel):
     """A readable non-linear regression, straight from a raw table.
 
     The model is a sum of piecewise linear functions of single columns, and of a few
@@ -28,8 +28,12 @@ class AdditivePursuitRegressor(DaskRegressorMixin, AdditiveModel):
     interactions : bool or "auto", default="auto"
         Whether terms may be products, one factor of which is in the additive model.
         "auto" takes them if cross-validation prefers them.
-    loss : {"squared_error", "huber", "poisson", "gamma"}, default="squared_error"
-        The loss. The Poisson and Gamma losses have a log link.
+    loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
+            default="squared_error"
+        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+    power : float, default=1.5
+        Under the Tweedie loss, the variance grows as this power of the mean; between 1
+        and 2.
     alpha : float or "auto", default="auto"
         The weight of half the sum of the squared coefficients of the standardized
         terms. "auto" is chosen with the terms, and 0 if `n_terms` is given.
@@ -86,6 +90,7 @@ class AdditivePursuitRegressor(DaskRegressorMixin, AdditiveModel):
         *,
         interactions: bool | str = "auto",
         loss: str = "squared_error",
+        power: float = 1.5,
         alpha: float | str = "auto",
         monotonic_cst: Any = None,
         categorical_features: Any = "from_dtype",
@@ -96,6 +101,7 @@ class AdditivePursuitRegressor(DaskRegressorMixin, AdditiveModel):
         self.n_terms = n_terms
         self.interactions = interactions
         self.loss = loss
+        self.power = power
         self.alpha = alpha
         self.monotonic_cst = monotonic_cst
         self.categorical_features = categorical_features
@@ -108,6 +114,7 @@ class AdditivePursuitRegressor(DaskRegressorMixin, AdditiveModel):
             n for n, loss in REGRESSION_LOSSES.items() if not loss.positive_features
         ]
         check_option("loss", self.loss, names)
+        check_power(self.power)
         super()._check_parameters()
 
     def _check_targets(
@@ -123,20 +130,22 @@ class AdditivePursuitRegressor(DaskRegressorMixin, AdditiveModel):
         self._fitted_loss = self.loss
 
     @row_wise
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Predict the targets. Under a log link these are the means.
 
         Parameters
         ----------
         X : {array-like, data frame} of shape (n_samples, n_features)
             The samples.
+        offset : float or array-like of shape (n_samples,), default=None
+            Added to the linear predictor. A model that was fitted with one needs it.
 
         Returns
         -------
         y : ndarray of shape (n_samples,)
             The predictions.
         """
-        raw = self._raw_predictions(X)
+        raw = self._raw_predictions(X, offset)
         return REGRESSION_LOSSES[self._fitted_loss].inverse_link(raw)
 
     def __sklearn_tags__(self) -> Tags:
@@ -243,17 +252,19 @@ class AdditivePursuitClassifier(LogOddsClassifierMixin, AdditiveModel):
         return indices.astype(np.float64), classification_loss(len(self.classes_))
 
     @row_wise
-    def decision_function(self, X: Any) -> np.ndarray:
+    def decision_function(self, X: Any, *, offset: Any = None) -> np.ndarray:
         """Compute the class scores.
 
         Parameters
         ----------
         X : {array-like, data frame} of shape (n_samples, n_features)
             The samples.
+        offset : float or array-like of shape (n_samples,), default=None
+            Added to the linear predictor. A model that was fitted with one needs it.
 
         Returns
         -------
         scores : ndarray of shape (n_samples,) or (n_samples, n_classes)
             For two classes, the log-odds of the second.
         """
-        return self._raw_predictions(X)
+        return self._raw_predictions(X, offset)

@@ -20,10 +20,12 @@ from .._solvers.additive import (
 )
 from .._solvers.linear import Loss, Samples, Task, Validation
 from .._utils import (
+    OffsetMixin,
     all_or_nothing,
     check_count,
     check_n_jobs,
     check_non_negative,
+    check_offset,
     check_row_groups,
     check_sample_weight,
     check_splitter,
@@ -42,7 +44,7 @@ from .._utils import (
 from ._raw_table import RawColumn, as_kind, read_table
 
 
-class AdditiveModel(BaseEstimator):
+class AdditiveModel(OffsetMixin, BaseEstimator):
     """A sum of functions of single columns, and of products of two."""
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
@@ -135,7 +137,9 @@ class AdditiveModel(BaseEstimator):
             raise ValueError("monotonic_cst does not work with more than 2 classes.")
         return np.asarray(signs, int)
 
-    def _task(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> AdditiveTask:
+    def _task(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, offset: Any
+    ) -> AdditiveTask:
         self._check_parameters()
         if y is None:
             raise ValueError(
@@ -155,10 +159,16 @@ class AdditiveModel(BaseEstimator):
         y, loss = self._check_targets(y, weights)
         groups = check_row_groups(groups, n_rows)
         cv = make_splits(self.cv, X, y, groups, is_classifier(self))
+        samples = Samples.weighted(
+            None, y, weights, weights, loss, True, np.dtype(float)
+        )
+        samples.options = {name: getattr(self, name) for name in loss.parameters}
+        n_classes = len(getattr(self, "classes_", ()))
+        n_outputs = n_classes if n_classes > 2 else 1
         is_tuned = isinstance(self.alpha, str)
         return AdditiveTask(
             columns,
-            Samples.weighted(None, y, weights, weights, loss, True, np.dtype(float)),
+            samples.with_offset(check_offset(offset, n_rows, n_outputs)),
             Validation(
                 cv, groups, tunes_size=True, tunes_ridge=is_tuned, tunes_l1=True
             ),
@@ -188,7 +198,13 @@ class AdditiveModel(BaseEstimator):
 
     @all_or_nothing
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        offset: Any = None,
     ) -> Self:
         """Fit the model.
 
@@ -203,13 +219,17 @@ class AdditiveModel(BaseEstimator):
             Non-negative weights of the samples.
         groups : array-like of shape (n_samples,), default=None
             Labels of the samples that cross-validation must keep together.
+        offset : float or array-like of shape (n_samples,), default=None
+            A known part of the linear predictor, such as the logarithm of an exposure.
+            With several outputs it may have a column for each.
 
         Returns
         -------
         self : object
             The fitted estimator.
         """
-        task = self._task(X, y, sample_weight, groups)
+        task = self._task(X, y, sample_weight, groups, offset)
+        self._needs_offset = offset is not None
         with threads(self.n_jobs), progress(self):
             fit = fit_additive(task)
             self._store(fit)
@@ -243,13 +263,13 @@ class AdditiveModel(BaseEstimator):
             raw[j] = as_kind(raw[j], self._bins[j][0] is None, names[j])
         return raw, n_rows, np.float32 if is_single else np.float64
 
-    def _raw_predictions(self, X: Any) -> np.ndarray:
+    def _raw_predictions(self, X: Any, offset: Any) -> np.ndarray:
         shapes, (columns, n_rows, dtype) = self._shapes(), self._columns(X)
         raw = shapes.predict(columns, n_rows).astype(dtype, copy=False)
-        return raw[0] if len(raw) == 1 else raw.T
+        return self._add_offset(raw[0] if len(raw) == 1 else raw.T, offset)
 
     def contributions(self, X: Any) -> np.ndarray:
-        """Split the linear predictor, less `intercept_`, among the columns of X.
+        """Split the linear predictor, less `intercept_` and any offset, by column.
 
         Each column's contribution has a mean of zero on the training rows. A product
         of two columns counts half for each.

@@ -57,6 +57,13 @@ def losses(rng):
                 -np.expm1(y.clip(-3, 3) - x),
             ),
         ),
+        "tweedie": (
+            kernels.TweedieRows(counts, 1.5),
+            lambda x: (
+                2 * np.exp(x / 2) + 2 * counts * np.exp(-x / 2) - 4 * np.sqrt(counts),
+                np.exp(x / 2) - counts * np.exp(-x / 2),
+            ),
+        ),
         "logistic": (
             kernels.LogisticRows(y > 0),
             lambda x: (

@@ -155,6 +155,7 @@ def _on_sample(task: AdditiveTask) -> AdditiveTask:
     rows, weights = sample_rows(samples)
     if len(rows) == len(samples.y):
         return task
+    offset = None if samples.offset is None else samples.offset[:, rows]
     if isinstance(cv, list):
         places = np.full(len(samples.y), -1)
         places[rows] = np.arange(len(rows))
@@ -162,7 +163,9 @@ def _on_sample(task: AdditiveTask) -> AdditiveTask:
     return replace(
         task,
         columns=[take_rows(column, rows) for column in task.columns],
-        samples=replace(samples, y=samples.y[rows], weights=weights, size=len(rows)),
+        samples=replace(
+            samples, y=samples.y[rows], weights=weights, size=len(rows), offset=offset
+        ),
         validation=task.validation._replace(
             cv=cv, groups=None if groups is None else groups[rows]
         ),

@@ -60,8 +60,7 @@ def polish(
     problem, model, n_rows = outcome.problem, outcome.model, len(samples.y)
     dictionary, small = problem.design.features, problem.loss
     assert isinstance(dictionary, HingeDictionary)
-    options = () if small.threshold is None else (small.threshold,)
-    loss = samples.loss(samples.y, samples.normalized_weights, True, *options)
+    loss = samples.make_loss(samples.y, 0, small.threshold)
     ridge = problem.penalty.ridge * problem.design.n_rows / n_rows
     scale = problem.column_scale[model.columns]
 

@@ -1,7 +1,13 @@
 """Sparse linear models under any loss: ``fit(task)`` and ``path(task)``."""
 
 from .constraints import Constraint, Penalty
-from .losses import REGRESSION_LOSSES, Loss, classification_loss, regression_loss
+from .losses import (
+    REGRESSION_LOSSES,
+    CoxLoss,
+    Loss,
+    classification_loss,
+    regression_loss,
+)
 from .result import LinearFit, Outcome, SizeCurve, stacked_path
 from .scaling import l1_unit
 from .solve import fit, path, solver_names
@@ -11,6 +17,7 @@ from .tuning import Folds, ebic_rule, has_near_duplicates, validation_rule
 __all__ = [
     "REGRESSION_LOSSES",
     "Constraint",
+    "CoxLoss",
     "Folds",
     "Garrote",
     "LinearFit",

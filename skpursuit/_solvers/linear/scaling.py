@@ -65,7 +65,11 @@ class Scaler:
         return replace(constraint, directions=1 / units[None])
 
     def problem(
-        self, y: np.ndarray, n_samples: float, threshold: float | None = None
+        self,
+        y: np.ndarray,
+        n_samples: float,
+        threshold: float | None = None,
+        target: int = 0,
     ) -> ScaledProblem:
         """Return the problem of one target. The garrote's still lacks its start."""
         task, samples, design = (
@@ -73,8 +77,7 @@ class Scaler:
             self._task.samples,
             self._task.samples.design,
         )
-        options = () if threshold is None else (threshold,)
-        loss = samples.loss(y, design.weights, samples.fit_intercept, *options)
+        loss = samples.make_loss(y, target, threshold)
         constraint, ridge = self._constraint(loss), task.penalty.ridge
         if constraint.domain == "hull":
             ridge /= loss.value_unit or 1

@@ -1,7 +1,7 @@
 """All that an estimator asks of a linear fit, in the user's units."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -50,6 +50,11 @@ class Samples:
     condensed_folds: np.ndarray | None = None
     #: The number of rows that were condensed.
     n_condensed: int = 0
+    #: The values of the loss's `parameters`.
+    options: dict[str, Any] = field(default_factory=dict)
+    #: Whether the user gave an offset; and its row for each output, unless y took it.
+    has_offset: bool = False
+    offset: np.ndarray | None = None
 
     @classmethod
     def weighted(
@@ -111,6 +116,25 @@ class Samples:
     def normalized_weights(self) -> np.ndarray:
         weights = np.ones(len(self.y)) if self.weights is None else self.weights
         return weights / self.total_weight
+
+    def with_offset(self, offset: np.ndarray | None) -> "Samples":
+        """Return the samples under an offset with a row for each output."""
+        if offset is None:
+            return self
+        if self.loss.positive_features:
+            raise ValueError("offset does not work with loss='kullback-leibler'.")
+        if self.loss.is_of_residuals:
+            y = self.y - offset.T.reshape(self.y.shape)
+            return replace(self, y=y, has_offset=True)
+        return replace(self, offset=offset, has_offset=True)
+
+    def make_loss(self, y: np.ndarray, target: int, threshold: float | None) -> Loss:
+        """Return the loss of one of the `targets`."""
+        options = self.options | ({} if threshold is None else {"threshold": threshold})
+        loss = self.loss(y, self.normalized_weights, self.fit_intercept, **options)
+        if self.offset is not None:
+            loss.add_offset(self.offset[target : target + loss.n_outputs])
+        return loss
 
     def targets(self) -> list[np.ndarray]:
         """Return what each problem is to fit."""

@@ -1,6 +1,7 @@
 """The losses of linear models. Each is one file here, and one class of `RowLoss`."""
 
 from .base import InterceptFit, Loss, Predictor
+from .cox import CoxLoss
 from .gamma import GammaLoss
 from .huber import HuberLoss, robust_scale
 from .kullback_leibler import KullbackLeiblerLoss
@@ -9,6 +10,7 @@ from .multi_target import MultiTargetLoss
 from .multinomial import MultinomialLoss
 from .poisson import PoissonLoss
 from .squared import SquaredLoss
+from .tweedie import TweedieLoss
 
 #: By the value of a regressor's parameter `loss`.
 REGRESSION_LOSSES: dict[str, type[Loss]] = {
@@ -16,6 +18,7 @@ REGRESSION_LOSSES: dict[str, type[Loss]] = {
     "huber": HuberLoss,
     "poisson": PoissonLoss,
     "gamma": GammaLoss,
+    "tweedie": TweedieLoss,
     "kullback-leibler": KullbackLeiblerLoss,
 }
 
@@ -32,6 +35,7 @@ def classification_loss(n_classes: int) -> type[Loss]:
 
 __all__ = [
     "REGRESSION_LOSSES",
+    "CoxLoss",
     "InterceptFit",
     "KullbackLeiblerLoss",
     "Loss",

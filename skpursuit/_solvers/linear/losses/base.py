@@ -3,13 +3,14 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy.special import logsumexp
 
-from ...._kernels import ColumnPool, NewtonFit, RowLoss
+from ...._kernels import ColumnPool, NewtonFit, OffsetRows, RowLoss
 from ...._matrix import Standardized, standardized
 from ...._numerics import feasible_step
 from ..constraints import Constraint, Penalty, column_settings
@@ -60,7 +61,16 @@ class Loss(ABC):
     #: Whether the mean grows exponentially with the features.
     has_log_link: ClassVar[bool] = False
 
+    #: Whether it depends on the residual alone, so that y can take an offset's place.
+    is_of_residuals: ClassVar[bool] = False
+    #: Whether a row's loss depends on the others, so that `held_out` is needed.
+    couples_rows: ClassVar[bool] = False
+    #: The estimator's parameters that it takes.
+    parameters: ClassVar[tuple[str, ...]] = ()
+
     kernel: RowLoss
+    #: What `kernel` adds to the linear predictor.
+    offset: Any = 0.0
     n_outputs = 1
     intercept: np.ndarray | None = None
     baseline: Any = 0.0
@@ -116,6 +126,21 @@ class Loss(ABC):
 
     def user_value(self, value: Any) -> Any:
         return (value + self.constant) * self.value_unit
+
+    def add_offset(self, offset: np.ndarray) -> None:
+        """Make it the loss of the linear predictor plus a row for each output."""
+        self.offset, self.kernel = offset, OffsetRows(self.kernel, offset)
+        if self.intercept is not None:
+            self.intercept = self.intercept - self._typical(offset)
+
+    def _typical(self, offset: np.ndarray) -> Any:
+        return offset @ self.weights
+
+    def held_out(
+        self, raw: np.ndarray, rows: np.ndarray, weights: np.ndarray
+    ) -> np.ndarray:
+        """Return the losses of some rows; see `couples_rows`."""
+        raise NotImplementedError
 
     def reweighted(self, weights: np.ndarray) -> Self:
         """Return the loss under other weights, which leave the columns uncentred."""
@@ -201,7 +226,7 @@ class Loss(ABC):
 
     def root_mean_square(self, raw: np.ndarray) -> float:
         """Return that of the user's residual."""
-        means = self.inverse_link(self.baseline + self.unit * raw[0])
+        means = self.inverse_link(self.baseline + self.unit * (raw + self.offset)[0])
         return math.sqrt(self.weights @ np.square(means - self.y))
 
     def _gradient_variance(self, raw: np.ndarray) -> float:
@@ -238,13 +263,25 @@ class LogLinkLoss(Loss):
     positive_targets = has_log_link = True
     # Beyond this, squares of the means overflow.
     _MAX_LOG = 300.0
+    #: The slope and the constant of each exponential of the predictor that it has.
+    _exponents: Sequence[tuple[float, Any]] = ((1, 0),)
 
     @staticmethod
     def inverse_link(raw: np.ndarray) -> np.ndarray:
         return np.exp(raw)
 
+    def _typical(self, offset: np.ndarray) -> Any:
+        return logsumexp(offset[0], b=self.weights)
+
+    def _room(self, raw: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+        for slope, constant in self._exponents:
+            yield slope, self._MAX_LOG - constant - slope * (raw + self.offset)
+
     def contains(self, raw: np.ndarray) -> bool:
-        return bool(raw.max() <= self._MAX_LOG)
+        return all(room.min() >= 0 for _, room in self._room(raw))
 
     def max_step(self, raw: np.ndarray, direction: np.ndarray) -> float:
-        return 0.99 * feasible_step(self._MAX_LOG - raw, -direction)
+        rooms = self._room(raw)
+        return 0.99 * min(
+            feasible_step(room, -slope * direction) for slope, room in rooms
+        )

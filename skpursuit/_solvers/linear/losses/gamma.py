@@ -16,14 +16,7 @@ class GammaLoss(LogLinkLoss):
                 "y has zero or negative values, for which the Gamma loss is not "
                 "defined; use positive amounts, or another loss."
             )
-        self._logs = np.log(y)
-        self.kernel = GammaRows(self._logs[None])
+        logs = np.log(y)
+        self.kernel, self._exponents = GammaRows(logs[None]), [(-1, logs)]
         if fit_intercept:
             self.intercept = np.log([weights @ y])
-
-    # This loss overflows where a mean is far too small.
-    def contains(self, raw: np.ndarray) -> bool:
-        return super().contains(self._logs - raw)
-
-    def max_step(self, raw: np.ndarray, direction: np.ndarray) -> float:
-        return super().max_step(self._logs - raw, -direction)

@@ -37,7 +37,7 @@ class HuberLoss(Loss):
     loss would leave no digits for the others'.
     """
 
-    needs_scale = True
+    needs_scale = is_of_residuals = True
     threshold: float
 
     def __init__(

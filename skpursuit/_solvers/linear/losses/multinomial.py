@@ -36,4 +36,5 @@ class MultinomialLoss(Loss):
         return self.n_outputs - 1
 
     def total_curvature(self, raw: np.ndarray) -> float:
-        return float(self.weights @ (1 - np.square(softmax(raw, axis=0)).sum(axis=0)))
+        squares = np.square(softmax(raw + self.offset, axis=0))
+        return float(self.weights @ (1 - squares.sum(axis=0)))

@@ -15,7 +15,7 @@ from .base import Loss, Predictor
 class SquaredLoss(Loss):
     """The target is standardized. Centring takes the place of an intercept."""
 
-    is_quadratic = True
+    is_quadratic = is_of_residuals = True
 
     def __init__(self, y: np.ndarray, weights: np.ndarray, fit_intercept: bool) -> None:
         super().__init__(y, weights, fit_intercept)

@@ -52,7 +52,11 @@ class NewtonRefit(CompiledRefit, RowRefit):
         return self.kernel.row_gradient()
 
     def held_out(self, out: np.ndarray) -> None:
-        self.kernel.row_losses(self.held_rows, out)
+        loss, weights = self.problem.loss, self.problem.design.weights
+        if loss.couples_rows:
+            out[:] = loss.held_out(self.raw_predictions(), self.held_rows, weights)
+        else:
+            self.kernel.row_losses(self.held_rows, out)
 
     @property
     def cost(self) -> float:

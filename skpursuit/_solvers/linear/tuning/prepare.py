@@ -48,7 +48,7 @@ def _prepare_target(task: Task, scaler: Scaler, target: int, y: np.ndarray) -> P
     threshold = task.threshold
     if loss.needs_scale and threshold is None:
         threshold = huber_threshold(task, y, n_samples)
-    problem = plain = scaler.problem(y, n_samples, threshold)
+    problem = plain = scaler.problem(y, n_samples, threshold, target)
     start = GarroteStart(plain, task.garrote, target) if task.garrote else None
     problem = start.on_all_rows() if start else plain
     if folds:

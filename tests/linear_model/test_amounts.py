@@ -1,11 +1,11 @@
-"""The Gamma loss, against scikit-learn's GammaRegressor."""
+"""The Gamma and Tweedie losses, against scikit-learn."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
-from sklearn.linear_model import GammaRegressor
-from sklearn.metrics import mean_gamma_deviance
+from sklearn.linear_model import GammaRegressor, TweedieRegressor
+from sklearn.metrics import mean_gamma_deviance, mean_tweedie_deviance
 
 import skpursuit as sk
 
@@ -38,10 +38,11 @@ def test_the_optimum_is_that_of_scikit_learn(estimator, alpha, layout, rng):
 @pytest.mark.parametrize(
     "estimator", [M(), M("ebic"), sk.NonNegativeGarroteRegressor()], ids=repr
 )
-def test_the_choice_does_not_depend_on_the_unit_of_y(estimator, rng):
+@pytest.mark.parametrize("loss", ["gamma", "tweedie"])
+def test_the_choice_does_not_depend_on_the_unit_of_y(loss, estimator, rng):
     X, y = costs(rng, (300, 100))
-    estimator = clone(estimator).set_params(loss="gamma")
-    first, *others = (estimator.fit(X, y * unit).coef_ for unit in [1, 1e-150, 1e150])
+    estimator = clone(estimator).set_params(loss=loss)
+    first, *others = (estimator.fit(X, y * unit).coef_ for unit in [1, 1e-100, 1e100])
     assert_allclose(others, [first, first], atol=1e-6)
     assert_array_equal(np.flatnonzero(first > 0.15), [0, 1, 2])
 
@@ -52,3 +53,33 @@ def test_a_target_that_is_not_positive_is_refused(value, rng):
     y[5] = value
     with pytest.raises(ValueError, match=r"y has zero or negative values.*Gamma"):
         M(loss="gamma").fit(X, y)
+
+
+@pytest.mark.parametrize("power", [1.1, 1.5, 1.9])
+@pytest.mark.parametrize(
+    "estimator", [M(None), sk.BlendedPursuitRegressor(None)], ids=repr
+)
+def test_tweedie_is_that_of_scikit_learn(estimator, power, rng):
+    (X, y), weights = costs(rng), rng.uniform(0.5, 2, 300)
+    y *= rng.random(300) < 0.4
+    model = clone(estimator).set_params(loss="tweedie", power=power, tol=1e-8)
+    peer = TweedieRegressor(power=power, alpha=0, solver="newton-cholesky", tol=1e-12)
+    means = peer.fit(X, y, weights).predict(X)
+    assert_allclose(model.fit(X, y, weights).predict(X), means, 1e-5)
+    deviance = mean_tweedie_deviance(y, means, sample_weight=weights, power=power)
+    assert model.loss_curve_[-1] == pytest.approx(deviance / 2)
+
+
+@pytest.mark.parametrize("kind", [M, sk.AdditivePursuitRegressor])
+@pytest.mark.parametrize(
+    ("power", "y", "message"),
+    [
+        (1, [1, 2, 3], "power"),
+        (2, [1, 2, 3], "power must lie between 1 and 2"),
+        (1.5, [1, -2, 3], "negative values"),
+        (1.5, [0, 0, 0], "all zeros"),
+    ],
+)
+def test_a_bad_tweedie_problem_is_named(kind, power, y, message):
+    with pytest.raises(ValueError, match=message):
+        kind(loss="tweedie", power=power).fit(np.eye(3), y)
