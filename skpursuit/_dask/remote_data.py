@@ -25,7 +25,7 @@ def _measure_block(block: Any) -> tuple[float, ...]:
         raise no_dask_path("GreedyNMF with missing entries", "Fill in the NaN of X")
     mass = float(np.abs(data.values.values).sum(dtype=float)) * data.unit
     norm = math.sqrt(data.total) * data.unit
-    return block.shape[0], data.n_nonzero, norm, mass, mass * data.negative_share
+    return block.shape[0], data.n_nonzero, norm, mass, mass * data.negative_fraction
 
 
 def as_block(block: Any, unit: float) -> Matrix:
@@ -42,10 +42,10 @@ class RemoteData:
     shape: tuple[int, int]
     total: float
     n_nonzero: int
-    negative_share: float
+    negative_fraction: float
     unit: float
     weight_unit = 1.0
-    has_gaps = False
+    has_missing = False
 
     @property
     def total_weight(self) -> float:
@@ -68,6 +68,6 @@ class RemoteData:
             shape=(int(n_rows), X.example.shape[1]),
             total=(norm / unit) ** 2,
             n_nonzero=int(n_nonzero),
-            negative_share=negative / (mass or 1),
+            negative_fraction=negative / (mass or 1),
             unit=unit,
         )

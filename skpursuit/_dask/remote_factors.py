@@ -11,9 +11,9 @@ from .._solvers.low_rank import (
     CODES,
     COMPONENTS,
     EntryLoss,
+    FactorConstraint,
     FactorProblem,
     Factors,
-    Side,
     SquaredEntryLoss,
 )
 from .remote_data import RemoteData, as_block
@@ -26,7 +26,7 @@ class _PassRequest(NamedTuple):
     #: Turns the codes of the last pass into the start of this one.
     mixing: np.ndarray
     components: np.ndarray
-    side: Side
+    constraint: FactorConstraint
     first: int
     #: None asks for exact codes.
     relaxation: float | None
@@ -51,7 +51,7 @@ def _update_codes(
     W = np.zeros((X.shape[0], H.shape[1]))
     if codes is not None:
         np.matmul(codes, request.mixing[: codes.shape[1]], out=W)
-    problem = FactorProblem(data, W, H, H.T @ H, request.side)
+    problem = FactorProblem(data, W, H, H.T @ H, request.constraint)
     if request.relaxation is None:
         SquaredEntryLoss().solve(problem)
         gain, gram = 0.0, W.T @ W
@@ -77,15 +77,15 @@ class RemoteFactors(Factors):
     def __init__(
         self,
         data: RemoteData,
-        sides: Sequence[Side],
-        objective: EntryLoss,
+        constraints: Sequence[FactorConstraint],
+        entry_loss: EntryLoss,
         max_rank: int,
     ) -> None:
         self._remote, self._room = data, max_rank
         self._codes: list[Any] = [None] * len(data.parts)
         self._gram = np.zeros((0, 0))
         views = self._views(np.zeros((data.shape[1], 0)))
-        super().__init__(views, sides, objective, max_rank)
+        super().__init__(views, constraints, entry_loss, max_rank)
 
     def _views(self, overlaps: np.ndarray) -> list[Observed]:
         padded = np.zeros((len(overlaps), self._room))
@@ -123,7 +123,9 @@ class RemoteFactors(Factors):
         data, (M, H) = self._remote, (self[axis].copy() for axis in self.axes)
         density = data.n_nonzero / data.shape[0]
         request = shared(
-            _PassRequest(M, H, self.sides[CODES], first, relaxation, data.unit, density)
+            _PassRequest(
+                M, H, self.constraints[CODES], first, relaxation, data.unit, density
+            )
         )
         results = [
             delayed_call(_update_codes, block, codes, request)

@@ -10,7 +10,7 @@ from .._matrix import Observed, SparseMatrix, observe
 from .blocks import delayed_call
 from .remote_data import RemoteData, as_block
 
-# A sample with at least this share of non-zeros is held as a dense array.
+# A sample with at least this fraction of non-zeros is held as a dense array.
 _MIN_DENSITY = 0.25
 
 
@@ -24,7 +24,7 @@ def _sample_block(block: Any, unit: float, share: float, seed: int) -> Any:
 def gather_rows(
     data: RemoteData, count: int, random_state: np.random.RandomState
 ) -> Observed:
-    """Return about `count` rows, the same share of each block, in one pass."""
+    """Return about `count` rows, the same fraction of each block, in one pass."""
     from dask import compute
 
     share = count / data.shape[0]

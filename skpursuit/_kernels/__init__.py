@@ -5,10 +5,11 @@ from .alternation import Alternation
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, standardize, take
-from .conditionals import fill_gaps
+from .conditionals import fill_missing
 from .cone import solve_cone
 from .count_codes import CountPursuit, count_merits
-from .entries import add_row_grams, sample, sweep_counts
+from .entries import add_row_grams, descend_counts, sample
+from .hals import hals, hals_by_group, hals_by_row
 from .newton import NewtonFit
 from .pivoting import pivot
 from .products import dense_product, sparse_product
@@ -23,7 +24,6 @@ from .row_losses import (
 )
 from .simd import instruction_sets
 from .small_problems import solve_each, solve_hull
-from .sweeps import sweep, sweep_each, sweep_groups
 
 __all__ = [
     "NOISE",
@@ -46,7 +46,11 @@ __all__ = [
     "code_signals",
     "count_merits",
     "dense_product",
-    "fill_gaps",
+    "descend_counts",
+    "fill_missing",
+    "hals",
+    "hals_by_group",
+    "hals_by_row",
     "instruction_sets",
     "pivot",
     "sample",
@@ -57,9 +61,5 @@ __all__ = [
     "standardize",
     "subtract_atoms",
     "summarize",
-    "sweep",
-    "sweep_counts",
-    "sweep_each",
-    "sweep_groups",
     "take",
 ]

@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""Alternating sweeps on the two non-negative factors of a dense matrix."""
+"""Alternating HALS updates of the two non-negative factors of a dense matrix."""
 
 import numpy as np
 
@@ -37,7 +37,7 @@ cdef class Alternation:
     Attributes
     ----------
     sums : ndarray of shape (n_columns + rank, rank)
-        ``X.T @ W`` on top of ``W.T @ W``, once the codes have been swept.
+        ``X.T @ W`` on top of ``W.T @ W``, once the codes have been updated.
     """
 
     cdef readonly object sums
@@ -81,8 +81,8 @@ cdef class Alternation:
         A.columns -= self.first
         return A
 
-    cdef double _sweep_codes(self, int count, double relaxation) noexcept nogil:
-        cdef skp_sweeps sweeps = skp_sweeps(self.first, count, relaxation)
+    cdef double _update_codes(self, int count, double relaxation) noexcept nogil:
+        cdef skp_sweeps passes = skp_sweeps(self.first, count, relaxation)
         cdef skp_int width = self.H.rows, rank = self.H.columns, start = 0, height
         cdef skp_dense X, W, targets, out
         cdef void* work = &self.work[0]
@@ -93,7 +93,7 @@ cdef class Alternation:
             X, W = self._rows(self.X, start, height), self._rows(self.W, start, height)
             targets = self._rows(self.targets, 0, height)
             self.simd.product(X, self._moving(self.H), targets, work)
-            gain += self.simd.sweep(W, targets, self.gram.data, sweeps, work)
+            gain += self.simd.sweep(W, targets, self.gram.data, passes, work)
             out = self.term if start else self.total
             self.simd.product(_transposed(X), W, self._rows(out, 0, width), work)
             self.simd.product(_transposed(W), W, self._rows(out, width, rank), work)
@@ -104,32 +104,32 @@ cdef class Alternation:
             start += height
         return gain
 
-    cdef double _sweep_components(self, int count, double relaxation) noexcept nogil:
-        cdef skp_sweeps sweeps = skp_sweeps(self.first, count, relaxation)
+    cdef double _update_components(self, int count, double relaxation) noexcept nogil:
+        cdef skp_sweeps passes = skp_sweeps(self.first, count, relaxation)
         cdef skp_dense targets = self._moving(self._rows(self.total, 0, self.H.rows))
         cdef skp_dense gram = self._rows(self.total, self.H.rows, self.H.columns)
-        return self.simd.sweep(self.H, targets, gram.data, sweeps, &self.work[0])
+        return self.simd.sweep(self.H, targets, gram.data, passes, &self.work[0])
 
-    def sweep_codes(self, int n_sweeps, double relaxation):
-        """`sweep` W and form `sums`, in one pass over X. Returns the gain."""
+    def update_codes(self, int n_passes, double relaxation):
+        """Update W by `hals` and form `sums`, in one pass over X. Returns the gain."""
         cdef double gain
         with nogil:
-            gain = self._sweep_codes(n_sweeps, relaxation)
+            gain = self._update_codes(n_passes, relaxation)
         return gain
 
-    def run(self, n_sweeps, const double[::1] relaxations, double enough):
-        """Sweep W and then H, `n_sweeps` times for each, once for each relaxation.
+    def run(self, n_passes, const double[::1] relaxations, double min_gain):
+        """Update W and then H, by `n_passes` of HALS each, once for each relaxation.
 
-        Stops early at a gain of `enough` or less. Returns the gain of each round.
+        Stops early at a gain of `min_gain` or less. Returns the gain of each round.
         """
         cdef int for_codes, for_components
-        for_codes, for_components = n_sweeps
+        for_codes, for_components = n_passes
         cdef double[::1] gains = np.empty(len(relaxations))
         cdef skp_int done = 0
         with nogil:
-            while done < gains.shape[0] and (done == 0 or gains[done - 1] > enough):
-                gains[done] = self._sweep_codes(for_codes, relaxations[done])
-                gains[done] += self._sweep_components(for_components, relaxations[done])
+            while done < gains.shape[0] and (done == 0 or gains[done - 1] > min_gain):
+                gains[done] = self._update_codes(for_codes, relaxations[done])
+                gains[done] += self._update_components(for_components, relaxations[done])
                 done += 1
         return [gains[i] for i in range(done)]
 

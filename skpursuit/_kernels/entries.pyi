@@ -11,6 +11,6 @@ def add_row_grams(
     free: ndarray,
     grams: ndarray,
 ) -> None: ...
-def sweep_counts(
+def descend_counts(
     rows: Any, indptr: ndarray, W: ndarray, H: ndarray, sums: ndarray, settings: Any
 ) -> float: ...

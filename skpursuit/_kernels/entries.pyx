@@ -107,7 +107,7 @@ def add_row_grams(
                     grams[i, a, :] = 0
 
 
-def sweep_counts(
+def descend_counts(
     rows,
     const index[::1] indptr,
     double[:, :] W,
@@ -119,7 +119,7 @@ def sweep_counts(
 
     Here c is each row of the CSR matrix `rows`, and s a row of `sums`, whose width is
     the number of trailing columns of W that move. `settings` has the attributes
-    n_sweeps, relaxation, floor, ridge, keep_zeros and tol; a row stops when a sweep
+    n_passes, relaxation, floor, ridge, keep_zeros and tol; a row stops when a pass
     gains less than tol times its total. Returns the decrease, summed over the rows.
     """
     cdef const double[::1] counts = rows.data
@@ -137,7 +137,7 @@ def sweep_counts(
     row.rank, row.first = k, k - sums.shape[1]
     row.relaxation, row.floor = settings.relaxation, settings.floor
     row.ridge = settings.ridge
-    row.n_sweeps, row.keep_zeros = settings.n_sweeps, settings.keep_zeros
+    row.n_sweeps, row.keep_zeros = settings.n_passes, settings.keep_zeros
     row.sources = <const double**>&sources[0]
     row.counts = next_cache_line(&work[0])
     with nogil:

@@ -1,9 +1,9 @@
 """One interface over the ways data is stored, so that solvers need not ask."""
 
 from .band_gram import BandGram
-from .gaps_and_weights import observe, safe_unit, stored_entries
 from .incomplete_table import mean_and_scale, shares_units, standardize_entries
 from .interface import Matrix, Selection
+from .missing_and_weights import observe, safe_unit, stored_entries
 from .observed import DataSummary, Observed, entry_rows, sum_over_entries, with_data
 from .parts import (
     N_FOLDS,

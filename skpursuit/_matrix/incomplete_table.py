@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
-from .gaps_and_weights import observe
+from .missing_and_weights import observe
 from .observed import Observed, with_data
 
 # With fewer than one entry in this many observed, a table is most likely ratings.

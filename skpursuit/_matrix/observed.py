@@ -20,7 +20,7 @@ _CANCELLED = 1e-13
 # Means whose squares outweigh the variance by more would cancel too many digits if they
 # were taken off after each product.
 _MAX_IMPLICIT_SHIFT = 1e6
-# Weights stand for gaps if this share of them are this small beside the usual large
+# Weights stand for gaps if this fraction of them are this small beside the usual large
 # ones of their column and row.
 _MANY, _NEGLIGIBLE = 0.2, 3e-3
 
@@ -63,7 +63,7 @@ class DataSummary(Protocol):
     @property
     def total_weight(self) -> float: ...
     @property
-    def negative_share(self) -> float: ...
+    def negative_fraction(self) -> float: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ class Observed:
     """A matrix X, in which entry (i, j) has the weight ``base + extra[i, j]``.
 
     The base is one number, or depends on the groups of the row and the column. That
-    holds out a share of all entries of a sparse matrix without listing them.
+    holds out a fraction of all entries of a sparse matrix without listing them.
     """
 
     #: The weights times X, and so zero where X is missing.
@@ -146,7 +146,7 @@ class Observed:
         return int(self.row_counts.sum())
 
     @cached_property
-    def has_gaps(self) -> bool:
+    def has_missing(self) -> bool:
         """Whether some weights are zero, or many are as good as zero."""
         if self.n_observed < math.prod(self.shape):
             return True
@@ -159,7 +159,7 @@ class Observed:
         return bool(np.mean(weights < _NEGLIGIBLE) > _MANY)
 
     @cached_property
-    def largest_gap_share(self) -> float:
+    def max_missing_fraction(self) -> float:
         """The most that a row's listed entries take off a base of ones.
 
         It is 1 if the listed entries are the observed ones.
@@ -198,7 +198,7 @@ class Observed:
         return self.row_sums(lambda x: np.log(x + 1e-300) - 1)
 
     @property
-    def negative_share(self) -> float:
+    def negative_fraction(self) -> float:
         """What the negative entries make up of the sum of absolute values."""
         values = self.values.values
         if values.min(initial=0) >= 0:

@@ -15,7 +15,7 @@ from .sparse import SparseMatrix
 #: A fold holds one entry in this many.
 N_FOLDS = 10
 # By rows and by columns, a stored entry takes three times the room of a dense one.
-_DENSE_SHARE = 1 / 3
+_DENSE_FRACTION = 1 / 3
 
 #: Takes the rows and the columns of entries, which broadcast together.
 _OfEntries = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -119,7 +119,7 @@ def take_rows(data: Observed, rows: np.ndarray) -> Observed:
 
 def densified(data: Observed) -> Observed:
     """Return complete data as an array, if that is no larger than its sparse forms."""
-    if data.is_array or data.n_nonzero < _DENSE_SHARE * math.prod(data.shape):
+    if data.is_array or data.n_nonzero < _DENSE_FRACTION * math.prod(data.shape):
         return data
     return replace(data, values=DenseMatrix(data.values.rows(slice(None))))
 

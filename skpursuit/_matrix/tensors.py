@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .gaps_and_weights import observe
+from .missing_and_weights import observe
 from .observed import Observed
 
 

@@ -19,14 +19,14 @@ from .._matrix import DataSummary, Observed, observe
 from .._solvers.low_rank import (
     CodePrior,
     EntryLoss,
+    FactorConstraint,
     FitReport,
-    Schedule,
+    PursuitOptions,
     Shrinkage,
-    Side,
     SquaredEntryLoss,
     find_codes,
     prior_of_codes,
-    thin_rows,
+    underdetermined_rows,
 )
 from .._utils import (
     all_or_nothing,
@@ -49,8 +49,8 @@ from .._utils import (
 )
 from ._rebuild import rebuild
 
-# Noise around zero stays below this share of the absolute sum; centred data has half.
-_MAX_NEGATIVE_SHARE = 0.25
+# Noise around zero stays below this fraction of the absolute sum; centred data has half.
+_MAX_NEGATIVE_FRACTION = 0.25
 # The rows that are enough to show how codes are spread.
 _MAX_PRIOR_ROWS = 1000
 
@@ -91,8 +91,8 @@ def check_entry_weight(weights: Any, shape: tuple[int, ...]) -> Any:
 
 def warn_if_largely_negative(data: DataSummary) -> None:
     """Name the likely cause of data that non-negative factors cannot fit."""
-    share = data.negative_share
-    if share > _MAX_NEGATIVE_SHARE:
+    share = data.negative_fraction
+    if share > _MAX_NEGATIVE_FRACTION:
         warn(
             f"Negative entries make up {share:.0%} of the absolute sum of X, and "
             "non-negative factors cannot represent them. The likely cause is a step "
@@ -119,9 +119,9 @@ class PursuitEstimator(BaseEstimator):
         fitted = self._later_attributes if "n_components_" in state else {}
         super().__setstate__(self._later_parameters | fitted | state)
 
-    def _schedule(
+    def _options(
         self, generator: np.random.RandomState | None = None, **settings: Any
-    ) -> Schedule:
+    ) -> PursuitOptions:
         """Check the parameters of a run, which may go on with an earlier generator."""
         check_non_negative("tol", self.tol)
         check_count("max_iter", self.max_iter)
@@ -130,7 +130,7 @@ class PursuitEstimator(BaseEstimator):
         if "correct_atoms" in settings:
             check_flag("correct_atoms", settings["correct_atoms"])
         generator = generator or check_seed(self.random_state)
-        return Schedule(self.tol, self.max_iter, generator, **settings)
+        return PursuitOptions(self.tol, self.max_iter, generator, **settings)
 
     def _start_reporting(self, data: DataSummary, unit: float) -> float:
         """Return what turns the engine's loss into a mean; `unit` does so for a sum."""
@@ -176,10 +176,10 @@ class Factorization(
     def _as_data(self, X: Any, weights: Any) -> Observed:
         return observe(X, weights)
 
-    def _objective(self) -> EntryLoss:
+    def _entry_loss(self) -> EntryLoss:
         return SquaredEntryLoss()
 
-    def _code_side(self) -> Side:
+    def _code_constraint(self) -> FactorConstraint:
         """What a new row's codes must look like."""
         raise NotImplementedError
 
@@ -191,12 +191,12 @@ class Factorization(
         """The ridge on the codes of rows that come with these weights."""
         return None
 
-    def _thin_row_prior(self, weights: Any) -> CodePrior | None:
+    def _fallback_prior(self, weights: Any) -> CodePrior | None:
         """A ridge for the rows alone whose gaps leave their codes open."""
         return None
 
     def _learn_spread(self, X: Any, weights: Any, codes: np.ndarray | None) -> None:
-        """Keep what `_thin_row_prior` needs to know of the training data."""
+        """Keep what `_fallback_prior` needs to know of the training data."""
 
     def _store(
         self, components: np.ndarray, report: FitReport, error: float, data: Observed
@@ -224,11 +224,14 @@ class Factorization(
 
     def _codes(self, X: Any, weights: Any) -> np.ndarray:
         components = self.components_.reshape(self.n_components_, -1)
-        data, side = self._as_data(X, weights), self._code_side()
-        problem = data, components, side, self._objective()
+        data, constraint = self._as_data(X, weights), self._code_constraint()
+        problem = data, components, constraint, self._entry_loss()
         codes = find_codes(*problem, self._prior(weights))
-        prior = None if data.is_complete else self._thin_row_prior(weights)
-        if prior is not None and (thin := thin_rows(data, len(components))).any():
+        prior = None if data.is_complete else self._fallback_prior(weights)
+        if (
+            prior is not None
+            and (thin := underdetermined_rows(data, len(components))).any()
+        ):
             codes[thin] = find_codes(*problem, prior)[thin]
         return codes
 
@@ -312,14 +315,14 @@ class WeightedFactorization(Factorization):
         spare = max(math.prod(shape[1:]) - self.n_components_, 1)
         noise = self.reconstruction_err_ / math.sqrt(weight * shape[0] * spare)
         prior = prior_of_codes(
-            sample, self._code_side(), self._objective(), noise, weight
+            sample, self._code_constraint(), self._entry_loss(), noise, weight
         )
         return None if prior is None else tuple(prior)
 
     def _prior(self, weights: Any) -> CodePrior | None:
         return _as_prior(self._code_prior, weights)
 
-    def _thin_row_prior(self, weights: Any) -> CodePrior | None:
+    def _fallback_prior(self, weights: Any) -> CodePrior | None:
         return _as_prior(self._spread_prior, weights)
 
     def fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:

@@ -105,7 +105,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     max_components : int, default=100
         The largest rank that "auto" tries.
     tol : float, default=1e-4
-        Stop once an iteration lowers the objective by no more than this share of it,
+        Stop once an iteration lowers the objective by no more than this fraction of it,
         and `optimality_` is no larger.
     max_iter : int, default=1000
         The most iterations of correction at the full rank.
@@ -141,7 +141,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     validation_loss_ : ndarray of float
         Half the mean squared error of each on the held-out, standardized entries.
     optimality_ : float
-        The share of the objective that one more update of the components would remove.
+        The fraction of the objective that one more update of the components would remove.
     n_iter_ : int
         The iterations of correction at the full rank.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
@@ -247,8 +247,10 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         if not self.add_indicator:
             return None
         n_rows, n_features = entries.shape
-        has_gaps = np.bincount(entries.indices, minlength=n_features) < n_rows
-        return MissingIndicator(error_on_new=False).fit([np.where(has_gaps, np.nan, 0)])
+        has_missing = np.bincount(entries.indices, minlength=n_features) < n_rows
+        return MissingIndicator(error_on_new=False).fit(
+            [np.where(has_missing, np.nan, 0)]
+        )
 
     @all_or_nothing
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -270,7 +272,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         if not is_auto("alpha", self.alpha):
             check_non_negative("alpha", self.alpha)
         check_count("max_components", self.max_components)
-        schedule = self._schedule()
+        options = self._options()
         X, entries = self._validate(X, reset=True)
         if not entries.nnz:
             raise ValueError("X has no observed entry, so there is nothing to learn.")
@@ -288,7 +290,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
             data = standardize_entries(entries, self.mean_, self.scale_)
             # If every column is constant no entry has weight; the means are the fit.
             unit = self._start_reporting(data, 0.5) if data.total_weight else 0.0
-            fit = model.fit(data, rank, schedule)
+            fit = model.fit(data, rank, options)
             self.n_components_, self.alpha_ = len(fit.components), fit.alpha
             self._store_report(fit.report, unit)
         self._forget_validation()

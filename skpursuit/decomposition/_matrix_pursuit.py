@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from sklearn.utils import Tags
 
 from .._matrix import observe
-from .._solvers.low_rank import Side, StructuredModel, SymmetricModel
+from .._solvers.low_rank import FactorConstraint, StructuredModel, SymmetricModel
 from .._utils import check_count, check_flag
 from ._factorization import WeightedFactorization
 
@@ -51,7 +51,7 @@ class MatrixPursuit(WeightedFactorization):
         The rank. With no structure it is at most the shorter side of X.
     alpha : float or "auto", default="auto"
         A ridge on the factors, which pulls the components toward zero and each code
-        toward the mean code. It has no units. "auto" is 0 without gaps, and is
+        toward the mean code. It has no units. "auto" is 0 without missing values, and is
         otherwise chosen on held-out entries. See :ref:`gaps`.
     left_atoms, right_atoms : UnitVectors, atom set or None, default=None
         The vectors allowed over the rows and over the columns: a
@@ -65,7 +65,7 @@ class MatrixPursuit(WeightedFactorization):
     n_restarts : int, default=3
         The runs of the power method for each structured atom.
     tol : float, default=1e-4
-        Stop once an iteration lowers the squared error by no more than this share of
+        Stop once an iteration lowers the squared error by no more than this fraction of
         it, and `optimality_` is no larger.
     max_iter : int, default=1000
         The most iterations of correction at the full rank.
@@ -93,7 +93,7 @@ class MatrixPursuit(WeightedFactorization):
     reconstruction_err_ : float
         The root of the weighted sum of squared errors on the training data.
     optimality_ : float
-        The share of the squared error that one more update of the components would
+        The fraction of the squared error that one more update of the components would
         remove.
     n_iter_ : int
         The iterations of correction at the full rank.
@@ -156,8 +156,10 @@ class MatrixPursuit(WeightedFactorization):
         tied = self.symmetric and self.left_atoms is None
         return self.right_atoms if tied else self.left_atoms
 
-    def _code_side(self) -> Side:
-        return Side(positive=bool(getattr(self._row_atoms(), "positive", False)))
+    def _code_constraint(self) -> FactorConstraint:
+        return FactorConstraint(
+            positive=bool(getattr(self._row_atoms(), "positive", False))
+        )
 
     def _symmetric_model(self, X: Any, weights: Any) -> SymmetricModel:
         _check_symmetric(X, "X")
@@ -178,7 +180,7 @@ class MatrixPursuit(WeightedFactorization):
         check_count("n_components", self.n_components)
         check_count("n_restarts", self.n_restarts)
         check_flag("symmetric", self.symmetric)
-        schedule = self._schedule(
+        options = self._options(
             correct_atoms=self.correct_atoms,
             exact_codes=self.correct_atoms,
             n_restarts=self.n_restarts,
@@ -192,7 +194,7 @@ class MatrixPursuit(WeightedFactorization):
             model = StructuredModel(
                 self.left_atoms, self.right_atoms, self._given_alpha()
             )
-        fit = model.fit(data, int(self.n_components), schedule)
+        fit = model.fit(data, int(self.n_components), options)
         self.left_components_ = fit.left.astype(X.dtype)
         self.weights_ = fit.weights.astype(X.dtype)
         self._store_shrinkage(fit.shrinkage)

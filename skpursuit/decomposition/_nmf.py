@@ -12,13 +12,13 @@ from .._dask import RemoteData, RemoteFactors, RowBlocks, gather_rows
 from .._matrix import DataSummary, Observed, observe, stack_rows
 from .._solvers.low_rank import (
     CodePrior,
-    Divergence,
     EntryLoss,
-    NonNegativeModel,
+    FactorConstraint,
+    KLEntryLoss,
+    NMFModel,
+    PursuitOptions,
     RankValidation,
     RowSummary,
-    Schedule,
-    Side,
     SquaredEntryLoss,
     StreamFit,
     StreamModel,
@@ -73,7 +73,7 @@ class GreedyNMF(WeightedFactorization):
         held-out entries, with the columns in like units, then fits all entries.
     alpha : float or "auto", default="auto"
         A ridge on the factors, which pulls the components toward zero and each code
-        toward the mean code. It has no units. "auto" is 0 without gaps, and is
+        toward the mean code. It has no units. "auto" is 0 without missing values, and is
         otherwise chosen on held-out entries. See :ref:`gaps`.
     solver : str, default="fully_corrective"
         How the weights of the atoms change as each new atom arrives: "plain", "away",
@@ -101,7 +101,7 @@ class GreedyNMF(WeightedFactorization):
         Whether to start from the components of the last fit, and add to them or drop
         the weakest.
     tol : float, default=1e-4
-        Stop once an iteration lowers the loss by no more than this share of it, and
+        Stop once an iteration lowers the loss by no more than this fraction of it, and
         `optimality_` is no larger.
     max_iter : int, default=1000
         The most iterations of correction at the full rank.
@@ -125,7 +125,7 @@ class GreedyNMF(WeightedFactorization):
         The root of the weighted sum of squared errors on the training data, or of twice
         the divergence. After :meth:`partial_fit`, an estimate for the rows it has had.
     stability_ : ndarray of shape (n_components,)
-        With `n_init` above 1, each component's mean cosine with its partner in the
+        With `n_init` above 1, each component's mean cosine with its match in the
         other fits, when they are paired one to one. It is 1 if it always recurs.
     validation_ranks_ : ndarray of int
         With "auto", the ranks tried, in increasing order.
@@ -133,7 +133,7 @@ class GreedyNMF(WeightedFactorization):
         With "auto", their losses on the held-out entries, in the units of
         `loss_curve_`.
     optimality_ : float
-        The share of the loss that one more update of the components would remove. The
+        The fraction of the loss that one more update of the components would remove. The
         codes are exact, so zero is a stationary point.
     n_iter_ : int
         The iterations of correction at the full rank, on all the data.
@@ -225,7 +225,7 @@ class GreedyNMF(WeightedFactorization):
 
     def _check_parameters(
         self, generator: np.random.RandomState | None = None
-    ) -> Schedule:
+    ) -> PursuitOptions:
         check_size("n_components", self.n_components)
         check_option(
             "solver", self.solver, ["plain", "away", "pairwise", "fully_corrective"]
@@ -236,7 +236,7 @@ class GreedyNMF(WeightedFactorization):
         check_count("n_init", self.n_init)
         check_count("max_components", self.max_components)
         check_flag("warm_start", self.warm_start)
-        return self._schedule(generator, correct_atoms=self.correct_atoms)
+        return self._options(generator, correct_atoms=self.correct_atoms)
 
     def _given_components(self, name: str) -> np.ndarray:
         """Return the rows of a parameter that holds components, or is None."""
@@ -278,14 +278,14 @@ class GreedyNMF(WeightedFactorization):
             )
         return data
 
-    def _objective(self) -> EntryLoss:
-        return Divergence() if self.beta_loss == _KL else SquaredEntryLoss()
+    def _entry_loss(self) -> EntryLoss:
+        return KLEntryLoss() if self.beta_loss == _KL else SquaredEntryLoss()
 
     def _loss_unit(self, data: DataSummary) -> float:
         return data.unit if self.beta_loss == _KL else data.unit * data.unit / 2
 
-    def _code_side(self) -> Side:
-        return Side.of_codes(self.n_nonzero_codes, self.n_components_)
+    def _code_constraint(self) -> FactorConstraint:
+        return FactorConstraint.of_codes(self.n_nonzero_codes, self.n_components_)
 
     def _start(self) -> np.ndarray | None:
         previous = getattr(self, "components_", None) if self.warm_start else None
@@ -299,7 +299,7 @@ class GreedyNMF(WeightedFactorization):
             rows = rows[~np.isclose(rows, fixed, rtol=1e-6, atol=0).all(axis=1)]
         return rows / np.hypot.reduce(rows, axis=1, keepdims=True)
 
-    def _rank(self, model: NonNegativeModel) -> int | None:
+    def _rank(self, model: NMFModel) -> int | None:
         """Return the rank, or None if it is to be searched for."""
         if not isinstance(self.n_components, str):
             return int(self.n_components)
@@ -308,7 +308,7 @@ class GreedyNMF(WeightedFactorization):
     def _settings(self) -> dict[str, Any]:
         """Return the fields of the solver's model, other than its start."""
         return {
-            "objective": self._objective(),
+            "entry_loss": self._entry_loss(),
             "solver": self.solver,
             "n_nonzero_codes": self.n_nonzero_codes,
             "n_nonzero_coefs": self.n_nonzero_coefs,
@@ -347,7 +347,7 @@ class GreedyNMF(WeightedFactorization):
 
     def _factorize(self, X: Any, weights: Any) -> np.ndarray:
         codes = self._learn(self._as_data(X, weights))
-        self._code_sizes = code_sizes(codes, self._objective())
+        self._code_sizes = code_sizes(codes, self._entry_loss())
         return codes
 
     def _store_validation(
@@ -361,11 +361,11 @@ class GreedyNMF(WeightedFactorization):
 
     def _learn(self, data: DataSummary, **access: Any) -> np.ndarray:
         """Set the attributes and return the codes. `access` reaches remote data."""
-        schedule = self._check_parameters()
-        model = NonNegativeModel(**self._settings(), start=self._start(), **access)
+        options = self._check_parameters()
+        model = NMFModel(**self._settings(), start=self._start(), **access)
         unit = self._start_reporting(data, self._loss_unit(data))
         warn_if_largely_negative(data)
-        fit = model.fit(data, self._rank(model), schedule)
+        fit = model.fit(data, self._rank(model), options)
 
         self.__dict__.pop("stability_", None)
         if fit.stability is not None:
@@ -422,13 +422,15 @@ class GreedyNMF(WeightedFactorization):
         warn_if_largely_negative(data)
         return data
 
-    def _begin_stream(self, X: Any, schedule: Schedule) -> tuple[StreamFit, Observed]:
+    def _begin_stream(
+        self, X: Any, options: PursuitOptions
+    ) -> tuple[StreamFit, Observed]:
         model = StreamModel(**self._settings(), start=self._start())
         # The summary may keep these rows, and the caller may reuse their memory.
         rows = stack_rows(X[:0], X, X.dtype)
         data = self._as_complete_data(rows)
         self._start_reporting(data, self._loss_unit(data))
-        fit = model.begin(rows, data, self._rank(model), schedule)
+        fit = model.begin(rows, data, self._rank(model), options)
         self._store_validation(fit.validation, data)
         enough = max(_MIN_ROWS_FOR_RANK, 2 * len(fit.components))
         if fit.validation is not None and X.shape[0] < enough:
@@ -440,7 +442,7 @@ class GreedyNMF(WeightedFactorization):
         return fit, data
 
     def _continue_stream(
-        self, X: Any, schedule: Schedule
+        self, X: Any, options: PursuitOptions
     ) -> tuple[StreamFit, Observed]:
         model = StreamModel(**self._settings())
         self._check_same_stream(model)
@@ -453,7 +455,7 @@ class GreedyNMF(WeightedFactorization):
         data = self._as_complete_data(rows)
         n_entries = (summary.n_rows + X.shape[0]) * X.shape[1]
         set_loss_unit(self._loss_unit(data) / n_entries)
-        return model.update(rows, data, self.components_, summary, schedule), data
+        return model.update(rows, data, self.components_, summary, options), data
 
     def _store_stream(self, fit: StreamFit, data: Observed) -> None:
         summary, rank = fit.summary, len(fit.components)
@@ -469,13 +471,13 @@ class GreedyNMF(WeightedFactorization):
         n_entries = summary.n_rows * fit.components.shape[1]
         self._store_report(fit.report, self._loss_unit(data) / n_entries)
 
-    def _thin_row_prior(self, weights: Any) -> CodePrior | None:
+    def _fallback_prior(self, weights: Any) -> CodePrior | None:
         if self._summary is None or self._given_alpha() is not None:
-            return super()._thin_row_prior(weights)
+            return super()._fallback_prior(weights)
         summary = RowSummary._make(self._summary)
         if summary.n_rows <= 2 * self.n_components_:
             # The components fit so few rows too well to show the noise.
-            return super()._thin_row_prior(weights)
+            return super()._fallback_prior(weights)
         shape = summary.n_rows, self.n_features_in_
         prior = self._implied_prior(summary.typical_codes(), shape, 1.0)
         return None if prior is None else CodePrior._make(prior)
@@ -501,14 +503,14 @@ class GreedyNMF(WeightedFactorization):
         self : object
             The updated estimator.
         """
-        schedule = self._check_parameters(getattr(self, "_generator", None))
+        options = self._check_parameters(getattr(self, "_generator", None))
         self._check_stream_path(entry_weight)
         is_first = not hasattr(self, "components_")
         X = self._validate(X, reset=is_first)
         learn = self._begin_stream if is_first else self._continue_stream
         with threads(self.n_jobs), progress(self):
-            self._store_stream(*learn(X, schedule))
-        self._generator = schedule.random_state
+            self._store_stream(*learn(X, options))
+        self._generator = options.random_state
         return self
 
     def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
@@ -537,9 +539,13 @@ class GreedyNMF(WeightedFactorization):
         X = self._validate(X, reset=False)
         with threads(self.n_jobs):
             weights = check_entry_weight(entry_weight, X.shape)
-            data, side = self._as_data(X, weights), self._code_side()
+            data, constraint = self._as_data(X, weights), self._code_constraint()
             loss = held_out_loss(
-                data, self.components_, side, self._objective(), self._prior(weights)
+                data,
+                self.components_,
+                constraint,
+                self._entry_loss(),
+                self._prior(weights),
             )
         return -loss * self._loss_unit(data)
 

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from .._matrix import Observed, observe_unfolding, observe_unfoldings
-from .._solvers.low_rank import Side, TensorModel
+from .._solvers.low_rank import FactorConstraint, TensorModel
 from .._utils import check_count, check_n_jobs, check_samples
 from ._factorization import WeightedFactorization, warn_if_largely_negative
 
@@ -26,12 +26,12 @@ class GreedyNTF(WeightedFactorization):
         The number of outer products.
     alpha : float or "auto", default="auto"
         A ridge on the factors, which pulls the components toward zero and each code
-        toward the mean code. It has no units. "auto" is 0 without gaps, and is
+        toward the mean code. It has no units. "auto" is 0 without missing values, and is
         otherwise chosen on held-out entries. See :ref:`gaps`.
     correct_atoms : bool, default=True
         Whether to refit earlier components as new ones arrive.
     tol : float, default=1e-5
-        Stop once an iteration lowers the squared error by no more than this share of
+        Stop once an iteration lowers the squared error by no more than this fraction of
         it, and `optimality_` is no larger.
     max_iter : int, default=1000
         The most iterations of correction at the full rank.
@@ -57,7 +57,7 @@ class GreedyNTF(WeightedFactorization):
     reconstruction_err_ : float
         The root of the weighted sum of squared errors on the training data.
     optimality_ : float
-        The share of the squared error that one more update of the components would
+        The fraction of the squared error that one more update of the components would
         remove.
     n_iter_ : int
         The iterations of correction at the full rank.
@@ -116,18 +116,18 @@ class GreedyNTF(WeightedFactorization):
     def _as_data(self, X: Any, weights: Any) -> Observed:
         return observe_unfolding(X, weights, 0)
 
-    def _code_side(self) -> Side:
-        return Side()
+    def _code_constraint(self) -> FactorConstraint:
+        return FactorConstraint()
 
     def _factorize(self, X: Any, weights: Any) -> np.ndarray:
         check_count("n_components", self.n_components)
-        schedule = self._schedule(correct_atoms=self.correct_atoms)
+        options = self._options(correct_atoms=self.correct_atoms)
         unfoldings = observe_unfoldings(X, weights)
         data = unfoldings[0]
         self._start_reporting(data, data.unit * data.unit / 2)
         warn_if_largely_negative(data)
         model = TensorModel(X.shape[1:], self._given_alpha())
-        fit = model.fit(unfoldings, int(self.n_components), schedule)
+        fit = model.fit(unfoldings, int(self.n_components), options)
         self._store_shrinkage(fit.shrinkage)
         self._store(fit.components, fit.report, fit.shrinkage.error, data)
         self.factors_ = [factor.astype(X.dtype) for factor in fit.factors]

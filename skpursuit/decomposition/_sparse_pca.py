@@ -7,7 +7,7 @@ import numpy as np
 
 from .._dask import row_wise
 from .._matrix import observe
-from .._solvers.low_rank import PrincipalModel, Side, find_codes
+from .._solvers.low_rank import FactorConstraint, SparsePCAModel, find_codes
 from .._utils import check_count, check_n_jobs, check_samples
 from ._factorization import Factorization
 
@@ -38,7 +38,7 @@ class GreedySparsePCA(Factorization):
         The runs of the power method for each component.
     tol : float, default=1e-4
         Stop once an iteration lowers the unexplained variance by no more than this
-        share of it, and `optimality_` is no larger.
+        fraction of it, and `optimality_` is no larger.
     max_iter : int, default=1000
         The most iterations of correction with all components.
     random_state : int, RandomState instance or None, default=0
@@ -57,7 +57,7 @@ class GreedySparsePCA(Factorization):
         the one that adds most.
     explained_variance_ratio_ : ndarray of shape (n_components,)
         The same as shares of the total. Nothing is counted twice, so they sum to the
-        share of the variance that lies in the span of all components.
+        fraction of the variance that lies in the span of all components.
     mean_ : ndarray of shape (n_features,)
         The column means.
     n_components_ : int
@@ -65,7 +65,7 @@ class GreedySparsePCA(Factorization):
     reconstruction_err_ : float
         The Frobenius norm of ``X - inverse_transform(transform(X))``.
     optimality_ : float
-        The share of the squared error that one more update of the components would
+        The fraction of the squared error that one more update of the components would
         remove.
     n_iter_ : int
         The iterations of correction with all components.
@@ -124,13 +124,13 @@ class GreedySparsePCA(Factorization):
     def _factorize(self, X: Any, weights: None) -> None:
         check_count("n_components", self.n_components)
         check_count("n_restarts", self.n_restarts)
-        schedule = self._schedule(
+        options = self._options(
             correct_atoms=self.correct_atoms, n_restarts=self.n_restarts
         )
         data, mean = observe(X).centred()
         self._start_reporting(data, data.unit * data.unit / 2)
-        model = PrincipalModel(self.n_nonzero_coefs, self.positive)
-        fit = model.fit(data, int(self.n_components), schedule)
+        model = SparsePCAModel(self.n_nonzero_coefs, self.positive)
+        fit = model.fit(data, int(self.n_components), options)
         self.mean_ = mean * data.unit
         with np.errstate(over="ignore"):
             self.explained_variance_ = fit.variances.astype(X.dtype)
@@ -141,7 +141,7 @@ class GreedySparsePCA(Factorization):
         data = observe(X)
         data = replace(data, shift=(np.ones(X.shape[0]), self.mean_ / data.unit))
         return find_codes(
-            data, self.components_, Side(positive=False), self._objective()
+            data, self.components_, FactorConstraint(positive=False), self._entry_loss()
         )
 
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from sklearn.datasets import load_breast_cancer, load_digits
 
 from skpursuit import GreedyNMF
-from skpursuit._solvers.low_rank import squared
+from skpursuit._solvers.low_rank.losses import hals as squared
 
 
 def least_error(X, rank):

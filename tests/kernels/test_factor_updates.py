@@ -4,7 +4,7 @@ from helpers import scipy_nnls
 from numpy.linalg import norm
 from numpy.testing import assert_allclose, assert_array_equal
 
-from skpursuit._kernels import NOISE, Alternation, pivot, sweep
+from skpursuit._kernels import NOISE, Alternation, hals, pivot
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -17,8 +17,8 @@ def test_alternation_equals_products_and_sweeps(rng, dtype, order, first, shape)
     relaxations = np.array([1.0, 1.5])
     gains = Alternation(X, W, H, first).run([2, 3], relaxations, 0)
     for relaxation in relaxations:
-        sweep(A, X @ B[:, first:], B.T @ B, 2, relaxation)
-        sweep(B, np.ascontiguousarray(X.T @ A[:, first:]), A.T @ A, 3, relaxation)
+        hals(A, X @ B[:, first:], B.T @ B, 2, relaxation)
+        hals(B, np.ascontiguousarray(X.T @ A[:, first:]), A.T @ A, 3, relaxation)
     tol = 1e4 * float(np.finfo(dtype).eps)
     assert_allclose(W @ H.T, A @ B.T, atol=tol)
     assert sum(gains) == pytest.approx(before - norm(X - W @ H.T) ** 2, rel=tol)

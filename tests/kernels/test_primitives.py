@@ -12,11 +12,11 @@ from scipy.special import kl_div
 from skpursuit._kernels import GramActiveSet, OrthogonalActiveSet, solve_each
 from skpursuit._kernels.coding import aligned_zeros, code_signals
 from skpursuit._kernels.columns import add_moments
-from skpursuit._kernels.entries import add_row_grams, sample, sweep_counts
+from skpursuit._kernels.entries import add_row_grams, descend_counts, sample
+from skpursuit._kernels.hals import hals
 from skpursuit._kernels.products import dense_product, sparse_product
 from skpursuit._kernels.simd import instruction_sets, use_instruction_set
-from skpursuit._kernels.sweeps import sweep
-from skpursuit._solvers.low_rank.divergence import Divergence
+from skpursuit._solvers.low_rank import KLEntryLoss
 
 # Around the multiples of every vector and tile width.
 WIDTHS = [1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 16, 17, 31, 50, 53, 105, 215]
@@ -91,7 +91,7 @@ def test_sweep_descends_by_what_it_reports(compare, rng, dtype, relaxation, firs
 
     def compute():
         W = start.copy()
-        gains.append(sweep(W, targets, gram, 2, relaxation))
+        gains.append(hals(W, targets, gram, 2, relaxation))
         return W
 
     W = compare(compute, dtype)
@@ -105,7 +105,7 @@ def test_sweep_descends_by_what_it_reports(compare, rng, dtype, relaxation, firs
 def test_many_sweeps_solve_each_row(rng):
     H, X = rng.standard_normal((5, 30)), rng.standard_normal((9, 30))
     W = np.zeros((9, 5))
-    sweep(W, X @ H.T, H @ H.T, 200, 1.0)
+    hals(W, X @ H.T, H @ H.T, 200, 1.0)
     close(W, [scipy_nnls(H.T, x)[0] for x in X])
 
 
@@ -163,12 +163,12 @@ def test_sampled_products_and_row_grams(compare, rng, index):
 def test_count_sweep_descends_by_what_it_reports(compare, rng, rank, relaxation, ridge):
     counts = rng.poisson(4 * rng.random((20, 1)) ** 2, (20, 70)).astype(float)
     X, H, start = sp.csr_array(counts), rng.random((70, rank)), rng.random((20, rank))
-    settings = Divergence(floor=0, n_sweeps=2, relaxation=relaxation, ridge=ridge)
+    settings = KLEntryLoss(floor=0, n_passes=2, relaxation=relaxation, ridge=ridge)
     gains = []
 
     def compute():
         W, sums = start.copy(), np.tile(H.sum(axis=0), (20, 1))
-        gains.append(sweep_counts(X, X.indptr, W, H, sums, settings))
+        gains.append(descend_counts(X, X.indptr, W, H, sums, settings))
         return W
 
     W = compare(compute, np.float32)

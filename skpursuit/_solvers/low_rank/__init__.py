@@ -1,17 +1,20 @@
 """Pursuit over structured rank-one atoms: one engine for every factorization.
 
 To fit, describe the problem as one of the `models` and call its ``fit(data, rank,
-schedule)``. `find_codes` codes new rows, and `complete_rows` fills their gaps.
+options)``. `find_codes` codes new rows, and `complete_rows` fills their gaps.
 `Factors` and its parts are for data that lies elsewhere, which needs a subclass.
 """
 
+from .constraint import EntryLoss, FactorConstraint, FactorProblem
 from .dense_factors import local_factors
-from .divergence import Divergence
 from .factors import CODES, COMPONENTS, Factors
+from .loop import FitReport, PursuitOptions
+from .losses.hals import SquaredEntryLoss
+from .losses.kullback_leibler import KLEntryLoss
 from .models import (
     CompletionModel,
-    NonNegativeModel,
-    PrincipalModel,
+    NMFModel,
+    SparsePCAModel,
     StreamFit,
     StreamModel,
     StructuredModel,
@@ -20,32 +23,29 @@ from .models import (
     code_sizes,
     complete_rows,
 )
-from .new_rows import CodePrior, find_codes, prior_of_codes, thin_rows
-from .penalties import Shrinkage
-from .pursuit import FitReport, Schedule
-from .ranks import RankValidation
-from .side import EntryLoss, FactorProblem, Side
-from .squared import SquaredEntryLoss
-from .summary import RowSummary
-from .validation import held_out_loss
+from .models.row_summary import RowSummary
+from .transform import CodePrior, find_codes, prior_of_codes, underdetermined_rows
+from .tuning.alpha import Shrinkage
+from .tuning.held_out import held_out_loss
+from .tuning.rank import RankValidation
 
 __all__ = [
     "CODES",
     "COMPONENTS",
     "CodePrior",
     "CompletionModel",
-    "Divergence",
     "EntryLoss",
+    "FactorConstraint",
     "FactorProblem",
     "Factors",
     "FitReport",
-    "NonNegativeModel",
-    "PrincipalModel",
+    "KLEntryLoss",
+    "NMFModel",
+    "PursuitOptions",
     "RankValidation",
     "RowSummary",
-    "Schedule",
     "Shrinkage",
-    "Side",
+    "SparsePCAModel",
     "SquaredEntryLoss",
     "StreamFit",
     "StreamModel",
@@ -58,5 +58,5 @@ __all__ = [
     "held_out_loss",
     "local_factors",
     "prior_of_codes",
-    "thin_rows",
+    "underdetermined_rows",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._utils import report
 from .factors import Factors
-from .pursuit import Schedule
+from .loop import PursuitOptions
 
 # Each block goes on from the last, so it may stop at this many times a fit's tolerance.
 _TOL_FACTOR = 50
@@ -18,9 +18,9 @@ _CATCH_UP_ITERATIONS = 3
 _NEGLIGIBLE = 1e-6
 
 
-def block_tol(schedule: Schedule) -> float:
+def block_tol(options: PursuitOptions) -> float:
     """Return the tolerance for one block."""
-    return _TOL_FACTOR * schedule.tol
+    return _TOL_FACTOR * options.tol
 
 
 class BlockPursuit:
@@ -31,9 +31,9 @@ class BlockPursuit:
     """
 
     def __init__(
-        self, factors: Factors, schedule: Schedule, merged_loss: float
+        self, factors: Factors, options: PursuitOptions, merged_loss: float
     ) -> None:
-        self.factors, self.schedule = factors, schedule
+        self.factors, self.options = factors, options
         self.losses = [factors.loss]
         #: The share of the loss that the last correction removed.
         self.last_gain = 0.0
@@ -41,7 +41,7 @@ class BlockPursuit:
 
     @property
     def _exhausted(self) -> bool:
-        return len(self.losses) > self.schedule.max_iter
+        return len(self.losses) > self.options.max_iter
 
     def _share(self, gain: float) -> float:
         size = self.factors.loss + self._merged_loss + self._negligible
@@ -56,7 +56,7 @@ class BlockPursuit:
             report(self.losses[-1], factors.rank)
             self.last_gain = self._share(gain)
             if (
-                self.last_gain <= block_tol(self.schedule)
+                self.last_gain <= block_tol(self.options)
                 or factors.loss - _CATCH_UP_ITERATIONS * gain > rival
             ):
                 return True
@@ -75,9 +75,9 @@ class BlockPursuit:
         factors.drop_atoms(leaving)
         # The others take over what they can, or the new atoms would be the old again.
         factors.correct()
-        factors.add_atoms(len(leaving), self.schedule.random_state, from_residual=True)
+        factors.add_atoms(len(leaving), self.options.random_state, from_residual=True)
         self.settle(rival=before)
-        if self._share(before - factors.loss) <= block_tol(self.schedule):
+        if self._share(before - factors.loss) <= block_tol(self.options):
             factors.restore(snapshot)
             self.last_gain = last_gain
             return False

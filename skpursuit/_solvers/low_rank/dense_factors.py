@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._kernels import Alternation, sweep
+from ..._kernels import Alternation, hals
 from ..._matrix import Observed
 from ..._utils import checkpoint, parallel_map, split
+from .constraint import EntryLoss, FactorConstraint
 from .factors import CODES, COMPONENTS, Factors
-from .side import EntryLoss, Side
-from .squared import count_sweeps
+from .losses.hals import count_passes
 
 # With more columns, a block of rows leaves the cache between its two products.
 _MAX_WIDTH = 1024
@@ -25,8 +25,8 @@ class DenseFactors(Factors):
     If it is too small to share among threads, many run in one call.
     """
 
-    def _n_sweeps(self) -> list[int]:
-        return [count_sweeps(X, self.rank) for X in self.data]
+    def _n_passes(self) -> list[int]:
+        return [count_passes(X, self.rank) for X in self.data]
 
     def _row_work(self) -> int:
         """The multiply-adds of an iteration, for each row."""
@@ -40,17 +40,17 @@ class DenseFactors(Factors):
         self, shares: list[slice], relaxation: float, first: int
     ) -> float:
         X, W, H = self.data[CODES].values.values, self[CODES], self[COMPONENTS]
-        for_codes, for_components = self._n_sweeps()
+        for_codes, for_components = self._n_passes()
 
-        def sweep_codes(rows: slice) -> tuple[float, np.ndarray]:
+        def update_codes(rows: slice) -> tuple[float, np.ndarray]:
             share = Alternation(X[rows], W[rows], H, first)
-            return share.sweep_codes(for_codes, relaxation), share.sums
+            return share.update_codes(for_codes, relaxation), share.sums
 
-        gains, terms = zip(*parallel_map(sweep_codes, shares), strict=True)
+        gains, terms = zip(*parallel_map(update_codes, shares), strict=True)
         sums = sum(terms[1:], terms[0])
         targets, gram = sums[: len(H), first:], sums[len(H) :]
         self._grams[CODES] = gram
-        return sum(gains) + sweep(H, targets, gram, for_components, relaxation)
+        return sum(gains) + hals(H, targets, gram, for_components, relaxation)
 
     def _run(self, relaxations: np.ndarray, enough: float, first: int) -> list[float]:
         W, H, shares = self[CODES], self[COMPONENTS], self._shares()
@@ -60,7 +60,7 @@ class DenseFactors(Factors):
             checkpoint()
             loop = Alternation(self.data[CODES].values.values, W, H, first)
             count = _MAX_WORK // (len(W) * self._row_work()) + 1
-            gains = loop.run(self._n_sweeps(), relaxations[:count], enough)
+            gains = loop.run(self._n_passes(), relaxations[:count], enough)
             self._grams[CODES] = loop.sums[len(H) :]
         self._grams[COMPONENTS] = H.T @ H
         self.loss = max(self.loss - sum(gains), 0)
@@ -78,9 +78,12 @@ class DenseFactors(Factors):
 
 
 def local_factors(
-    data: Observed, sides: Sequence[Side], objective: EntryLoss, max_rank: int
+    data: Observed,
+    constraints: Sequence[FactorConstraint],
+    entry_loss: EntryLoss,
+    max_rank: int,
 ) -> Factors:
     """Return empty factors of a matrix that is held in memory."""
     is_narrow_array = data.is_array and data.shape[1] <= _MAX_WIDTH
     kind = DenseFactors if is_narrow_array else Factors
-    return kind([data, data.T], sides, objective, max_rank)
+    return kind([data, data.T], constraints, entry_loss, max_rank)

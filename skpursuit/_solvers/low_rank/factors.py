@@ -10,9 +10,9 @@ from scipy.linalg import khatri_rao
 
 from ..._matrix import Observed
 from ..._utils import chunks, require_memory
-from .exact_codes import reciprocals
-from .side import EntryLoss, FactorProblem, Function, Side
-from .starts import (
+from .constraint import EntryLoss, FactorConstraint, FactorProblem, Function
+from .losses.exact_codes import reciprocals
+from .oracle import (
     best_from_columns,
     can_try_columns,
     fibres,
@@ -31,7 +31,7 @@ _MAX_ORACLE_STEPS = 100
 _FULL_WARM_UP = 6
 # The runs from rows of the residual, if those from random starts find nothing.
 _RESIDUAL_RESTARTS = 3
-# Runs that differ by less than this share of their worth have found the same atom.
+# Runs that differ by less than this fraction of their worth have found the same atom.
 _TIE = 1e-6
 # A loss below this many roundings of the data's squared norm has under five digits.
 _CLOSE_FIT = 1e5
@@ -39,12 +39,12 @@ _CLOSE_FIT = 1e5
 _FLIP_MARGIN = 1.01
 # Columns of this norm use the range of float16, whose largest number is nearly 2**16.
 _HALF_PRECISION_NORM = 2**15
-# A centred ridge still counts this share of the mean's square. With none, an atom whose
+# A centred ridge still counts this fraction of the mean's square. With none, an atom whose
 # codes are all alike could move its whole weight into them, and have no best scale.
-_MEAN_SHARE = 1e-4
+_MEAN_PENALTY = 1e-4
 # An atom that is this small beside all of them together is rounding error.
 _DEAD = 1e-7
-_PLAIN = Side()
+_PLAIN = FactorConstraint()
 
 Snapshot = list[tuple[np.ndarray, np.ndarray]]
 #: Takes the loss as a function of the atoms' weights, and those; returns better ones.
@@ -69,8 +69,8 @@ class Factors:
     ----------
     data : sequence of Observed
         For each factor, the data with that factor's axis as the rows.
-    sides : sequence of Side
-    objective : EntryLoss
+    constraints : sequence of FactorConstraint
+    entry_loss : EntryLoss
     max_rank : int
 
     Attributes
@@ -81,7 +81,7 @@ class Factors:
         The objective, with the ridge penalties.
     alpha : float
         The ridge, in a unit that does not depend on the units or the size of the data.
-    weight_side : int
+    weight_axis : int
         The factor that takes a change of an atom's weight, or of its sign.
     tries_columns : bool
         Whether one run of the oracle starts from the best of the data's columns.
@@ -92,14 +92,18 @@ class Factors:
     def __init__(
         self,
         data: Sequence[Observed],
-        sides: Sequence[Side],
-        objective: EntryLoss,
+        constraints: Sequence[FactorConstraint],
+        entry_loss: EntryLoss,
         max_rank: int,
     ) -> None:
-        self.data, self.sides, self.objective = data, list(sides), objective
+        self.data, self.constraints, self.entry_loss = (
+            data,
+            list(constraints),
+            entry_loss,
+        )
         self.axes, self.dtype = range(len(data)), data[CODES].dtype
-        self.n_given, self.weight_side = sides[CODES].n_given, CODES
-        self.total = objective.scale(data[CODES])
+        self.n_given, self.weight_axis = constraints[CODES].n_given, CODES
+        self.total = entry_loss.scale(data[CODES])
         # Beside the factors there are a few Gram matrices, which matter at a huge rank.
         size = sum(X.shape[0] for X in data) + 4 * max_rank, max_rank
         require_memory(size, "The factors", "Lower n_components.", self.dtype.itemsize)
@@ -110,41 +114,43 @@ class Factors:
     def __getitem__(self, axis: int) -> np.ndarray:
         return self._storage[axis][:, : self.rank]
 
-    def partner(self, axis: int) -> np.ndarray:
+    def fixed_factor(self, axis: int) -> np.ndarray:
         """Return the matrix that a factor is multiplied by, to model its data."""
         first, *others = (self[other] for other in self.axes if other != axis)
         if not (others and self.rank):
             return first
         return np.ascontiguousarray(reduce(khatri_rao, others, first))
 
-    def _partner_gram(self, axis: int) -> np.ndarray:
+    def _fixed_gram(self, axis: int) -> np.ndarray:
         return reduce(np.multiply, self._grams[:axis] + self._grams[axis + 1 :])
 
     def _subproblem(self, axis: int) -> FactorProblem:
-        partner, gram = self.partner(axis), self._partner_gram(axis)
-        data, side = self.data[axis], self.sides[axis]
-        return FactorProblem(data, self[axis], partner, gram, side, self.centre(axis))
+        fixed_factor, gram = self.fixed_factor(axis), self._fixed_gram(axis)
+        data, constraint = self.data[axis], self.constraints[axis]
+        return FactorProblem(
+            data, self[axis], fixed_factor, gram, constraint, self.centre(axis)
+        )
 
     def centre(self, axis: int) -> np.ndarray | None:
         """Return the row that the ridge pulls a factor's rows toward, unless zero."""
-        side, factor = self.sides[axis], self[axis]
-        if not (side.ridge and side.centred):
+        constraint, factor = self.constraints[axis], self[axis]
+        if not (constraint.ridge and constraint.centred):
             return None
-        return (1 - _MEAN_SHARE) / len(factor) * (np.ones(len(factor)) @ factor)
+        return (1 - _MEAN_PENALTY) / len(factor) * (np.ones(len(factor)) @ factor)
 
     def _squares(self, axis: int) -> np.ndarray:
         """Return what the ridge multiplies, for each column of a factor."""
         squares, centre = self._grams[axis].diagonal().astype(float), self.centre(axis)
         if centre is not None:
-            squares -= len(self[axis]) / (1 - _MEAN_SHARE) * centre * centre
+            squares -= len(self[axis]) / (1 - _MEAN_PENALTY) * centre * centre
             np.maximum(squares, 0, out=squares)
-        for column in self.sides[axis].frozen:
+        for column in self.constraints[axis].frozen:
             squares[column : column + 1] = 0
         return squares
 
     def penalty(self) -> float:
         """Return the ridge's part of the loss."""
-        ridge = self.sides[CODES].ridge
+        ridge = self.constraints[CODES].ridge
         if not ridge:
             return 0.0
         return ridge * float(sum(self._squares(axis).sum() for axis in self.axes))
@@ -154,7 +160,9 @@ class Factors:
 
     def error(self) -> float:
         """Return the loss without the penalty."""
-        return self.objective.value(self.data[CODES], self[CODES], self.partner(CODES))
+        return self.entry_loss.value(
+            self.data[CODES], self[CODES], self.fixed_factor(CODES)
+        )
 
     def refresh(self) -> None:
         """Recompute the Gram matrices and the loss from the factors."""
@@ -170,12 +178,12 @@ class Factors:
         X = data.values
         if (
             self.loss < _CLOSE_FIT * np.finfo(self.dtype).eps * self.total
-            and self.objective.is_quadratic
+            and self.entry_loss.is_quadratic
             and data.is_complete
-            and not (data.shift or self.sides[CODES].ridge)
+            and not (data.shift or self.constraints[CODES].ridge)
             and math.prod(X.shape) < 100 * X.values.size + 1e7
         ):
-            W, H, self.loss = self[CODES], self.partner(CODES), 0
+            W, H, self.loss = self[CODES], self.fixed_factor(CODES), 0
             for rows in chunks(len(W), 2**16 // len(H)):
                 residual = X.rows(rows) - W[rows] @ H.T
                 self.loss += np.einsum("ij,ij->", residual, residual, dtype=float)
@@ -202,18 +210,22 @@ class Factors:
         """Put a ridge on all factors."""
         if alpha != self.alpha:
             before, ridge = self.penalty(), alpha * self.ridge_per_alpha
-            self.sides = [replace(side, ridge=ridge) for side in self.sides]
+            self.constraints = [
+                replace(constraint, ridge=ridge) for constraint in self.constraints
+            ]
             self.alpha, self.loss = alpha, max(self.loss - before, 0) + self.penalty()
 
     @property
     def is_unconstrained(self) -> bool:
-        return not any(side.positive or side.project for side in self.sides)
+        return not any(
+            constraint.positive or constraint.project for constraint in self.constraints
+        )
 
     def _rotate(self) -> None:
         """Write the learnt atoms of a matrix as its singular vectors, split evenly."""
         W, H = (self[axis][:, self.n_given :] for axis in self.axes)
-        # Less this share of their mean, the codes have the squares that a ridge counts.
-        share = 0.0 if self.centre(CODES) is None else 1 - math.sqrt(_MEAN_SHARE)
+        # Less this fraction of their mean, the codes have the squares that a ridge counts.
+        share = 0.0 if self.centre(CODES) is None else 1 - math.sqrt(_MEAN_PENALTY)
         (Q, R), (P, S) = np.linalg.qr(W - share * W.mean(axis=0)), np.linalg.qr(H)
         left, values, right = np.linalg.svd(R @ S.T)
         W[:], H[:] = Q @ (left * np.sqrt(values)), P @ (right.T * np.sqrt(values))
@@ -226,7 +238,7 @@ class Factors:
         Atoms without constraints also become orthogonal. The model stays the same, and
         the ridge penalty falls to the least that this model allows.
         """
-        first, ridge = max(first, self.n_given), self.sides[CODES].ridge
+        first, ridge = max(first, self.n_given), self.constraints[CODES].ridge
         shortest = min(X.shape[0] for X in self.data)
         if (
             first == self.n_given < self.rank <= first + shortest
@@ -251,11 +263,11 @@ class Factors:
         self, axis: int, first: int, relaxation: float
     ) -> tuple[float, np.ndarray]:
         problem = self._subproblem(axis)
-        gain, gram = self.objective.improve(problem, first, relaxation)
+        gain, gram = self.entry_loss.improve(problem, first, relaxation)
         if problem.centre is not None:
             # The centre follows the rows, which gains a little more.
             move = self.centre(axis) - problem.centre
-            pull = problem.side.ridge * len(problem.factor) / (1 - _MEAN_SHARE)
+            pull = problem.constraint.ridge * len(problem.factor) / (1 - _MEAN_PENALTY)
             gain += pull * float(move @ move)
         return gain, gram
 
@@ -270,7 +282,7 @@ class Factors:
             fall, self._grams[axis] = self._improve(axis, first, relaxation)
             gain += fall
         self.loss = max(self.loss - gain, 0)
-        if self.sides[CODES].ridge:
+        if self.constraints[CODES].ridge:
             gain += self.balance(first)
         return gain
 
@@ -283,15 +295,15 @@ class Factors:
 
     def _draw(self, axis: int, first: int, random_state: np.random.RandomState) -> None:
         """Fill the columns from `first` on with starts for the power method."""
-        new, side = self[axis][:, first:], self.sides[axis]
+        new, constraint = self[axis][:, first:], self.constraints[axis]
         for rows in _row_blocks(new):
-            if side.positive:
+            if constraint.positive:
                 # Uneven entries make the starts differ; the first atom needs no luck.
                 draw = random_state.random_sample(new[rows].shape) if first else 1.0
                 new[rows] = np.square(np.square(draw))
             else:
                 new[rows] = random_state.standard_normal(new[rows].shape)
-        if self.sides[CODES].cap is not None and first:
+        if self.constraints[CODES].max_nonzeros is not None and first:
             # A random atom would win no place in any code, but a sample does.
             X = self.data[CODES].values
             drawn = np.asarray(random_state.randint(X.shape[0], size=new.shape[1]))
@@ -305,16 +317,16 @@ class Factors:
         self, first: int, random_state: np.random.RandomState
     ) -> None:
         """Start the atoms from `first` on at what some badly fitted rows lack."""
-        W, H, count = self[CODES], self.partner(CODES), self.rank - first
+        W, H, count = self[CODES], self.fixed_factor(CODES), self.rank - first
         rows = residual_rows(
-            self.data[CODES], self.objective, W, H, count, random_state
+            self.data[CODES], self.entry_loss, W, H, count, random_state
         )
-        if all(side.positive for side in self.sides):
+        if all(constraint.positive for constraint in self.constraints):
             rows = rows.clip(min=0)
         shape = [len(self[axis]) for axis in self.axes[1:]]
         for atom, row in enumerate(rows, first):
             for axis, fibre in enumerate(fibres(row.reshape(shape)), COMPONENTS):
-                if self.sides[axis].positive:
+                if self.constraints[axis].positive:
                     fibre = np.abs(fibre)
                 self[axis][:, atom] = fibre / (np.linalg.norm(fibre) or 1)
 
@@ -334,34 +346,36 @@ class Factors:
         self[CODES][:, first:] = 0
         for axis in self.axes[1:]:
             self._draw(axis, first, random_state)
-        if first and (from_residual or not self.objective.is_quadratic):
+        if first and (from_residual or not self.entry_loss.is_quadratic):
             self._draw_from_residual(first, random_state)
-        ridge = self.sides[CODES].ridge
+        ridge = self.constraints[CODES].ridge
         for axis in self.axes[1:] if ridge else ():
             # Beside a ridge, a start that is too short would shrink to nothing.
             new = self[axis][:, first:]
             new *= self.typical_norm / np.maximum(column_norms(new), 1e-150)
             self.loss += ridge * float(np.square(new).sum())
         self._refresh_grams()
-        sides = self.sides
-        if any(side.project for side in sides):
+        constraints = self.constraints
+        if any(constraint.project for constraint in constraints):
             # A random support would miss a small pattern, so look everywhere first.
-            self.sides = [replace(side, project=None) for side in sides]
+            self.constraints = [
+                replace(constraint, project=None) for constraint in constraints
+            ]
             for _ in range(warm_up):
                 self.correct(first=first)
-            self.sides = sides
+            self.constraints = constraints
             self.impose_structure(first)
             self.refresh()
         self.correct(first=first)
 
     def impose_structure(self, first: int) -> None:
         """Move the vectors of the atoms from `first` on into their sets."""
-        for axis, side in enumerate(self.sides):
-            if side.project is None:
+        for axis, constraint in enumerate(self.constraints):
+            if constraint.project is None:
                 continue
             for column in self[axis].T[first:]:
                 kept, flipped = (
-                    side.project(v, np.ones(1), v) for v in (column, -column)
+                    constraint.project(v, np.ones(1), v) for v in (column, -column)
                 )
                 flip = np.linalg.norm(flipped) > _FLIP_MARGIN * np.linalg.norm(kept)
                 column[:] = flipped if flip else kept
@@ -373,8 +387,8 @@ class Factors:
 
         The last starts from the best column where it can, and those between roam.
         """
-        codes, project = self.sides[CODES], self.sides[COMPONENTS].project
-        is_simple = not (codes.project or codes.cap or codes.ridge)
+        codes, project = self.constraints[CODES], self.constraints[COMPONENTS].project
+        is_simple = not (codes.project or codes.max_nonzeros or codes.ridge)
         is_last = 0 < run == n_restarts - 1
         data, first = self.data[CODES], self.rank
         if (
@@ -402,7 +416,7 @@ class Factors:
         """
         first, before = self.rank, self.loss
         runs: list[tuple[float, list[np.ndarray]]] = []
-        old = self[CODES].copy() if self.sides[CODES].cap else None
+        old = self[CODES].copy() if self.constraints[CODES].max_nonzeros else None
         rounding = 100 * np.finfo(self.dtype).eps ** 1.5 * self.total
         for run in range(n_restarts + _RESIDUAL_RESTARTS):
             if run >= n_restarts and runs and before - runs[-1][0] > rounding:
@@ -439,16 +453,22 @@ class Factors:
         return [int(atom) for atom in dead if atom >= self.n_given]
 
     def _scale(self, ratios: np.ndarray) -> None:
-        self[self.weight_side][:] *= ratios
+        self[self.weight_axis][:] *= ratios
 
     def reweigh(self, solver: Reweigh) -> None:
         """Let a solver set the weights, from none on the newest atom. Zeros leave."""
         sizes = self.sizes()
         scale = reciprocals(sizes)
-        W, H = self[CODES] * scale, self.partner(CODES).astype(np.float64, copy=False)
-        error = self.objective.of_weights(self.data[CODES], W, H)
+        W, H = (
+            self[CODES] * scale,
+            self.fixed_factor(CODES).astype(np.float64, copy=False),
+        )
+        error = self.entry_loss.of_weights(self.data[CODES], W, H)
         bends = (
-            self.sides[CODES].ridge * self._squares(self.weight_side) * scale * scale
+            self.constraints[CODES].ridge
+            * self._squares(self.weight_axis)
+            * scale
+            * scale
         )
 
         def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -472,7 +492,7 @@ class Factors:
 
         Also returns an estimate of what the very weakest is worth in squared error.
         """
-        grams = np.array([self._partner_gram(axis) for axis in self.axes], dtype=float)
+        grams = np.array([self._fixed_gram(axis) for axis in self.axes], dtype=float)
         norms, sizes = np.sqrt(np.diagonal(grams, axis1=1, axis2=2)), self.sizes() ** 2
         norms[norms == 0] = 1
         cosines = grams / norms[:, :, None] / norms[:, None, :]
@@ -491,7 +511,7 @@ class Factors:
 
     def new_atom_worth(self, random_state: np.random.RandomState) -> float:
         """Estimate the most that one more atom could be worth, to plain factors."""
-        W, H = self[CODES], self.partner(CODES)
+        W, H = self[CODES], self.fixed_factor(CODES)
         return largest_residual_square(self.data[CODES], W, H, random_state)
 
     def drop_atoms(self, atoms: list[int]) -> None:
@@ -508,8 +528,8 @@ class Factors:
     @property
     def is_plain(self) -> bool:
         """Whether this is complete data under no constraint but non-negativity."""
-        plain = self.objective.is_quadratic and self.data[CODES].is_complete
-        return plain and self.sides == [_PLAIN] * len(self.sides)
+        plain = self.entry_loss.is_quadratic and self.data[CODES].is_complete
+        return plain and self.constraints == [_PLAIN] * len(self.constraints)
 
     def snapshot(self) -> Snapshot:
         """Return a copy. A plain one has half precision, to spare memory in a trial.
@@ -537,7 +557,7 @@ class Factors:
     def normalize(self, free_axis: int = CODES) -> None:
         """Give the columns of all factors but one unit norm."""
         for axis in set(self.axes) - {free_axis}:
-            factor, project = self[axis], self.sides[axis].project
+            factor, project = self[axis], self.constraints[axis].project
             norms = column_norms(factor)
             self[free_axis][:] *= norms
             for atom in np.flatnonzero(norms == 0):
@@ -552,9 +572,9 @@ class Factors:
 
     def solve(self, axis: int = CODES) -> None:
         """Find one factor exactly, as for new rows. The loss is left out of date."""
-        if not self.sides[axis].ridge:
+        if not self.constraints[axis].ridge:
             self.normalize(axis)
-        self.objective.solve(self._subproblem(axis))
+        self.entry_loss.solve(self._subproblem(axis))
 
     def coordinate_gain(self) -> float:
         """Return what one more update of all factors but the codes would gain."""
@@ -562,5 +582,5 @@ class Factors:
         for axis in self.axes[1:]:
             problem = self._subproblem(axis)
             trial = problem._replace(factor=problem.factor.copy())
-            gain += self.objective.improve(trial, 0, 1.0)[0]
+            gain += self.entry_loss.improve(trial, 0, 1.0)[0]
         return gain

@@ -7,8 +7,8 @@ import numpy as np
 from ...optimize import Simplex
 from ...optimize._objectives import as_objective
 from ...optimize._pursuit import Monitor, Problem, begin, make_solver, run
+from .constraint import Function
 from .factors import Reweigh
-from .side import Function
 
 # The problem has one unknown for each atom, so it is cheap to solve to rounding.
 _TOL = 1e-12

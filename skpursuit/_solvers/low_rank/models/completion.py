@@ -11,20 +11,20 @@ import numpy as np
 from ...._matrix import Observed
 from ...._utils import chunks
 from ....optimize._atoms import as_vector_set
+from ...ppca import choose_gaussian
+from ..constraint import FactorConstraint, FactorProblem
 from ..factors import CODES, COMPONENTS, Factors
-from ..gaussian import choose_gaussian
-from ..penalties import (
+from ..loop import FitReport, PursuitOptions, factorize
+from ..losses.hals import SquaredEntryLoss
+from ..tuning.alpha import (
     first_alpha,
     for_all_entries,
     noise_alpha,
     penalized_start,
     tune_alpha,
 )
-from ..pursuit import FitReport, Schedule, factorize
-from ..ranks import RankValidation, choose_rank
-from ..side import FactorProblem, Side
-from ..squared import SquaredEntryLoss
-from ..validation import Build, HeldOutFits
+from ..tuning.held_out import Build, HeldOutFits
+from ..tuning.rank import RankValidation, choose_rank
 
 # The offsets are two atoms: ones times the columns', and the rows' times ones.
 _N_OFFSETS = 2
@@ -32,7 +32,7 @@ _COLUMN_OFFSET, _ROW_OFFSET = 0, 1
 # Below the engine's own, since here a half-step is an exact solve and not a few sweeps.
 _RELAXATION = 1.6
 # Under a tuned penalty a spare atom does little harm, so each need only remove this
-# share of the held-out loss.
+# fraction of the held-out loss.
 _PRICE = 5e-4
 # Each rank tunes its penalty on all folds, so there are few.
 _MAX_FOLDS = 2
@@ -41,7 +41,7 @@ _NARROW = 20
 # One of up to this many is, if it has at least the share below of its entries. With
 # fewer, the iteration crawls; with more columns, each row's gaps cost too much.
 _MAX_WIDTH, _MIN_OBSERVED = 200, 0.4
-# On real tables, tuning finds about this share of the ridge that stops all noise.
+# On real tables, tuning finds about this fraction of the ridge that stops all noise.
 _NOISE_SHARE = 0.65
 # The predictions that are held at a time, beside the table that they fill.
 _BLOCK_SIZE = 2**20
@@ -52,24 +52,28 @@ def _ridge_per_alpha(data: Observed) -> float:
     return data.total_weight / math.sqrt(math.prod(data.shape))
 
 
-def _side(atoms: Any, length: int, name: str) -> Side:
+def _side(atoms: Any, length: int, name: str) -> FactorConstraint:
     vectors = as_vector_set(atoms, length, name)
     if vectors.plain and vectors.symmetric:
-        return Side.of(vectors)
+        return FactorConstraint.of(vectors)
     # Column by column, since the offsets beside them have no constraint.
-    return replace(Side.of(vectors), project=vectors.project)
+    return replace(FactorConstraint.of(vectors), project=vectors.project)
 
 
 def _offsets_alone(
-    left: Side, right: Side, rank: int, parts: Sequence[Observed], alpha: float
+    left: FactorConstraint,
+    right: FactorConstraint,
+    rank: int,
+    parts: Sequence[Observed],
+    alpha: float,
 ) -> Factors:
     """Return factors that hold the offsets, with room for `rank` further atoms."""
-    sides = [
+    constraints = [
         replace(left, frozen=(_COLUMN_OFFSET,), n_given=_N_OFFSETS),
         replace(right, frozen=(_ROW_OFFSET,), n_given=_N_OFFSETS),
     ]
     data = parts[CODES]
-    factors = Factors(parts, sides, SquaredEntryLoss(), rank + _N_OFFSETS)
+    factors = Factors(parts, constraints, SquaredEntryLoss(), rank + _N_OFFSETS)
     factors.ridge_per_alpha = _ridge_per_alpha(data)
     factors.set_alpha(alpha)
     W, H = (np.zeros((length, _N_OFFSETS)) for length in data.shape)
@@ -109,15 +113,17 @@ def _suits_covariance(data: Observed) -> bool:
     return n_columns <= _NARROW or is_tall
 
 
-def _fit_covariance(data: Observed, max_rank: int, schedule: Schedule) -> CompletionFit:
+def _fit_covariance(
+    data: Observed, max_rank: int, options: PursuitOptions
+) -> CompletionFit:
     """Fit a Gaussian, and write its conditional means as ridge codes on components."""
     table = data.values.rows(slice(0, data.shape[0]))
     seen = data.weight_product(np.eye(data.shape[1])) > 0
     # Rows of gaps alone would only slow the iteration down.
     used = seen.any(axis=1)
-    choice = choose_gaussian(table[used], seen[used], max_rank, schedule)
+    choice = choose_gaussian(table[used], seen[used], max_rank, options.random_state)
     fit, rank = choice.fit, choice.rank
-    losses = fit.converge(rank, choice.prior, schedule.tol, schedule.max_iter)
+    losses = fit.converge(rank, choice.prior, options.tol, options.max_iter)
     optimality = (losses[-2] - losses[-1]) / losses[-1]
 
     spectrum = fit.spectrum(choice.prior).truncated(rank)
@@ -145,7 +151,7 @@ def _fit_covariance(data: Observed, max_rank: int, schedule: Schedule) -> Comple
         ridge=ridge,
         has_row_offsets=False,
         column_noise=spectrum.units / typical,
-        report=FitReport(np.array(losses), optimality, optimality <= schedule.tol),
+        report=FitReport(np.array(losses), optimality, optimality <= options.tol),
         validation=RankValidation(choice.ranks, choice.losses, rank, alpha, []),
     )
 
@@ -162,13 +168,13 @@ class CompletionModel:
     max_rank: int
 
     def _search(
-        self, data: Observed, build: Build, ranks: range, schedule: Schedule
+        self, data: Observed, build: Build, ranks: range, options: PursuitOptions
     ) -> RankValidation:
         """Validate the ranks, and tune alpha at each unless it is given."""
         unfoldings, alpha = [data, data.T], self.alpha
         if alpha is None:
-            alpha = first_alpha(unfoldings, build, schedule)
-        fits = HeldOutFits(unfoldings, build, alpha, schedule, _MAX_FOLDS)
+            alpha = first_alpha(unfoldings, build, options)
+        fits = HeldOutFits(unfoldings, build, alpha, options, _MAX_FOLDS)
 
         def evaluate(rank: int) -> tuple[np.ndarray, float]:
             fits.fit(rank)
@@ -182,16 +188,18 @@ class CompletionModel:
         return path._replace(ranks=path.ranks - _N_OFFSETS, rank=path.rank - _N_OFFSETS)
 
     def fit(
-        self, data: Observed, rank: int | None, schedule: Schedule
+        self, data: Observed, rank: int | None, options: PursuitOptions
     ) -> CompletionFit:
         """Fit the offsets and `rank` further atoms. A rank of None is chosen."""
         left = _side(self.left_atoms, data.shape[0], "left_atoms")
         right = _side(self.right_atoms, data.shape[1], "right_atoms")
-        is_free = not any(side.positive or side.project for side in (left, right))
+        is_free = not any(
+            constraint.positive or constraint.project for constraint in (left, right)
+        )
         if rank is None and self.alpha is None and is_free and _suits_covariance(data):
-            return _fit_covariance(data, self.max_rank, schedule)
-        schedule = replace(
-            schedule,
+            return _fit_covariance(data, self.max_rank, options)
+        options = replace(
+            options,
             relaxation=_RELAXATION,
             # Under a penalty on the nuclear norm, poor local minima are rare.
             exchange=not is_free,
@@ -201,7 +209,7 @@ class CompletionModel:
         if rank is None or self.alpha is None:
             last = rank or min(self.max_rank, *data.shape)
             build = partial(_offsets_alone, left, right, last)
-            validation = self._search(data, build, range(rank or 1, last + 1), schedule)
+            validation = self._search(data, build, range(rank or 1, last + 1), options)
             rank = validation.rank
             alpha = (
                 for_all_entries(validation.alpha) if self.alpha is None else self.alpha
@@ -211,9 +219,9 @@ class CompletionModel:
         else:
             build = partial(_offsets_alone, left, right, rank)
             factors = penalized_start(
-                unfoldings, build, rank + _N_OFFSETS, self.alpha, schedule
+                unfoldings, build, rank + _N_OFFSETS, self.alpha, options
             )
-        report = factorize(factors, rank + _N_OFFSETS, schedule)
+        report = factorize(factors, rank + _N_OFFSETS, options)
         W, H = factors[CODES], factors[COMPONENTS]
         return CompletionFit(
             row_offsets=W[:, _ROW_OFFSET].copy(),
@@ -221,7 +229,7 @@ class CompletionModel:
             codes=W[:, _N_OFFSETS:].copy(),
             components=H[:, _N_OFFSETS:].T.copy(),
             alpha=float(factors.alpha),
-            ridge=factors.sides[CODES].ridge,
+            ridge=factors.constraints[CODES].ridge,
             has_row_offsets=True,
             column_noise=1.0,
             report=report,
@@ -239,8 +247,8 @@ def _codes_and_offsets(
     H = np.ascontiguousarray(H)
     W = np.zeros((data.shape[0], H.shape[1]))
     W[:, _COLUMN_OFFSET] = 1
-    side = Side(positive, frozen=(_COLUMN_OFFSET,), ridge=ridge)
-    SquaredEntryLoss().solve(FactorProblem(data, W, H, H.T @ H, side))
+    constraint = FactorConstraint(positive, frozen=(_COLUMN_OFFSET,), ridge=ridge)
+    SquaredEntryLoss().solve(FactorProblem(data, W, H, H.T @ H, constraint))
     if positive:
         W[:, _ROW_OFFSET] -= W[:, -1]
         return W[:, :-1]

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...._matrix import Observed
 from ..factors import COMPONENTS
-from ..penalties import first_alpha, noise_alpha
-from ..pursuit import Schedule
-from ..ranks import RankValidation, choose_rank
-from ..validation import Build, HeldOutFits
+from ..loop import PursuitOptions
+from ..tuning.alpha import first_alpha, noise_alpha
+from ..tuning.held_out import Build, HeldOutFits
+from ..tuning.rank import RankValidation, choose_rank
 
 #: Takes the data, a number of rows and a generator. Returns about so many, in memory.
 DrawRows = Callable[[Any, int, np.random.RandomState], Observed]
@@ -107,7 +107,7 @@ class _Evaluation:
         """
         factors, losses = self._fits.factors, self._column_losses
         columns = factors.data[COMPONENTS]
-        if not factors.objective.is_quadratic or columns.has_unequal_weights:
+        if not factors.entry_loss.is_quadratic or columns.has_unequal_weights:
             return False
         # In the quartiles a column counts by its size, since most may be nearly empty.
         order = losses.argsort()
@@ -127,13 +127,13 @@ def validate_rank(
     loss_units: np.ndarray,
     build: Build,
     ranks: range,
-    schedule: Schedule,
+    options: PursuitOptions,
 ) -> RankValidation:
     """Choose a rank. `loss_units` turn each column's loss into the one to report."""
     unfoldings = [data, data.T]
-    alpha = first_alpha(unfoldings, build, schedule)
-    schedule = replace(schedule, relaxation=_RELAXATION)
-    fits = HeldOutFits(unfoldings, build, alpha, schedule, _MAX_FOLDS)
+    alpha = first_alpha(unfoldings, build, options)
+    options = replace(options, relaxation=_RELAXATION)
+    fits = HeldOutFits(unfoldings, build, alpha, options, _MAX_FOLDS)
     price = _PRICE_PER_PARAMETER * sum(data.shape) / math.prod(data.shape)
     price = min(max(price, _MIN_PRICE), _MAX_PRICE)
     evaluate = _Evaluation(fits, loss_units)

@@ -9,18 +9,18 @@ import numpy as np
 from ...._matrix import Observed
 from ...._utils import threads
 from ..block_pursuit import BlockPursuit, block_tol
+from ..constraint import EntryLoss, FactorProblem
 from ..factors import CODES, COMPONENTS, Factors
-from ..pursuit import FitReport, Schedule
-from ..ranks import RankValidation
-from ..side import EntryLoss, FactorProblem
-from ..summary import RowSummary
-from .non_negative import NonNegativeFit, NonNegativeModel
+from ..loop import FitReport, PursuitOptions
+from ..tuning.rank import RankValidation
+from .nmf import NMFFit, NMFModel
+from .row_summary import RowSummary
 
 # The rows of the summary for each component, by the degree of the loss. Fewer let the
 # components overfit them. A row costs the divergence far more time.
 _ROWS_PER_ATOM = {2: 16, 1: 10}
 _MIN_ROWS = 50
-# Below this share of the data's size, a rough fit's error can be many times the least.
+# Below this fraction of the data's size, a rough fit's error can be many times the least.
 _CLOSE_FIT = 3e-3
 # Rows that add this many times the mean loss of earlier ones may need a new component.
 _SURPRISE = 2.0
@@ -43,9 +43,9 @@ class StreamFit(NamedTuple):
     validation: RankValidation | None = None
 
 
-def code_sizes(codes: np.ndarray, objective: EntryLoss) -> np.ndarray:
+def code_sizes(codes: np.ndarray, entry_loss: EntryLoss) -> np.ndarray:
     """Return the norm of each column of codes, of the order that suits a loss."""
-    if not objective.is_quadratic:
+    if not entry_loss.is_quadratic:
         return codes.sum(axis=0, dtype=np.float64)
     with np.errstate(over="ignore"):
         sizes = np.sqrt(np.einsum("ij,ij->j", codes, codes, dtype=np.float64))
@@ -54,20 +54,20 @@ def code_sizes(codes: np.ndarray, objective: EntryLoss) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class StreamModel(NonNegativeModel):
+class StreamModel(NMFModel):
     """Fits each block together with a `RowSummary` of those before it."""
 
     @property
     def degree(self) -> int:
-        return 2 if self.objective.is_quadratic else 1
+        return 2 if self.entry_loss.is_quadratic else 1
 
     def _masses(self, data: Observed) -> np.ndarray:
-        if self.objective.is_quadratic:
+        if self.entry_loss.is_quadratic:
             return data.row_squares.astype(np.float64)
         return data.product(np.ones((data.shape[1], 1)))[:, 0]
 
     def _threads(self, data: Observed, rank: int) -> AbstractContextManager[None]:
-        cost = 1 if self.objective.is_quadratic else _DIVERGENCE_COST
+        cost = 1 if self.entry_loss.is_quadratic else _DIVERGENCE_COST
         work = rank * (cost * data.values.values.size + 2 * rank * data.shape[1])
         return threads(1) if work < _MIN_SHARED_WORK else nullcontext()
 
@@ -77,32 +77,32 @@ class StreamModel(NonNegativeModel):
         size = max(_ROWS_PER_ATOM[self.degree] * len(components), _MIN_ROWS)
         if len(summary.codes) <= size:
             return summary
-        shares = summary.codes / data.unit * code_sizes(components.T, self.objective)
-        if not self.objective.is_quadratic:
+        shares = summary.codes / data.unit * code_sizes(components.T, self.entry_loss)
+        if not self.entry_loss.is_quadratic:
             # The divergence of two distributions is near the distance of their roots.
             shares = np.sqrt(shares)
         return summary.merged(shares, self._masses(data), size)
 
     def _first_fit(
-        self, data: Observed, rank: int | None, schedule: Schedule
-    ) -> NonNegativeFit:
+        self, data: Observed, rank: int | None, options: PursuitOptions
+    ) -> NMFFit:
         """Fit roughly, where later blocks can be trusted to correct that."""
         if rank is None or self.n_nonzero_codes or self.n_nonzero_coefs:
-            return self.fit(data, rank, schedule)
-        state = schedule.random_state.get_state()
-        rough = replace(schedule, tol=block_tol(schedule), exchange=False)
+            return self.fit(data, rank, options)
+        state = options.random_state.get_state()
+        rough = replace(options, tol=block_tol(options), exchange=False)
         fit = self.fit(data, rank, rough)
-        if fit.shrinkage.error >= _CLOSE_FIT * self.objective.scale(data):
+        if fit.shrinkage.error >= _CLOSE_FIT * self.entry_loss.scale(data):
             return fit
-        schedule.random_state.set_state(state)
-        return self.fit(data, rank, schedule)
+        options.random_state.set_state(state)
+        return self.fit(data, rank, options)
 
     def begin(
-        self, rows: Any, data: Observed, rank: int | None, schedule: Schedule
+        self, rows: Any, data: Observed, rank: int | None, options: PursuitOptions
     ) -> StreamFit:
         """Fit the first block, which is given both as it came and as `data`."""
         with self._threads(data, rank or self.max_rank):
-            fit = self._first_fit(data, rank, schedule)
+            fit = self._first_fit(data, rank, options)
         error = fit.shrinkage.error ** (1 / self.degree) * data.unit
         counts = np.ones(len(fit.codes))
         summary = RowSummary(rows, fit.codes, counts, self.degree, error)
@@ -119,7 +119,7 @@ class StreamModel(NonNegativeModel):
         rank = len(components)
         if sizes is None:
             mass = self._masses(block).mean() * _ASSUMED_ROWS / rank
-            own = code_sizes(components.T, self.objective)
+            own = code_sizes(components.T, self.entry_loss)
             sizes = mass ** (1 / self.degree) * block.unit / own
         rows = components * sizes[:, None]
         return RowSummary(rows, np.diag(sizes), np.zeros(rank), self.degree)
@@ -132,15 +132,15 @@ class StreamModel(NonNegativeModel):
         H = np.array(components.T, order="C")
         H[:, :n_fixed] = self.fixed.T / self._fixed_norms
         W = np.zeros((data.shape[0], rank))
-        if not self.objective.is_quadratic:
-            # Each atom explains an equal share of a row's total.
+        if not self.entry_loss.is_quadratic:
+            # Each atom explains an equal fraction of a row's total.
             W[:] = np.outer(self._masses(data), 1 / (rank * H.sum(axis=0)))
         W[: len(known_codes)] = known_codes / data.unit
         W[: len(known_codes), :n_fixed] *= self._fixed_norms
-        factors = self.make_factors(data, self._sides(rank), self.objective, rank)
+        factors = self.make_factors(data, self._sides(rank), self.entry_loss, rank)
         W, H = W.astype(factors.dtype, copy=False), H.astype(factors.dtype, copy=False)
-        problem = FactorProblem(data, W, H, H.T @ H, factors.sides[CODES])
-        self.objective.improve(problem, 0, 1.0)
+        problem = FactorProblem(data, W, H, H.T @ H, factors.constraints[CODES])
+        self.entry_loss.improve(problem, 0, 1.0)
         factors.assign([W, H])
         return factors
 
@@ -150,18 +150,18 @@ class StreamModel(NonNegativeModel):
         data: Observed,
         components: np.ndarray,
         summary: RowSummary,
-        schedule: Schedule,
+        options: PursuitOptions,
     ) -> StreamFit:
         """Learn from a block. `rows` and `data` hold the summary's rows, then its."""
         n_known, n_fixed = len(summary.codes), len(self.fixed)
         past = (summary.error / data.unit) ** self.degree
         with self._threads(data, len(components)):
             factors = self._resume(data, components, summary.codes)
-            row_losses = self.objective.row_values(
+            row_losses = self.entry_loss.row_values(
                 data, factors[CODES], factors[COMPONENTS]
             )
             merged_loss = max(past - float(row_losses[:n_known].sum()), 0)
-            pursuit = BlockPursuit(factors, schedule, merged_loss)
+            pursuit = BlockPursuit(factors, options, merged_loss)
             converged = pursuit.settle()
 
         n_past, n_new = summary.n_rows, data.shape[0] - n_known

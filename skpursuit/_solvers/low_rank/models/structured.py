@@ -8,14 +8,14 @@ import numpy as np
 
 from ...._matrix import Observed
 from ....optimize._atoms import as_vector_set
+from ..constraint import FactorConstraint
 from ..factors import CODES, COMPONENTS, Factors, column_norms
-from ..penalties import Shrinkage, lift_ridge, penalized_start
-from ..pursuit import FitReport, RankOnePursuit, Schedule, factorize
-from ..side import Side
-from ..spectral import start_at_optimum
-from ..squared import SquaredEntryLoss
-from ..symmetric import SymmetricFactors
+from ..init.spectral import start_at_optimum
+from ..loop import FitReport, LowRankPursuit, PursuitOptions, factorize
+from ..losses.hals import SquaredEntryLoss
+from ..tuning.alpha import Shrinkage, lift_ridge, penalized_start
 from ..weights import weight_solver
+from .symmetric import SymmetricFactors
 
 # Entries that differ by less than this share tie, so that rounding picks no sign.
 _SIGN_TIE = 1e-6
@@ -31,11 +31,11 @@ class StructuredFit(NamedTuple):
     shrinkage: Shrinkage
 
 
-def _run(factors: Factors, rank: int, schedule: Schedule) -> FitReport:
+def _run(factors: Factors, rank: int, options: PursuitOptions) -> FitReport:
     symmetric = isinstance(factors, SymmetricFactors)
     if not factors.alpha and start_at_optimum(factors, rank, symmetric):
-        schedule = replace(schedule, correct_atoms=False, exact_codes=False)
-    return factorize(factors, rank, schedule)
+        options = replace(options, correct_atoms=False, exact_codes=False)
+    return factorize(factors, rank, options)
 
 
 def _follow(
@@ -65,12 +65,12 @@ class StructuredModel:
 
     left_atoms: Any
     right_atoms: Any
-    #: None is chosen on held-out entries, if there are gaps.
+    #: None is chosen on held-out entries, if there are missing values.
     alpha: float | None = 0.0
     #: How much alike the corrections may make two right vectors that have a structure.
     max_cosine: float | None = None
 
-    def fit(self, data: Observed, rank: int, schedule: Schedule) -> StructuredFit:
+    def fit(self, data: Observed, rank: int, options: PursuitOptions) -> StructuredFit:
         """Fit atoms from the two sets."""
         left = as_vector_set(self.left_atoms, data.shape[0], "left_atoms")
         right = as_vector_set(self.right_atoms, data.shape[1], "right_atoms")
@@ -79,35 +79,39 @@ class StructuredModel:
 
         def build(parts: Sequence[Observed], alpha: float) -> Factors:
             # Codes with a structure have no typical value to be pulled toward.
-            codes = replace(Side.of(left), centred=alpha > 0 and left.plain)
-            factors = Factors(parts, [codes, Side.of(right)], SquaredEntryLoss(), rank)
-            factors.weight_side = CODES if left.symmetric else COMPONENTS
+            codes = replace(FactorConstraint.of(left), centred=alpha > 0 and left.plain)
+            factors = Factors(
+                parts, [codes, FactorConstraint.of(right)], SquaredEntryLoss(), rank
+            )
+            factors.weight_axis = CODES if left.symmetric else COMPONENTS
             # These fits have no exchanges to make up for a missed atom.
             factors.tries_columns = rank == 1 or self.max_cosine is not None
             factors.set_alpha(alpha)
             return factors
 
         domain = "span" if left.symmetric or right.symmetric else "cone"
-        schedule = replace(schedule, exact_codes=schedule.exact_codes and left.plain)
-        if not schedule.correct_atoms:
-            schedule = replace(schedule, reweigh=weight_solver(domain))
+        options = replace(options, exact_codes=options.exact_codes and left.plain)
+        if not options.correct_atoms:
+            options = replace(options, reweigh=weight_solver(domain))
         elif left.plain and right.plain:
-            schedule = replace(schedule, n_restarts=1)
-        factors = penalized_start([data, data.T], build, rank, self.alpha, schedule)
-        if self.max_cosine is not None and not right.plain and schedule.correct_atoms:
+            options = replace(options, n_restarts=1)
+        factors = penalized_start([data, data.T], build, rank, self.alpha, options)
+        if self.max_cosine is not None and not right.plain and options.correct_atoms:
             # Atoms that each fit what the earlier ones leave start out distinct.
             greedy = replace(
-                schedule, correct_atoms=False, reweigh=weight_solver(domain)
+                options, correct_atoms=False, reweigh=weight_solver(domain)
             )
-            RankOnePursuit(factors, greedy).grow(rank)
-            limited = replace(factors.sides[COMPONENTS], max_cosine=self.max_cosine)
-            factors.sides[COMPONENTS] = limited
-            schedule = replace(schedule, exchange=False)
-        report = _run(factors, rank, schedule)
-        shrinkage = lift_ridge(factors, schedule.exact_codes)
+            LowRankPursuit(factors, greedy).grow(rank)
+            limited = replace(
+                factors.constraints[COMPONENTS], max_cosine=self.max_cosine
+            )
+            factors.constraints[COMPONENTS] = limited
+            options = replace(options, exchange=False)
+        report = _run(factors, rank, options)
+        shrinkage = lift_ridge(factors, options.exact_codes)
         fitted = factors[COMPONENTS].copy()
         rotates = factors.is_unconstrained and (
-            schedule.correct_atoms or data.is_complete
+            options.correct_atoms or data.is_complete
         )
         if rotates:
             factors.balance()
@@ -131,29 +135,29 @@ class SymmetricModel:
     atoms: Any
     #: The parameter that an error about the atoms cites.
     name: str
-    #: None is chosen on held-out entries, if there are gaps.
+    #: None is chosen on held-out entries, if there are missing values.
     alpha: float | None
 
-    def fit(self, data: Observed, rank: int, schedule: Schedule) -> StructuredFit:
+    def fit(self, data: Observed, rank: int, options: PursuitOptions) -> StructuredFit:
         """Fit atoms that are each a vector times itself."""
         vectors = as_vector_set(self.atoms, data.shape[0], self.name)
-        side = Side.of(vectors)
+        constraint = FactorConstraint.of(vectors)
         if vectors.plain and vectors.symmetric:
             rank = min(rank, data.shape[0])
         else:
-            side = replace(side, project=vectors.project)
+            constraint = replace(constraint, project=vectors.project)
 
         def build(parts: Sequence[Observed], alpha: float) -> Factors:
-            factors = SymmetricFactors(parts[CODES], side, vectors.best, rank)
+            factors = SymmetricFactors(parts[CODES], constraint, vectors.best, rank)
             factors.set_alpha(alpha)
             return factors
 
         domain = "cone" if vectors.positive else "span"
-        schedule = replace(schedule, exact_codes=False, reweigh=weight_solver(domain))
+        options = replace(options, exact_codes=False, reweigh=weight_solver(domain))
         factors = penalized_start(
-            [data, data], build, rank, self.alpha, schedule, symmetric=True
+            [data, data], build, rank, self.alpha, options, symmetric=True
         )
-        report = _run(factors, rank, schedule)
+        report = _run(factors, rank, options)
         # This prior is centred on zero, so no change of sign bears on it.
         shrinkage = lift_ridge(factors, exact_codes=False)
         factors.normalize()

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._matrix import Observed
+from ..constraint import FactorConstraint
 from ..factors import CODES, Factors
-from ..penalties import Shrinkage, lift_ridge, penalized_start
-from ..pursuit import FitReport, Schedule, factorize
-from ..side import Side
-from ..squared import SquaredEntryLoss
-from .non_negative import over_cone
-from .plain_start import plain_start
+from ..init.row_sample import plain_start
+from ..loop import FitReport, PursuitOptions, factorize
+from ..losses.hals import SquaredEntryLoss
+from ..tuning.alpha import Shrinkage, lift_ridge, penalized_start
+from .nmf import over_cone
 
 
 class TensorFit(NamedTuple):
@@ -30,27 +30,29 @@ class TensorModel:
     """A sum of outer products of non-negative vectors, for samples of some shape."""
 
     sample_shape: tuple[int, ...]
-    #: None is chosen on held-out entries, if there are gaps.
+    #: None is chosen on held-out entries, if there are missing values.
     alpha: float | None
 
     def fit(
-        self, unfoldings: Sequence[Observed], rank: int, schedule: Schedule
+        self, unfoldings: Sequence[Observed], rank: int, options: PursuitOptions
     ) -> TensorFit:
         """Fit a tensor that is given by its unfolding along each axis."""
 
         def build(parts: Sequence[Observed], alpha: float) -> Factors:
-            sides = [Side(centred=alpha > 0)] + [Side()] * (len(parts) - 1)
-            factors = Factors(parts, sides, SquaredEntryLoss(), rank)
+            constraints = [FactorConstraint(centred=alpha > 0)] + [
+                FactorConstraint()
+            ] * (len(parts) - 1)
+            factors = Factors(parts, constraints, SquaredEntryLoss(), rank)
             factors.set_alpha(alpha)
             return factors
 
-        schedule = over_cone(schedule, "fully_corrective")
-        factors = penalized_start(unfoldings, build, rank, self.alpha, schedule)
-        if len(unfoldings) == 2 and factors.is_plain and schedule.reweigh is None:
-            schedule = plain_start(factors, rank, replace(schedule, ramp=True))
-        report = factorize(factors, rank, schedule)
+        options = over_cone(options, "fully_corrective")
+        factors = penalized_start(unfoldings, build, rank, self.alpha, options)
+        if len(unfoldings) == 2 and factors.is_plain and options.reweigh is None:
+            options = plain_start(factors, rank, replace(options, ramp=True))
+        report = factorize(factors, rank, options)
         shrinkage = lift_ridge(factors, exact_codes=True)
-        components = factors.partner(CODES).T.reshape(rank, *self.sample_shape)
+        components = factors.fixed_factor(CODES).T.reshape(rank, *self.sample_shape)
         factors[CODES][:] *= unfoldings[CODES].unit
         vectors = [factors[axis] for axis in factors.axes]
         return TensorFit(vectors, components, report, shrinkage)

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...._matrix import Observed, densified, in_units
 from ..factors import CODES, COMPONENTS, Factors
-from ..pursuit import RankOnePursuit, Schedule, comparison_tol
+from ..loop import LowRankPursuit, PursuitOptions, comparison_tol
 
 # The start has only to find the right minimum; this allows it an exchange or two.
 _MAX_ITERATIONS = 24
-# Noise may hide this share of an atom's mass, in rows that seem to lack another atom.
+# Noise may hide this fraction of an atom's mass, in rows that seem to lack another atom.
 _STRAY_MASS = 0.05
 # One atom's move can make room for another's.
 _N_PASSES = 2
@@ -51,7 +51,7 @@ def squared_error_start(
     counts: Observed,
     build: Callable[[Sequence[Observed], float], Factors],
     rank: int,
-    schedule: Schedule,
+    options: PursuitOptions,
 ) -> list[np.ndarray]:
     """Return codes and components for complete counts."""
     # The noise of a row grows as the root of its total. Scaling the columns in the same
@@ -59,7 +59,7 @@ def squared_error_start(
     roots = np.sqrt(counts.product(np.ones((counts.shape[1], 1)))[:, 0])
     roots[roots == 0] = 1
     factors = build([densified(in_units(counts, roots, axis=0))], 0.0)
-    pursuit = RankOnePursuit(factors, replace(schedule, max_iter=_MAX_ITERATIONS))
+    pursuit = LowRankPursuit(factors, replace(options, max_iter=_MAX_ITERATIONS))
     pursuit.resize(rank)
     pursuit.settle(comparison_tol(rank), explore=True)
     return [factors[CODES] * roots[:, None], factors[COMPONENTS]]

@@ -11,19 +11,19 @@ from scipy.optimize import linear_sum_assignment
 from ...._matrix import column_units, in_units, sample_rows
 from ....optimize import UnitVectors
 from ....optimize._atoms import as_vector_set
+from ..constraint import EntryLoss, FactorConstraint
 from ..dense_factors import local_factors
-from ..divergence import Divergence
-from ..exact_codes import reciprocals
 from ..factors import CODES, COMPONENTS, Factors, column_norms
-from ..new_rows import find_codes
-from ..penalties import Shrinkage, lift_ridge, penalized_start
-from ..pursuit import FitReport, Schedule, factorize
-from ..ranks import RankValidation
-from ..side import EntryLoss, Side
-from ..squared import SquaredEntryLoss
+from ..init.least_squares import squared_error_start, tighten
+from ..init.row_sample import plain_start
+from ..loop import FitReport, PursuitOptions, factorize
+from ..losses.exact_codes import reciprocals
+from ..losses.hals import SquaredEntryLoss
+from ..losses.kullback_leibler import KLEntryLoss
+from ..transform import find_codes
+from ..tuning.alpha import Shrinkage, lift_ridge, penalized_start
+from ..tuning.rank import RankValidation
 from ..weights import weight_solver
-from .count_start import squared_error_start, tighten
-from .plain_start import plain_start
 from .rank_of_matrix import DrawRows, sample_shape, validate_rank
 
 # An atom that is added alone may never be corrected, so the oracle tries harder.
@@ -32,15 +32,15 @@ _LONE_ATOM_RESTARTS = 3
 _SUPPORT_TOL = 1e-3
 
 
-def over_cone(schedule: Schedule, solver: str) -> Schedule:
+def over_cone(options: PursuitOptions, solver: str) -> PursuitOptions:
     """Let a cone solver set the weights, unless correcting the atoms does its work."""
-    if schedule.correct_atoms and solver == "fully_corrective":
-        return schedule
+    if options.correct_atoms and solver == "fully_corrective":
+        return options
     reweigh = weight_solver("cone", solver)
-    return replace(schedule, n_restarts=_LONE_ATOM_RESTARTS, reweigh=reweigh)
+    return replace(options, n_restarts=_LONE_ATOM_RESTARTS, reweigh=reweigh)
 
 
-class NonNegativeFit(NamedTuple):
+class NMFFit(NamedTuple):
     """``codes @ components``, in the user's units."""
 
     codes: np.ndarray
@@ -54,7 +54,7 @@ class NonNegativeFit(NamedTuple):
 
 
 def _matched_cosines(components: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Pair two sets of rows one to one; return each one's cosine with its partner."""
+    """Pair two sets of rows one to one; return each one's cosine with its match."""
     first, second = (
         rows * reciprocals(column_norms(rows.T))[:, None]
         for rows in (components, others)
@@ -64,14 +64,14 @@ def _matched_cosines(components: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class NonNegativeModel:
+class NMFModel:
     """A loss, the constraints on both factors, and components to begin with."""
 
-    objective: EntryLoss
+    entry_loss: EntryLoss
     solver: str
     n_nonzero_codes: int | None
     n_nonzero_coefs: int | None
-    #: None is chosen on held-out entries, if there are gaps.
+    #: None is chosen on held-out entries, if there are missing values.
     alpha: float | None
     #: The largest rank that a search tries.
     max_rank: int
@@ -90,15 +90,21 @@ class NonNegativeModel:
         return np.hypot.reduce(self.fixed, axis=1)
 
     @cached_property
-    def _component_side(self) -> Side:
+    def _component_constraint(self) -> FactorConstraint:
         atoms = UnitVectors(self.n_nonzero_coefs, positive=True)
-        return Side.of(as_vector_set(atoms, self.fixed.shape[1], "components"))
+        return FactorConstraint.of(
+            as_vector_set(atoms, self.fixed.shape[1], "components")
+        )
 
-    def _sides(self, rank: int) -> list[Side]:
+    def _sides(self, rank: int) -> list[FactorConstraint]:
         count = len(self.fixed)
         return [
-            replace(Side.of_codes(self.n_nonzero_codes, rank), n_given=count),
-            replace(self._component_side, frozen=tuple(range(count)), n_given=count),
+            replace(
+                FactorConstraint.of_codes(self.n_nonzero_codes, rank), n_given=count
+            ),
+            replace(
+                self._component_constraint, frozen=tuple(range(count)), n_given=count
+            ),
         ]
 
     def first_components(self) -> np.ndarray:
@@ -115,13 +121,18 @@ class NonNegativeModel:
         Under the divergence they have no caps yet.
         """
         H = self.first_components()
-        sides = self._sides(rank)
-        if isinstance(self.objective, Divergence):
-            sides = [replace(side, cap=None, project=None) for side in sides]
+        constraints = self._sides(rank)
+        if isinstance(self.entry_loss, KLEntryLoss):
+            constraints = [
+                replace(constraint, max_nonzeros=None, project=None)
+                for constraint in constraints
+            ]
         if alpha and self.n_nonzero_codes is None:
-            sides[CODES] = replace(sides[CODES], centred=True)
+            constraints[CODES] = replace(constraints[CODES], centred=True)
         room = max(rank, len(H))
-        factors = self.make_factors(unfoldings[CODES], sides, self.objective, room)
+        factors = self.make_factors(
+            unfoldings[CODES], constraints, self.entry_loss, room
+        )
         factors.set_alpha(alpha)
         if len(H):
             if alpha:
@@ -133,76 +144,85 @@ class NonNegativeModel:
         return factors
 
     def _search_rank(
-        self, data: Any, schedule: Schedule
+        self, data: Any, options: PursuitOptions
     ) -> tuple[RankValidation, np.ndarray]:
         """Also returns the learnt components of the fit that was validated."""
         n_fixed = len(self.fixed)
         first = max(n_fixed, 1)
         last = max(min(self.max_rank, min(data.shape) + n_fixed), first)
         n_rows, n_columns = sample_shape(data.shape, data.n_nonzero)
-        sample = rows = self.draw_rows(data, n_rows, schedule.random_state)
+        sample = rows = self.draw_rows(data, n_rows, options.random_state)
         needs_all_columns = n_fixed or self.n_nonzero_coefs or not rows.is_complete
         if n_columns < data.shape[1] and not needs_all_columns:
-            sample = sample_rows(rows.T, n_columns, schedule.random_state).T
+            sample = sample_rows(rows.T, n_columns, options.random_state).T
         # Rows of counts can differ so much in size that the largest would set a mean.
-        units = column_units(sample, geometric=not self.objective.is_quadratic)
+        units = column_units(sample, geometric=not self.entry_loss.is_quadratic)
         # A start has seen the entries that are now held out.
         fixed = self.fixed / units if n_fixed else np.empty((0, len(units)))
         model = replace(self, fixed=fixed, start=None, make_factors=local_factors)
         validation = validate_rank(
             in_units(sample, units),
-            units * units if self.objective.is_quadratic else units,
+            units * units if self.entry_loss.is_quadratic else units,
             partial(model._factors, last),
             range(first, last + 1),
-            replace(schedule, reweigh=None, n_restarts=1),
+            replace(options, reweigh=None, n_restarts=1),
         )
         W, H = validation.factors
         if sample is rows:
             learnt = H.T[n_fixed:] * units
         else:
-            learnt = find_codes(rows.T, W.T, Side(), self.objective).T / rows.unit
+            learnt = (
+                find_codes(rows.T, W.T, FactorConstraint(), self.entry_loss).T
+                / rows.unit
+            )
         return validation, learnt * reciprocals(column_norms(learnt.T))[:, None]
 
     def _fit_rank(
-        self, data: Any, rank: int, schedule: Schedule
+        self, data: Any, rank: int, options: PursuitOptions
     ) -> tuple[Factors, FitReport]:
         build = partial(self._factors, rank)
-        unfoldings = [data] if self.alpha == 0 or not data.has_gaps else [data, data.T]
-        factors = penalized_start(unfoldings, build, rank, self.alpha, schedule)
-        is_cold = self.start is None and schedule.reweigh is None and not factors.alpha
-        if is_cold and not self.objective.is_quadratic and data.is_complete:
+        unfoldings = (
+            [data] if self.alpha == 0 or not data.has_missing else [data, data.T]
+        )
+        factors = penalized_start(unfoldings, build, rank, self.alpha, options)
+        is_cold = self.start is None and options.reweigh is None and not factors.alpha
+        if is_cold and not self.entry_loss.is_quadratic and data.is_complete:
             squared = replace(
                 self,
-                objective=SquaredEntryLoss(),
+                entry_loss=SquaredEntryLoss(),
                 n_nonzero_coefs=None,
             )
             build = partial(squared._factors, rank)
-            factors.assign(squared_error_start(data, build, rank, schedule))
+            factors.assign(squared_error_start(data, build, rank, options))
         if is_cold and factors.is_plain:
-            schedule = replace(schedule, ramp=True)
+            options = replace(options, ramp=True)
             if self.make_factors is local_factors:
-                schedule = plain_start(factors, rank, schedule)
-        if not (self.objective.is_quadratic or factors.alpha):
-            schedule = replace(schedule, reshape=tighten)
+                options = plain_start(factors, rank, options)
+        if not (self.entry_loss.is_quadratic or factors.alpha):
+            options = replace(options, reshape=tighten)
         capped = [
-            replace(side, cap=wanted.cap, project=wanted.project)
-            for side, wanted in zip(factors.sides, self._sides(rank), strict=True)
+            replace(
+                constraint, max_nonzeros=wanted.max_nonzeros, project=wanted.project
+            )
+            for constraint, wanted in zip(
+                factors.constraints, self._sides(rank), strict=True
+            )
         ]
-        if factors.sides == capped:
-            return factors, factorize(factors, rank, schedule)
+        if factors.constraints == capped:
+            return factors, factorize(factors, rank, options)
         # The divergence is not quadratic, so no projection finds the best support. Fit
         # without the caps, keep the largest entries, and fit those.
-        factorize(factors, rank, replace(schedule, tol=max(schedule.tol, _SUPPORT_TOL)))
-        factors.sides = capped
+        factorize(factors, rank, replace(options, tol=max(options.tol, _SUPPORT_TOL)))
+        factors.constraints = capped
         factors.impose_structure(factors.n_given)
-        factors.objective = Divergence(keep_zeros=True)
+        factors.entry_loss = KLEntryLoss(keep_zeros=True)
         factors.solve()
         factors.refresh()
         # New atoms could not leave their zeros.
-        return factors, factorize(factors, rank, replace(schedule, exchange=False))
+        return factors, factorize(factors, rank, replace(options, exchange=False))
 
-    def _fit_once(self, data: Any, rank: int, schedule: Schedule) -> NonNegativeFit:
-        factors, report = self._fit_rank(data, rank, schedule)
+    def _fit_once(self, data: Any, rank: int, options: PursuitOptions) -> NMFFit:
+        factors, report = self._fit_rank(data, rank, options)
         shrinkage = lift_ridge(factors, exact_codes=True)
 
         n_fixed = len(self.fixed)
@@ -214,39 +234,39 @@ class NonNegativeModel:
         codes *= data.unit
         if shrinkage.prior is not None:
             shrinkage.prior.mixing[:, :n_fixed] /= self._fixed_norms
-        return NonNegativeFit(codes, components, report, shrinkage)
+        return NMFFit(codes, components, report, shrinkage)
 
     def _best_of_restarts(
-        self, data: Any, best: NonNegativeFit, schedule: Schedule
-    ) -> NonNegativeFit:
+        self, data: Any, best: NMFFit, options: PursuitOptions
+    ) -> NMFFit:
         """Fit again with the rank and the ridge of a first fit, and keep the best."""
         rank, n_features = best.components.shape
         others, start = [], None
         for _ in range(self.n_init - 1):
             # Greedy starts resemble one another, and would make any fit seem stable.
-            if schedule.reweigh is None:
+            if options.reweigh is None:
                 shape = rank - len(self.fixed), n_features
-                start = schedule.random_state.exponential(size=shape)
+                start = options.random_state.exponential(size=shape)
                 start /= np.linalg.norm(start, axis=1, keepdims=True)
             model = replace(self, start=start, alpha=best.shrinkage.alpha)
-            fit = model._fit_once(data, rank, schedule)
+            fit = model._fit_once(data, rank, options)
             if fit.report.loss_curve[-1] < best.report.loss_curve[-1]:
                 best, fit = fit, best
             others.append(fit.components)
         cosines = [_matched_cosines(best.components, other) for other in others]
         return best._replace(stability=np.array(cosines, np.float64).mean(axis=0))
 
-    def fit(self, data: Any, rank: int | None, schedule: Schedule) -> NonNegativeFit:
+    def fit(self, data: Any, rank: int | None, options: PursuitOptions) -> NMFFit:
         """Fit the model. A rank of None is chosen on held-out entries."""
-        schedule = over_cone(schedule, self.solver)
+        options = over_cone(options, self.solver)
         model, validation = self, None
         if rank is None:
-            validation, learnt = self._search_rank(data, schedule)
+            validation, learnt = self._search_rank(data, options)
             rank = validation.rank
             # The solvers that add one atom at a time are asked for by name.
-            if self.start is None and schedule.reweigh is None:
+            if self.start is None and options.reweigh is None:
                 model = replace(self, start=learnt)
-        fit = model._fit_once(data, rank, schedule)
+        fit = model._fit_once(data, rank, options)
         if self.n_init > 1:
-            fit = self._best_of_restarts(data, fit, schedule)
+            fit = self._best_of_restarts(data, fit, options)
         return fit._replace(validation=validation)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .validation import HeldOutFits
+from .held_out import HeldOutFits
 
 # Each rank on the way up is this many times the last.
 _GROWTH = 1.5
@@ -23,7 +23,7 @@ _CLEARLY_WORSE = 0.15
 _DIVERGENCE_GRACE = 3
 # A larger rank must be ahead by this many standard errors.
 _STANDARD_ERRORS = 2.0
-# An atom must remove this share of the data's own size, or it only makes up for a fit
+# An atom must remove this fraction of the data's own size, or it only makes up for a fit
 # that had not converged. This is what tells when data has no noise.
 _MIN_WORTH = 2e-6
 
@@ -96,7 +96,7 @@ class _RankSearch:
         """
         best = chosen = top
         rank, n_misses = top.rank, 0
-        grace = 0 if self._fits.factors.objective.is_quadratic else _DIVERGENCE_GRACE
+        grace = 0 if self._fits.factors.entry_loss.is_quadratic else _DIVERGENCE_GRACE
         while n_misses < 2:
             rank -= max((rank - rung + 1) // 2, rank // _RESOLUTION, 1)
             if rank < first:

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ..._matrix import Observed
-from ..._numerics import Map, symmetric_power
-from .factors import CODES, COMPONENTS, Factors
-from .side import Side
-from .squared import SquaredEntryLoss
+from ...._matrix import Observed
+from ...._numerics import Map, symmetric_power
+from ..constraint import FactorConstraint
+from ..factors import CODES, COMPONENTS, Factors
+from ..losses.hals import SquaredEntryLoss
 
 # The shares of a full step that are tried in turn. A full one overshoots, since the
 # vector is both factors of its atom.
@@ -24,8 +24,12 @@ class SymmetricFactors(Factors):
     `best` is the oracle of the vector atoms. Weights are non-negative if those are.
     """
 
-    def __init__(self, data: Observed, side: Side, best: Map, max_rank: int) -> None:
-        super().__init__([data, data], [side, side], SquaredEntryLoss(), max_rank)
+    def __init__(
+        self, data: Observed, constraint: FactorConstraint, best: Map, max_rank: int
+    ) -> None:
+        super().__init__(
+            [data, data], [constraint, constraint], SquaredEntryLoss(), max_rank
+        )
         self.dtype, self._best = np.dtype(np.float64), best
         self._storage = [part.astype(self.dtype) for part in self._storage]
 
@@ -46,20 +50,20 @@ class SymmetricFactors(Factors):
         """Return the best weight for a vector, and what it takes off the loss."""
         image, curvature = self._images(atom, v)
         overlap, energy = float(v @ image), float(v * v @ curvature)
-        if energy <= 0 or (overlap < 0 and self.sides[CODES].positive):
+        if energy <= 0 or (overlap < 0 and self.constraints[CODES].positive):
             return 0.0, 0.0
-        shrunk = max(abs(overlap) - self.sides[CODES].ridge * float(v @ v), 0)
+        shrunk = max(abs(overlap) - self.constraints[CODES].ridge * float(v @ v), 0)
         overlap = math.copysign(shrunk, overlap)
         return overlap / energy, overlap * overlap / energy
 
     def _correct_atom(self, atom: int) -> float:
         """Equation 5, by a power iteration that is shifted until it descends."""
-        v, project = self[COMPONENTS][:, atom].copy(), self.sides[CODES].project
+        v, project = self[COMPONENTS][:, atom].copy(), self.constraints[CODES].project
         sign = np.sign(v @ self[CODES][:, atom])
         image, curvature = self._images(atom, v)
         if not curvature.max() > 0:
             return 0.0
-        image -= sign * self.sides[CODES].ridge * v
+        image -= sign * self.constraints[CODES].ridge * v
         worth = 2 * sign * (v @ image) - v * v @ curvature
         curvature = np.maximum(curvature, 1e-12 * curvature.max())
         for reach in _REACHES:
@@ -90,7 +94,7 @@ class SymmetricFactors(Factors):
         for _ in range(count):
             self.pad(self.rank + 1)
             start = random_state.standard_normal(len(self[CODES]))
-            signs = [1] if self.sides[CODES].positive else [1, -1]
+            signs = [1] if self.constraints[CODES].positive else [1, -1]
             runs = [
                 symmetric_power(partial(apply, sign), self._best, start, _POWER_TOL)
                 for sign in signs

@@ -6,7 +6,7 @@ import scipy.linalg
 from helpers import scipy_nnls
 from numpy.testing import assert_allclose
 
-from skpursuit._kernels import fill_gaps, sweep_each, sweep_groups
+from skpursuit._kernels import fill_missing, hals_by_group, hals_by_row
 
 
 @pytest.mark.parametrize("width", [1, 5, 30])
@@ -22,7 +22,9 @@ def test_gaps_get_the_conditional_distribution(rng, width):
         spread[np.ix_(gaps, gaps)] += rest
         volume -= np.linalg.slogdet(rest)[1]
     found, precision = np.zeros((width, width)), np.linalg.inv(covariance)
-    assert_allclose(fill_gaps(rows, missing.view(np.uint8), precision, found), volume)
+    assert_allclose(
+        fill_missing(rows, missing.view(np.uint8), precision, found), volume
+    )
     assert_allclose(rows, expected, atol=1e-10)
     assert_allclose(found, np.tril(spread), atol=1e-10)
 
@@ -38,10 +40,10 @@ def test_sweeps_reach_each_rows_minimum_and_report_the_gain(rng, kernel):
 
     before = loss()
     if kernel == "groups":
-        gain = sweep_groups(W, targets, grams, groups, 200, 1.0)
+        gain = hals_by_group(W, targets, grams, groups, 200, 1.0)
     else:
         free = np.arange(4, dtype=np.intp)
-        gain = sweep_each(W, targets, grams[groups], free, 200, 1.0, kernel == "each")
+        gain = hals_by_row(W, targets, grams[groups], free, 200, 1.0, kernel == "each")
     solve = scipy.linalg.lstsq if kernel == "each signed" else scipy_nnls
     best = [solve(A, b)[0] for A, b in zip(atoms[groups], signals, strict=True)]
     assert_allclose(W, best, atol=1e-9)

@@ -12,19 +12,19 @@ import numpy as np
 from ...._matrix import Observed, sample_rows, take_rows
 from ..dense_factors import local_factors
 from ..factors import CODES, COMPONENTS, Factors
-from ..pursuit import RankOnePursuit, Schedule
-from .column_start import start_from_columns
+from ..loop import LowRankPursuit, PursuitOptions
+from .columns import start_from_columns
 
 # The fewest rows of a sample, in all and for each atom. Its components then lose a
 # percent or two on the other rows, which the first iterations on those take off.
 _MIN_ROWS, _ROWS_PER_ATOM = 500, 60
-# A sample grows up to this many times the fewest, within this share of the rows.
+# A sample grows up to this many times the fewest, within this fraction of the rows.
 _AMPLE, _CHEAP_SHARE = 3, 0.2
 # A sample of sparse data must also hold this many non-zeros for each unknown.
 _ENTRIES_PER_UNKNOWN = 20
 # A larger part than this saves less than the finish on all the data costs.
 _MAX_SHARE = 1 / 3
-# Iterations on a part are cheap, so it is fitted to this share of the tolerance.
+# Iterations on a part are cheap, so it is fitted to this fraction of the tolerance.
 _PART_TOL_SHARE = 0.3
 # Text has many minima that are almost as good, so its search gets more iterations.
 _LONGER_SEARCH = 84
@@ -32,7 +32,7 @@ _LONGER_SEARCH = 84
 _MIN_ROWS_IN_USE = 25
 # With fewer non-zeros than this for each unknown, sweeps cost more than products.
 _THIN_COLUMNS = 4
-# The light columns that are left out hold this share of the data's squares at most.
+# The light columns that are left out hold this fraction of the data's squares at most.
 _LIGHT_SHARE = 0.2
 # Below this many entries in the components, no column is worth leaving out.
 _MIN_UNKNOWNS = 50_000
@@ -78,31 +78,33 @@ def _heavy_columns(data: Observed, rank: int) -> np.ndarray | None:
     return heavy if rank < len(heavy) <= _MAX_SHARE * len(squares) else None
 
 
-def _fit_part(part: Observed, whole: Factors, rank: int, schedule: Schedule) -> Factors:
-    factors = local_factors(part, whole.sides, whole.objective, rank)
+def _fit_part(
+    part: Observed, whole: Factors, rank: int, options: PursuitOptions
+) -> Factors:
+    factors = local_factors(part, whole.constraints, whole.entry_loss, rank)
     start_from_columns(factors, rank)
-    pursuit = RankOnePursuit(factors, schedule)
+    pursuit = LowRankPursuit(factors, options)
     pursuit.resize(rank)
     pursuit.search()
-    pursuit.settle(_PART_TOL_SHARE * schedule.tol)
+    pursuit.settle(_PART_TOL_SHARE * options.tol)
     return factors
 
 
-def plain_start(factors: Factors, rank: int, schedule: Schedule) -> Schedule:
+def plain_start(factors: Factors, rank: int, options: PursuitOptions) -> PursuitOptions:
     """Fill empty factors, unless greedy growth will do. Returns how to go on."""
     data = factors.data[CODES]
     count = _sample_size(data, rank)
     if count <= _MAX_SHARE * data.shape[0]:
-        sample = _weighted_sample(data, count, schedule.random_state)
-        small = _fit_part(sample, factors, rank, schedule)
+        sample = _weighted_sample(data, count, options.random_state)
+        small = _fit_part(sample, factors, rank, options)
         factors.pad(rank)
         factors[COMPONENTS][:] = small[COMPONENTS]
         factors.solve()
         factors.refresh()
-        return replace(schedule, explored=_is_widely_used(small[CODES]))
+        return replace(options, explored=_is_widely_used(small[CODES]))
     heavy = _heavy_columns(data, rank)
     if heavy is not None:
-        longer = replace(schedule, exchange_iterations=_LONGER_SEARCH)
+        longer = replace(options, exchange_iterations=_LONGER_SEARCH)
         # The loss counts the light columns too, as not fitted at all.
         part = replace(take_rows(data.T, heavy), total=data.total).T
         small = _fit_part(part, factors, rank, longer)
@@ -110,6 +112,6 @@ def plain_start(factors: Factors, rank: int, schedule: Schedule) -> Schedule:
         factors[CODES][:] = small[CODES]
         factors[COMPONENTS][heavy] = small[COMPONENTS]
         factors.refresh()
-        return replace(schedule, explored=True)
+        return replace(options, explored=True)
     start_from_columns(factors, rank)
-    return schedule
+    return options

@@ -1,4 +1,4 @@
-"""The covariance of a table with gaps, as a low rank plus noise.
+"""The covariance of a table with missing values, as a low rank plus noise.
 
 This is probabilistic PCA (Tipping and Bishop 1999), fitted by expectation-maximization.
 A row of a narrow table leaves its code uncertain. Alternating least squares takes that
@@ -10,17 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels import fill_gaps
+from ..._kernels import fill_missing
 from ..._matrix import N_FOLDS
 from ..._utils import chunks, parallel_map, report
-from .pursuit import Schedule
 
 # The prior is uncorrelated rows, counted per row of the table. The search lowers that
 # count from the first to the last, by the factor.
 _FIRST_PRIOR, _LAST_PRIOR, _PRIOR_STEP = 4.0, 1e-9, 4.0
 # The search ends at a prior that lowers the held-out loss by less than this share.
 _MIN_GAIN = 2e-3
-# Each atom must lower it by this share, and by the second share of the variance.
+# Each atom must lower it by this share, and by the second fraction of the variance.
 _PRICE, _MIN_WORTH = 5e-4, 5e-7
 # Each fit of the search starts from the last, so it is rough and short.
 _ROUGH_TOL, _ROUGH_ITERATIONS = 3e-3, 10
@@ -82,7 +81,9 @@ class GaussianFit:
     def fill(self, precision: np.ndarray) -> None:
         np.subtract(self._table, self.mean, out=self.filled)
         parallel_map(
-            lambda rows: fill_gaps(self.filled[rows], self._missing[rows], precision),
+            lambda rows: fill_missing(
+                self.filled[rows], self._missing[rows], precision
+            ),
             self._blocks,
         )
 
@@ -94,7 +95,7 @@ class GaussianFit:
 
         def expect(rows: slice) -> tuple[float, np.ndarray]:
             block, spread = self.filled[rows], np.zeros((width, width))
-            return fill_gaps(block, self._missing[rows], precision, spread), spread
+            return fill_missing(block, self._missing[rows], precision, spread), spread
 
         parts = parallel_map(expect, self._blocks)
         spread = np.sum([part[1] for part in parts], axis=0)
@@ -200,13 +201,16 @@ def _lower_prior(folds: _Folds, rank: int, prior: float) -> tuple[float, float]:
 
 
 def choose_gaussian(
-    table: np.ndarray, seen: np.ndarray, max_rank: int, schedule: Schedule
+    table: np.ndarray,
+    seen: np.ndarray,
+    max_rank: int,
+    random_state: np.random.RandomState,
 ) -> GaussianChoice:
     """Choose the prior and the rank that best predict held-out entries."""
     entries = np.flatnonzero(seen)
     rows, columns = np.divmod(entries, table.shape[1])
     # As in `folds`, a row of a narrow table loses one entry at most.
-    labels = (schedule.random_state.permutation(len(table))[rows] + columns) % N_FOLDS
+    labels = (random_state.permutation(len(table))[rows] + columns) % N_FOLDS
     count = min(math.ceil(_ENOUGH_HELD_OUT * N_FOLDS / len(entries)), _MAX_FOLDS)
     folds = []
     for fold in np.unique(labels) if len(entries) < _FEW_ENTRIES else range(count):

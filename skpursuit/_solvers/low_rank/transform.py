@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._matrix import Observed
 from ..._utils import require_memory
-from .side import EntryLoss, FactorProblem, Side
+from .constraint import EntryLoss, FactorConstraint, FactorProblem
 
-# A row with gaps leaves its code open if it has under this many entries for each atom.
+# A row with missing values leaves its code open if it has under this many entries for each atom.
 _ENTRIES_PER_ATOM = 4
 # Beside the codes' part in the data, noise is taken as no less than this.
 _MIN_NOISE = 1e-6
@@ -33,14 +33,20 @@ class CodePrior(NamedTuple):
 
 
 def prior_of_codes(
-    codes: np.ndarray, side: Side, objective: EntryLoss, noise: float, weight: float
+    codes: np.ndarray,
+    constraint: FactorConstraint,
+    entry_loss: EntryLoss,
+    noise: float,
+    weight: float,
 ) -> CodePrior | None:
     """Return the ridge that some codes imply, if they and the noise are Gaussian."""
     codes = codes.astype(np.float64)
-    mean = codes.mean(axis=0) * (side.cap is None and side.project is None)
+    mean = codes.mean(axis=0) * (
+        constraint.max_nonzeros is None and constraint.project is None
+    )
     spread = np.hypot.reduce(codes - mean, axis=0) / math.sqrt(len(codes))
     spread = np.maximum(spread, _MIN_NOISE * np.abs(mean))
-    if objective.is_quadratic:
+    if entry_loss.is_quadratic:
         noise = max(noise, _MIN_NOISE * spread.max())
     if not 0 < noise < math.inf:
         return None
@@ -48,7 +54,7 @@ def prior_of_codes(
     return CodePrior(np.diag(spread / noise), centre, weight)
 
 
-def thin_rows(data: Observed, rank: int) -> np.ndarray:
+def underdetermined_rows(data: Observed, rank: int) -> np.ndarray:
     """Mark the rows whose gaps leave too few entries to settle a code."""
     return data.row_counts < min(_ENTRIES_PER_ATOM * rank, data.shape[1])
 
@@ -56,8 +62,8 @@ def thin_rows(data: Observed, rank: int) -> np.ndarray:
 def coding_problem(
     data: Observed,
     components: np.ndarray,
-    side: Side,
-    objective: EntryLoss,
+    constraint: FactorConstraint,
+    entry_loss: EntryLoss,
     prior: CodePrior | None,
     dtype: np.dtype | None = None,
 ) -> tuple[FactorProblem, np.ndarray | None]:
@@ -66,29 +72,29 @@ def coding_problem(
     require_memory(shape, "The codes", "Transform fewer rows at a time.")
     H = np.ascontiguousarray(components.T, dtype=np.float64)
     if prior is None:
-        return FactorProblem(data, np.zeros(shape, dtype), H, H.T @ H, side), None
+        return FactorProblem(data, np.zeros(shape, dtype), H, H.T @ H, constraint), None
     ridge = prior.weight / data.weight_unit
-    if not objective.is_quadratic:
+    if not entry_loss.is_quadratic:
         ridge *= data.unit
     # Scaled to a ridge of one, nothing overflows in extreme units.
     mixing = prior.mixing / math.sqrt(ridge)
     centre = prior.centre / data.unit * math.sqrt(ridge)
-    H, side = H @ mixing.T, replace(side, ridge=1.0)
-    return FactorProblem(data, np.zeros(shape), H, H.T @ H, side, centre), mixing
+    H, constraint = H @ mixing.T, replace(constraint, ridge=1.0)
+    return FactorProblem(data, np.zeros(shape), H, H.T @ H, constraint, centre), mixing
 
 
 def find_codes(
     data: Observed,
     components: np.ndarray,
-    side: Side,
-    objective: EntryLoss,
+    constraint: FactorConstraint,
+    entry_loss: EntryLoss,
     prior: CodePrior | None = None,
 ) -> np.ndarray:
     """Return each row's codes in the user's units. A row of gaps alone gets zeros."""
     problem, mixing = coding_problem(
-        data, components, side, objective, prior, data.dtype
+        data, components, constraint, entry_loss, prior, data.dtype
     )
-    objective.solve(problem)
+    entry_loss.solve(problem)
     codes = problem.factor
     if mixing is not None:
         codes = codes @ mixing

@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
-from ..._matrix import Observed
-from .factors import CODES, COMPONENTS, Factors
+from ...._matrix import Observed
+from ..factors import CODES, COMPONENTS, Factors
 
 # ARPACK's basis has at least this many vectors, so it saves nothing on a smaller size.
 _MIN_ARPACK_BASIS = 20

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._matrix import Observed
 from ....optimize import UnitVectors
-from ..pursuit import FitReport, Schedule
+from ..loop import FitReport, PursuitOptions
 from .structured import StructuredModel
 
 # A unit vector with less squared length than this outside a span adds nothing to it.
@@ -18,7 +18,7 @@ _IN_SPAN = 1e-12
 _MAX_COSINE = 0.4
 
 
-class PrincipalFit(NamedTuple):
+class SparsePCAFit(NamedTuple):
     """Components, and the variance that each adds to those before it."""
 
     components: np.ndarray
@@ -45,20 +45,20 @@ def _explained(data: Observed, H: np.ndarray) -> tuple[list[int], np.ndarray]:
 
 
 @dataclass(frozen=True)
-class PrincipalModel:
+class SparsePCAModel:
     """What the loadings of a component must look like."""
 
     n_nonzero_coefs: int | None
     positive: bool
 
-    def fit(self, data: Observed, rank: int, schedule: Schedule) -> PrincipalFit:
+    def fit(self, data: Observed, rank: int, options: PursuitOptions) -> SparsePCAFit:
         """Fit centred data."""
         loadings = UnitVectors(self.n_nonzero_coefs, positive=self.positive)
         model = StructuredModel(None, loadings, max_cosine=_MAX_COSINE)
-        fit = model.fit(data, rank, schedule)
+        fit = model.fit(data, rank, options)
         order, gains = _explained(data, fit.right.T)
         with np.errstate(over="ignore"):
             variances = gains / max(data.shape[0] - 1, 1) * data.unit * data.unit
-        return PrincipalFit(
+        return SparsePCAFit(
             fit.right[order], variances, gains / (data.total or 1), fit.report
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._matrix import Observed
 from ..._utils import chunks
-from .side import EntryLoss, Projection
+from .constraint import EntryLoss, Projection
 
 # Trying every column takes the residual's Gram matrix. Beyond this width, or this many
 # multiply-adds, that would cost more than the runs of the power method do.
@@ -18,7 +18,7 @@ _PROBE_WIDTH, _PROBE_ROUNDS = 8, 2
 
 def residual_rows(
     data: Observed,
-    objective: EntryLoss,
+    entry_loss: EntryLoss,
     W: np.ndarray,
     H: np.ndarray,
     count: int,
@@ -29,7 +29,7 @@ def residual_rows(
     A random start can be of no use to any row. One of these helps its own at least.
     """
     W, H = W.astype(np.float64, copy=False), H.astype(np.float64, copy=False)
-    losses = objective.row_values(data, W, H)
+    losses = entry_loss.row_values(data, W, H)
     chances = losses / losses.sum() if losses.any() else None
     drawn = random_state.choice(len(W), count, p=chances)
     picks = np.zeros((len(W), count))

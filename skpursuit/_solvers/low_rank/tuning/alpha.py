@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._matrix import N_FOLDS, Observed
-from .factors import CODES, Factors, column_norms
-from .new_rows import CodePrior
-from .pursuit import RankOnePursuit, Schedule, comparison_tol
-from .validation import Build, HeldOutFits, rough
+from ...._matrix import N_FOLDS, Observed
+from ..factors import CODES, Factors, column_norms
+from ..loop import LowRankPursuit, PursuitOptions, comparison_tol
+from ..transform import CodePrior
+from .held_out import Build, HeldOutFits, rough
 
 # The ratio of neighbouring penalties: small enough for each fit to start the next.
 _STEP = 1.4
@@ -19,9 +19,9 @@ _LONGEST_STEP = 8.0
 # This moves the model by less than a fit resolves, and still settles a code that its
 # row leaves open.
 _MIN_ALPHA = 1e-7
-# Another penalty must lower the held-out loss by this share of it.
+# Another penalty must lower the held-out loss by this fraction of it.
 _MIN_GAIN = 2e-4
-# A search begins at this share of the penalty that would let no noise through. In a
+# A search begins at this fraction of the penalty that would let no noise through. In a
 # tensor a ridge stifles new atoms for good, so each further axis takes the share again.
 _FIRST_SHARE = 0.25
 # The held-out loss is flat around the best penalty, so a few folds find one as good.
@@ -32,7 +32,7 @@ def noise_alpha(unfoldings: Sequence[Observed], relative_loss: float) -> float:
     """Return the penalty that just keeps an atom from fitting noise of some size.
 
     It is the largest singular value of such noise, which is about its deviation times
-    the sum of the roots of the sides.
+    the sum of the roots of the dimensions.
     """
     roots = sum(math.sqrt(X.shape[0]) for X in unfoldings)
     alpha = roots * math.sqrt(relative_loss / (unfoldings[CODES].total_weight or 1))
@@ -40,12 +40,12 @@ def noise_alpha(unfoldings: Sequence[Observed], relative_loss: float) -> float:
 
 
 def first_alpha(
-    unfoldings: Sequence[Observed], build: Build, schedule: Schedule
+    unfoldings: Sequence[Observed], build: Build, options: PursuitOptions
 ) -> float:
     """Return a penalty to begin with, as if all but the simplest model were noise."""
     factors = build(unfoldings, 0.0)
     if not factors.rank:
-        factors.add_atoms(1, schedule.random_state)
+        factors.add_atoms(1, options.random_state)
     factors.correct()
     share = _FIRST_SHARE ** (len(unfoldings) - 1)
     return share * noise_alpha(unfoldings, factors.loss / (factors.total or 1))
@@ -94,13 +94,15 @@ def for_all_entries(alpha: float) -> float:
     return alpha * math.sqrt(1 - 1 / N_FOLDS)
 
 
-def _approach(factors: Factors, rank: int, alpha: float, schedule: Schedule) -> None:
+def _approach(
+    factors: Factors, rank: int, alpha: float, options: PursuitOptions
+) -> None:
     """Lower the penalty of some factors to `alpha`, fitting on the way.
 
     With gaps, a cold start under a small penalty can end in a minimum that fits the
     observed entries and is wild on the others.
     """
-    pursuit = RankOnePursuit(factors, rough(schedule))
+    pursuit = LowRankPursuit(factors, rough(options))
     while factors.alpha > _LONGEST_STEP * max(alpha, _MIN_ALPHA):
         pursuit.resize(rank)
         pursuit.settle(comparison_tol(rank))
@@ -113,28 +115,28 @@ def penalized_start(
     build: Build,
     rank: int,
     alpha: float | None,
-    schedule: Schedule,
+    options: PursuitOptions,
     symmetric: bool = False,
 ) -> Factors:
     """Return factors of all the data under their penalty, for `factorize` to finish.
 
-    An alpha of None is 0 without gaps. With gaps it is chosen on held-out entries, and
+    An alpha of None is 0 without missing values. With gaps it is chosen on held-out entries, and
     the factors continue from the fit that was validated.
     """
-    if alpha == 0 or not unfoldings[CODES].has_gaps:
+    if alpha == 0 or not unfoldings[CODES].has_missing:
         return build(unfoldings, alpha or 0.0)
-    start = first_alpha(unfoldings, build, schedule)
+    start = first_alpha(unfoldings, build, options)
     if alpha is not None:
-        if not schedule.correct_atoms:
+        if not options.correct_atoms:
             return build(unfoldings, alpha)
         factors = build(unfoldings, max(start, alpha))
-        _approach(factors, rank, alpha, schedule)
+        _approach(factors, rank, alpha, options)
         return factors
-    fits = HeldOutFits(unfoldings, build, start, schedule, _MAX_FOLDS, symmetric)
-    fits.fit(rank, explore=schedule.exchange)
+    fits = HeldOutFits(unfoldings, build, start, options, _MAX_FOLDS, symmetric)
+    fits.fit(rank, explore=options.exchange)
     tune_alpha(fits, rank)
     factors = build(unfoldings, for_all_entries(fits.factors.alpha))
-    if schedule.correct_atoms:
+    if options.correct_atoms:
         factors.assign([fits.factors[axis] for axis in factors.axes])
     return factors
 
@@ -154,7 +156,7 @@ def lift_ridge(factors: Factors, exact_codes: bool) -> Shrinkage:
 
     If it is, the components get unit norm, and a row of gaps alone a code of zeros.
     """
-    alpha, ridge = factors.alpha, factors.sides[CODES].ridge
+    alpha, ridge = factors.alpha, factors.constraints[CODES].ridge
     if not ridge:
         return Shrinkage(0.0, factors.loss, None)
     data, centre = factors.data[CODES], factors.centre(CODES)
@@ -163,9 +165,9 @@ def lift_ridge(factors: Factors, exact_codes: bool) -> Shrinkage:
     factors[CODES][data.row_weights == 0] = 0
     weight = data.total_weight / data.n_observed
     root = math.sqrt(ridge / weight)
-    if not factors.objective.is_quadratic:
+    if not factors.entry_loss.is_quadratic:
         root /= math.sqrt(data.unit)
-    mixing = np.diag(column_norms(factors.partner(CODES)) / root)
+    mixing = np.diag(column_norms(factors.fixed_factor(CODES)) / root)
     centre = np.zeros(factors.rank) if centre is None else centre * root * data.unit
     factors.set_alpha(0.0)
     factors.normalize()

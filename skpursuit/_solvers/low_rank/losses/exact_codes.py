@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ..._kernels import (
+from ...._kernels import (
     NOISE,
     ActiveSet,
     GramActiveSet,
     OrthogonalActiveSet,
     dense_product,
+    hals,
     pivot,
-    sweep,
 )
-from ..._matrix import Observed
+from ...._matrix import Observed
 
 # Up to this condition number of the Gram matrix, codes keep ten digits.
 _MAX_CONDITION = 1e6
@@ -74,7 +74,7 @@ def non_negative_codes(X: Observed, factor: np.ndarray, out: np.ndarray) -> None
     def solve(rows: slice, targets: np.ndarray) -> None:
         codes, unsolved = np.zeros((len(targets), rank)), np.ones(len(targets), bool)
         if form is GramActiveSet:
-            sweep(codes, targets, atoms, min(rank, _MAX_SWEEPS), 1.0)
+            hals(codes, targets, atoms, min(rank, _MAX_SWEEPS), 1.0)
             if rank <= _MAX_PIVOTED_RANK:
                 unsolved = pivot(codes, targets, atoms, _MAX_PIVOTS, NOISE)
         if unsolved.any():

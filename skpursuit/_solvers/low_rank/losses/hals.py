@@ -4,39 +4,39 @@ import math
 
 import numpy as np
 
-from ..._kernels import (
+from ...._kernels import (
+    hals,
+    hals_by_group,
+    hals_by_row,
     sample,
     solve_each,
     sparse_product,
-    sweep,
-    sweep_each,
-    sweep_groups,
 )
-from ..._matrix import Observed
-from ..._numerics import keep_largest
-from ..._utils import checkpoint, chunks, parallel_map, split
+from ...._matrix import Observed
+from ...._numerics import keep_largest
+from ...._utils import checkpoint, chunks, parallel_map, split
+from ..constraint import FactorProblem, Function
 from .exact_codes import least_squares_codes, non_negative_codes, reciprocals
-from .side import FactorProblem, Function
 
 # The most elements of the rows' own Gram matrices that are held at a time.
 _BLOCK_SIZE = 2**16
-# Sweeps share one product with X, so more are done while they cost this share of it.
+# Sweeps share one product with X, so more are done while they cost this fraction of it.
 _SWEEP_SHARE = 0.15
 # Past the most, it pays better to update the other factor first.
 _MIN_SWEEPS, _MAX_SWEEPS = 2, 12
 # This many steps for a row cost no more than loading it, so few atoms get more sweeps.
 _CHEAP_STEPS = 30
-# A ridge of this share of a typical atom's square conditions a row so well that the
+# A ridge of this fraction of a typical atom's square conditions a row so well that the
 # number of sweeps below does as much as an exact solve, in a fraction of the time.
 _FIRM_RIDGE, _SWEEPS_FOR_EACH = 3e-3, 4
-# Filling its gaps from the model shortens a row's steps by about the share of the gaps.
+# Filling its gaps from the model shortens a row's steps by about the fraction of the gaps.
 # Up to this share, that costs less than the row's own Gram matrix does.
 _MAX_FILLED_SHARE = 0.5
-# The share of a step that is tried when the whole makes two columns too much alike.
+# The fraction of a step that is tried when the whole makes two columns too much alike.
 _SHORT_REACH = 0.3
 
 
-def count_sweeps(data: Observed, rank: int, by_rows: bool = True) -> int:
+def count_passes(data: Observed, rank: int, by_rows: bool = True) -> int:
     """Return how many sweeps over the rows' factor share one product with the data."""
     # The cost of that product, in sweeps.
     ratio = data.n_nonzero * (1 + 4 / rank) / (data.shape[0] * rank)
@@ -83,20 +83,26 @@ class _FactorUpdate:
     def __init__(
         self, problem: FactorProblem, free: np.ndarray, relaxation: float
     ) -> None:
-        self.data, self.factor, self.partner, gram, self.side, centre = problem
+        self.data, self.factor, self.fixed_factor, gram, self.constraint, centre = (
+            problem
+        )
         self.free, self.relaxation, self.rank = free, relaxation, len(gram)
-        self.grams = self.data.base_grams(self.partner, gram)
+        self.grams = self.data.base_grams(self.fixed_factor, gram)
         self._squares = gram.diagonal()
-        if self.side.ridge:
-            self.grams = self.grams + self.side.ridge * np.eye(
+        if self.constraint.ridge:
+            self.grams = self.grams + self.constraint.ridge * np.eye(
                 self.rank, dtype=gram.dtype
             )
-        self._pull = None if centre is None else self.side.ridge * centre[free]
+        self._pull = None if centre is None else self.constraint.ridge * centre[free]
         trailing = free[0] + len(free) == self.rank
         self.moving = (
-            self.partner[:, free[0] :] if trailing else self.partner.take(free, axis=1)
+            self.fixed_factor[:, free[0] :]
+            if trailing
+            else self.fixed_factor.take(free, axis=1)
         )
-        self.n_sweeps = count_sweeps(self.data, self.rank, self.side.project is None)
+        self.n_passes = count_passes(
+            self.data, self.rank, self.constraint.project is None
+        )
 
     def pulled(self, targets: np.ndarray) -> np.ndarray:
         """Add the pull of the ridge to products with the data, in place."""
@@ -108,8 +114,8 @@ class _FactorUpdate:
         self, block: np.ndarray, targets: np.ndarray, group: int
     ) -> float:
         gram = self.grams[group]
-        if self.side.positive:
-            return sweep(block, targets, gram, self.n_sweeps, self.relaxation)
+        if self.constraint.positive:
+            return hals(block, targets, gram, self.n_passes, self.relaxation)
         slope = targets - block @ gram[:, self.free]
         step = slope @ self._inverses[group]
         block[:, self.free] += self.relaxation * step
@@ -122,9 +128,9 @@ class _FactorUpdate:
         if self.data.groups is None:
             return self._update_group(block, targets, 0)
         gain, groups = 0.0, self.data.row_groups(rows)
-        if self.side.positive:
-            return sweep_groups(
-                block, targets, self.grams, groups, self.n_sweeps, self.relaxation
+        if self.constraint.positive:
+            return hals_by_group(
+                block, targets, self.grams, groups, self.n_passes, self.relaxation
             )
         for group in range(len(self.grams)):
             members = np.flatnonzero(groups == group)
@@ -144,10 +150,10 @@ class _FactorUpdate:
         entries = slice(indptr[0], indptr[-1])
         lacking, columns = -extra.data[entries], extra.indices[entries]
         indptr = indptr - indptr[0]
-        before = sample(columns, indptr, block, self.partner)
+        before = sample(columns, indptr, block, self.fixed_factor)
         targets += sparse_product(lacking * before, columns, indptr, self.moving)
         gain = self._update_by_group(rows, targets)
-        moves = sample(columns, indptr, block, self.partner) - before
+        moves = sample(columns, indptr, block, self.fixed_factor) - before
         return gain + float(lacking @ (moves * moves))
 
     def _sweep_each_row(self, rows: slice, targets: np.ndarray) -> float:
@@ -155,25 +161,30 @@ class _FactorUpdate:
         gain, size = 0.0, _BLOCK_SIZE // (self.rank * len(self.free))
         for part in chunks(rows.stop, size, rows.start):
             checkpoint()
-            gain += sweep_each(
+            gain += hals_by_row(
                 self.factor[part],
                 targets[part.start - rows.start : part.stop - rows.start],
-                self.data.row_grams(part, self.partner, self.grams, self.free),
+                self.data.row_grams(part, self.fixed_factor, self.grams, self.free),
                 self.free,
                 _SWEEPS_FOR_EACH,
                 self.relaxation,
-                self.side.positive,
+                self.constraint.positive,
             )
         return gain
 
     def update_each_row(self, rows: slice, targets: np.ndarray) -> float:
         """Each row has its own Gram matrix, and is solved exactly."""
-        free, cap, span, gain = self.free, self.side.cap, not self.side.positive, 0.0
+        free, cap, span, gain = (
+            self.free,
+            self.constraint.max_nonzeros,
+            not self.constraint.positive,
+            0.0,
+        )
         size = _BLOCK_SIZE // (self.rank * len(free))
         for part in chunks(rows.stop, size, rows.start):
             checkpoint()
             block = self.factor[part]
-            grams = self.data.row_grams(part, self.partner, self.grams, free)
+            grams = self.data.row_grams(part, self.fixed_factor, self.grams, free)
             slope = targets[part.start - rows.start : part.stop - rows.start]
             slope = slope - _times(grams, block)
             grams = grams if len(free) == self.rank else grams.take(free, axis=2)
@@ -193,24 +204,24 @@ class _FactorUpdate:
     def _has_firm_ridge(self) -> bool:
         observed = self.data.total_weight / math.prod(self.data.shape)
         typical = observed * np.sort(self._squares)[self.rank // 2]
-        return bool(self.side.ridge > _FIRM_RIDGE * typical)
+        return bool(self.constraint.ridge > _FIRM_RIDGE * typical)
 
     def by_rows(self) -> tuple[float, np.ndarray]:
         """Without structure in the columns, each row is a problem of its own."""
         data, rank = self.data, self.rank
         update = self._update_by_group
-        row_work = (self.n_sweeps + 2) * rank * (rank + 12)
-        if data.extra is not None or self.side.cap is not None:
+        row_work = (self.n_passes + 2) * rank * (rank + 12)
+        if data.extra is not None or self.constraint.max_nonzeros is not None:
             listed = data.extra.values.size / data.shape[0] if data.extra else 0
-            is_easy = self.side.cap is None and self._has_firm_ridge()
-            has_few_gaps = data.largest_gap_share <= _MAX_FILLED_SHARE
-            if is_easy and self.side.positive and has_few_gaps:
+            is_easy = self.constraint.max_nonzeros is None and self._has_firm_ridge()
+            has_few_gaps = data.max_missing_fraction <= _MAX_FILLED_SHARE
+            if is_easy and self.constraint.positive and has_few_gaps:
                 update = self._sweep_filled
                 row_work += int(10 * listed * rank)
             else:
                 update = self._sweep_each_row if is_easy else self.update_each_row
                 row_work = int(4000 + (listed + 40) * rank**2)
-        elif not self.side.positive:
+        elif not self.constraint.positive:
             self._inverses = _pseudo_inverses(self.grams[:, self.free][:, :, self.free])
 
         def improve(rows: slice, targets: np.ndarray) -> tuple[float, np.ndarray]:
@@ -224,27 +235,27 @@ class _FactorUpdate:
 
     def _stays_distinct(self, F: np.ndarray, j: int, new: np.ndarray) -> bool:
         """Say whether a new vector for a column is unlike enough to the others."""
-        if self.side.max_cosine is None or not new.any():
+        if self.constraint.max_cosine is None or not new.any():
             return True
         scale = reciprocals(np.sqrt(np.einsum("ij,ij->j", F, F)))
         before = np.abs(F[:, j] @ F) * scale * scale[j]
         after = np.abs(new @ F) * scale / np.linalg.norm(new)
         after[j] = 0
-        return bool((after <= np.maximum(before, self.side.max_cosine)).all())
+        return bool((after <= np.maximum(before, self.constraint.max_cosine)).all())
 
     def _move(self, F: np.ndarray, j: int, slope: np.ndarray, d: np.ndarray) -> float:
         """Replace one column, whose entries have the curvatures `d`."""
-        assert self.side.project is not None
+        assert self.constraint.project is not None
         vector, safe = F[:, j], np.maximum(d, 1e-12 * d.max())
         # If the projection spoils a relaxed step, a plain one still descends.
         reaches = [1.0] if self.relaxation == 1 else [self.relaxation, 1.0]
-        if self.side.max_cosine is not None:
+        if self.constraint.max_cosine is not None:
             reaches.append(_SHORT_REACH)
         for reach in reaches:
             # An entry that no observation bears on is left at zero.
             new = np.where(d > 0, vector + reach * slope / safe, 0)
-            if j >= self.side.n_given:
-                new = self.side.project(new, safe, vector)
+            if j >= self.constraint.n_given:
+                new = self.constraint.project(new, safe, vector)
             step = new - vector
             gain = float(step @ (2 * slope - d * step))
             if gain >= 0 and self._stays_distinct(F, j, new):
@@ -260,11 +271,13 @@ class _FactorUpdate:
         if not data.is_complete:
             grams = np.concatenate(
                 parallel_map(
-                    lambda rows: data.row_grams(rows, self.partner, self.grams, free),
+                    lambda rows: data.row_grams(
+                        rows, self.fixed_factor, self.grams, free
+                    ),
                     split(len(F), 100 * self.rank**2, _BLOCK_SIZE),
                 )
             )
-        for _ in range(min(self.n_sweeps // 2, len(free), 3)):
+        for _ in range(min(self.n_passes // 2, len(free), 3)):
             for place, j in enumerate(free):
                 g = grams[:, place]
                 if g[:, j].max() > 0:
@@ -297,21 +310,25 @@ class SquaredEntryLoss:
     def improve(
         self, problem: FactorProblem, first: int, relaxation: float
     ) -> tuple[float, np.ndarray]:
-        side, factor = problem.side, problem.factor
+        constraint, factor = problem.constraint, problem.factor
         # Under a cap, a new atom can enter a row only in place of an old one.
-        free = side.free(first if side.cap is None else 0, factor.shape[1])
+        free = constraint.free(
+            first if constraint.max_nonzeros is None else 0, factor.shape[1]
+        )
         if not len(free):
             return 0.0, factor.T @ factor
         update = _FactorUpdate(problem, free, relaxation)
-        return update.by_rows() if side.project is None else update.by_columns()
+        return update.by_rows() if constraint.project is None else update.by_columns()
 
     def solve(self, problem: FactorProblem) -> None:
-        data, factor, partner, _, side, _ = problem
-        if data.is_complete and not (side.cap or side.ridge or side.frozen):
-            solver = non_negative_codes if side.positive else least_squares_codes
-            solver(data, partner, factor)
+        data, factor, fixed_factor, _, constraint, _ = problem
+        if data.is_complete and not (
+            constraint.max_nonzeros or constraint.ridge or constraint.frozen
+        ):
+            solver = non_negative_codes if constraint.positive else least_squares_codes
+            solver(data, fixed_factor, factor)
         else:
-            free = side.free(0, factor.shape[1])
+            free = constraint.free(0, factor.shape[1])
             factor[:, free] = 0
             exact = _FactorUpdate(problem, free, 1.0)
             data.map_product(

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._kernels import sample, sweep_counts
-from ..._matrix import Observed, SparseMatrix, entry_rows, sum_over_entries
-from ..._numerics import keep_largest
-from ..._utils import parallel_map, split
-from .side import FactorProblem, Function
+from ...._kernels import descend_counts, sample
+from ...._matrix import Observed, SparseMatrix, entry_rows, sum_over_entries
+from ...._numerics import keep_largest
+from ...._utils import parallel_map, split
+from ..constraint import FactorProblem, Function
 
 
 def _counts(data: Observed) -> SparseMatrix:
@@ -17,15 +17,15 @@ def _counts(data: Observed) -> SparseMatrix:
 
 
 @dataclass(frozen=True)
-class Divergence:
+class KLEntryLoss:
     """``x log(x / m) - x + m`` for a model m, on sparse float64 data."""
 
-    #: The model is mixed with this share of the weighted x. So an entry that no atom
+    #: The model is mixed with this fraction of the weighted x. So an entry that no atom
     #: covers costs much, but not everything.
     floor: float = 1e-12
     #: Whether a zero in a factor stays zero.
     keep_zeros: bool = False
-    n_sweeps: int = 1
+    n_passes: int = 1
     relaxation: float = 1.0
     tol: float = 0.0
     #: The ridge of the factor that is being swept.
@@ -56,42 +56,42 @@ class Divergence:
         return np.maximum(values, 0)
 
     def _sweep(self, problem: FactorProblem, sums: np.ndarray) -> float:
-        X, W, H = _counts(problem.data).csr, problem.factor, problem.partner
-        settings = replace(self, ridge=problem.side.ridge)
+        X, W, H = _counts(problem.data).csr, problem.factor, problem.fixed_factor
+        settings = replace(self, ridge=problem.constraint.ridge)
         if problem.centre is not None:
             sums = sums - 2 * settings.ridge * problem.centre[-sums.shape[1] :]
 
         def run(rows: slice) -> float:
             indptr = X.indptr[rows.start : rows.stop + 1]
-            return sweep_counts(X, indptr, W[rows], H, sums[rows], settings)
+            return descend_counts(X, indptr, W[rows], H, sums[rows], settings)
 
-        work = (X.nnz / len(W) + 16) * W.shape[1] * 20 * min(self.n_sweeps, 30)
+        work = (X.nnz / len(W) + 16) * W.shape[1] * 20 * min(self.n_passes, 30)
         size = min(max(len(W) // 8, int(4e6 / work)), int(1e9 / work))
         return sum(parallel_map(run, split(len(W), work, size)))
 
     def improve(
         self, problem: FactorProblem, first: int, relaxation: float
     ) -> tuple[float, np.ndarray]:
-        data, factor, partner, _, side, _ = problem
-        free, gain = side.free(first, factor.shape[1]), 0.0
+        data, factor, fixed_factor, _, constraint, _ = problem
+        free, gain = constraint.free(first, factor.shape[1]), 0.0
         if len(free):
-            sums = data.weight_product(partner[:, free[0] :])
+            sums = data.weight_product(fixed_factor[:, free[0] :])
             gain = replace(self, relaxation=relaxation)._sweep(problem, sums)
         return gain, factor.T @ factor
 
     def solve(self, problem: FactorProblem) -> None:
-        data, factor, partner, _, side, _ = problem
-        sums = data.weight_product(partner)
-        totals = data.product(np.ones((len(partner), 1)))
-        # At the start, each atom that can explains an equal share of a row's total.
+        data, factor, fixed_factor, _, constraint, _ = problem
+        sums = data.weight_product(fixed_factor)
+        totals = data.product(np.ones((len(fixed_factor), 1)))
+        # At the start, each atom that can explains an equal fraction of a row's total.
         masses = np.maximum(sums * sums.shape[1], 1e-300)
         factor[:] = np.where(sums > 0, totals, 0) / masses
         thorough = replace(
-            self, keep_zeros=False, n_sweeps=1000, relaxation=1.3, tol=1e-11
+            self, keep_zeros=False, n_passes=1000, relaxation=1.3, tol=1e-11
         )
         thorough._sweep(problem, sums)
-        if side.cap is not None:
-            factor *= keep_largest(factor * sums, side.cap)
+        if constraint.max_nonzeros is not None:
+            factor *= keep_largest(factor * sums, constraint.max_nonzeros)
             replace(thorough, keep_zeros=True)._sweep(problem, sums)
 
     def of_weights(self, data: Observed, W: np.ndarray, H: np.ndarray) -> Function:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from ..._utils import chunks
-from .exact_codes import reciprocals
-from .factors import column_norms
+from ...._utils import chunks
+from ..factors import column_norms
+from ..losses.exact_codes import reciprocals
 
 # The rows that are compared with others at a time, so that the cosines stay in cache.
 _CHUNK = 128

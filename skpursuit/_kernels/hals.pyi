@@ -1,22 +1,22 @@
 from numpy import ndarray
 
-def sweep(
-    W: ndarray, targets: ndarray, gram: ndarray, n_sweeps: int, relaxation: float
+def hals(
+    W: ndarray, targets: ndarray, gram: ndarray, n_passes: int, relaxation: float
 ) -> float: ...
-def sweep_groups(
+def hals_by_group(
     W: ndarray,
     targets: ndarray,
     grams: ndarray,
     groups: ndarray,
-    n_sweeps: int,
+    n_passes: int,
     relaxation: float,
 ) -> float: ...
-def sweep_each(
+def hals_by_row(
     W: ndarray,
     targets: ndarray,
     grams: ndarray,
     free_columns: ndarray,
-    n_sweeps: int,
+    n_passes: int,
     relaxation: float,
     positive: bool,
 ) -> float: ...

@@ -18,12 +18,12 @@ Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 @dataclass(frozen=True)
-class Side:
+class FactorConstraint:
     """What a factor must look like. Its columns are the vector atoms."""
 
     positive: bool = True
     #: The most non-zeros in a row.
-    cap: int | None = None
+    max_nonzeros: int | None = None
     #: The structure of a column, which then includes its sign.
     project: Projection | None = None
     #: No move takes the cosine of two structured columns above this, or further above.
@@ -39,14 +39,14 @@ class Side:
     centred: bool = False
 
     @classmethod
-    def of(cls, vectors: VectorSet) -> "Side":
+    def of(cls, vectors: VectorSet) -> "FactorConstraint":
         """Return the side whose columns are multiples of some vectors."""
         return cls(vectors.positive, project=None if vectors.plain else vectors.project)
 
     @classmethod
-    def of_codes(cls, cap: int | None, rank: int) -> "Side":
+    def of_codes(cls, cap: int | None, rank: int) -> "FactorConstraint":
         """Return the side of non-negative codes, without a cap that cannot bind."""
-        return cls(cap=cap) if cap is not None and cap < rank else cls()
+        return cls(max_nonzeros=cap) if cap is not None and cap < rank else cls()
 
     def free(self, first: int, rank: int) -> np.ndarray:
         """Return the columns from `first` on that move."""
@@ -56,14 +56,14 @@ class Side:
 
 
 class FactorProblem(NamedTuple):
-    """``data ~ factor @ partner.T``, in which `factor` changes in place."""
+    """``data ~ factor @ fixed_factor.T``, in which `factor` changes in place."""
 
     data: Observed
     factor: np.ndarray
-    partner: np.ndarray
-    #: ``partner.T @ partner``.
+    fixed_factor: np.ndarray
+    #: ``fixed_factor.T @ fixed_factor``.
     gram: np.ndarray
-    side: Side
+    constraint: FactorConstraint
     #: The row that the ridge pulls each row toward. None is zero.
     centre: np.ndarray | None = None
 

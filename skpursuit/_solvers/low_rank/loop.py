@@ -34,7 +34,7 @@ _CLEAR_LEAD = 8.0
 # The estimate for a new atom ignores signs, and so can be this many times too high.
 _MISSED_LEAD = 1.25
 # An exchange gains about the weakest atom's worth at best. So one may fail for each
-# time that this share of the loss goes into that worth.
+# time that this fraction of the loss goes into that worth.
 _STAKE_PER_FAILURE = 1.5e-3
 # The divergence's iterations are dearer, and its start has had exchanges of its own.
 _DIVERGENCE_EXCHANGE_ITERATIONS = 20
@@ -42,14 +42,14 @@ _DIVERGENCE_EXCHANGE_ITERATIONS = 20
 _EXACT_PERIOD = 100
 # An exchange is given up once this many more gains like the last would not pay for it.
 _CATCH_UP_ITERATIONS = 6
-# An exchange that gains less than this share of the loss found the same minimum again.
+# An exchange that gains less than this fraction of the loss found the same minimum again.
 _TIE = 1e-5
 # A cone solver's step need not raise the rank; this bounds the tries for each new atom.
 _TRIES_PER_ATOM = 20
 
 
 @dataclass(frozen=True)
-class Schedule:
+class PursuitOptions:
     """How a pursuit runs."""
 
     tol: float
@@ -81,7 +81,7 @@ class FitReport:
 
     #: The least loss so far, at full rank and after each iteration.
     loss_curve: np.ndarray
-    #: The share of the loss that one more update of the components would remove.
+    #: The fraction of the loss that one more update of the components would remove.
     optimality: float
     converged: bool
 
@@ -94,11 +94,11 @@ def comparison_tol(rank: int) -> float:
     return min(1e-3, 1e-2 / rank)
 
 
-class RankOnePursuit:
+class LowRankPursuit:
     """Grows and corrects factors in place."""
 
-    def __init__(self, factors: Factors, schedule: Schedule) -> None:
-        self.factors, self.schedule = factors, schedule
+    def __init__(self, factors: Factors, options: PursuitOptions) -> None:
+        self.factors, self.options = factors, options
         self.losses = [factors.loss]
         # Against a loss that tends to zero, no relative tolerance would ever be met.
         self._negligible = max(float(np.finfo(factors.dtype).eps), 1e-6) * factors.total
@@ -107,12 +107,12 @@ class RankOnePursuit:
 
     @property
     def _exhausted(self) -> bool:
-        return len(self.losses) > self.schedule.max_iter
+        return len(self.losses) > self.options.max_iter
 
     @property
     def _relaxation(self) -> float:
         # With one atom each half-step is exact and the power method converges at once.
-        return self.schedule.relaxation if self.factors.rank > 1 else 1.0
+        return self.options.relaxation if self.factors.rank > 1 else 1.0
 
     def _share(self, gain: float) -> float:
         size = self.factors.loss + self._negligible
@@ -120,18 +120,18 @@ class RankOnePursuit:
 
     def _add(self, count: int) -> None:
         """Raise the rank by `count`."""
-        factors, schedule, goal = self.factors, self.schedule, self.factors.rank + count
+        factors, options, goal = self.factors, self.options, self.factors.rank + count
         self._age = _RAMP
-        if schedule.reweigh is None and (count > 1 or schedule.n_restarts == 1):
-            factors.add_atoms(count, schedule.random_state)
+        if options.reweigh is None and (count > 1 or options.n_restarts == 1):
+            factors.add_atoms(count, options.random_state)
             return
         # A step of the cone solvers may move weight among the old atoms, or drop one.
         for _ in range(_TRIES_PER_ATOM * count):
-            if not factors.add_best_atom(schedule.n_restarts, schedule.random_state):
+            if not factors.add_best_atom(options.n_restarts, options.random_state):
                 break
-            if schedule.reweigh is not None and factors.rank > 1:
-                factors.reweigh(schedule.reweigh)
-            if schedule.correct_atoms:
+            if options.reweigh is not None and factors.rank > 1:
+                factors.reweigh(options.reweigh)
+            if options.correct_atoms:
                 factors.correct()
             if factors.rank == goal:
                 break
@@ -141,7 +141,7 @@ class RankOnePursuit:
         """Add atoms up to a rank, and start counting iterations."""
         factors = self.factors
         while factors.rank < rank:
-            if factors.rank > 1 and self.schedule.correct_atoms:
+            if factors.rank > 1 and self.options.correct_atoms:
                 factors.correct(self._relaxation)
             learnt = factors.rank - factors.n_given
             self._add(min(max((_GROWTH - 1) * learnt, 1), rank - factors.rank))
@@ -164,8 +164,10 @@ class RankOnePursuit:
         before = factors.loss
         factors.drop_atoms(dead)
         while factors.rank < rank:
-            snapshot = factors.snapshot() if factors.sides[CODES].cap else None
-            if not factors.add_best_atom(0, self.schedule.random_state):
+            snapshot = (
+                factors.snapshot() if factors.constraints[CODES].max_nonzeros else None
+            )
+            if not factors.add_best_atom(0, self.options.random_state):
                 if snapshot is None:
                     factors.drop_atoms([factors.rank - 1])
                 else:
@@ -186,7 +188,7 @@ class RankOnePursuit:
                 factors.refresh()
             count = min(
                 _EXACT_PERIOD - len(losses) % _EXACT_PERIOD,
-                self.schedule.max_iter + 1 - len(losses),
+                self.options.max_iter + 1 - len(losses),
             )
             relaxations = np.ones(count) if plain else self._relaxations(count)
             # The loss only falls, so no greater gain can meet either test below.
@@ -208,7 +210,7 @@ class RankOnePursuit:
 
     def _relaxations(self, count: int) -> np.ndarray:
         """Return those of the next iterations."""
-        if not self.schedule.ramp or self.factors.rank == 1:
+        if not self.options.ramp or self.factors.rank == 1:
             return np.full(count, self._relaxation)
         ages = np.arange(self._age, self._age + count)
         return 1 + ages / (ages + _RAMP)
@@ -232,7 +234,7 @@ class RankOnePursuit:
             return False
         loss, snapshot, age = factors.loss, factors.snapshot(), self._age
         if at_random:
-            weakest = list(self.schedule.random_state.permutation(factors.rank)[:count])
+            weakest = list(self.options.random_state.permutation(factors.rank)[:count])
         factors.drop_atoms(weakest)
         factors.correct()
         self._add(count)
@@ -246,16 +248,16 @@ class RankOnePursuit:
 
     def _patience(self) -> float:
         """Return how many exchanges may fail before they are given up."""
-        factors, schedule = self.factors, self.schedule
+        factors, options = self.factors, self.options
         # An oracle that restarts has looked around already, and is dear.
-        most = 2 if schedule.n_restarts > 1 else math.inf
+        most = 2 if options.n_restarts > 1 else math.inf
         if not factors.is_plain or factors.rank < 2:
             return most
         worth = factors.weakest_atoms(1)[1]
         if worth > factors.loss:
             return 0
-        rival = factors.new_atom_worth(schedule.random_state)
-        if schedule.explored:
+        rival = factors.new_atom_worth(options.random_state)
+        if options.explored:
             # Only what the part of the data did not show is worth another search.
             is_right = self._share(rival - _MISSED_LEAD * worth) <= _STAKE_PER_FAILURE
         else:
@@ -266,15 +268,15 @@ class RankOnePursuit:
 
     def _explore(self, tol: float) -> None:
         """Exchange atoms for as long as the iterations for that last."""
-        factors, schedule = self.factors, self.schedule
+        factors, options = self.factors, self.options
         half = (factors.rank - factors.n_given) // 2
-        budget = schedule.exchange_iterations
-        if not factors.objective.is_quadratic:
+        budget = options.exchange_iterations
+        if not factors.entry_loss.is_quadratic:
             budget = _DIVERGENCE_EXCHANGE_ITERATIONS
             if len(self.losses) > budget and not self._exhausted:
                 # A slow fit may be one that spends two atoms on one component.
                 self._exchange(tol, min(half, 1))
-        last = min(budget, schedule.max_iter)
+        last = min(budget, options.max_iter)
         patience = self._patience() if len(self.losses) <= last else 0
         at_random = False
         while len(self.losses) <= last:
@@ -288,7 +290,7 @@ class RankOnePursuit:
 
     def search(self) -> None:
         """Correct the atoms roughly, and look for a better minimum."""
-        rough_tol = max(self.schedule.tol, comparison_tol(self.factors.rank))
+        rough_tol = max(self.options.tol, comparison_tol(self.factors.rank))
         self.converge(rough_tol)
         self._explore(rough_tol)
 
@@ -314,11 +316,11 @@ class RankOnePursuit:
         factors = self.factors
         # The last digits of iterative codes depend on the order of the atoms. To equal
         # those of `transform`, they must be found in the final order.
-        iterative = self.schedule.exact_codes and not factors.objective.is_quadratic
+        iterative = self.options.exact_codes and not factors.entry_loss.is_quadratic
         if iterative:
             self._sort()
         for _ in range(2 if iterative else 1):
-            if self.schedule.exact_codes:
+            if self.options.exact_codes:
                 factors.solve()
             if self._sort():
                 break
@@ -328,30 +330,28 @@ class RankOnePursuit:
 
     def finish(self) -> FitReport:
         """Correct the atoms that have been grown, to the end."""
-        factors, schedule = self.factors, self.schedule
-        if not schedule.correct_atoms:
+        factors, options = self.factors, self.options
+        if not options.correct_atoms:
             self._revive()
             optimality = self._conclude()
             return FitReport(np.array([self.losses[0], factors.loss]), optimality, True)
-        if schedule.exchange:
+        if options.exchange:
             self.search()
-            if schedule.reshape is not None and not self._exhausted:
-                schedule.reshape(factors)
+            if options.reshape is not None and not self._exhausted:
+                options.reshape(factors)
                 self._last_gain = math.inf
         last = math.inf
         while True:
-            is_there = (
-                schedule.explored and self._share(self._last_gain) <= schedule.tol
-            )
-            settled = is_there or self.converge(schedule.tol)
+            is_there = options.explored and self._share(self._last_gain) <= options.tol
+            settled = is_there or self.converge(options.tol)
             while self._revive() and not self._exhausted:
-                settled = self.converge(schedule.tol)
-            if not schedule.explored or self._last_relaxation > _MILD_RELAXATION:
+                settled = self.converge(options.tol)
+            if not options.explored or self._last_relaxation > _MILD_RELAXATION:
                 # A plain step takes out the overshoot.
                 self.converge(math.inf, plain=True)
             optimality = self._conclude()
             # Greedy codes under a cap can undo what the corrections have gained.
-            done = optimality <= schedule.tol or factors.loss >= last
+            done = optimality <= options.tol or factors.loss >= last
             if done or self._exhausted:
                 break
             last, self._last_gain = factors.loss, math.inf
@@ -359,8 +359,8 @@ class RankOnePursuit:
         return FitReport(curve, optimality, settled and done)
 
 
-def factorize(factors: Factors, rank: int, schedule: Schedule) -> FitReport:
+def factorize(factors: Factors, rank: int, options: PursuitOptions) -> FitReport:
     """Take factors from the rank that they have to a fit of the given rank."""
-    pursuit = RankOnePursuit(factors, schedule)
+    pursuit = LowRankPursuit(factors, options)
     pursuit.resize(rank)
     return pursuit.finish()

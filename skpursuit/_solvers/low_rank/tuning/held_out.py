@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._matrix import N_FOLDS, Observed, folds, in_units
-from .divergence import Divergence
-from .factors import CODES, COMPONENTS, Factors
-from .new_rows import CodePrior, coding_problem
-from .pursuit import RankOnePursuit, Schedule, comparison_tol
-from .side import EntryLoss, Side
+from ...._matrix import N_FOLDS, Observed, folds, in_units
+from ..constraint import EntryLoss, FactorConstraint
+from ..factors import CODES, COMPONENTS, Factors
+from ..loop import LowRankPursuit, PursuitOptions, comparison_tol
+from ..losses.kullback_leibler import KLEntryLoss
+from ..transform import CodePrior, coding_problem
 
 #: Takes the data's unfoldings and alpha. Returns factors with what atoms are given.
 Build = Callable[[Sequence[Observed], float], Factors]
@@ -23,16 +23,18 @@ _ENOUGH_HELD_OUT = 10_000
 _MAX_ITERATIONS = 40
 
 
-def _for_validation(objective: EntryLoss) -> EntryLoss:
+def _for_validation(entry_loss: EntryLoss) -> EntryLoss:
     # One held-out count that no atom covers must not outweigh all the others.
-    return Divergence(floor=1e-2) if isinstance(objective, Divergence) else objective
+    return (
+        KLEntryLoss(floor=1e-2) if isinstance(entry_loss, KLEntryLoss) else entry_loss
+    )
 
 
-def rough(schedule: Schedule) -> Schedule:
-    """Return the schedule of a fit that is only a step on a path."""
-    reweigh = schedule.reweigh if schedule.correct_atoms else None
+def rough(options: PursuitOptions) -> PursuitOptions:
+    """Return the options of a fit that is only a step on a path."""
+    reweigh = options.reweigh if options.correct_atoms else None
     return replace(
-        schedule, max_iter=_MAX_ITERATIONS, correct_atoms=True, reweigh=reweigh
+        options, max_iter=_MAX_ITERATIONS, correct_atoms=True, reweigh=reweigh
     )
 
 
@@ -45,7 +47,7 @@ class HeldOutFits:
     build : Build
     alpha : float
         The penalty to begin with.
-    schedule : Schedule
+    options : PursuitOptions
     max_folds : int
     symmetric : bool
         Whether an entry must be held out together with its mirror image.
@@ -56,21 +58,21 @@ class HeldOutFits:
         unfoldings: Sequence[Observed],
         build: Build,
         alpha: float,
-        schedule: Schedule,
+        options: PursuitOptions,
         max_folds: int,
         symmetric: bool = False,
     ) -> None:
         per_fold = max(unfoldings[CODES].n_observed / N_FOLDS, 1)
         count = min(math.ceil(_ENOUGH_HELD_OUT / per_fold), max_folds)
-        seed = schedule.random_state.randint(2**31)
+        seed = options.random_state.randint(2**31)
         self._build, self._held, self._pursuits = build, [], []
         for fold in folds(unfoldings, count, seed, symmetric):
             self._held.append(fold.held)
             factors = build(fold.train, alpha)
-            self._pursuits.append(RankOnePursuit(factors, rough(schedule)))
+            self._pursuits.append(LowRankPursuit(factors, rough(options)))
         #: The fit that a model of all the data can continue from.
         self.factors = self._pursuits[0].factors
-        self._judge = _for_validation(self.factors.objective)
+        self._judge = _for_validation(self.factors.entry_loss)
         #: The weight of the held entries, and a size to compare their loss with.
         self.weight = sum(held.total_weight for held in self._held) or 1.0
         self.total = self._scale()
@@ -86,7 +88,7 @@ class HeldOutFits:
             train = in_units(old.data[CODES], units)
             new = self._build([train, train.T], old.alpha)
             new.assign([old[CODES], old[COMPONENTS] / units[:, None]])
-            self._pursuits[place] = RankOnePursuit(new, pursuit.schedule)
+            self._pursuits[place] = LowRankPursuit(new, pursuit.options)
         self.factors, self.total = self._pursuits[0].factors, self._scale()
 
     def set_alpha(self, alpha: float) -> None:
@@ -105,7 +107,7 @@ class HeldOutFits:
         for held, pursuit in zip(self._held, self._pursuits, strict=True):
             factors = pursuit.factors
             losses += self._judge.row_values(
-                held, factors[CODES], factors.partner(CODES)
+                held, factors[CODES], factors.fixed_factor(CODES)
             )
         return losses
 
@@ -132,22 +134,22 @@ class HeldOutFits:
 def held_out_loss(
     data: Observed,
     components: np.ndarray,
-    side: Side,
-    objective: EntryLoss,
+    constraint: FactorConstraint,
+    entry_loss: EntryLoss,
     prior: CodePrior | None,
 ) -> float:
     """Predict each fold of the columns from codes that are fitted to the others."""
-    n_columns, judge = components.shape[1], _for_validation(objective)
+    n_columns, judge = components.shape[1], _for_validation(entry_loss)
     n_folds = min(N_FOLDS, n_columns)
     # Not in stripes, which could fall in step with the width of an image.
     labels = np.random.RandomState(0).permutation(n_columns) % n_folds
-    problem, _ = coding_problem(data, components, side, objective, prior)
-    W, H = problem.factor, problem.partner
+    problem, _ = coding_problem(data, components, constraint, entry_loss, prior)
+    W, H = problem.factor, problem.fixed_factor
     # Against a model of zeros, each fold changes the loss on its own columns alone.
     loss = empty = judge.value(data, W[:, :0], H[:, :0])
     for fold in range(n_folds):
         held = np.where((labels == fold)[:, None], H, 0)
         kept = H - held
-        objective.solve(problem._replace(partner=kept, gram=kept.T @ kept))
+        entry_loss.solve(problem._replace(fixed_factor=kept, gram=kept.T @ kept))
         loss += judge.value(data, W, held) - empty
     return max(loss, 0) / (data.total_weight or 1)
