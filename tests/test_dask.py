@@ -26,7 +26,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 
 import skpursuit as sk
-from skpursuit._solvers.low_rank.models import rank_of_matrix
+from skpursuit._solvers.low_rank.tuning import held_out_rows
 
 REGRESSORS = [
     sk.MatchingPursuitRegressor(),
@@ -136,7 +136,7 @@ def test_nmf_matches_the_error_in_memory(options, unit):
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
 def test_nmf_chooses_its_rank_on_a_sample_of_rows(form, monkeypatch):
-    monkeypatch.setattr(rank_of_matrix, "_MIN_SAMPLE", 10_000)
+    monkeypatch.setattr(held_out_rows, "_MAX_ROWS", 400)
     X = low_rank((1200, 30), 3, noise=0.1)[0]
     found = sk.GreedyNMF().fit(da.from_array(X, (500, -1)).map_blocks(form))
     assert found.n_components_ == 3

@@ -119,6 +119,7 @@ def fit_counting_warnings(estimator, X, y):
     return [str(warning.message) for warning in caught]
 
 
+@pytest.mark.filterwarnings("ignore:.*set scale_features=True")
 @pytest.mark.parametrize("seed", range(2))
 def test_degenerate_data_gives_a_finite_feasible_model(estimator, seed):
     X, y = problem(estimator, seed)

@@ -67,12 +67,14 @@ def _add_products(*parts: _Products) -> _Products:
 
 
 class RemoteFactors(Factors):
-    """The same moves as on local data, with one pass for each update of the codes.
+    """The same updates as on local data, with one pass for each update of the codes.
 
     The workers hold codes V, and this process holds ``V.T @ V`` and ``X.T @ V``. In
     place of the codes W it keeps a small matrix M, with ``W = V @ M``. Scaling, sorting
     and dropping atoms act on the columns of M as they would on those of W.
     """
+
+    is_local = False
 
     def __init__(
         self,
@@ -93,28 +95,18 @@ class RemoteFactors(Factors):
         view = Observed(as_matrix(padded), self._remote.total)
         return [view.T, view.count_as(self._remote.n_nonzero)]
 
-    def _refresh_grams(self) -> None:
+    def refresh_grams(self) -> None:
         M, H = self[CODES][: len(self._gram)], self[COMPONENTS]
         self._grams = [M.T @ self._gram @ M, H.T @ H]
 
     def refresh(self) -> None:
-        self._refresh_grams()
+        self.refresh_grams()
         overlaps = self.data[COMPONENTS].values.values @ self[CODES]
         energy = np.vdot(*self._grams) - 2 * np.vdot(overlaps, self[COMPONENTS])
         self.loss = max(self.total + float(energy), 0)
 
-    def measure_close_fit(self) -> None:
-        """Do without, since it would take another pass."""
-
-    def _draw_from_residual(self, first: int, random_state: Any) -> None:
-        """Keep the random starts, since the rows are not here."""
-
-    def new_atom_worth(self, random_state: Any) -> float:
-        """Return a bound that takes no pass."""
-        return self.loss
-
     def sizes(self) -> np.ndarray:
-        self._refresh_grams()
+        self.refresh_grams()
         return np.sqrt(np.multiply(*self._grams).diagonal())
 
     def _pass(self, first: int, relaxation: float | None) -> float:
@@ -157,7 +149,7 @@ class RemoteFactors(Factors):
             grams = np.broadcast_to(self._grams[CODES], (len(H), self.rank, self.rank))
             solve_each(grams, self.data[axis].product(self[CODES]), H, self.rank, False)
             self[axis][:] = H
-        self._refresh_grams()
+        self.refresh_grams()
 
     def snapshot(self) -> Any:
         factors = [self[axis].copy() for axis in self.axes]

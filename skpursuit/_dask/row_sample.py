@@ -14,10 +14,10 @@ from .remote_data import RemoteData, as_block
 _MIN_DENSITY = 0.25
 
 
-def _sample_block(block: Any, unit: float, share: float, seed: int) -> Any:
+def _sample_block(block: Any, unit: float, fraction: float, seed: int) -> Any:
     X = as_block(block, unit)
     order = np.random.RandomState(seed).permutation(X.shape[0])
-    rows = np.sort(order[: math.ceil(share * len(order))])
+    rows = np.sort(order[: math.ceil(fraction * len(order))])
     return sp.csr_array(X.csr[rows] if isinstance(X, SparseMatrix) else X.rows(rows))
 
 
@@ -27,10 +27,10 @@ def gather_rows(
     """Return about `count` rows, the same fraction of each block, in one pass."""
     from dask import compute
 
-    share = count / data.shape[0]
+    fraction = count / data.shape[0]
     seeds = random_state.randint(2**31, size=len(data.parts)).tolist()
     tasks = [
-        delayed_call(_sample_block, part, data.unit, share, seed)
+        delayed_call(_sample_block, part, data.unit, fraction, seed)
         for part, seed in zip(data.parts, seeds, strict=True)
     ]
     X = sp.vstack(compute(*tasks), format="csr", dtype=np.float64)

@@ -129,7 +129,9 @@ cdef class Alternation:
         with nogil:
             while done < gains.shape[0] and (done == 0 or gains[done - 1] > min_gain):
                 gains[done] = self._update_codes(for_codes, relaxations[done])
-                gains[done] += self._update_components(for_components, relaxations[done])
+                gains[done] += self._update_components(
+                    for_components, relaxations[done]
+                )
                 done += 1
         return [gains[i] for i in range(done)]
 

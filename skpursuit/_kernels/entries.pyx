@@ -31,7 +31,7 @@ cdef enum:
     # The entries whose rows of a factor are gathered at a time.
     GATHER = 128
 
-# An atom whose sum of squares falls to this share of what it was is rounding error.
+# An atom whose sum of squares falls to this fraction of what it was is rounding.
 cdef double CANCELLED = 1e-13
 
 

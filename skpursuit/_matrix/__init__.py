@@ -7,11 +7,11 @@ from .missing_and_weights import observe, safe_unit, stored_entries
 from .observed import DataSummary, Observed, entry_rows, sum_over_entries, with_data
 from .parts import (
     N_FOLDS,
-    column_units,
     densified,
     folds,
     in_units,
     sample_rows,
+    take_columns,
     take_rows,
 )
 from .ridged import Ridged
@@ -33,7 +33,6 @@ __all__ = [
     "SparseMatrix",
     "Standardized",
     "as_matrix",
-    "column_units",
     "densified",
     "entry_rows",
     "folds",
@@ -50,6 +49,7 @@ __all__ = [
     "standardized",
     "stored_entries",
     "sum_over_entries",
+    "take_columns",
     "take_rows",
     "with_data",
 ]

@@ -1,4 +1,4 @@
-"""Turn a user's matrix, with its gaps and weights, into `Observed` data."""
+"""Turn a user's matrix, with its NaN and weights, into `Observed` data."""
 
 import math
 from dataclasses import replace
@@ -65,25 +65,25 @@ def _dense_parts(X: np.ndarray, weights: Any) -> tuple[Matrix, Any, float, Any]:
 
 
 def _sparse_parts(X: Any, weights: Any) -> tuple[Matrix, Any, float, Any]:
-    gaps, stored = np.isnan(X.data), None
-    base, extra = 1.0, with_data(X, np.where(gaps, -1.0, 0.0))
+    missing, stored = np.isnan(X.data), None
+    base, extra = 1.0, with_data(X, np.where(missing, -1.0, 0.0))
     if weights is not None:
         stored = np.zeros(X.nnz)
         if X.nnz:
             stored[:] = np.ravel(weights[entry_rows(X), X.indices])
         base, listed = (0.0, weights) if sp.issparse(weights) else _listed(weights)
-        extra = listed - with_data(X, np.where(gaps, stored, 0))
-        gaps |= stored == 0
+        extra = listed - with_data(X, np.where(missing, stored, 0))
+        missing |= stored == 0
     extra = extra.copy()
     extra.eliminate_zeros()
-    return SparseMatrix(with_data(X, np.where(gaps, 0, X.data))), stored, base, extra
+    return SparseMatrix(with_data(X, np.where(missing, 0, X.data))), stored, base, extra
 
 
 def observe(X: Any, weights: Any = None) -> Observed:
     """View a float matrix in which NaN is missing. Infinity is an error.
 
     `weights` has the shape of X, and is a float64 array or CSR array. X is copied only
-    if it has gaps or weights, or if its squares could overflow or underflow.
+    if it has NaN or weights, or if its squares could overflow or underflow.
     """
     matrix = as_matrix(X)
     if weights is None:

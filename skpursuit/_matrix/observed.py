@@ -20,8 +20,8 @@ _CANCELLED = 1e-13
 # Means whose squares outweigh the variance by more would cancel too many digits if they
 # were taken off after each product.
 _MAX_IMPLICIT_SHIFT = 1e6
-# Weights stand for gaps if this fraction of them are this small beside the usual large
-# ones of their column and row.
+# Weights mark missing values if this fraction of them are this small beside the usual
+# large ones of their column and row.
 _MANY, _NEGLIGIBLE = 0.2, 3e-3
 
 
@@ -56,6 +56,8 @@ def sum_over_entries(
 class DataSummary(Protocol):
     """What is known of data wherever it lies. See `Observed` for the meanings."""
 
+    @property
+    def shape(self) -> tuple[int, int]: ...
     @property
     def unit(self) -> float: ...
     @property
@@ -114,6 +116,14 @@ class Observed:
         """Unlike the stored entries, this does not depend on how X is stored."""
         return int(np.count_nonzero(self.values.values))
 
+    @property
+    def column_nonzeros(self) -> np.ndarray:
+        """The number of non-zeros in each column."""
+        X = self.values
+        if isinstance(X, SparseMatrix):
+            return np.bincount(X.csr.indices[X.csr.data != 0], minlength=X.shape[1])
+        return np.count_nonzero(X.values, axis=0)
+
     def count_as(self, n_nonzero: float) -> "Observed":
         """Stand for data whose products cost as much as so many entries."""
         vars(self)["n_nonzero"] = n_nonzero
@@ -137,8 +147,8 @@ class Observed:
             return np.full(n_rows, n_columns * self.base.any())
         extra = self.extra.csr
         if self.base.any():
-            gaps = entry_rows(extra)[extra.data == -1]
-            return n_columns - np.bincount(gaps, minlength=n_rows)
+            missing = entry_rows(extra)[extra.data == -1]
+            return n_columns - np.bincount(missing, minlength=n_rows)
         return np.bincount(entry_rows(extra)[extra.data != 0], minlength=n_rows)
 
     @property

@@ -66,14 +66,15 @@ def folds(
     """Yield up to `N_FOLDS` splits of a matrix or tensor, none sharing a held entry.
 
     Each position along each axis gets a label, and the sum of an entry's labels says
-    which fold holds it. So long rows and columns lose equal shares, and the zeros of a
-    sparse matrix are held out without being listed.
+    which fold holds it. So long rows and columns lose equal fractions, and the zeros
+    of a sparse matrix are held out without being listed.
     """
     random_state = np.random.RandomState(seed)
     # Which columns leave together bears on the result, so the seed moves only the rows.
     orders = [random_state.permutation(unfoldings[0].shape[0])]
     orders += [np.random.RandomState(0).permutation(X.shape[0]) for X in unfoldings[1:]]
-    labels = [order % N_FOLDS for order in orders]
+    # On Windows a permutation is int32, and the kernels take intp.
+    labels = [order.astype(np.intp) % N_FOLDS for order in orders]
     if symmetric:
         labels = [labels[0], labels[0]]
     groups = [
@@ -103,18 +104,28 @@ def sample_rows(
     return take_rows(data, np.sort(random_state.permutation(data.shape[0])[:count]))
 
 
-def take_rows(data: Observed, rows: np.ndarray) -> Observed:
-    """Return a copy of some rows."""
+def _take(data: Observed, index: Any) -> Observed:
     X, plain = data.values, data.unweighted
     if isinstance(X, SparseMatrix):
         if plain is not None:
-            plain = with_data(X.csr, plain)[rows].data
-        X = SparseMatrix(X.csr[rows])
+            plain = with_data(X.csr, plain)[index].data
+        X = SparseMatrix(X.csr[index])
     else:
-        X, plain = DenseMatrix(X.rows(rows)), None if plain is None else plain[rows]
-    extra = None if data.extra is None else SparseMatrix(data.extra.csr[rows])
+        X = DenseMatrix(np.ascontiguousarray(X.values[index]))
+        plain = None if plain is None else plain[index]
+    extra = None if data.extra is None else SparseMatrix(data.extra.csr[index])
     total = inner(X.values, X.values if plain is None else plain)
     return replace(data, values=X, total=total, unweighted=plain, extra=extra)
+
+
+def take_rows(data: Observed, rows: np.ndarray) -> Observed:
+    """Return a copy of some rows."""
+    return _take(data, rows)
+
+
+def take_columns(data: Observed, columns: np.ndarray) -> Observed:
+    """Return a copy of some columns, which are given in increasing order."""
+    return _take(data, (slice(None), columns))
 
 
 def densified(data: Observed) -> Observed:
@@ -122,31 +133,6 @@ def densified(data: Observed) -> Observed:
     if data.is_array or data.n_nonzero < _DENSE_FRACTION * math.prod(data.shape):
         return data
     return replace(data, values=DenseMatrix(data.values.rows(slice(None))))
-
-
-def column_units(data: Observed, geometric: bool) -> np.ndarray:
-    """Return the size of each column's entries, which its zeros do not dilute.
-
-    The root mean square would blow up a column that is rarely other than zero. The size
-    is the mean of the entries weighted by themselves, or else their `geometric` mean.
-    Where entries have unequal weights, those have set the units already.
-    """
-    units = np.ones(data.shape[1])
-    if data.has_unequal_weights:
-        return units
-    X = data.values
-    sizes = np.abs(X.values, dtype=np.float64)
-
-    def sums(terms: np.ndarray) -> np.ndarray:
-        if isinstance(X, SparseMatrix):
-            return np.bincount(X.T.stored_rows, terms, len(units))
-        return terms.sum(axis=0)
-
-    if geometric:
-        logarithms = np.log(sizes, out=np.zeros_like(sizes), where=sizes > 0)
-        return np.exp(sums(logarithms) / np.maximum(sums(sizes > 0), 1))
-    squares = sums(sizes * sizes)
-    return np.divide(squares, sums(sizes), out=units, where=squares > 0)
 
 
 def in_units(data: Observed, units: np.ndarray, axis: int = 1) -> Observed:

@@ -31,8 +31,10 @@ class SparseMatrix(Matrix):
         if not X.has_canonical_format:
             X = X.copy()
             X.sum_duplicates()
-        for name in ("data", "indices", "indptr"):
-            setattr(X, name, np.ascontiguousarray(getattr(X, name)))
+        # The kernels take both index arrays in one type.
+        index = np.result_type(X.indices, X.indptr)
+        for name, dtype in ("data", None), ("indices", index), ("indptr", index):
+            setattr(X, name, np.ascontiguousarray(getattr(X, name), dtype))
         self._given = X
         self._formats = {X.format: X}
         self.values, self.shape, self.dtype = X.data, X.shape, X.dtype

@@ -1,4 +1,4 @@
-"""What the estimators on the matrix pursuit engine share."""
+"""What the estimators of low-rank models fraction."""
 
 import math
 from typing import Any, ClassVar, Self
@@ -49,7 +49,7 @@ from .._utils import (
 )
 from ._rebuild import rebuild
 
-# Noise around zero stays below this fraction of the absolute sum; centred data has half.
+# Noise around zero is below this fraction of the absolute sum; centred data has half.
 _MAX_NEGATIVE_FRACTION = 0.25
 # The rows that are enough to show how codes are spread.
 _MAX_PRIOR_ROWS = 1000
@@ -91,10 +91,10 @@ def check_entry_weight(weights: Any, shape: tuple[int, ...]) -> Any:
 
 def warn_if_largely_negative(data: DataSummary) -> None:
     """Name the likely cause of data that non-negative factors cannot fit."""
-    share = data.negative_fraction
-    if share > _MAX_NEGATIVE_FRACTION:
+    fraction = data.negative_fraction
+    if fraction > _MAX_NEGATIVE_FRACTION:
         warn(
-            f"Negative entries make up {share:.0%} of the absolute sum of X, and "
+            f"Negative entries make up {fraction:.0%} of the absolute sum of X, and "
             "non-negative factors cannot represent them. The likely cause is a step "
             "that centres the data, such as StandardScaler or PCA earlier in the "
             "pipeline; use MinMaxScaler, MaxAbsScaler or no scaler.",
@@ -102,7 +102,7 @@ def warn_if_largely_negative(data: DataSummary) -> None:
 
 
 class PursuitEstimator(BaseEstimator):
-    """The parameters and the report of a run of the engine."""
+    """The parameters and the report of a run of the solver."""
 
     tol: float
     max_iter: int
@@ -133,7 +133,7 @@ class PursuitEstimator(BaseEstimator):
         return PursuitOptions(self.tol, self.max_iter, generator, **settings)
 
     def _start_reporting(self, data: DataSummary, unit: float) -> float:
-        """Return what turns the engine's loss into a mean; `unit` does so for a sum."""
+        """Return what turns the solver's loss into a mean; `unit` does so for a sum."""
         if not data.total_weight > 0:
             raise ValueError(
                 "X has no observed entry: all are missing or have an entry_weight of 0."
@@ -165,7 +165,7 @@ class PursuitEstimator(BaseEstimator):
 class Factorization(
     ClassNamePrefixFeaturesOutMixin, TransformerMixin, PursuitEstimator
 ):
-    """``X ~ codes @ components_``, where X may have gaps and weights."""
+    """``X ~ codes @ components_``, where X may have missing values and weights."""
 
     components_: np.ndarray
 
@@ -178,6 +178,10 @@ class Factorization(
 
     def _entry_loss(self) -> EntryLoss:
         return SquaredEntryLoss()
+
+    def _basis(self) -> np.ndarray:
+        """The components as rows, in the units of `_as_data`."""
+        return self.components_.reshape(self.n_components_, -1)
 
     def _code_constraint(self) -> FactorConstraint:
         """What a new row's codes must look like."""
@@ -192,7 +196,7 @@ class Factorization(
         return None
 
     def _fallback_prior(self, weights: Any) -> CodePrior | None:
-        """A ridge for the rows alone whose gaps leave their codes open."""
+        """A ridge for the rows whose missing values leave them underdetermined."""
         return None
 
     def _learn_spread(self, X: Any, weights: Any, codes: np.ndarray | None) -> None:
@@ -201,7 +205,7 @@ class Factorization(
     def _store(
         self, components: np.ndarray, report: FitReport, error: float, data: Observed
     ) -> None:
-        """Keep a fit whose squared error, in the engine's units, is `error`."""
+        """Keep a fit whose squared error, in the solver's units, is `error`."""
         self.components_, self.n_components_ = components, len(components)
         self.reconstruction_err_ = math.sqrt(error * data.weight_unit) * data.unit
         self._store_report(report, data.unit * data.unit / 2 / data.total_weight)
@@ -223,7 +227,7 @@ class Factorization(
             return codes.astype(X.dtype, copy=False)
 
     def _codes(self, X: Any, weights: Any) -> np.ndarray:
-        components = self.components_.reshape(self.n_components_, -1)
+        components = self._basis()
         data, constraint = self._as_data(X, weights), self._code_constraint()
         problem = data, components, constraint, self._entry_loss()
         codes = find_codes(*problem, self._prior(weights))

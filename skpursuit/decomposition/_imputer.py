@@ -1,8 +1,9 @@
-"""Fill the gaps of a table with a low-rank model."""
+"""Fill the missing values of a table with a low-rank model."""
 
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import scipy.sparse as sp
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.impute import MissingIndicator
 from sklearn.utils import Tags
@@ -30,11 +31,30 @@ from .._utils import (
     progress,
     require_memory,
     threads,
+    warn,
 )
 from ._factorization import PursuitEstimator
 
 # The elements of the factors that `predict_entries` gathers at a time.
 _GATHER_SIZE = 2**18
+# A filled value is wild if it is this many times as far from its column's mean as any
+# observed one, and at least this many standard deviations.
+_WILD_RATIO, _WILD_DEVIATIONS = 10, 30
+
+
+def _require_room_to_fill(X: Any) -> None:
+    remedy = "Use predict_entries for the entries that you need, or fewer rows."
+    itemsize = 4 if X.dtype == np.float32 else 8
+    require_memory(X.shape, "The filled table", remedy, itemsize)
+
+
+def _round_inward(limits: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Return the nearest limits that a type can hold without passing the given ones."""
+    with np.errstate(over="ignore"):
+        low, high = limits.astype(dtype)
+    low = np.where(low < limits[0], np.nextafter(low, dtype.type(np.inf)), low)
+    high = np.where(high > limits[1], np.nextafter(high, dtype.type(-np.inf)), high)
+    return np.array([low, high])
 
 
 def _check_indices(name: str, indices: Any, length: int) -> np.ndarray:
@@ -100,8 +120,8 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     min_value, max_value : float or array-like of shape (n_features,), default=-inf, inf
         Limits on the filled values. An observed value may lie outside them.
     add_indicator : bool, default=False
-        Whether :meth:`transform` appends a column for each feature that had gaps in the
-        fit, with 1 where it is missing and 0 elsewhere.
+        Whether :meth:`transform` appends a column for each feature that had missing
+        values in the fit, with 1 where it is missing and 0 elsewhere.
     max_components : int, default=100
         The largest rank that "auto" tries.
     tol : float, default=1e-4
@@ -135,13 +155,14 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         The penalty. After a fit through the covariance, it is the ridge on the codes,
         and about the best for a refit with rank and penalty given.
     indicator_ : :class:`~sklearn.impute.MissingIndicator` or None
-        With `add_indicator`, its ``features_`` are the features that had gaps.
+        With `add_indicator`, its ``features_`` are those that had missing values.
     validation_ranks_ : ndarray of int
         If rank or penalty is "auto", the ranks tried.
     validation_loss_ : ndarray of float
         Half the mean squared error of each on the held-out, standardized entries.
     optimality_ : float
-        The fraction of the objective that one more update of the components would remove.
+        The fraction of the objective that one more update of the components would
+        remove.
     n_iter_ : int
         The iterations of correction at the full rank.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
@@ -303,6 +324,25 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         self._column_noise = fit.column_noise
         return self
 
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Learn the model, and fill the missing entries.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            A table with NaN, or a sparse matrix that stores the observed entries.
+        y : Ignored
+            Present for use in pipelines.
+
+        Returns
+        -------
+        X_filled : ndarray of shape (n_samples, n_features)
+            What :meth:`transform` returns.
+        """
+        if sp.issparse(X):
+            _require_room_to_fill(X)
+        return self.fit(X).transform(X)
+
     @row_wise
     def transform(self, X: Any) -> Any:
         """Fill the missing entries of each row from its observed ones.
@@ -320,8 +360,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         """
         check_is_fitted(self)
         X, entries = self._validate(X, reset=False)
-        remedy = "Use predict_entries for the entries that you need, or fewer rows."
-        require_memory(X.shape, "The filled table", remedy, X.dtype.itemsize)
+        _require_room_to_fill(X)
         positive = bool(getattr(self.left_atoms, "positive", False))
         filled = np.empty(X.shape, X.dtype)
         with threads(self.n_jobs):
@@ -336,13 +375,33 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
                 self._has_row_offsets,
             ):
                 filled[rows] = self._clip(block * scale + self.mean_)
+        if self._limits is not None:
+            filled.clip(*_round_inward(self._limits, X.dtype), out=filled)
         observed = entry_rows(entries), entries.indices
         filled[observed] = entries.data
+        self._warn_if_wild(filled, entries)
         if self.indicator_ is None:
             return filled
         is_missing = np.ones(X.shape, bool)
         is_missing[observed] = False
         return np.hstack([filled, is_missing[:, self.indicator_.features_]])
+
+    def _warn_if_wild(self, filled: np.ndarray, entries: Any) -> None:
+        """Name the cause of values that fit a row's few entries and nothing else."""
+        if isinstance(self.alpha, str):
+            return
+        scale = np.where(self.scale_ > 0, self.scale_, np.inf)
+        extremes = np.array([filled.min(axis=0), filled.max(axis=0)])
+        farthest = (np.abs(extremes - self.mean_) / scale).max()
+        seen = (
+            np.abs(entries.data - self.mean_[entries.indices]) / scale[entries.indices]
+        )
+        if farthest > max(_WILD_RATIO * seen.max(initial=0), _WILD_DEVIATIONS):
+            warn(
+                f"A filled value is {farthest:.0f} standard deviations from the mean, "
+                f"because alpha={self.alpha!r} is too small for rows with few "
+                "observed entries. Raise it, or use alpha='auto'."
+            )
 
     def _clip(self, values: np.ndarray, columns: Any = slice(None)) -> np.ndarray:
         if self._limits is None:

@@ -19,11 +19,11 @@ def _check_symmetric(A: Any, name: str) -> None:
     if A.shape[0] != A.shape[1]:
         raise ValueError(f"With symmetric=True, {name} must be square; got {A.shape}.")
     values = A.data if sp.issparse(A) else A
-    gaps = np.isnan(values)
-    if gaps.any():
-        # A gap must face a gap, so it is given a value that no entry has.
-        marker = 2 * np.abs(values[~gaps]).max(initial=0) or 1
-        values = np.where(gaps, marker, values)
+    missing = np.isnan(values)
+    if missing.any():
+        # NaN must face NaN, so it is given a value that no entry has.
+        marker = 2 * np.abs(values[~missing]).max(initial=0) or 1
+        values = np.where(missing, marker, values)
         if sp.issparse(A):
             A = type(A)((values, A.indices, A.indptr), A.shape)
         else:
@@ -50,9 +50,9 @@ class MatrixPursuit(WeightedFactorization):
     n_components : int, default=2
         The rank. With no structure it is at most the shorter side of X.
     alpha : float or "auto", default="auto"
-        A ridge on the factors, which pulls the components toward zero and each code
-        toward the mean code. It has no units. "auto" is 0 without missing values, and is
-        otherwise chosen on held-out entries. See :ref:`gaps`.
+        A ridge on the factors, which shrinks the components toward zero and each code
+        toward the mean code. It has no units. "auto" is 0 without missing values, and
+        is otherwise chosen on held-out entries. See :ref:`missing_values`.
     left_atoms, right_atoms : UnitVectors, atom set or None, default=None
         The vectors allowed over the rows and over the columns: a
         :class:`~skpursuit.optimize.UnitVectors`, a matrix whose rows are the atoms, or

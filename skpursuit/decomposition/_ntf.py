@@ -25,9 +25,9 @@ class GreedyNTF(WeightedFactorization):
     n_components : int, default=2
         The number of outer products.
     alpha : float or "auto", default="auto"
-        A ridge on the factors, which pulls the components toward zero and each code
-        toward the mean code. It has no units. "auto" is 0 without missing values, and is
-        otherwise chosen on held-out entries. See :ref:`gaps`.
+        A ridge on the factors, which shrinks the components toward zero and each code
+        toward the mean code. It has no units. "auto" is 0 without missing values, and
+        is otherwise chosen on held-out entries. See :ref:`missing_values`.
     correct_atoms : bool, default=True
         Whether to refit earlier components as new ones arrive.
     tol : float, default=1e-5

@@ -17,7 +17,7 @@ class GreedySparsePCA(Factorization):
 
     Finds components with a given number of loadings whose span holds as much of the
     variance as possible. Each comes from the truncated power method, and earlier ones
-    are corrected as far as they stay distinct [1]_. With no cap and no sign constraint
+    are corrected as far as they stay distinct [1]_. With no sparsity or sign constraint
     this is PCA. Sparse input is centred implicitly, and stays sparse.
 
     Read more in the :ref:`user guide <sparse_pca>`.
@@ -28,7 +28,7 @@ class GreedySparsePCA(Factorization):
         The number of components. For plain PCA it is at most the shorter side of X.
     n_nonzero_coefs : int, default=None
         The number of loadings in a component. There are fewer only where no further
-        one would help. None, or a number above the feature count, is no cap.
+        one would help. None, or a number above the feature count, is no limit.
     positive : bool, default=False
         Whether the loadings must be non-negative.
     correct_atoms : bool, default=True
@@ -56,7 +56,7 @@ class GreedySparsePCA(Factorization):
         The variance that each component adds to the span of those before it. Each is
         the one that adds most.
     explained_variance_ratio_ : ndarray of shape (n_components,)
-        The same as shares of the total. Nothing is counted twice, so they sum to the
+        The same as fractions of the total. Nothing is counted twice, so they sum to the
         fraction of the variance that lies in the span of all components.
     mean_ : ndarray of shape (n_features,)
         The column means.

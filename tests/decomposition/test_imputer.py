@@ -106,6 +106,7 @@ def test_structured_atoms(options):
             assert_allclose(options.get(name, UnitVectors()).best(-row), row)
 
 
+@pytest.mark.slow
 def test_a_matrix_too_large_to_fill_is_still_fitted(rng):
     rows, columns = rng.integers(0, 300_000, (2, 20000))
     ratings = sp.coo_array((rng.normal(3, 1, 20000), (rows, columns)), (300_000,) * 2)
@@ -231,3 +232,24 @@ def test_indicator_columns_are_those_of_scikit_learn():
     stored = sp.csr_array((X[SEEN], SEEN.nonzero()))
     model = MatrixPursuitImputer(3, alpha=0.01, add_indicator=True)
     assert_array_equal(model.fit_transform(stored)[:, 30:], ~SEEN)
+
+
+def test_limits_hold_in_single_precision():
+    table = np.where(np.isnan(X), np.nan, 100 * CLEAN / CLEAN.max()).astype(np.float32)
+    model = MatrixPursuitImputer(3, alpha=1e-3, min_value=5.1, max_value=5.3)
+    filled = model.fit_transform(table)[np.isnan(X)].astype(np.float64)
+    assert 5.1 <= filled.min() < 5.1 + 1e-6
+    assert 5.3 - 1e-6 < filled.max() <= 5.3
+
+
+def test_wild_values_from_too_small_a_penalty_are_warned_of():
+    table = low_rank((150, 6), 3, noise=0.3, missing=0.5)[0]
+    with pytest.warns(UserWarning, match="alpha=0 is too small"):
+        MatrixPursuitImputer(2, alpha=0, tol=1e-3).fit_transform(table)
+
+
+def test_a_table_too_large_to_fill_is_refused_before_the_fit():
+    model = MatrixPursuitImputer()
+    with pytest.raises((ValueError, MemoryError), match="predict_entries"):
+        model.fit_transform(sp.eye_array(10**6, format="csr"))
+    assert not hasattr(model, "components_")

@@ -123,7 +123,7 @@ def test_constant_data_gives_finite_members(name, symmetric, value):
     assert model.reconstruction_err_ <= norm(X) * (1 + 1e-12)
 
 
-def test_without_a_ridge_rows_with_gaps_get_least_squares_codes():
+def test_without_a_ridge_rows_with_missing_values_get_least_squares_codes():
     X = low_rank((60, 20), 3, noise=0.1, missing=0.3)[0]
     model = MatrixPursuit(3, alpha=0).fit(X[:50])
     for x, code in zip(X[50:], model.transform(X[50:]), strict=True):

@@ -34,7 +34,7 @@ def error_on_gaps(filled, X, truth):
     return np.sqrt(np.mean(np.square(filled - truth)[np.isnan(X)]))
 
 
-def test_gaps_in_digits_get_values_like_pixels():
+def test_missing_values_in_digits_get_values_like_pixels():
     X, model = hide(DIGITS, 0.3), GreedyNMF(16)
     filled = model.fit_transform(X) @ model.components_
     assert error_on_gaps(filled, X, DIGITS) < 3.2
@@ -44,7 +44,7 @@ def test_gaps_in_digits_get_values_like_pixels():
 @pytest.mark.parametrize("seed", range(2))
 # The mean image itself is more than three outer products.
 @pytest.mark.parametrize("model", [*MODELS[:2], GreedyNTF(8), MODELS[3]], ids=repr)
-def test_gaps_are_filled_better_than_by_the_column_means(model, seed):
+def test_missing_values_are_filled_better_than_by_the_column_means(model, seed):
     truth = shaped(model, DIGITS[:300])
     X, model = hide(truth, 0.75, seed), clone(model).set_params(random_state=seed)
     filled = model.inverse_transform(model.fit_transform(X))

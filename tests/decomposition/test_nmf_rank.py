@@ -5,13 +5,14 @@ import pytest
 import scipy.sparse as sp
 from numpy.linalg import norm
 from scipy.special import kl_div
-from sklearn.datasets import load_wine
+from sklearn.datasets import load_digits, load_wine
 from sklearn.decomposition import NMF
 
 from skpursuit import GreedyNMF
-from skpursuit._solvers.low_rank.models import rank_of_matrix
+from skpursuit._solvers.low_rank.tuning import held_out_rows
 
 KL = "kullback-leibler"
+unlike_units_are_fine = pytest.mark.filterwarnings("ignore:.*scale_features=True")
 
 
 def product(seed, shape, rank, amplitudes=1):
@@ -20,6 +21,7 @@ def product(seed, shape, rank, amplitudes=1):
     return W @ rng.exponential(size=(rank, shape[1]))
 
 
+@unlike_units_are_fine
 @pytest.mark.parametrize("seed", range(3))
 def test_the_rank_does_not_follow_the_units_of_a_column(rng, seed):
     X = product(seed, (200, 10), 3) * rng.normal(1, 0.01, (200, 10))
@@ -28,11 +30,54 @@ def test_the_rank_does_not_follow_the_units_of_a_column(rng, seed):
     )
 
 
+@unlike_units_are_fine
 def test_the_rank_of_a_raw_table_does_not_follow_the_seed():
     X = load_wine().data
     ranks = [GreedyNMF(random_state=seed).fit(X).n_components_ for seed in range(3)]
     assert min(ranks) > 1
     assert max(ranks) - min(ranks) <= 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_outside_the_cone_of_a_few_others_add_no_component(rng, seed):
+    X = product(seed, (60, 30), 5) + rng.normal(0, 0.05, (60, 30))
+    assert GreedyNMF().fit(X).n_components_ == 5
+
+
+def test_the_validation_loss_at_the_true_rank_is_near_that_of_the_noise(rng):
+    X = 1e3 * (product(0, (600, 100), 3) + rng.normal(0, 0.1, (600, 100)))
+    model = GreedyNMF().fit(X)
+    (loss,) = model.validation_loss_[model.validation_ranks_ == 3]
+    # The codes and the components each add their own estimation error.
+    assert loss == pytest.approx(100**2 / 2 * (1 + 3 / 90 + 3 / 400), rel=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:.*stopped at max_components")
+def test_a_ridge_that_suits_rank_one_does_not_end_the_search(rng):
+    X = load_digits().data[:600]
+    X = np.where(rng.random(X.shape) < 0.3, np.nan, X)
+    assert GreedyNMF(max_components=4).fit(X).n_components_ == 4
+
+
+def test_a_search_that_is_cut_short_warns():
+    with pytest.warns(UserWarning, match="max_components=3.*n_components"):
+        GreedyNMF(max_components=3).fit(product(0, (100, 30), 6))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("loss", ["frobenius", KL])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 5), (5, 1), (2, 2), (4, 12)], ids=str)
+@pytest.mark.parametrize("kind", ["zeros", "positive", "one row", "NaN"])
+def test_a_degenerate_table_gets_a_rank_and_a_finite_curve(rng, kind, shape, loss):
+    X = rng.random(shape) * (kind != "zeros")
+    if kind == "one row":
+        X[1:] = 0
+    if kind == "NaN":
+        X[1:, ::2] = np.nan
+    model = GreedyNMF(beta_loss=loss)
+    assert np.isfinite(model.fit_transform(X)).all()
+    assert 1 <= model.n_components_ <= min(shape)
+    assert np.isfinite(model.validation_loss_).all()
 
 
 def test_a_few_wild_entries_do_not_end_the_search(rng):
@@ -50,7 +95,7 @@ def test_minor_components_are_seen(seed):
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
 @pytest.mark.parametrize("shape", [(1500, 40), (40, 1500)])
 def test_a_large_matrix_is_judged_on_a_sample(monkeypatch, rng, shape, form):
-    monkeypatch.setattr(rank_of_matrix, "_MIN_SAMPLE", 10_000)
+    monkeypatch.setattr(held_out_rows, "_MAX_ROWS", 400)
     X = form(product(0, shape, 3) + rng.normal(0, 0.2, shape))
     model = GreedyNMF().fit(X)
     assert model.n_components_ == 3

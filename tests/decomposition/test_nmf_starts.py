@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from sklearn.datasets import load_digits
 from sklearn.decomposition import NMF
 
-from skpursuit import GreedyNMF
+from skpursuit import GreedyNMF, MatrixPursuit, MatrixPursuitImputer
 
 RNG = np.random.default_rng(0)
 PARTS = np.kron(np.eye(3), np.ones(8)) * RNG.uniform(1, 2, 24)
@@ -85,3 +85,28 @@ def test_starts_on_dask_find_the_same_components():
     expected = GreedyNMF(3).fit(X).components_
     np.testing.assert_allclose(model.components_, expected, atol=0.02)
     assert model.stability_.min() > 0.99
+
+
+INCOMPLETE = np.where(RNG.random(X.shape) < 0.2, np.nan, X)
+
+
+@pytest.mark.parametrize(
+    ("start", "model", "data"),
+    [
+        ("validated", MatrixPursuitImputer(2), INCOMPLETE),
+        ("tuned_ridge", GreedyNMF(3), INCOMPLETE),
+        ("ridge_path", GreedyNMF(3, alpha=1e-4), INCOMPLETE),
+        ("given", GreedyNMF(init=PARTS), X),
+        ("spectral", MatrixPursuit(3), X),
+        ("least_squares", GreedyNMF(3, beta_loss="kullback-leibler"), X),
+        ("row_sample", GreedyNMF(3), np.tile(X, (20, 1))),
+        ("greedy", GreedyNMF(3), X),
+    ],
+)
+def test_each_kind_of_problem_takes_its_start(monkeypatch, start, model, data):
+    names = []
+    monkeypatch.setattr(
+        type(model), "_store_report", lambda _, report, unit: names.append(report.start)
+    )
+    model.fit(data)
+    assert names == [start]

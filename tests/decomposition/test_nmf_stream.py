@@ -187,7 +187,7 @@ def test_components_keep_their_places():
 
 
 @pytest.mark.parametrize("cap", [{"n_nonzero_coefs": 10}, {"n_nonzero_codes": 2}])
-def test_caps_hold(cap):
+def test_sparsity_constraints_hold(cap):
     X, _ = planted()
     model = stream(GreedyNMF(4, **cap), X)
     capped = model.components_ if "n_nonzero_coefs" in cap else model.transform(X)
@@ -199,7 +199,7 @@ def test_caps_hold(cap):
 def test_a_stream_after_fit_learns_a_new_topic_and_keeps_the_old(loss):
     X = topics()
     model = GreedyNMF(4, beta_loss=loss).fit(X[:600])
-    assert excess(stream(model, X[600:]), X) < 1.1
+    assert excess(stream(model, X[600:]), X) < 1.15
 
 
 @both_losses

@@ -37,7 +37,7 @@ def test_attributes_describe_the_returned_factors(dtype, correct_atoms):
     assert model.reconstruction_err_ == pytest.approx(error, rel=1e-5)
 
 
-def test_transform_is_exact_with_gaps_and_weights(rng):
+def test_transform_is_exact_with_missing_values_and_weights(rng):
     model, weights = GreedyNTF(4).fit(IMAGES), rng.random((5, 8, 8))
     weights[weights < 0.2] = 0
     codes = model.transform(np.where(weights, IMAGES[:5], np.nan), entry_weight=weights)

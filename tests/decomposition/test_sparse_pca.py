@@ -15,7 +15,7 @@ IRIS, DIGITS = load_iris().data, load_digits().data[:500]
 
 
 @pytest.mark.parametrize("X", [IRIS, DIGITS, DIGITS[:30]], ids=["iris", "tall", "wide"])
-def test_no_cap_is_pca(X, layout):
+def test_no_sparsity_is_pca(X, layout):
     model, peer = GreedySparsePCA(3), PCA(3, svd_solver="full")
     assert_allclose(model.fit_transform(layout(X)), peer.fit_transform(X), atol=1e-7)
     for name in "components_", "explained_variance_", "explained_variance_ratio_":

@@ -25,14 +25,16 @@ DRAWS = np.random.default_rng(0).random(TRAIN.shape)
     ],
     ids=repr,
 )
-def test_gaps_after_a_complete_fit_are_filled_better_than_by_means(model, unit):
+def test_missing_values_after_a_complete_fit_are_filled_better_than_by_means(
+    model, unit
+):
     shape = (-1, 8, 8) if isinstance(model, GreedyNTF) else (-1, 64)
     model = clone(model).fit(unit * TRAIN.reshape(shape))
-    gaps = DRAWS[:100] < 0.6
-    codes = model.transform(np.where(gaps, np.nan, unit * NEW).reshape(shape))
+    missing = DRAWS[:100] < 0.6
+    codes = model.transform(np.where(missing, np.nan, unit * NEW).reshape(shape))
     filled = model.inverse_transform(codes).reshape(NEW.shape) / unit
     assert model.alpha_ == 0
-    assert norm((filled - NEW)[gaps]) < norm((TRAIN.mean(axis=0) - NEW)[gaps])
+    assert norm((filled - NEW)[missing]) < norm((TRAIN.mean(axis=0) - NEW)[missing])
 
 
 @pytest.mark.parametrize(("alpha", "n_seen"), [("auto", 16), (0, 12)])
@@ -45,13 +47,15 @@ def test_other_rows_keep_their_least_squares_codes(alpha, n_seen):
 
 
 @pytest.mark.parametrize("weight", [1e-6, 1e-3])
-def test_many_tiny_weights_are_gaps(weight):
-    gaps, model = DRAWS < 0.6, GreedyNMF(16)
-    codes = model.fit_transform(TRAIN * ~gaps, entry_weight=np.where(gaps, weight, 1))
-    error = norm((model.inverse_transform(codes) - TRAIN)[gaps])
-    assert error < 0.9 * norm((TRAIN.mean(axis=0) - TRAIN)[gaps])
+def test_many_tiny_weights_are_missing_values(weight):
+    missing, model = DRAWS < 0.6, GreedyNMF(16)
+    codes = model.fit_transform(
+        TRAIN * ~missing, entry_weight=np.where(missing, weight, 1)
+    )
+    error = norm((model.inverse_transform(codes) - TRAIN)[missing])
+    assert error < 0.9 * norm((TRAIN.mean(axis=0) - TRAIN)[missing])
 
 
-def test_weights_that_set_units_are_no_gaps():
+def test_weights_that_set_units_are_not_missing_values():
     weights = np.outer(np.logspace(0, 4, 300), np.logspace(0, 4, 64)) * (1 + DRAWS)
     assert GreedyNMF(2).fit(TRAIN, entry_weight=weights).alpha_ == 0

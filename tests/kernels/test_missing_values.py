@@ -10,7 +10,7 @@ from skpursuit._kernels import fill_missing, hals_by_group, hals_by_row
 
 
 @pytest.mark.parametrize("width", [1, 5, 30])
-def test_gaps_get_the_conditional_distribution(rng, width):
+def test_missing_values_get_the_conditional_distribution(rng, width):
     covariance = np.atleast_2d(np.cov(rng.standard_normal((width, 50))))
     rows, missing = rng.standard_normal((12, width)), rng.random((12, width)) < 0.6
     expected, spread, volume = rows.copy(), np.zeros((width, width)), 0

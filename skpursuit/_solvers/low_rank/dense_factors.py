@@ -7,9 +7,9 @@ import numpy as np
 from ..._kernels import Alternation, hals
 from ..._matrix import Observed
 from ..._utils import checkpoint, parallel_map, split
-from .constraint import EntryLoss, FactorConstraint
+from .constraint import FactorConstraint
 from .factors import CODES, COMPONENTS, Factors
-from .losses.hals import count_passes
+from .losses import EntryLoss, count_passes
 
 # With more columns, a block of rows leaves the cache between its two products.
 _MAX_WIDTH = 1024
@@ -20,7 +20,7 @@ _THREAD_HANDICAP = 8
 
 
 class DenseFactors(Factors):
-    """The same moves, but a plain iteration reads the data once and not twice.
+    """The same updates, but a plain iteration reads the data once and not twice.
 
     If it is too small to share among threads, many run in one call.
     """
@@ -32,35 +32,35 @@ class DenseFactors(Factors):
         """The multiply-adds of an iteration, for each row."""
         return (2 * len(self[COMPONENTS]) + 8 * self.rank) * (self.rank + 4)
 
-    def _shares(self) -> list[slice]:
+    def _thread_blocks(self) -> list[slice]:
         work = self._row_work()
         return split(len(self[CODES]), work / _THREAD_HANDICAP, _MAX_WORK // work)
 
-    def _correct_shares(
-        self, shares: list[slice], relaxation: float, first: int
+    def _correct_blocks(
+        self, blocks: list[slice], relaxation: float, first: int
     ) -> float:
         X, W, H = self.data[CODES].values.values, self[CODES], self[COMPONENTS]
         for_codes, for_components = self._n_passes()
 
         def update_codes(rows: slice) -> tuple[float, np.ndarray]:
-            share = Alternation(X[rows], W[rows], H, first)
-            return share.update_codes(for_codes, relaxation), share.sums
+            block = Alternation(X[rows], W[rows], H, first)
+            return block.update_codes(for_codes, relaxation), block.sums
 
-        gains, terms = zip(*parallel_map(update_codes, shares), strict=True)
+        gains, terms = zip(*parallel_map(update_codes, blocks), strict=True)
         sums = sum(terms[1:], terms[0])
         targets, gram = sums[: len(H), first:], sums[len(H) :]
         self._grams[CODES] = gram
         return sum(gains) + hals(H, targets, gram, for_components, relaxation)
 
-    def _run(self, relaxations: np.ndarray, enough: float, first: int) -> list[float]:
-        W, H, shares = self[CODES], self[COMPONENTS], self._shares()
-        if len(shares) > 1:
-            gains = [self._correct_shares(shares, relaxations[0], first)]
+    def _run(self, relaxations: np.ndarray, min_gain: float, first: int) -> list[float]:
+        W, H, blocks = self[CODES], self[COMPONENTS], self._thread_blocks()
+        if len(blocks) > 1:
+            gains = [self._correct_blocks(blocks, relaxations[0], first)]
         else:
             checkpoint()
             loop = Alternation(self.data[CODES].values.values, W, H, first)
             count = _MAX_WORK // (len(W) * self._row_work()) + 1
-            gains = loop.run(self._n_passes(), relaxations[:count], enough)
+            gains = loop.run(self._n_passes(), relaxations[:count], min_gain)
             self._grams[CODES] = loop.sums[len(H) :]
         self._grams[COMPONENTS] = H.T @ H
         self.loss = max(self.loss - sum(gains), 0)
@@ -71,10 +71,10 @@ class DenseFactors(Factors):
             return super().correct(relaxation, first)
         return self._run(np.array([relaxation], float), 0, first)[0]
 
-    def iterate(self, relaxations: np.ndarray, enough: float) -> list[float]:
+    def iterate(self, relaxations: np.ndarray, min_gain: float) -> list[float]:
         if not (self.is_plain and self.rank):
-            return super().iterate(relaxations, enough)
-        return self._run(relaxations, enough, 0)
+            return super().iterate(relaxations, min_gain)
+        return self._run(relaxations, min_gain, 0)
 
 
 def local_factors(

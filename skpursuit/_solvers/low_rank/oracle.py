@@ -1,63 +1,63 @@
-"""Starts for the power method that come from the residual, and not from chance."""
+"""The oracle: new atoms from the atomic power method on the residual.
+
+See Khanna, Tschannen and Jaggi (2016). The residual is never formed.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from ..._matrix import Observed
-from ..._utils import chunks
-from .constraint import EntryLoss, Projection
+from .factors import CODES, COMPONENTS, Factors, row_blocks
+from .losses import column_norms
+from .residual import (
+    best_from_columns,
+    can_try_columns,
+    draw_residual_rows,
+    singular_rows,
+)
 
-# Trying every column takes the residual's Gram matrix. Beyond this width, or this many
-# multiply-adds, that would cost more than the runs of the power method do.
-_MAX_COLUMNS, _MAX_WORK = 1000, 2 * 10**8
-# The elements of the residual that are formed at a time.
-_BLOCK_SIZE = 2**17
-# A block power method of this width and depth finds a direction that stands clear of
-# the noise. The width is one vector of the products, and so costs no more than one.
-_PROBE_WIDTH, _PROBE_ROUNDS = 8, 2
+#: Where the power method starts: at random, at badly fitted rows of the residual, or at
+#: its singular vectors. The last is for plain factors, and is otherwise the first.
+AtomStart = Literal["random", "rows", "singular"]
 
-
-def residual_rows(
-    data: Observed,
-    entry_loss: EntryLoss,
-    W: np.ndarray,
-    H: np.ndarray,
-    count: int,
-    random_state: np.random.RandomState,
-) -> np.ndarray:
-    """Return some rows of the weighted residual, each drawn in proportion to its loss.
-
-    A random start can be of no use to any row. One of these helps its own at least.
-    """
-    W, H = W.astype(np.float64, copy=False), H.astype(np.float64, copy=False)
-    losses = entry_loss.row_values(data, W, H)
-    chances = losses / losses.sum() if losses.any() else None
-    drawn = random_state.choice(len(W), count, p=chances)
-    picks = np.zeros((len(W), count))
-    picks[drawn, np.arange(count)] = 1
-    model = data.T.weight_product(picks) * (H @ W[drawn].T)
-    return (data.T.product(picks) - model).T
+# The power method ends when a step adds no more than this fraction to its atom's gain.
+_TOL = 2e-3
+# It ends after this many steps anyway: the corrections that follow go on from there.
+_MAX_STEPS = 100
+# The steps without structure that bring a start near the best unstructured atom.
+_FULL_WARM_UP = 6
+# The runs from rows of the residual, if those from random starts find nothing.
+_RESIDUAL_RESTARTS = 3
+# Runs whose gains differ by less than this fraction have found the same atom.
+_TIE = 1e-6
 
 
-def _orthonormal(vectors: np.ndarray) -> np.ndarray:
-    """Return a basis of the leading directions of some columns, padded with zeros."""
-    values, rotation = np.linalg.eigh((vectors.T @ vectors).astype(np.float64))
-    values[values <= 100 * np.finfo(vectors.dtype).eps * values[-1]] = np.inf
-    return vectors @ (rotation / np.sqrt(values)).astype(vectors.dtype)
+def _random_starts(
+    factors: Factors, axis: int, first: int, random_state: np.random.RandomState
+) -> None:
+    """Fill a factor's columns from `first` on."""
+    new = factors[axis][:, first:]
+    for rows in row_blocks(new):
+        if factors.constraints[axis].positive:
+            # Uneven entries make the starts differ; the first atom needs no luck.
+            draw = random_state.random_sample(new[rows].shape) if first else 1.0
+            new[rows] = np.square(np.square(draw))
+        else:
+            new[rows] = random_state.standard_normal(new[rows].shape)
+    if factors.constraints[CODES].max_nonzeros is not None and first:
+        # A random atom would enter no sparse code, but a sample does.
+        X = factors.data[CODES].values
+        drawn = np.asarray(random_state.randint(X.shape[0], size=new.shape[1]))
+        samples = X.rows(drawn).T
+        peaks = np.abs(samples).max(axis=0).clip(min=1e-30)
+        # A trace of the random start keeps a sample of zeros from being useless.
+        new[:] = 1e-3 * new + samples.clip(min=0) / peaks
+    new /= math.sqrt(len(new))
 
 
-def largest_residual_square(
-    data: Observed, W: np.ndarray, H: np.ndarray, random_state: np.random.RandomState
-) -> float:
-    """Estimate from below the squared spectral norm of ``data - W @ H.T``."""
-    vectors = random_state.standard_normal((len(H), _PROBE_WIDTH)).astype(H.dtype)
-    for X, left, right in [(data, W, H), (data.T, H, W)] * _PROBE_ROUNDS:
-        basis = _orthonormal(vectors)
-        vectors = np.concatenate(X.map_product(basis, lambda rows, part: part))
-        vectors -= left @ (right.T @ basis)
-    return float(np.linalg.eigvalsh(vectors.T @ vectors)[-1])
-
-
-def fibres(tensor: np.ndarray) -> list[np.ndarray]:
+def _fibres(tensor: np.ndarray) -> list[np.ndarray]:
     """Return the line along each axis that passes through the largest entry."""
     peak = np.unravel_index(np.abs(tensor).argmax(), tensor.shape)
     return [
@@ -66,26 +66,124 @@ def fibres(tensor: np.ndarray) -> list[np.ndarray]:
     ]
 
 
-def can_try_columns(data: Observed) -> bool:
-    """Say whether `best_from_columns` applies, and is cheap."""
-    width = data.shape[1]
-    is_cheap = width <= _MAX_COLUMNS and width * data.n_nonzero <= _MAX_WORK
-    return data.is_complete and is_cheap
+def _residual_starts(factors: Factors, first: int, rows: np.ndarray) -> None:
+    """Start the atoms from `first` on at some vectors from the residual's row space."""
+    if all(constraint.positive for constraint in factors.constraints):
+        rows = rows.clip(min=0)
+    shape = [len(factors[axis]) for axis in factors.axes[1:]]
+    for atom, row in enumerate(rows, first):
+        for axis, fibre in enumerate(_fibres(row.reshape(shape)), COMPONENTS):
+            if factors.constraints[axis].positive:
+                fibre = np.abs(fibre)
+            factors[axis][:, atom] = fibre / (np.linalg.norm(fibre) or 1)
 
 
-def best_from_columns(
-    data: Observed, W: np.ndarray, H: np.ndarray, project: Projection
-) -> np.ndarray:
-    """Take a step of the power method from each column, and return the best vector.
+@dataclass(frozen=True)
+class PowerOracle:
+    """Adds atoms to factors, in place."""
 
-    From a start that is spread out, the method follows a broad, weak pattern, and never
-    meets a few columns that agree closely.
-    """
-    n_rows, width = data.shape
-    gram, picks = np.empty((width, width)), np.eye(width)
-    for part in chunks(width, _BLOCK_SIZE // n_rows):
-        residual = data.product(picks[:, part]) - W @ H[part].T
-        gram[part] = (data.T.product(residual) - H @ (W.T @ residual)).T
-    vectors = np.array([project(row, np.ones(1), row) for row in gram])
-    vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
-    return vectors[np.einsum("ij,ij->i", vectors @ gram, vectors).argmax()]
+    #: Whether one run starts from the best of the data's columns.
+    tries_columns: bool = False
+
+    def add_atoms(
+        self,
+        factors: Factors,
+        count: int,
+        random_state: np.random.RandomState,
+        warm_up: int = 1,
+        start: AtomStart = "random",
+    ) -> None:
+        """Add atoms by one step of the power method.
+
+        Structured atoms first take `warm_up` steps without their structure. A loss that
+        is not quadratic always starts at rows of the residual.
+        """
+        first, factors.rank = factors.rank, factors.rank + count
+        factors[CODES][:, first:] = 0
+        for axis in factors.axes[1:]:
+            _random_starts(factors, axis, first, random_state)
+        if first and factors.is_local:
+            if start == "singular" and factors.is_plain:
+                rows = singular_rows(factors, count, random_state)
+                _residual_starts(factors, first, rows)
+            elif start == "rows" or not factors.entry_loss.is_quadratic:
+                rows = draw_residual_rows(factors, count, random_state)
+                _residual_starts(factors, first, rows)
+        constraints, ridge = factors.constraints, factors.constraints[CODES].ridge
+        for axis in factors.axes[1:] if ridge else ():
+            # Under a ridge, a start that is too short would shrink to nothing.
+            new = factors[axis][:, first:]
+            new *= factors.typical_norm / np.maximum(column_norms(new), 1e-150)
+            factors.loss += ridge * float(np.square(new).sum())
+        factors.refresh_grams()
+        if any(constraint.project for constraint in constraints):
+            # A random support would miss a small pattern, so look everywhere first.
+            factors.constraints = [replace(each, project=None) for each in constraints]
+            for _ in range(warm_up):
+                factors.correct(first=first)
+            factors.constraints = constraints
+            factors.impose_structure(first)
+            factors.refresh()
+        factors.correct(first=first)
+
+    def _begin_run(
+        self,
+        factors: Factors,
+        run: int,
+        n_restarts: int,
+        random_state: np.random.RandomState,
+    ) -> None:
+        """Add an atom. The first run starts near the best one without structure.
+
+        The last starts from the best column where it can, and the others at random.
+        """
+        codes, project = (
+            factors.constraints[CODES],
+            factors.constraints[COMPONENTS].project,
+        )
+        is_simple = not (codes.project or codes.max_nonzeros or codes.ridge)
+        from_columns = self.tries_columns and is_simple and 0 < run == n_restarts - 1
+        data, first = factors.data[CODES], factors.rank
+        if from_columns and project and can_try_columns(data):
+            factors.pad(first + 1)
+            W, H = factors[CODES], factors[COMPONENTS]
+            H[:, first] = best_from_columns(data, W, H, project)
+            factors.refresh_grams()
+            factors.correct(first=first)
+        else:
+            warm_up = _FULL_WARM_UP if run == 0 else 1
+            start: AtomStart = "random" if run < n_restarts else "rows"
+            self.add_atoms(factors, 1, random_state, warm_up, start)
+
+    def add_best_atom(
+        self, factors: Factors, n_restarts: int, random_state: np.random.RandomState
+    ) -> bool:
+        """Add the best atom of several runs; return whether it lowers the loss."""
+        first, before = factors.rank, factors.loss
+        runs: list[tuple[float, list[np.ndarray]]] = []
+        has_sparse_codes = factors.constraints[CODES].max_nonzeros is not None
+        old_codes = factors[CODES].copy() if has_sparse_codes else None
+        rounding = 100 * np.finfo(factors.dtype).eps ** 1.5 * factors.total
+        for run in range(n_restarts + _RESIDUAL_RESTARTS):
+            if run >= n_restarts and runs and before - runs[-1][0] > rounding:
+                break
+            factors.rank, factors.loss = first, before
+            if has_sparse_codes:
+                factors[CODES][:] = old_codes
+            self._begin_run(factors, run, n_restarts, random_state)
+            for _ in range(_MAX_STEPS):
+                gain = factors.correct(first=first)
+                if gain <= _TOL * max(before - factors.loss, _TIE * before):
+                    break
+            atom = [factors[axis][:, first:].copy() for axis in factors.axes]
+            if has_sparse_codes:
+                # The new atom has displaced others, so all codes have changed.
+                atom[CODES] = factors[CODES].copy()
+            # A tie is the same atom again, and must not be settled by rounding.
+            if not runs or factors.loss < runs[-1][0] - _TIE * (before - factors.loss):
+                runs.append((factors.loss, atom))
+        factors.loss, atom = runs[-1]
+        for axis, columns in enumerate(atom):
+            factors[axis][:, -columns.shape[1] :] = columns
+        factors.refresh_grams()
+        return before - factors.loss > rounding

@@ -7,8 +7,8 @@ import numpy as np
 from ...optimize import Simplex
 from ...optimize._objectives import as_objective
 from ...optimize._pursuit import Monitor, Problem, begin, make_solver, run
-from .constraint import Function
 from .factors import Reweigh
+from .losses import Function
 
 # The problem has one unknown for each atom, so it is cheap to solve to rounding.
 _TOL = 1e-12
@@ -28,5 +28,5 @@ def _reweigh(
 
 
 def weight_solver(domain: str, solver: str = "fully_corrective") -> Reweigh:
-    """Return the engine's `Reweigh` for a solver of `optimize`."""
+    """Return the `Reweigh` for a solver of `optimize`."""
     return partial(_reweigh, domain, solver)

@@ -17,10 +17,10 @@ from ..._utils import chunks, parallel_map, report
 # The prior is uncorrelated rows, counted per row of the table. The search lowers that
 # count from the first to the last, by the factor.
 _FIRST_PRIOR, _LAST_PRIOR, _PRIOR_STEP = 4.0, 1e-9, 4.0
-# The search ends at a prior that lowers the held-out loss by less than this share.
+# The search ends at a prior that lowers the held-out loss by less than this fraction.
 _MIN_GAIN = 2e-3
-# Each atom must lower it by this share, and by the second fraction of the variance.
-_PRICE, _MIN_WORTH = 5e-4, 5e-7
+# Each atom must lower it by this fraction, and by this fraction of the variance.
+_RANK_PENALTY, _MIN_ATOM_GAIN = 5e-4, 5e-7
 # Each fit of the search starts from the last, so it is rough and short.
 _ROUGH_TOL, _ROUGH_ITERATIONS = 3e-3, 10
 # A small table is split again, until so many entries are held out or folds are used.
@@ -66,7 +66,7 @@ class GaussianFit:
         self._shift = np.zeros(width)
         #: The units in which all columns have equal noise.
         self.units = np.ones(width)
-        #: The rows less the mean, with their gaps filled.
+        #: The rows less the mean, with their missing values filled.
         self.filled = np.empty(table.shape)
 
     def spectrum(self, prior: float) -> Spectrum:
@@ -100,9 +100,9 @@ class GaussianFit:
         parts = parallel_map(expect, self._blocks)
         spread = np.sum([part[1] for part in parts], axis=0)
         squares = self.filled.T @ self.filled
-        gap_volume = sum(part[0] for part in parts)
+        missing_volume = sum(part[0] for part in parts)
         volume = np.log(spectrum.values * self.units**2).sum()
-        deviance = n_rows * volume + gap_volume + np.vdot(precision, squares)
+        deviance = n_rows * volume + missing_volume + np.vdot(precision, squares)
         deviance += prior * n_rows * (volume + precision.trace() - width)
         self._shift = np.ones(n_rows) @ self.filled / n_rows
         self.mean = self.mean + self._shift
@@ -114,7 +114,7 @@ class GaussianFit:
     def converge(
         self, rank: int, prior: float, tol: float, max_iter: int
     ) -> list[float]:
-        """Iterate until the loss falls by no more than a share; return its curve."""
+        """Iterate until the loss falls by no more than a fraction; return its curve."""
         losses = [self._step(rank, prior)]
         while len(losses) <= max_iter:
             loss = min(self._step(rank, prior), losses[-1])
@@ -152,10 +152,12 @@ def _mean_error(folds: _Folds) -> float:
     return sum(fit.error(held) for fit, held in folds) / max(n_held, 1)
 
 
-def _cheapest(losses: dict[int, float]) -> int:
-    """Return the best rank, once each atom has paid its price."""
-    floor = _MIN_WORTH / _PRICE
-    return min(losses, key=lambda rank: math.log(losses[rank] + floor) + _PRICE * rank)
+def _best_rank(losses: dict[int, float]) -> int:
+    """Return the best rank, under a penalty for each atom."""
+    floor = _MIN_ATOM_GAIN / _RANK_PENALTY
+    return min(
+        losses, key=lambda rank: math.log(losses[rank] + floor) + _RANK_PENALTY * rank
+    )
 
 
 def _rank_errors(folds: _Folds, prior: float, last: int) -> dict[int, float]:
@@ -172,7 +174,7 @@ def _rank_errors(folds: _Folds, prior: float, last: int) -> dict[int, float]:
     if last not in errors:
         measure(last)
     while True:
-        best, tried = _cheapest(errors), sorted(errors)
+        best, tried = _best_rank(errors), sorted(errors)
         place = tried.index(best)
         around = tried[max(place - 1, 0) : place + 2]
         holes = [rank for rank in around if abs(rank - best) > max(best // 10, 1)]
@@ -223,7 +225,7 @@ def choose_gaussian(
     for fit, _ in folds:
         fit.measure_noise(prior)
     errors = _rank_errors(folds, prior, last)
-    rank = _cheapest(errors)
+    rank = _best_rank(errors)
     if 2 * rank <= last:
         # A model with far fewer parameters may do with a weaker prior.
         prior, error = _lower_prior(folds, rank, prior)

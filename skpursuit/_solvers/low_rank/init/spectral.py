@@ -1,12 +1,14 @@
-"""Without structure or gaps, the best atoms are singular vectors or eigenvectors."""
+"""Without structure or missing values, the best atoms are singular vectors."""
 
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from ...._matrix import Observed
-from ..factors import CODES, COMPONENTS, Factors
+from ..factors import CODES, COMPONENTS
+from .task import Started, StartTask
 
 # ARPACK's basis has at least this many vectors, so it saves nothing on a smaller size.
 _MIN_ARPACK_BASIS = 20
@@ -32,27 +34,32 @@ def _leading_eigenvectors(chain: list[Observed], rank: int) -> np.ndarray:
     return vectors[:, np.argsort(-np.abs(values))[:rank]]
 
 
-def start_at_optimum(factors: Factors, rank: int, symmetric: bool) -> bool:
-    """Assign the best factors of a rank, if they have a closed form; say if so."""
-    data = factors.data
-    if not (factors.is_unconstrained and data[CODES].is_complete):
-        return False
-    # ARPACK gives up on some degenerate matrices, which the pursuit then fits.
-    with suppress(ArpackError):
-        if symmetric:
-            V = _leading_eigenvectors([data[CODES]], rank)
-            values = np.einsum("ij,ij->j", V, data[CODES].product(V))
-            V *= np.sqrt(np.abs(values))
-            factors.assign([V * np.sign(values), V])
-            return True
-        # The eigenvectors over the shorter side are the cheaper to find.
-        rows, columns = data[CODES], data[COMPONENTS]
-        if rows.shape[0] >= rows.shape[1]:
-            H = _leading_eigenvectors([rows, columns], rank)
-            W = rows.product(H)
-        else:
-            W = _leading_eigenvectors([columns, rows], rank)
-            H = columns.product(W)
-        factors.assign([W, H])
-        return True
-    return False
+def _optimum(data: Sequence[Observed], rank: int, symmetric: bool) -> list[np.ndarray]:
+    rows, columns = data[CODES], data[COMPONENTS]
+    if symmetric:
+        V = _leading_eigenvectors([rows], rank)
+        values = np.einsum("ij,ij->j", V, rows.product(V))
+        V *= np.sqrt(np.abs(values))
+        return [V * np.sign(values), V]
+    # The eigenvectors over the shorter side are the cheaper to find.
+    if rows.shape[0] >= rows.shape[1]:
+        H = _leading_eigenvectors([rows, columns], rank)
+        return [rows.product(H), H]
+    W = _leading_eigenvectors([columns, rows], rank)
+    return [W, columns.product(W)]
+
+
+def applies(task: StartTask) -> bool:
+    factors = task.factors
+    is_free = factors.is_unconstrained and not (factors.alpha or factors.rank)
+    return is_free and factors.data[CODES].is_complete
+
+
+def start(task: StartTask) -> Started:
+    """Return the truncated SVD or eigendecomposition, which needs no correction."""
+    try:
+        task.factors.assign(_optimum(task.factors.data, task.rank, task.symmetric))
+    except ArpackError:
+        # ARPACK gives up on some degenerate matrices, which the loop then fits.
+        return task.factors, task.options
+    return task.factors, replace(task.options, correct_atoms=False, exact_codes=False)

@@ -1,4 +1,8 @@
-"""The weighted squared error of a low-rank model, and the updates that lower it."""
+"""The update of one factor under the weighted squared error.
+
+Non-negative rows take accelerated HALS (Gillis and Glineur 2012), rows with their own
+weights an exact solve, and structured columns the atomic power method.
+"""
 
 import math
 
@@ -15,35 +19,36 @@ from ...._kernels import (
 from ...._matrix import Observed
 from ...._numerics import keep_largest
 from ...._utils import checkpoint, chunks, parallel_map, split
-from ..constraint import FactorProblem, Function
-from .exact_codes import least_squares_codes, non_negative_codes, reciprocals
+from ..constraint import FactorProblem
+from .exact_codes import column_norms, reciprocals
 
 # The most elements of the rows' own Gram matrices that are held at a time.
 _BLOCK_SIZE = 2**16
-# Sweeps share one product with X, so more are done while they cost this fraction of it.
-_SWEEP_SHARE = 0.15
-# Past the most, it pays better to update the other factor first.
-_MIN_SWEEPS, _MAX_SWEEPS = 2, 12
-# This many steps for a row cost no more than loading it, so few atoms get more sweeps.
+# Accelerated HALS: repeat inner passes while they cost under this fraction of X @ H.
+_PASS_COST_FRACTION = 0.15
+# Beyond the maximum, it pays better to update the other factor first.
+_MIN_PASSES, _MAX_PASSES = 2, 12
+# This many coordinate steps cost no more than loading a row, so a low rank gets more
+# passes.
 _CHEAP_STEPS = 30
-# A ridge of this fraction of a typical atom's square conditions a row so well that the
-# number of sweeps below does as much as an exact solve, in a fraction of the time.
-_FIRM_RIDGE, _SWEEPS_FOR_EACH = 3e-3, 4
-# Filling its gaps from the model shortens a row's steps by about the fraction of the gaps.
-# Up to this share, that costs less than the row's own Gram matrix does.
-_MAX_FILLED_SHARE = 0.5
-# The fraction of a step that is tried when the whole makes two columns too much alike.
-_SHORT_REACH = 0.3
+# A ridge of this fraction of a typical atom's square conditions a row so well that this
+# many passes do as much as an exact solve, in a fraction of the time.
+_FIRM_RIDGE, _PASSES_PER_ROW = 3e-3, 4
+# Filling missing values from the model, as in EM, shortens a row's steps by about the
+# fraction that is missing. Up to this fraction, that beats a Gram matrix for each row.
+_MAX_FILLED_FRACTION = 0.5
+# The step size that is tried when a full step makes two columns too much alike.
+_SHORT_STEP = 0.3
 
 
 def count_passes(data: Observed, rank: int, by_rows: bool = True) -> int:
-    """Return how many sweeps over the rows' factor share one product with the data."""
-    # The cost of that product, in sweeps.
+    """Return how many HALS passes reuse one product with the data."""
+    # The cost of that product, in HALS passes.
     ratio = data.n_nonzero * (1 + 4 / rank) / (data.shape[0] * rank)
-    count = _MIN_SWEEPS + int(_SWEEP_SHARE * ratio)
+    count = _MIN_PASSES + int(_PASS_COST_FRACTION * ratio)
     if data.is_complete and by_rows:
         count = max(count, _CHEAP_STEPS // rank)
-    return min(count, _MAX_SWEEPS)
+    return min(count, _MAX_PASSES)
 
 
 def _times(grams: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -62,23 +67,25 @@ def _pseudo_inverses(grams: np.ndarray) -> np.ndarray:
     return vectors / values[:, None] @ vectors.swapaxes(1, 2)
 
 
-def _capped(grams: np.ndarray, targets: np.ndarray, cap: int, span: bool) -> np.ndarray:
+def _sparse_solve(
+    grams: np.ndarray, targets: np.ndarray, limit: int, span: bool
+) -> np.ndarray:
     """Take the better of greedy selection and of pruning the unrestricted solution.
 
     On coherent atoms, such as non-negative ones, either can be far from the best.
     """
     rank = targets.shape[1]
     greedy, pruned = np.zeros((2, *targets.shape))
-    solve_each(grams, targets, greedy, cap, span)
+    solve_each(grams, targets, greedy, limit, span)
     solve_each(grams, targets, pruned, rank, span)
-    kept = keep_largest(pruned**2 * np.diagonal(grams, axis1=1, axis2=2), cap)
+    kept = keep_largest(pruned**2 * np.diagonal(grams, axis1=1, axis2=2), limit)
     solve_each(grams * kept[:, :, None], targets, pruned, rank, span)
     ahead = np.einsum("ij,ij->i", pruned - greedy, targets) > 0
     return np.where(ahead[:, None], pruned, greedy)
 
 
-class _FactorUpdate:
-    """One refit of some columns of a factor."""
+class FactorUpdate:
+    """One update of some columns of a factor. A `descent` is a negative gradient."""
 
     def __init__(
         self, problem: FactorProblem, free: np.ndarray, relaxation: float
@@ -93,7 +100,9 @@ class _FactorUpdate:
             self.grams = self.grams + self.constraint.ridge * np.eye(
                 self.rank, dtype=gram.dtype
             )
-        self._pull = None if centre is None else self.constraint.ridge * centre[free]
+        self._ridge_term = (
+            None if centre is None else self.constraint.ridge * centre[free]
+        )
         trailing = free[0] + len(free) == self.rank
         self.moving = (
             self.fixed_factor[:, free[0] :]
@@ -104,10 +113,10 @@ class _FactorUpdate:
             self.data, self.rank, self.constraint.project is None
         )
 
-    def pulled(self, targets: np.ndarray) -> np.ndarray:
-        """Add the pull of the ridge to products with the data, in place."""
-        if self._pull is not None:
-            targets += self._pull
+    def with_ridge_term(self, targets: np.ndarray) -> np.ndarray:
+        """Add the ridge times its centre to products with the data, in place."""
+        if self._ridge_term is not None:
+            targets += self._ridge_term
         return targets
 
     def _update_group(
@@ -116,10 +125,10 @@ class _FactorUpdate:
         gram = self.grams[group]
         if self.constraint.positive:
             return hals(block, targets, gram, self.n_passes, self.relaxation)
-        slope = targets - block @ gram[:, self.free]
-        step = slope @ self._inverses[group]
+        descent = targets - block @ gram[:, self.free]
+        step = descent @ self._inverses[group]
         block[:, self.free] += self.relaxation * step
-        gain = np.einsum("ij,ij->", step, slope, dtype=np.float64)
+        gain = np.einsum("ij,ij->", step, descent, dtype=np.float64)
         return self.relaxation * (2 - self.relaxation) * float(gain)
 
     def _update_by_group(self, rows: slice, targets: np.ndarray) -> float:
@@ -139,10 +148,10 @@ class _FactorUpdate:
             block[members] = part
         return gain
 
-    def _sweep_filled(self, rows: slice, targets: np.ndarray) -> float:
-        """Fill the gaps from the model, so that the rows can share a Gram matrix.
+    def _hals_filled(self, rows: slice, targets: np.ndarray) -> float:
+        """Fill missing values from the model, so that all rows have one Gram matrix.
 
-        That bounds the loss from above, by the squares of the moves in the gaps.
+        That majorizes the loss, by the squared changes of the filled values.
         """
         assert self.data.extra is not None
         extra, block = self.data.extra.csr, self.factor[rows]
@@ -156,7 +165,7 @@ class _FactorUpdate:
         moves = sample(columns, indptr, block, self.fixed_factor) - before
         return gain + float(lacking @ (moves * moves))
 
-    def _sweep_each_row(self, rows: slice, targets: np.ndarray) -> float:
+    def _hals_each_row(self, rows: slice, targets: np.ndarray) -> float:
         """Each row has its own Gram matrix, which a ridge has made easy."""
         gain, size = 0.0, _BLOCK_SIZE // (self.rank * len(self.free))
         for part in chunks(rows.stop, size, rows.start):
@@ -166,7 +175,7 @@ class _FactorUpdate:
                 targets[part.start - rows.start : part.stop - rows.start],
                 self.data.row_grams(part, self.fixed_factor, self.grams, self.free),
                 self.free,
-                _SWEEPS_FOR_EACH,
+                _PASSES_PER_ROW,
                 self.relaxation,
                 self.constraint.positive,
             )
@@ -174,7 +183,7 @@ class _FactorUpdate:
 
     def update_each_row(self, rows: slice, targets: np.ndarray) -> float:
         """Each row has its own Gram matrix, and is solved exactly."""
-        free, cap, span, gain = (
+        free, limit, span, gain = (
             self.free,
             self.constraint.max_nonzeros,
             not self.constraint.positive,
@@ -185,17 +194,17 @@ class _FactorUpdate:
             checkpoint()
             block = self.factor[part]
             grams = self.data.row_grams(part, self.fixed_factor, self.grams, free)
-            slope = targets[part.start - rows.start : part.stop - rows.start]
-            slope = slope - _times(grams, block)
+            descent = targets[part.start - rows.start : part.stop - rows.start]
+            descent = descent - _times(grams, block)
             grams = grams if len(free) == self.rank else grams.take(free, axis=2)
             old = block.take(free, axis=1).astype(np.float64)
-            if cap is None:
-                new, aim = old.copy(), _times(grams, old) + self.relaxation * slope
+            if limit is None:
+                new, aim = old.copy(), _times(grams, old) + self.relaxation * descent
                 solve_each(grams, aim, new, len(free), span)
             else:
-                new = _capped(grams, _times(grams, old) + slope, cap, span)
+                new = _sparse_solve(grams, _times(grams, old) + descent, limit, span)
             gains = np.einsum(
-                "ij,ij->i", new - old, 2 * slope - _times(grams, new - old)
+                "ij,ij->i", new - old, 2 * descent - _times(grams, new - old)
             )
             block[:, free] = np.where(gains[:, None] >= 0, new, old)
             gain += gains.clip(0).sum()
@@ -214,19 +223,19 @@ class _FactorUpdate:
         if data.extra is not None or self.constraint.max_nonzeros is not None:
             listed = data.extra.values.size / data.shape[0] if data.extra else 0
             is_easy = self.constraint.max_nonzeros is None and self._has_firm_ridge()
-            has_few_gaps = data.max_missing_fraction <= _MAX_FILLED_SHARE
-            if is_easy and self.constraint.positive and has_few_gaps:
-                update = self._sweep_filled
+            is_mostly_observed = data.max_missing_fraction <= _MAX_FILLED_FRACTION
+            if is_easy and self.constraint.positive and is_mostly_observed:
+                update = self._hals_filled
                 row_work += int(10 * listed * rank)
             else:
-                update = self._sweep_each_row if is_easy else self.update_each_row
+                update = self._hals_each_row if is_easy else self.update_each_row
                 row_work = int(4000 + (listed + 40) * rank**2)
         elif not self.constraint.positive:
             self._inverses = _pseudo_inverses(self.grams[:, self.free][:, :, self.free])
 
         def improve(rows: slice, targets: np.ndarray) -> tuple[float, np.ndarray]:
             block = self.factor[rows]
-            return update(rows, self.pulled(targets)), block.T @ block
+            return update(rows, self.with_ridge_term(targets)), block.T @ block
 
         gains, grams = zip(
             *data.map_product(self.moving, improve, row_work), strict=True
@@ -237,27 +246,27 @@ class _FactorUpdate:
         """Say whether a new vector for a column is unlike enough to the others."""
         if self.constraint.max_cosine is None or not new.any():
             return True
-        scale = reciprocals(np.sqrt(np.einsum("ij,ij->j", F, F)))
+        scale = reciprocals(column_norms(F))
         before = np.abs(F[:, j] @ F) * scale * scale[j]
         after = np.abs(new @ F) * scale / np.linalg.norm(new)
         after[j] = 0
         return bool((after <= np.maximum(before, self.constraint.max_cosine)).all())
 
-    def _move(self, F: np.ndarray, j: int, slope: np.ndarray, d: np.ndarray) -> float:
+    def _move(self, F: np.ndarray, j: int, descent: np.ndarray, d: np.ndarray) -> float:
         """Replace one column, whose entries have the curvatures `d`."""
         assert self.constraint.project is not None
         vector, safe = F[:, j], np.maximum(d, 1e-12 * d.max())
         # If the projection spoils a relaxed step, a plain one still descends.
-        reaches = [1.0] if self.relaxation == 1 else [self.relaxation, 1.0]
+        step_sizes = [1.0] if self.relaxation == 1 else [self.relaxation, 1.0]
         if self.constraint.max_cosine is not None:
-            reaches.append(_SHORT_REACH)
-        for reach in reaches:
+            step_sizes.append(_SHORT_STEP)
+        for step_size in step_sizes:
             # An entry that no observation bears on is left at zero.
-            new = np.where(d > 0, vector + reach * slope / safe, 0)
+            new = np.where(d > 0, vector + step_size * descent / safe, 0)
             if j >= self.constraint.n_given:
                 new = self.constraint.project(new, safe, vector)
             step = new - vector
-            gain = float(step @ (2 * slope - d * step))
+            gain = float(step @ (2 * descent - d * step))
             if gain >= 0 and self._stays_distinct(F, j, new):
                 vector[:] = new
                 return gain
@@ -285,71 +294,3 @@ class _FactorUpdate:
                     gain += self._move(F, j, targets[:, place] - model, g[:, j])
         self.factor[:] = F
         return gain, self.factor.T @ self.factor
-
-
-class SquaredEntryLoss:
-    """The weighted sum of squared errors."""
-
-    is_quadratic = True
-
-    def scale(self, data: Observed) -> float:
-        return data.total
-
-    def value(self, data: Observed, W: np.ndarray, H: np.ndarray) -> float:
-        if not W.shape[1]:
-            return data.total
-        overlaps = data.map_product(
-            H, lambda rows, XH: np.einsum("ij,ij->", XH, W[rows], dtype=np.float64)
-        )
-        return max(float(data.total - 2 * sum(overlaps) + data.energy(W, H)), 0)
-
-    def row_values(self, data: Observed, W: np.ndarray, H: np.ndarray) -> np.ndarray:
-        overlaps = np.einsum("ij,ij->i", data.product(H), W)
-        return np.maximum(data.row_squares - 2 * overlaps + data.row_energies(W, H), 0)
-
-    def improve(
-        self, problem: FactorProblem, first: int, relaxation: float
-    ) -> tuple[float, np.ndarray]:
-        constraint, factor = problem.constraint, problem.factor
-        # Under a cap, a new atom can enter a row only in place of an old one.
-        free = constraint.free(
-            first if constraint.max_nonzeros is None else 0, factor.shape[1]
-        )
-        if not len(free):
-            return 0.0, factor.T @ factor
-        update = _FactorUpdate(problem, free, relaxation)
-        return update.by_rows() if constraint.project is None else update.by_columns()
-
-    def solve(self, problem: FactorProblem) -> None:
-        data, factor, fixed_factor, _, constraint, _ = problem
-        if data.is_complete and not (
-            constraint.max_nonzeros or constraint.ridge or constraint.frozen
-        ):
-            solver = non_negative_codes if constraint.positive else least_squares_codes
-            solver(data, fixed_factor, factor)
-        else:
-            free = constraint.free(0, factor.shape[1])
-            factor[:, free] = 0
-            exact = _FactorUpdate(problem, free, 1.0)
-            data.map_product(
-                exact.moving,
-                lambda rows, part: exact.update_each_row(rows, exact.pulled(part)),
-                100 * exact.rank**2 + 4000,
-            )
-
-    def of_weights(self, data: Observed, W: np.ndarray, H: np.ndarray) -> Function:
-        overlaps = np.einsum("ij,ij->j", data.product(H), W)
-        base, free = data.base_grams(H, H.T @ H), np.arange(H.shape[1])
-        if data.is_complete:
-            gram = base[0] * (W.T @ W)
-        else:
-            gram = sum(
-                np.einsum("ia,ib,iab->ab", W[r], W[r], data.row_grams(r, H, base, free))
-                for r in chunks(len(W), _BLOCK_SIZE // len(free) ** 2)
-            )
-
-        def function(weights: np.ndarray) -> tuple[float, np.ndarray]:
-            slope = gram @ weights - overlaps
-            return float(weights @ (slope - overlaps)), 2 * slope
-
-        return function

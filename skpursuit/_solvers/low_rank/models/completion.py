@@ -14,35 +14,36 @@ from ....optimize._atoms import as_vector_set
 from ...ppca import choose_gaussian
 from ..constraint import FactorConstraint, FactorProblem
 from ..factors import CODES, COMPONENTS, Factors
+from ..init import StartTask, start_factors
 from ..loop import FitReport, PursuitOptions, factorize
-from ..losses.hals import SquaredEntryLoss
-from ..tuning.alpha import (
+from ..losses import SquaredEntryLoss
+from ..tuning import (
+    Build,
+    HeldOutEntries,
+    RankValidation,
+    alpha_for_all_entries,
+    choose_rank,
     first_alpha,
-    for_all_entries,
     noise_alpha,
-    penalized_start,
-    tune_alpha,
 )
-from ..tuning.held_out import Build, HeldOutFits
-from ..tuning.rank import RankValidation, choose_rank
 
 # The offsets are two atoms: ones times the columns', and the rows' times ones.
 _N_OFFSETS = 2
 _COLUMN_OFFSET, _ROW_OFFSET = 0, 1
-# Below the engine's own, since here a half-step is an exact solve and not a few sweeps.
+# Below the default, since here a half-step is an exact solve and not a few HALS passes.
 _RELAXATION = 1.6
 # Under a tuned penalty a spare atom does little harm, so each need only remove this
 # fraction of the held-out loss.
-_PRICE = 5e-4
+_RANK_PENALTY = 5e-4
 # Each rank tunes its penalty on all folds, so there are few.
 _MAX_FOLDS = 2
 # A table of up to this many columns is always fitted through its covariance.
 _NARROW = 20
-# One of up to this many is, if it has at least the share below of its entries. With
-# fewer, the iteration crawls; with more columns, each row's gaps cost too much.
+# One of up to this many is, if at least this fraction of it is observed. With
+# less, EM is slow; with more columns, each row's conditional costs too much.
 _MAX_WIDTH, _MIN_OBSERVED = 200, 0.4
 # On real tables, tuning finds about this fraction of the ridge that stops all noise.
-_NOISE_SHARE = 0.65
+_NOISE_FRACTION = 0.65
 # The predictions that are held at a time, beside the table that they fill.
 _BLOCK_SIZE = 2**20
 
@@ -52,7 +53,7 @@ def _ridge_per_alpha(data: Observed) -> float:
     return data.total_weight / math.sqrt(math.prod(data.shape))
 
 
-def _side(atoms: Any, length: int, name: str) -> FactorConstraint:
+def _constraint(atoms: Any, length: int, name: str) -> FactorConstraint:
     vectors = as_vector_set(atoms, length, name)
     if vectors.plain and vectors.symmetric:
         return FactorConstraint.of(vectors)
@@ -119,7 +120,7 @@ def _fit_covariance(
     """Fit a Gaussian, and write its conditional means as ridge codes on components."""
     table = data.values.rows(slice(0, data.shape[0]))
     seen = data.weight_product(np.eye(data.shape[1])) > 0
-    # Rows of gaps alone would only slow the iteration down.
+    # Rows with no observed entry would only slow the iteration down.
     used = seen.any(axis=1)
     choice = choose_gaussian(table[used], seen[used], max_rank, options.random_state)
     fit, rank = choice.fit, choice.rank
@@ -139,7 +140,7 @@ def _fit_covariance(
     # Only the ratio of the ridge to the components' squares matters. So alpha can be
     # the one that would suit a pursuit on this table, given the rank.
     error = float(choice.losses[choice.ranks == rank][0])
-    alpha = _NOISE_SHARE * noise_alpha([data, data.T], error)
+    alpha = _NOISE_FRACTION * noise_alpha([data, data.T], error)
     ridge = alpha * _ridge_per_alpha(data)
     scale = math.sqrt(ridge / noise)
     return CompletionFit(
@@ -174,25 +175,19 @@ class CompletionModel:
         unfoldings, alpha = [data, data.T], self.alpha
         if alpha is None:
             alpha = first_alpha(unfoldings, build, options)
-        fits = HeldOutFits(unfoldings, build, alpha, options, _MAX_FOLDS)
-
-        def evaluate(rank: int) -> tuple[np.ndarray, float]:
-            fits.fit(rank)
-            if self.alpha is None:
-                tune_alpha(fits, rank)
-            loss = float(fits.row_losses().sum())
-            return np.array([loss]), loss
-
-        first, last = ranks[0] + _N_OFFSETS, ranks[-1] + _N_OFFSETS
-        path = choose_rank(fits, evaluate, first, last, _PRICE)
+        fits = HeldOutEntries(unfoldings, build, alpha, options, _MAX_FOLDS)
+        ranks = range(ranks.start + _N_OFFSETS, ranks.stop + _N_OFFSETS)
+        path = choose_rank(
+            fits, ranks, lambda rank: _RANK_PENALTY * rank, self.alpha is None
+        )
         return path._replace(ranks=path.ranks - _N_OFFSETS, rank=path.rank - _N_OFFSETS)
 
     def fit(
         self, data: Observed, rank: int | None, options: PursuitOptions
     ) -> CompletionFit:
         """Fit the offsets and `rank` further atoms. A rank of None is chosen."""
-        left = _side(self.left_atoms, data.shape[0], "left_atoms")
-        right = _side(self.right_atoms, data.shape[1], "right_atoms")
+        left = _constraint(self.left_atoms, data.shape[0], "left_atoms")
+        right = _constraint(self.right_atoms, data.shape[1], "right_atoms")
         is_free = not any(
             constraint.positive or constraint.project for constraint in (left, right)
         )
@@ -205,22 +200,23 @@ class CompletionModel:
             exchange=not is_free,
             exact_codes=left.project is None,
         )
-        unfoldings, validation = [data, data.T], None
-        if rank is None or self.alpha is None:
+        alpha, validation = self.alpha, None
+        if rank is None or alpha is None:
             last = rank or min(self.max_rank, *data.shape)
             build = partial(_offsets_alone, left, right, last)
             validation = self._search(data, build, range(rank or 1, last + 1), options)
             rank = validation.rank
-            alpha = (
-                for_all_entries(validation.alpha) if self.alpha is None else self.alpha
-            )
-            factors = _offsets_alone(left, right, rank, unfoldings, alpha)
-            factors.assign(validation.factors)
-        else:
-            build = partial(_offsets_alone, left, right, rank)
-            factors = penalized_start(
-                unfoldings, build, rank + _N_OFFSETS, self.alpha, options
-            )
+            if alpha is None:
+                alpha = alpha_for_all_entries(validation.alpha)
+        task = StartTask(
+            [data, data.T],
+            partial(_offsets_alone, left, right, rank),
+            rank + _N_OFFSETS,
+            alpha,
+            options,
+            validated=None if validation is None else validation.start,
+        )
+        factors, options = start_factors(task)
         report = factorize(factors, rank + _N_OFFSETS, options)
         W, H = factors[CODES], factors[COMPONENTS]
         return CompletionFit(

@@ -1,4 +1,4 @@
-"""Set up the engine for a non-negative matrix factorization."""
+"""Non-negative matrix factorization."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -8,28 +8,44 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...._matrix import column_units, in_units, sample_rows
+from ...._matrix import Observed, sample_rows
 from ....optimize import UnitVectors
 from ....optimize._atoms import as_vector_set
-from ..constraint import EntryLoss, FactorConstraint
+from ..constraint import FactorConstraint
 from ..dense_factors import local_factors
-from ..factors import CODES, COMPONENTS, Factors, column_norms
-from ..init.least_squares import squared_error_start, tighten
-from ..init.row_sample import plain_start
+from ..factors import CODES, COMPONENTS, Factors
+from ..init import StartTask, start_factors, tighten
 from ..loop import FitReport, PursuitOptions, factorize
-from ..losses.exact_codes import reciprocals
-from ..losses.hals import SquaredEntryLoss
-from ..losses.kullback_leibler import KLEntryLoss
-from ..transform import find_codes
-from ..tuning.alpha import Shrinkage, lift_ridge, penalized_start
-from ..tuning.rank import RankValidation
+from ..losses import EntryLoss, KLEntryLoss, column_norms, reciprocals
+from ..transform import Shrinkage, lift_ridge
+from ..tuning import (
+    Build,
+    HeldOutRows,
+    RankValidation,
+    choose_rank,
+    first_alpha,
+    search_sample_size,
+)
 from ..weights import weight_solver
-from .rank_of_matrix import DrawRows, sample_shape, validate_rank
+
+#: Takes the data, a number of rows and a generator. Returns about so many, in memory.
+DrawRows = Callable[[Any, int, np.random.RandomState], Observed]
 
 # An atom that is added alone may never be corrected, so the oracle tries harder.
 _LONE_ATOM_RESTARTS = 3
-# The fit without caps has only to show which entries are the largest.
+# The fit without sparsity constraints has only to show which entries are the largest.
 _SUPPORT_TOL = 1e-3
+# Component number k must remove k times this fraction of the held-out loss. On text and
+# images the loss falls ever more slowly, and under a constant penalty the choice varies
+# twofold with the seed. Half of this gives text half as many components again, and is
+# as unsteady; 1.5 times this loses rare cell types.
+_RANK_PENALTY = 2e-4
+# Below the default, whose overshoot takes longer to die down than a search's fits run.
+_SEARCH_RELAXATION = 1.5
+
+
+def _rank_penalty(rank: int) -> float:
+    return _RANK_PENALTY * rank * (rank + 1) / 2
 
 
 def over_cone(options: PursuitOptions, solver: str) -> PursuitOptions:
@@ -47,6 +63,8 @@ class NMFFit(NamedTuple):
     components: np.ndarray
     report: FitReport
     shrinkage: Shrinkage
+    #: The entries at which the exact loss is infinite.
+    n_uncovered: int
     #: None if the rank was given.
     validation: RankValidation | None = None
     #: How well each component recurs in the other fits. None if there were none.
@@ -75,9 +93,9 @@ class NMFModel:
     alpha: float | None
     #: The largest rank that a search tries.
     max_rank: int
-    #: Rows that never move.
+    #: Rows that are never updated.
     fixed: np.ndarray
-    #: Further rows, which do. Copies of the fixed ones are ignored.
+    #: Further rows of unit norm, which are only a start.
     start: np.ndarray | None = None
     #: The number of fits, of which the best is kept.
     n_init: int = 1
@@ -96,7 +114,7 @@ class NMFModel:
             as_vector_set(atoms, self.fixed.shape[1], "components")
         )
 
-    def _sides(self, rank: int) -> list[FactorConstraint]:
+    def _constraints(self, rank: int) -> list[FactorConstraint]:
         count = len(self.fixed)
         return [
             replace(
@@ -109,20 +127,17 @@ class NMFModel:
 
     def first_components(self) -> np.ndarray:
         """Return the fixed rows with unit norm, then those of the start."""
-        rows = [self.fixed / self._fixed_norms[:, None]]
-        if self.start is not None:
-            fixed = self.fixed.astype(self.start.dtype)
-            rows += [row for row in self.start if not (row == fixed).all(axis=1).any()]
-        return np.vstack(rows)
+        fixed = self.fixed / self._fixed_norms[:, None]
+        return fixed if self.start is None else np.vstack([fixed, self.start])
 
     def _factors(self, rank: int, unfoldings: Sequence[Any], alpha: float) -> Factors:
         """Return factors that hold the given components, with room for a rank.
 
-        Under the divergence they have no caps yet.
+        Unless the loss is quadratic, they have no sparsity constraints yet.
         """
         H = self.first_components()
-        constraints = self._sides(rank)
-        if isinstance(self.entry_loss, KLEntryLoss):
+        constraints = self._constraints(rank)
+        if not self.entry_loss.is_quadratic:
             constraints = [
                 replace(constraint, max_nonzeros=None, project=None)
                 for constraint in constraints
@@ -143,77 +158,59 @@ class NMFModel:
             factors.refresh()
         return factors
 
-    def _search_rank(
-        self, data: Any, options: PursuitOptions
-    ) -> tuple[RankValidation, np.ndarray]:
-        """Also returns the learnt components of the fit that was validated."""
+    def _search_rank(self, data: Any, options: PursuitOptions) -> RankValidation:
+        """Choose the rank by bi-cross-validation, on a sample of many rows."""
         n_fixed = len(self.fixed)
         first = max(n_fixed, 1)
         last = max(min(self.max_rank, min(data.shape) + n_fixed), first)
-        n_rows, n_columns = sample_shape(data.shape, data.n_nonzero)
-        sample = rows = self.draw_rows(data, n_rows, options.random_state)
-        needs_all_columns = n_fixed or self.n_nonzero_coefs or not rows.is_complete
-        if n_columns < data.shape[1] and not needs_all_columns:
-            sample = sample_rows(rows.T, n_columns, options.random_state).T
-        # Rows of counts can differ so much in size that the largest would set a mean.
-        units = column_units(sample, geometric=not self.entry_loss.is_quadratic)
-        # A start has seen the entries that are now held out.
-        fixed = self.fixed / units if n_fixed else np.empty((0, len(units)))
-        model = replace(self, fixed=fixed, start=None, make_factors=local_factors)
-        validation = validate_rank(
-            in_units(sample, units),
-            units * units if self.entry_loss.is_quadratic else units,
-            partial(model._factors, last),
-            range(first, last + 1),
-            replace(options, reweigh=None, n_restarts=1),
-        )
-        W, H = validation.factors
-        if sample is rows:
-            learnt = H.T[n_fixed:] * units
-        else:
-            learnt = (
-                find_codes(rows.T, W.T, FactorConstraint(), self.entry_loss).T
-                / rows.unit
+        n_rows = search_sample_size(data.shape, data.n_nonzero)
+        sample = self.draw_rows(data, n_rows, options.random_state)
+
+        def build(units: np.ndarray) -> Build:
+            # A start has seen the rows that are now held out.
+            model = replace(
+                self, fixed=self.fixed / units, start=None, make_factors=local_factors
             )
-        return validation, learnt * reciprocals(column_norms(learnt.T))[:, None]
+            return partial(model._factors, last)
+
+        options = replace(
+            options,
+            reweigh=None,
+            n_restarts=1,
+            relaxation=_SEARCH_RELAXATION,
+            grow_from="singular",
+        )
+        # The search has a ridge exactly if the final fit will have one.
+        alpha, tunes_alpha = self.alpha or 0.0, self.alpha is None and data.has_missing
+        if tunes_alpha:
+            unscaled = build(np.ones(data.shape[1]))
+            alpha = first_alpha([sample, sample.T], unscaled, options)
+        fits = HeldOutRows(sample, build, alpha, options)
+        return choose_rank(fits, range(first, last + 1), _rank_penalty, tunes_alpha)
 
     def _fit_rank(
         self, data: Any, rank: int, options: PursuitOptions
     ) -> tuple[Factors, FitReport]:
+        unfoldings = [data, data.T] if self.alpha != 0 and data.has_missing else [data]
         build = partial(self._factors, rank)
-        unfoldings = (
-            [data] if self.alpha == 0 or not data.has_missing else [data, data.T]
-        )
-        factors = penalized_start(unfoldings, build, rank, self.alpha, options)
-        is_cold = self.start is None and options.reweigh is None and not factors.alpha
-        if is_cold and not self.entry_loss.is_quadratic and data.is_complete:
-            squared = replace(
-                self,
-                entry_loss=SquaredEntryLoss(),
-                n_nonzero_coefs=None,
-            )
-            build = partial(squared._factors, rank)
-            factors.assign(squared_error_start(data, build, rank, options))
-        if is_cold and factors.is_plain:
-            options = replace(options, ramp=True)
-            if self.make_factors is local_factors:
-                options = plain_start(factors, rank, options)
+        task = StartTask(unfoldings, build, rank, self.alpha, options)
+        factors, options = start_factors(task)
         if not (self.entry_loss.is_quadratic or factors.alpha):
             options = replace(options, reshape=tighten)
-        capped = [
+        sparse = [
             replace(
                 constraint, max_nonzeros=wanted.max_nonzeros, project=wanted.project
             )
             for constraint, wanted in zip(
-                factors.constraints, self._sides(rank), strict=True
+                factors.constraints, self._constraints(rank), strict=True
             )
         ]
-        if factors.constraints == capped:
+        if factors.constraints == sparse:
             return factors, factorize(factors, rank, options)
-        # The divergence is not quadratic, so no projection finds the best support. Fit
-        # without the caps, keep the largest entries, and fit those.
+        # Under the KL divergence no projection finds the best support. Fit without the
+        # sparsity constraints, keep the largest entries, and refit those.
         factorize(factors, rank, replace(options, tol=max(options.tol, _SUPPORT_TOL)))
-        factors.constraints = capped
+        factors.constraints = sparse
         factors.impose_structure(factors.n_given)
         factors.entry_loss = KLEntryLoss(keep_zeros=True)
         factors.solve()
@@ -223,6 +220,9 @@ class NMFModel:
 
     def _fit_once(self, data: Any, rank: int, options: PursuitOptions) -> NMFFit:
         factors, report = self._fit_rank(data, rank, options)
+        n_uncovered = self.entry_loss.count_uncovered(
+            data, factors[CODES], factors[COMPONENTS]
+        )
         shrinkage = lift_ridge(factors, exact_codes=True)
 
         n_fixed = len(self.fixed)
@@ -234,7 +234,7 @@ class NMFModel:
         codes *= data.unit
         if shrinkage.prior is not None:
             shrinkage.prior.mixing[:, :n_fixed] /= self._fixed_norms
-        return NMFFit(codes, components, report, shrinkage)
+        return NMFFit(codes, components, report, shrinkage, n_uncovered)
 
     def _best_of_restarts(
         self, data: Any, best: NMFFit, options: PursuitOptions
@@ -261,11 +261,13 @@ class NMFModel:
         options = over_cone(options, self.solver)
         model, validation = self, None
         if rank is None:
-            validation, learnt = self._search_rank(data, options)
-            rank = validation.rank
+            validation = self._search_rank(data, options)
+            rank, learnt = validation.rank, validation.start[0][:, len(self.fixed) :]
             # The solvers that add one atom at a time are asked for by name.
             if self.start is None and options.reweigh is None:
-                model = replace(self, start=learnt)
+                model = replace(
+                    self, start=(learnt * reciprocals(column_norms(learnt))).T
+                )
         fit = model._fit_once(data, rank, options)
         if self.n_init > 1:
             fit = self._best_of_restarts(data, fit, options)

@@ -1,8 +1,8 @@
 """A bounded number of rows that stand for all the rows of a stream so far.
 
-Rows whose codes are proportional can be merged into one, which pulls on the components
-as they did together. Unlike sums such as ``W.T @ X``, a merged row can be coded again,
-so nothing goes stale as the components move, and nothing has to be forgotten.
+Rows whose codes are proportional can be merged into one, which gives the components
+the gradient that they gave together. Unlike sums such as ``W.T @ X``, a merged row can
+be coded again, so it never goes stale as the components move.
 """
 
 from typing import Any, NamedTuple
@@ -11,8 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ...._utils import chunks
-from ..factors import column_norms
-from ..losses.exact_codes import reciprocals
+from ..losses import column_norms, reciprocals
 
 # The rows that are compared with others at a time, so that the cosines stay in cache.
 _CHUNK = 128
@@ -49,16 +48,18 @@ class RowSummary(NamedTuple):
         drawn = np.searchsorted(ends, places)
         return self.codes[drawn] / self.counts[drawn, None] ** (1 / self.degree)
 
-    def merged(self, shares: np.ndarray, masses: np.ndarray, size: int) -> "RowSummary":
+    def merged(
+        self, profiles: np.ndarray, masses: np.ndarray, size: int
+    ) -> "RowSummary":
         """Return a summary of at most `size` rows.
 
-        Rows are alike if their `shares` point the same way. `masses` are their sums of
-        squares, or under the divergence their sums, in any unit.
+        Rows are alike if their `profiles` point the same way. `masses` are their sums
+        of squares, or under the divergence their sums, in any unit.
         """
         n_rows = len(masses)
         if n_rows <= size:
             return self
-        groups = _group_rows(shares, masses, size)
+        groups = _group_rows(profiles, masses, size)
         weights = np.ones(n_rows)
         if self.degree == 2:
             # The rows of the merging matrix are orthonormal, which keeps the squares.
@@ -89,11 +90,11 @@ def _nearest_heavier(directions: np.ndarray, limit: int) -> np.ndarray:
     return cosines
 
 
-def _group_rows(shares: np.ndarray, masses: np.ndarray, size: int) -> np.ndarray:
+def _group_rows(profiles: np.ndarray, masses: np.ndarray, size: int) -> np.ndarray:
     """Keep the rows that would lose most by joining a heavier one; the others join."""
     # Single precision is quicker, and keeps the rounding of X from settling ties.
     masses = (masses / (masses.max() or 1)).astype(np.float32)
-    directions = shares * reciprocals(column_norms(shares.T))[:, None]
+    directions = profiles * reciprocals(column_norms(profiles.T))[:, None]
     directions = directions.astype(np.float32)
     order = np.argsort(-masses, kind="stable")
     cosines = _nearest_heavier(directions[order], _REACH * size)

@@ -12,9 +12,8 @@ from .structured import StructuredModel
 
 # A unit vector with less squared length than this outside a span adds nothing to it.
 _IN_SPAN = 1e-12
-# The span gains from two components that nearly repeat, since their difference is a
-# further direction; but their scores are then large, and cancel. At this cosine a pair
-# inflates the variance of its scores by about a quarter.
+# Nearly collinear components explain more variance, but give large, unstable scores.
+# At this cosine a pair inflates the variance of its scores by about a quarter.
 _MAX_COSINE = 0.4
 
 

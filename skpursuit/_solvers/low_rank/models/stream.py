@@ -8,19 +8,20 @@ import numpy as np
 
 from ...._matrix import Observed
 from ...._utils import threads
-from ..block_pursuit import BlockPursuit, block_tol
-from ..constraint import EntryLoss, FactorProblem
+from ..constraint import FactorProblem
 from ..factors import CODES, COMPONENTS, Factors
-from ..loop import FitReport, PursuitOptions
-from ..tuning.rank import RankValidation
+from ..loop import FitReport, LowRankPursuit, PursuitOptions
+from ..tuning import RankValidation
 from .nmf import NMFFit, NMFModel
 from .row_summary import RowSummary
 
-# The rows of the summary for each component, by the degree of the loss. Fewer let the
-# components overfit them. A row costs the divergence far more time.
-_ROWS_PER_ATOM = {2: 16, 1: 10}
+# Each block goes on from the last, so it may stop at this many times a fit's tolerance.
+_TOL_FACTOR = 50
+# Less than in a fit, since no plain step follows to take out the overshoot.
+_RELAXATION = 1.7
+# The fewest rows of a summary.
 _MIN_ROWS = 50
-# Below this fraction of the data's size, a rough fit's error can be many times the least.
+# Below this fraction of the data's size, a rough fit's error can be far too high.
 _CLOSE_FIT = 3e-3
 # Rows that add this many times the mean loss of earlier ones may need a new component.
 _SURPRISE = 2.0
@@ -28,9 +29,8 @@ _SURPRISE = 2.0
 _LONG_STREAM = 4
 # A fit that has left no record of its rows counts as this many, like the next block's.
 _ASSUMED_ROWS = 2000
-# The few iterations of a block pay for new threads only from this many multiply-adds
-# each. An entry costs the divergence so many times as much.
-_MIN_SHARED_WORK, _DIVERGENCE_COST = 5e6, 10
+# The few iterations of a block pay for new threads only from this many multiply-adds.
+_MIN_SHARED_WORK = 5e6
 
 
 class StreamFit(NamedTuple):
@@ -38,19 +38,25 @@ class StreamFit(NamedTuple):
 
     components: np.ndarray
     summary: RowSummary
-    #: Its losses are those of all blocks, in the engine's units.
+    #: Its losses are those of all blocks, in the solver's units.
     report: FitReport
     validation: RankValidation | None = None
 
 
-def code_sizes(codes: np.ndarray, entry_loss: EntryLoss) -> np.ndarray:
-    """Return the norm of each column of codes, of the order that suits a loss."""
-    if not entry_loss.is_quadratic:
-        return codes.sum(axis=0, dtype=np.float64)
-    with np.errstate(over="ignore"):
-        sizes = np.sqrt(np.einsum("ij,ij->j", codes, codes, dtype=np.float64))
-    is_safe = 1e-100 < sizes.max() < 1e100
-    return sizes if is_safe else np.hypot.reduce(codes, axis=0, dtype=np.float64)
+def _exchange_in_place(pursuit: LowRankPursuit, tol: float) -> None:
+    """Replace dead atoms, or else the weakest, for as long as that gains.
+
+    The others keep their places, for the sake of whatever learns from their codes.
+    """
+    factors = pursuit.factors
+    for _ in range(factors.rank - factors.n_given):
+        leaving = factors.dead_atoms() or pursuit.weakest_atoms(1)
+        if not (leaving and pursuit.can_improve):
+            break
+        if not pursuit.exchange(leaving, tol, "rows", min_gain=tol):
+            break
+        places = np.append(np.delete(np.arange(factors.rank), leaving), leaving)
+        factors.reorder(places.argsort())
 
 
 @dataclass(frozen=True)
@@ -59,29 +65,23 @@ class StreamModel(NMFModel):
 
     @property
     def degree(self) -> int:
-        return 2 if self.entry_loss.is_quadratic else 1
-
-    def _masses(self, data: Observed) -> np.ndarray:
-        if self.entry_loss.is_quadratic:
-            return data.row_squares.astype(np.float64)
-        return data.product(np.ones((data.shape[1], 1)))[:, 0]
+        return self.entry_loss.degree
 
     def _threads(self, data: Observed, rank: int) -> AbstractContextManager[None]:
-        cost = 1 if self.entry_loss.is_quadratic else _DIVERGENCE_COST
+        cost = self.entry_loss.entry_cost
         work = rank * (cost * data.values.values.size + 2 * rank * data.shape[1])
         return threads(1) if work < _MIN_SHARED_WORK else nullcontext()
 
     def _merge(
         self, summary: RowSummary, data: Observed, components: np.ndarray
     ) -> RowSummary:
-        size = max(_ROWS_PER_ATOM[self.degree] * len(components), _MIN_ROWS)
+        size = max(self.entry_loss.summary_rows * len(components), _MIN_ROWS)
         if len(summary.codes) <= size:
             return summary
-        shares = summary.codes / data.unit * code_sizes(components.T, self.entry_loss)
-        if not self.entry_loss.is_quadratic:
-            # The divergence of two distributions is near the distance of their roots.
-            shares = np.sqrt(shares)
-        return summary.merged(shares, self._masses(data), size)
+        parts = summary.codes / data.unit * self.entry_loss.column_sizes(components.T)
+        # The KL divergence of two distributions is near the distance of their roots.
+        profiles = parts ** (self.degree / 2)
+        return summary.merged(profiles, self.entry_loss.row_scales(data), size)
 
     def _first_fit(
         self, data: Observed, rank: int | None, options: PursuitOptions
@@ -90,7 +90,7 @@ class StreamModel(NMFModel):
         if rank is None or self.n_nonzero_codes or self.n_nonzero_coefs:
             return self.fit(data, rank, options)
         state = options.random_state.get_state()
-        rough = replace(options, tol=block_tol(options), exchange=False)
+        rough = replace(options, tol=_TOL_FACTOR * options.tol, exchange=False)
         fit = self.fit(data, rank, rough)
         if fit.shrinkage.error >= _CLOSE_FIT * self.entry_loss.scale(data):
             return fit
@@ -114,12 +114,12 @@ class StreamModel(NMFModel):
     ) -> RowSummary:
         """Let each component of an earlier fit stand for its own part of the rows.
 
-        `sizes` are the `code_sizes` of that fit. Without them, the parts are equal.
+        `sizes` are the `column_sizes` of its codes. Without them, the parts are equal.
         """
         rank = len(components)
         if sizes is None:
-            mass = self._masses(block).mean() * _ASSUMED_ROWS / rank
-            own = code_sizes(components.T, self.entry_loss)
+            mass = self.entry_loss.row_scales(block).mean() * _ASSUMED_ROWS / rank
+            own = self.entry_loss.column_sizes(components.T)
             sizes = mass ** (1 / self.degree) * block.unit / own
         rows = components * sizes[:, None]
         return RowSummary(rows, np.diag(sizes), np.zeros(rank), self.degree)
@@ -131,13 +131,12 @@ class StreamModel(NMFModel):
         rank, n_fixed = len(components), len(self.fixed)
         H = np.array(components.T, order="C")
         H[:, :n_fixed] = self.fixed.T / self._fixed_norms
-        W = np.zeros((data.shape[0], rank))
-        if not self.entry_loss.is_quadratic:
-            # Each atom explains an equal fraction of a row's total.
-            W[:] = np.outer(self._masses(data), 1 / (rank * H.sum(axis=0)))
+        W = self.entry_loss.initial_codes(data, H.astype(np.float64, copy=False))
         W[: len(known_codes)] = known_codes / data.unit
         W[: len(known_codes), :n_fixed] *= self._fixed_norms
-        factors = self.make_factors(data, self._sides(rank), self.entry_loss, rank)
+        factors = self.make_factors(
+            data, self._constraints(rank), self.entry_loss, rank
+        )
         W, H = W.astype(factors.dtype, copy=False), H.astype(factors.dtype, copy=False)
         problem = FactorProblem(data, W, H, H.T @ H, factors.constraints[CODES])
         self.entry_loss.improve(problem, 0, 1.0)
@@ -154,6 +153,10 @@ class StreamModel(NMFModel):
     ) -> StreamFit:
         """Learn from a block. `rows` and `data` hold the summary's rows, then its."""
         n_known, n_fixed = len(summary.codes), len(self.fixed)
+        tol, options = (
+            _TOL_FACTOR * options.tol,
+            replace(options, relaxation=_RELAXATION),
+        )
         past = (summary.error / data.unit) ** self.degree
         with self._threads(data, len(components)):
             factors = self._resume(data, components, summary.codes)
@@ -161,8 +164,8 @@ class StreamModel(NMFModel):
                 data, factors[CODES], factors[COMPONENTS]
             )
             merged_loss = max(past - float(row_losses[:n_known].sum()), 0)
-            pursuit = BlockPursuit(factors, options, merged_loss)
-            converged = pursuit.settle()
+            pursuit = LowRankPursuit(factors, options, merged_loss)
+            converged = pursuit.converge(tol)
 
         n_past, n_new = summary.n_rows, data.shape[0] - n_known
         rise = merged_loss + factors.loss - past
@@ -171,7 +174,7 @@ class StreamModel(NMFModel):
         # A rare pattern surprises no block, but adds up as the summary's rows merge.
         is_due = has_doubled and n_past > _LONG_STREAM * n_known
         if is_surprising or is_due or factors.dead_atoms():
-            pursuit.exchange()
+            _exchange_in_place(pursuit, tol)
         curve = merged_loss + np.array(pursuit.losses)
         report = FitReport(curve, pursuit.last_gain, converged)
 

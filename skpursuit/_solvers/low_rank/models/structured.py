@@ -9,15 +9,16 @@ import numpy as np
 from ...._matrix import Observed
 from ....optimize._atoms import as_vector_set
 from ..constraint import FactorConstraint
-from ..factors import CODES, COMPONENTS, Factors, column_norms
-from ..init.spectral import start_at_optimum
+from ..factors import CODES, COMPONENTS, Factors
+from ..init import StartTask, start_factors
 from ..loop import FitReport, LowRankPursuit, PursuitOptions, factorize
-from ..losses.hals import SquaredEntryLoss
-from ..tuning.alpha import Shrinkage, lift_ridge, penalized_start
+from ..losses import SquaredEntryLoss, column_norms
+from ..oracle import PowerOracle
+from ..transform import Shrinkage, lift_ridge
 from ..weights import weight_solver
-from .symmetric import SymmetricFactors
+from .symmetric import SymmetricFactors, SymmetricOracle
 
-# Entries that differ by less than this share tie, so that rounding picks no sign.
+# Entries that differ by less than this fraction tie, so that rounding picks no sign.
 _SIGN_TIE = 1e-6
 
 
@@ -29,13 +30,6 @@ class StructuredFit(NamedTuple):
     right: np.ndarray
     report: FitReport
     shrinkage: Shrinkage
-
-
-def _run(factors: Factors, rank: int, options: PursuitOptions) -> FitReport:
-    symmetric = isinstance(factors, SymmetricFactors)
-    if not factors.alpha and start_at_optimum(factors, rank, symmetric):
-        options = replace(options, correct_atoms=False, exact_codes=False)
-    return factorize(factors, rank, options)
 
 
 def _follow(
@@ -78,24 +72,26 @@ class StructuredModel:
             rank = min(rank, *data.shape)
 
         def build(parts: Sequence[Observed], alpha: float) -> Factors:
-            # Codes with a structure have no typical value to be pulled toward.
+            # Codes with a structure have no typical value to be shrunk toward.
             codes = replace(FactorConstraint.of(left), centred=alpha > 0 and left.plain)
             factors = Factors(
                 parts, [codes, FactorConstraint.of(right)], SquaredEntryLoss(), rank
             )
             factors.weight_axis = CODES if left.symmetric else COMPONENTS
-            # These fits have no exchanges to make up for a missed atom.
-            factors.tries_columns = rank == 1 or self.max_cosine is not None
             factors.set_alpha(alpha)
             return factors
 
         domain = "span" if left.symmetric or right.symmetric else "cone"
-        options = replace(options, exact_codes=options.exact_codes and left.plain)
+        # These fits have no exchanges to make up for a missed atom.
+        oracle = PowerOracle(tries_columns=rank == 1 or self.max_cosine is not None)
+        exact_codes = options.exact_codes and left.plain
+        options = replace(options, oracle=oracle, exact_codes=exact_codes)
         if not options.correct_atoms:
             options = replace(options, reweigh=weight_solver(domain))
         elif left.plain and right.plain:
             options = replace(options, n_restarts=1)
-        factors = penalized_start([data, data.T], build, rank, self.alpha, options)
+        task = StartTask([data, data.T], build, rank, self.alpha, options)
+        factors, options = start_factors(task)
         if self.max_cosine is not None and not right.plain and options.correct_atoms:
             # Atoms that each fit what the earlier ones leave start out distinct.
             greedy = replace(
@@ -107,7 +103,7 @@ class StructuredModel:
             )
             factors.constraints[COMPONENTS] = limited
             options = replace(options, exchange=False)
-        report = _run(factors, rank, options)
+        report = factorize(factors, rank, options)
         shrinkage = lift_ridge(factors, options.exact_codes)
         fitted = factors[COMPONENTS].copy()
         rotates = factors.is_unconstrained and (
@@ -153,11 +149,15 @@ class SymmetricModel:
             return factors
 
         domain = "cone" if vectors.positive else "span"
-        options = replace(options, exact_codes=False, reweigh=weight_solver(domain))
-        factors = penalized_start(
-            [data, data], build, rank, self.alpha, options, symmetric=True
+        options = replace(
+            options,
+            oracle=SymmetricOracle(),
+            exact_codes=False,
+            reweigh=weight_solver(domain),
         )
-        report = _run(factors, rank, options)
+        task = StartTask([data, data], build, rank, self.alpha, options, symmetric=True)
+        factors, options = start_factors(task)
+        report = factorize(factors, rank, options)
         # This prior is centred on zero, so no change of sign bears on it.
         shrinkage = lift_ridge(factors, exact_codes=False)
         factors.normalize()

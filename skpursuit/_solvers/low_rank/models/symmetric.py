@@ -9,11 +9,12 @@ from ...._matrix import Observed
 from ...._numerics import Map, symmetric_power
 from ..constraint import FactorConstraint
 from ..factors import CODES, COMPONENTS, Factors
-from ..losses.hals import SquaredEntryLoss
+from ..losses import SquaredEntryLoss
+from ..oracle import AtomStart, PowerOracle
 
-# The shares of a full step that are tried in turn. A full one overshoots, since the
+# The step sizes that are tried in turn. A full step overshoots, since the
 # vector is both factors of its atom.
-_REACHES = 0.8, 0.4, 0.1, 0.02
+_STEP_SIZES = 0.8, 0.4, 0.1, 0.02
 # A new atom may be rough, since it is corrected afterwards.
 _POWER_TOL = 0.02
 
@@ -64,45 +65,40 @@ class SymmetricFactors(Factors):
         if not curvature.max() > 0:
             return 0.0
         image -= sign * self.constraints[CODES].ridge * v
-        worth = 2 * sign * (v @ image) - v * v @ curvature
+        gain = 2 * sign * (v @ image) - v * v @ curvature
         curvature = np.maximum(curvature, 1e-12 * curvature.max())
-        for reach in _REACHES:
-            new = v + reach * (sign * image / curvature - v)
+        for step_size in _STEP_SIZES:
+            new = v + step_size * (sign * image / curvature - v)
             new = new if project is None else project(new, curvature, v)
-            weight, new_worth = self._fit_weight(atom, new)
-            if new_worth > worth:
+            weight, new_gain = self._fit_weight(atom, new)
+            if new_gain > gain:
                 self._set(atom, new, weight)
-                return float(new_worth - worth)
+                return float(new_gain - gain)
         return 0.0
 
     def correct(self, relaxation: float = 1.0, first: int = 0) -> float:
         gain = sum(self._correct_atom(atom) for atom in range(first, self.rank))
         self.loss = max(self.loss - gain, 0)
-        self._refresh_grams()
+        self.refresh_grams()
         return gain
 
-    def add_atoms(
-        self,
-        count: int,
-        random_state: np.random.RandomState,
-        warm_up: int = 1,
-        from_residual: bool = False,
-    ) -> None:
+    def add_atom(self, random_state: np.random.RandomState) -> None:
+        """Add an atom by the symmetric power method, with the better sign."""
+
         def apply(sign: float, v: np.ndarray) -> np.ndarray:
             return sign * self._images(self.rank - 1, v)[0]
 
-        for _ in range(count):
-            self.pad(self.rank + 1)
-            start = random_state.standard_normal(len(self[CODES]))
-            signs = [1] if self.constraints[CODES].positive else [1, -1]
-            runs = [
-                symmetric_power(partial(apply, sign), self._best, start, _POWER_TOL)
-                for sign in signs
-            ]
-            _, v = max(runs, key=lambda run: run[0])
-            weight, worth = self._fit_weight(self.rank - 1, v)
-            self._set(self.rank - 1, v, weight)
-            self.loss = max(self.loss - worth, 0)
+        self.pad(self.rank + 1)
+        start = random_state.standard_normal(len(self[CODES]))
+        signs = [1] if self.constraints[CODES].positive else [1, -1]
+        runs = [
+            symmetric_power(partial(apply, sign), self._best, start, _POWER_TOL)
+            for sign in signs
+        ]
+        _, v = max(runs, key=lambda run: run[0])
+        weight, gain = self._fit_weight(self.rank - 1, v)
+        self._set(self.rank - 1, v, weight)
+        self.loss = max(self.loss - gain, 0)
 
     def _scale(self, ratios: np.ndarray) -> None:
         self[CODES][:] *= np.sign(ratios) * np.sqrt(np.abs(ratios))
@@ -117,3 +113,19 @@ class SymmetricFactors(Factors):
     @property
     def is_plain(self) -> bool:
         return False
+
+
+class SymmetricOracle(PowerOracle):
+    """Adds atoms to `SymmetricFactors`, one at a time."""
+
+    def add_atoms(
+        self,
+        factors: Factors,
+        count: int,
+        random_state: np.random.RandomState,
+        warm_up: int = 1,
+        start: AtomStart = "random",
+    ) -> None:
+        assert isinstance(factors, SymmetricFactors)
+        for _ in range(count):
+            factors.add_atom(random_state)

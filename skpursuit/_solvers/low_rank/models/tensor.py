@@ -1,7 +1,7 @@
 """Non-negative CP factorization of a tensor."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from ...._matrix import Observed
 from ..constraint import FactorConstraint
 from ..factors import CODES, Factors
-from ..init.row_sample import plain_start
+from ..init import StartTask, start_factors
 from ..loop import FitReport, PursuitOptions, factorize
-from ..losses.hals import SquaredEntryLoss
-from ..tuning.alpha import Shrinkage, lift_ridge, penalized_start
+from ..losses import SquaredEntryLoss
+from ..transform import Shrinkage, lift_ridge
 from .nmf import over_cone
 
 
@@ -47,9 +47,8 @@ class TensorModel:
             return factors
 
         options = over_cone(options, "fully_corrective")
-        factors = penalized_start(unfoldings, build, rank, self.alpha, options)
-        if len(unfoldings) == 2 and factors.is_plain and options.reweigh is None:
-            options = plain_start(factors, rank, replace(options, ramp=True))
+        task = StartTask(unfoldings, build, rank, self.alpha, options)
+        factors, options = start_factors(task)
         report = factorize(factors, rank, options)
         shrinkage = lift_ridge(factors, exact_codes=True)
         components = factors.fixed_factor(CODES).T.reshape(rank, *self.sample_shape)

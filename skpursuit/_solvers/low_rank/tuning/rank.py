@@ -1,4 +1,9 @@
-"""Choose the rank on held-out entries: up a coarse ladder, then down by pruning."""
+"""Choose the rank with the least penalized held-out loss.
+
+The search goes up a geometric ladder of ranks by adding atoms, then down by pruning.
+A pruned fit escapes most poor local minima, so the way down both fills the holes of the
+ladder and gives its rungs a second chance.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,139 +11,115 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .alpha import FIRST_FRACTION, tune_alpha
 from .held_out import HeldOutFits
 
 # Each rank on the way up is this many times the last.
 _GROWTH = 1.5
 # The way up ends this many ranks above the best, or a third above it if that is more.
 _PATIENCE = 3
-# A best rank this low has both its neighbours on the ladder, and needs no way down.
-_LOW_RANK = 2
 # The way down resolves one part in this many of the rank.
 _RESOLUTION = 20
-# Below the best rung, it ends at the second rank that is worse, or at one whose loss is
-# higher by this share.
+# It ends at the second rank below the best, or at one whose loss is this much higher.
 _CLEARLY_WORSE = 0.15
-# The divergence of a fit with spare atoms is erratic, so this many ranks get a pass.
-_DIVERGENCE_GRACE = 3
-# A larger rank must be ahead by this many standard errors.
-_STANDARD_ERRORS = 2.0
-# An atom must remove this fraction of the data's own size, or it only makes up for a fit
-# that had not converged. This is what tells when data has no noise.
-_MIN_WORTH = 2e-6
+# A loss below this fraction of the data's size is that of a fit that has not converged.
+_NEGLIGIBLE = 2e-3
 
 
 class RankValidation(NamedTuple):
-    """The held-out loss of the ranks that were tried, and the fit that was chosen."""
+    """The held-out loss of the ranks that were tried, and the choice among them."""
 
     ranks: np.ndarray
     #: Means over the held-out entries.
     losses: np.ndarray
     rank: int
     alpha: float
-    factors: list[np.ndarray]
-
-
-#: Moves the fits to a rank. Returns independent estimates of the held-out loss, whose
-#: geometric mean decides, and the held-out loss to report.
-Evaluate = Callable[[int], tuple[np.ndarray, float]]
-
-
-class _Trial(NamedTuple):
-    rank: int
-    #: The logarithm of each estimate, plus the price of the rank.
-    costs: np.ndarray
-    alpha: float
-    factors: list[np.ndarray]
-
-    def lag(self, other: "_Trial") -> float:
-        """Return by how much this is behind another trial."""
-        return float(np.mean(self.costs - other.costs))
-
-    def rivals(self, other: "_Trial") -> bool:
-        """Say whether this is behind another trial by no more than chance."""
-        error = np.std(self.costs - other.costs) / math.sqrt(len(self.costs))
-        return bool(self.lag(other) <= _STANDARD_ERRORS * error)
+    #: What `HeldOutFits.start` returned for that rank.
+    start: list[np.ndarray]
+    #: Whether the loss has a minimum here, as opposed to falling ever more slowly.
+    is_clear: bool = True
 
 
 class _RankSearch:
-    def __init__(self, fits: HeldOutFits, evaluate: Evaluate, price: float) -> None:
-        self._fits, self._evaluate, self._price = fits, evaluate, price
-        #: The latest loss of each rank.
-        self.losses: dict[int, float] = {}
+    def __init__(
+        self, fits: HeldOutFits, penalty: Callable[[int], float], tunes_alpha: bool
+    ) -> None:
+        self._fits, self._penalty, self._tunes_alpha = fits, penalty, tunes_alpha
+        self._max_alpha = fits.factors.alpha / FIRST_FRACTION
+        #: The terms of the held-out loss of each rank that has been tried.
+        self.losses: dict[int, np.ndarray] = {}
+        #: The best rank so far, its ridge and its factors.
+        self.best, self.alpha, self.start = 0, 0.0, fits.start()
 
-    def visit(self, rank: int) -> _Trial:
-        fits, factors = self._fits, self._fits.factors
-        estimates, loss = self._evaluate(rank)
-        self.losses[rank] = loss / fits.weight
-        floor = _MIN_WORTH * fits.total / self._price
-        costs = np.log(estimates + floor) + self._price * rank
-        copies = [factors[axis].copy() for axis in factors.axes]
-        return _Trial(rank, costs, factors.alpha, copies)
+    def log_loss(self, losses: np.ndarray) -> float:
+        return math.log(self._fits.score(losses) + _NEGLIGIBLE * self._fits.scale)
 
-    def climb(self, first: int, last: int) -> tuple[_Trial, _Trial]:
-        """Return the best rung of the ladder, and the last."""
+    def _lag(self, rank: int, losses: np.ndarray) -> float:
+        """Return by how much a fit's penalized log loss exceeds that of the best."""
+        if not self.losses:
+            return -math.inf
+        lag = self.log_loss(losses) - self.log_loss(self.losses[self.best])
+        return lag + self._penalty(rank) - self._penalty(self.best)
+
+    def _fit(self, rank: int) -> np.ndarray:
+        fits = self._fits
+        # A ridge above the noise can suit a low rank, but would let no new atom live.
+        fits.set_alpha(min(fits.factors.alpha, self._max_alpha))
+        fits.fit(rank)
+        return tune_alpha(fits, rank) if self._tunes_alpha else fits.losses()
+
+    def visit(self, rank: int) -> float:
+        """Fit a rank, and return its lag."""
+        fits, losses = self._fits, self._fit(rank)
+        if self._lag(rank, losses) < 0 and fits.adapt(losses):
+            losses = self._fit(rank)
+        lag = self._lag(rank, losses)
+        self.losses[rank] = min(losses, self.losses.get(rank, losses), key=fits.score)
+        if lag < 0:
+            self.best, self.alpha, self.start = rank, fits.factors.alpha, fits.start()
+        return lag
+
+    def climb(self, rank: int, last: int) -> int:
+        """Go up from a rank until well past the best, and return the last one tried."""
         given = self._fits.factors.n_given
-        best = trial = self.visit(first)
-        while trial.rank < last:
-            if trial.rank - best.rank >= max(_PATIENCE, (best.rank - given) // 3):
-                break
-            rung = given + int(_GROWTH * (trial.rank - given))
-            trial = self.visit(min(max(rung, trial.rank + 1), last))
-            if trial.lag(best) < 0:
-                best = trial
-        return best, trial
+        self.visit(rank)
+        while rank < min(last, self.best + max(_PATIENCE, (self.best - given) // 3)):
+            rank = min(max(given + int(_GROWTH * (rank - given)), rank + 1), last)
+            self.visit(rank)
+        return rank
 
-    def descend(self, top: _Trial, rung: int, first: int) -> tuple[_Trial, _Trial]:
-        """Return the best rank, and the smallest that rivals it.
-
-        The steps are fine below a rung.
-        """
-        best = chosen = top
-        rank, n_misses = top.rank, 0
-        grace = 0 if self._fits.factors.entry_loss.is_quadratic else _DIVERGENCE_GRACE
-        while n_misses < 2:
-            rank -= max((rank - rung + 1) // 2, rank // _RESOLUTION, 1)
+    def descend(self, rank: int, first: int) -> None:
+        """Go down from a rank, in steps that shorten toward the best."""
+        while True:
+            rank -= max((rank - self.best + 1) // 2, rank // _RESOLUTION, 1)
             if rank < first:
-                break
-            trial = self.visit(rank)
-            if trial.lag(best) < 0:
-                best = trial
-            if trial.rivals(best):
-                chosen, n_misses = trial, 0
-            elif rank < rung - grace:
-                n_misses += 2 if trial.lag(best) > _CLEARLY_WORSE else 1
-        return best, chosen
+                return
+            lag = self.visit(rank)
+            below = self.best - rank
+            if below > max(rank // _RESOLUTION, 1) or (
+                below > 0 and lag > _CLEARLY_WORSE
+            ):
+                return
 
 
 def choose_rank(
     fits: HeldOutFits,
-    evaluate: Evaluate,
-    first: int,
-    last: int,
-    price: float,
-    refocus: Callable[[], bool] = lambda: False,
+    ranks: range,
+    penalty: Callable[[int], float],
+    tunes_alpha: bool,
 ) -> RankValidation:
-    """Return the best rank, if each must lower the held-out loss by the share `price`.
-
-    A fit that is pruned from a larger one escapes most poor local minima, so the way
-    down both fills the holes of the ladder and gives its rungs a second chance. Before
-    it, `refocus` may change the loss in the light of the way up, and says if it has.
-    """
-    search = _RankSearch(fits, evaluate, price)
-    rung, top = search.climb(first, last)
-    if refocus():
-        # The last rung has lost already, and need not be fitted again.
-        top = search.visit((top.rank + rung.rank + 1) // 2)
-        _, chosen = search.descend(top, rung.rank, first)
-    elif rung.rank <= fits.factors.n_given + _LOW_RANK:
-        chosen = rung
-    else:
-        best, chosen = search.descend(top, rung.rank, first)
-        if rung.rank < chosen.rank and rung.rivals(best):
-            chosen = rung
-    ranks = sorted(search.losses)
-    losses = np.array([search.losses[rank] for rank in ranks])
+    """Minimize the logarithm of the held-out loss plus ``penalty(rank)``."""
+    search = _RankSearch(fits, penalty, tunes_alpha)
+    top = search.climb(ranks[0], ranks[-1])
+    # The lowest ranks have both their neighbours on the ladder.
+    if search.best > max(fits.factors.n_given + 2, ranks[0]):
+        search.descend(top, ranks[0])
+    best, tried = search.best, sorted(search.losses)
+    losses = np.array([search.losses[rank].sum() for rank in tried]) / fits.weight
+    further_gain = search.log_loss(search.losses[best]) - search.log_loss(
+        search.losses[top]
+    )
+    is_clear = further_gain <= penalty(best + 1) - penalty(best)
     return RankValidation(
-        np.array(ranks), losses, chosen.rank, chosen.alpha, chosen.factors
+        np.array(tried), losses, best, search.alpha, search.start, is_clear
     )

@@ -1,0 +1,187 @@
+"""Bi-cross-validation (Owen and Perry 2009) of the components of a matrix.
+
+Components are fitted to some rows. Each other row is coded on nine tenths of its
+columns and scored on the rest, for each tenth in turn. No fit needs a mask, so each one
+has the loss, the weights and the speed of the final fit.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...._matrix import N_FOLDS, Observed, in_units, take_columns, take_rows
+from ..constraint import FactorConstraint, FactorProblem
+from ..factors import CODES, COMPONENTS
+from ..loop import LowRankPursuit, PursuitOptions
+from ..losses import EntryLoss
+from ..transform import CodePrior, coding_problem
+from .held_out import Build, HeldOutFits
+
+# A fold holds one row in this many.
+_ROW_FOLDS = 3
+# Further folds are used until this many rows or non-zeros are scored. With 250 rows,
+# the rank of a small corpus varied 1.7-fold with the seed.
+_ENOUGH_ROWS, _ENOUGH_NONZEROS = 1000, 10**6
+# Of more rows, a sample is searched. A source in 0.2% of them is in 8 scored rows.
+_MAX_ROWS = 12_000
+# Memory limits a sample to this many non-zeros, but never to fewer rows than this.
+_MAX_NONZEROS, _MIN_ROWS = 10**7, 1000
+# Units change only if that moves this fraction of the held-out loss to other columns.
+# At twice this, one planted rank in ten is off by one under unequal noise.
+_MIN_SHIFT = 0.1
+# A loss below this fraction of a column's size may be only a lack of convergence.
+_MIN_NOISE = 1e-4
+
+
+def search_sample_size(shape: tuple[int, int], n_nonzero: int) -> int:
+    """Return the number of rows on which to choose the rank."""
+    affordable = _MAX_NONZEROS * shape[0] // max(n_nonzero, 1)
+    return min(shape[0], _MAX_ROWS, max(affordable, _MIN_ROWS))
+
+
+class _ColumnFolds:
+    """Rows whose columns are split into folds, each to be predicted from the others."""
+
+    def __init__(self, data: Observed) -> None:
+        # Not in stripes, which could fall in step with the width of an image.
+        labels = np.random.RandomState(0).permutation(data.shape[1]) % N_FOLDS
+        folds = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        self._folds = [(columns, take_columns(data, columns).T) for columns in folds]
+
+    def losses(self, problem: FactorProblem, entry_loss: EntryLoss) -> np.ndarray:
+        """Return each column's held-out loss, for the problem of coding these rows."""
+        W, H, scorer = problem.factor, problem.fixed_factor, entry_loss.for_validation()
+        losses, kept = np.empty(len(H)), H.copy()
+        for columns, held in self._folds:
+            kept[columns] = 0
+            entry_loss.solve(problem._replace(fixed_factor=kept, gram=kept.T @ kept))
+            kept[columns] = H[columns]
+            losses[columns] = scorer.row_values(held, H[columns], W)
+        return losses
+
+
+def held_out_loss(
+    data: Observed,
+    components: np.ndarray,
+    constraint: FactorConstraint,
+    entry_loss: EntryLoss,
+    prior: CodePrior | None,
+) -> float:
+    """Return the mean loss of each fold of the columns, predicted from the others."""
+    problem, _ = coding_problem(data, components, constraint, entry_loss, prior)
+    losses = _ColumnFolds(data).losses(problem, entry_loss)
+    return float(losses.sum()) / (data.total_weight or 1)
+
+
+class HeldOutRows(HeldOutFits):
+    """Fits of two thirds of the rows, scored column by column on the other third.
+
+    `build` takes what the columns have been divided by, and returns a `Build`.
+    """
+
+    def __init__(
+        self,
+        data: Observed,
+        build: Callable[[np.ndarray], Build],
+        alpha: float,
+        options: PursuitOptions,
+    ) -> None:
+        n_rows, n_columns = data.shape
+        labels = options.random_state.permutation(n_rows) % _ROW_FOLDS
+        needed = min(
+            _ENOUGH_ROWS / n_rows, _ENOUGH_NONZEROS / max(data.n_nonzero, 1), 1
+        )
+        count = min(math.ceil(needed * _ROW_FOLDS), n_rows)
+        held = [take_rows(data, np.flatnonzero(labels == k)) for k in range(count)]
+        # A single row has to be its own training set.
+        train = [
+            take_rows(data, np.flatnonzero(labels != k)) if n_rows > 1 else data
+            for k in range(count)
+        ]
+        self._build, self._units = build, np.ones(n_columns)
+        fits = [build(self._units)([part], alpha) for part in train]
+        super().__init__(fits, held, options)
+        self._column_folds = [_ColumnFolds(part) for part in held]
+        #: The losses of the first rank, once it is known.
+        self._baseline: np.ndarray | None = None
+        self._column_scales = np.sum(
+            [self._scorer.row_scales(part.T) for part in held], axis=0
+        )
+        self._column_weights = np.sum(
+            [part.T.row_weights for part in held], axis=0
+        ).clip(1)
+        self._column_counts = np.sum([part.column_nonzeros for part in held], axis=0)
+
+    @property
+    def _loss_units(self) -> np.ndarray:
+        return self._units**self._scorer.degree
+
+    def losses(self) -> np.ndarray:
+        """Return the held-out loss of each column, in its own units."""
+        losses = np.zeros(len(self._units))
+        for held, folds, pursuit in zip(
+            self._held, self._column_folds, self._pursuits, strict=True
+        ):
+            fit = pursuit.factors
+            H = np.ascontiguousarray(fit[COMPONENTS], dtype=np.float64)
+            W, constraint = np.zeros((held.shape[0], fit.rank)), fit.constraints[CODES]
+            if constraint.max_nonzeros is None:
+                # Many cones fit the training rows equally well, and a new row can lie
+                # just outside the one found. That is no reason for a further component,
+                # so least-squares codes may be negative here.
+                constraint = replace(constraint, positive=False)
+            problem = FactorProblem(held, W, H, H.T @ H, constraint, fit.centre(CODES))
+            losses += folds.losses(problem, fit.entry_loss.with_rough_solve())
+        return losses * self._loss_units
+
+    def score(self, losses: np.ndarray) -> float:
+        """Sum the columns' losses, none above what it was at the first rank.
+
+        A component that lies mostly in one column gets a wild code when that column is
+        held out. That shows nothing about the other components.
+        """
+        if self._baseline is not None:
+            losses = np.minimum(losses, self._baseline)
+        return float((losses / self._loss_units).sum())
+
+    def _noise_units(self, losses: np.ndarray) -> np.ndarray:
+        """Return units in which no column is noisier than the median one."""
+        losses = np.maximum(losses, _MIN_NOISE * self._column_scales)
+        # The typical loss is per non-zero, so that the many rare words of a corpus do
+        # not make the common ones seem noisy.
+        is_used = self._column_counts > 0
+        typical = np.median(losses[is_used] / self._column_counts[is_used])
+        ratios = losses / self._column_weights / typical
+        return np.maximum(ratios ** (1 / self._scorer.degree), 1)
+
+    def adapt(self, losses: np.ndarray) -> bool:
+        """Scale down the noisiest columns, unless weights have set the units."""
+        if self._baseline is None:
+            self._baseline = losses
+        if (
+            self.factors.data[CODES].has_unequal_weights
+            or not self._column_scales.any()
+        ):
+            return False
+        units = self._noise_units(losses)
+        old, new = losses / self._loss_units, losses / units**self._scorer.degree
+        if (
+            not old.any()
+            or abs(old / old.sum() - new / new.sum()).sum() < 2 * _MIN_SHIFT
+        ):
+            return False
+        change, self._units = units / self._units, units
+        self._held = [in_units(part, change) for part in self._held]
+        self._column_folds = [_ColumnFolds(part) for part in self._held]
+        for place, pursuit in enumerate(self._pursuits):
+            fit = pursuit.factors
+            scaled = self._build(units)([in_units(fit.data[CODES], change)], fit.alpha)
+            scaled.assign([fit[CODES], fit[COMPONENTS] / change[:, None]])
+            self._pursuits[place] = LowRankPursuit(scaled, pursuit.options)
+        return True
+
+    def start(self) -> list[np.ndarray]:
+        """Return the components alone, in the data's units."""
+        return [self.factors[COMPONENTS] * self._units[:, None]]
