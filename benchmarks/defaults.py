@@ -8,11 +8,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.special import kl_div
 from sklearn import datasets
 from sklearn.decomposition import NMF
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.impute import IterativeImputer, KNNImputer
+from sklearn.metrics import average_precision_score
+from sklearn.preprocessing import normalize
 
 from skpursuit import GreedyNMF, MatrixPursuitImputer
 
@@ -23,6 +27,8 @@ N_SEEDS = 10
 KL = "kullback-leibler"
 #: The noise as a share of the signal, or None for Poisson counts with a mean of 100.
 NOISES = {"1%": 0.01, "20%": 0.2, "poisson": None}
+_CORPORA = ["bbc", "classic", "news5", "r8", "re0", "tr41"]
+_CELLS = ["cell_lines3", "pbmc3k"]
 
 
 def _seeds(seed: int) -> range:
@@ -107,6 +113,41 @@ def signature_rank(data: Data, seed: int) -> Contest:
 
     ours, given = partial(miss, "auto"), partial(miss, 10)
     return _over_seeds("rank given", ours, given, seed, _count_exact)
+
+
+def _labelled(data: Data, name: str) -> tuple[Any, np.ndarray]:
+    """Return the tf-idf of a corpus or log-normalized counts of cells, and labels."""
+    table = data.dense(f"matrices/{name}")
+    if "X" in table:
+        X = sp.csr_array(table["X"], dtype=float)
+    else:
+        parts = table["data"].astype(float), table["indices"], table["indptr"]
+        X = sp.csr_array(parts, tuple(table["shape"]))
+    if name not in _CELLS:
+        return TfidfTransformer().fit_transform(X), table["labels"]
+    return (1e4 * normalize(X, "l1")).log1p(), table["labels"]
+
+
+def classes(name: str, data: Data, seed: int) -> Contest:
+    """The figure is one less the mean over classes of the best code's precision."""
+    X, labels = _labelled(data, name)
+    known, ranks = labels >= 0, set()
+    members = [labels[known] == label for label in np.unique(labels[known])]
+
+    def miss(size: int | str, each: int) -> float:
+        codes = GreedyNMF(size, random_state=each).fit_transform(X)[known].T
+        if size == "auto":
+            ranks.add(len(codes))
+        best = [
+            max(average_precision_score(y, code) for code in codes) for y in members
+        ]
+        return 1 - float(np.mean(best))
+
+    def spread(figures: list[float]) -> str:
+        return f"rank {min(ranks)} to {max(ranks)} for {len(members)} classes"
+
+    ours, given = partial(miss, "auto"), partial(miss, len(members))
+    return _over_seeds("rank given", ours, given, seed, spread)
 
 
 def _topics(data: Data, seed: int) -> np.ndarray:
@@ -221,6 +262,7 @@ WORKLOADS: dict[str, Workload] = {
         for rank in (2, 5, 10, 20)
         for name, noise in NOISES.items()
     },
+    **{f"rank/{name}": partial(classes, name) for name in _CORPORA + _CELLS},
     "rank/signatures": signature_rank,
     "rank-cost/tall": partial(search_cost, (20000, 500)),
     "rank-cost/square": partial(search_cost, (2500, 2500)),
