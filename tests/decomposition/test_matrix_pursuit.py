@@ -56,7 +56,7 @@ def test_symmetric_without_structure_is_the_eigendecomposition(rng, layout):
     assert_allclose(model.weights_, values[:3])
 
 
-@pytest.mark.parametrize("missing", [0, 0.2])
+@pytest.mark.parametrize("missing", [0, pytest.param(0.2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["left", "right", "both", "symmetric"])
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_planted_structure_is_recovered(rng, name, kind, missing):
