@@ -25,6 +25,7 @@ ESTIMATORS = {
         sk.NonNegativeMatchingPursuitRegressor(),
         sk.PursuitCoder(DICTIONARY, n_nonzero_coefs=2),
         sk.PursuitCV(sk.MatchingPursuitRegressor(), max_nonzero_coefs=3, cv=2),
+        sk.PursuitSelector(),
     ]
 }
 
@@ -54,5 +55,5 @@ def result(estimator, X, y):
     return output(clone(estimator).fit(X, y), X)
 
 
-def assert_close(found, expected, share):
-    np.testing.assert_allclose(found, expected, 0, share * np.abs(expected).max())
+def assert_close(found, expected, rtol):
+    np.testing.assert_allclose(found, expected, 0, rtol * np.abs(expected).max())

@@ -9,6 +9,8 @@ from .conditionals import fill_missing
 from .cone import solve_cone
 from .count_codes import CountPursuit, count_merits
 from .entries import add_row_grams, descend_counts, sample
+from .forward import ColumnSettings, ForwardFit
+from .gram_fit import GramFit
 from .hals import hals, hals_by_group, hals_by_row
 from .newton import NewtonFit
 from .pivoting import pivot
@@ -16,11 +18,13 @@ from .products import dense_product, sparse_product
 from .residuals import subtract_atoms, summarize
 from .row_losses import (
     DivergenceRows,
+    GammaRows,
     HuberRows,
     LogisticRows,
     MultinomialRows,
     PoissonRows,
     RowLoss,
+    SquaredRows,
 )
 from .simd import instruction_sets
 from .small_problems import solve_each, solve_hull
@@ -30,9 +34,13 @@ __all__ = [
     "ActiveSet",
     "Alternation",
     "ColumnPool",
+    "ColumnSettings",
     "CountPursuit",
     "DivergenceRows",
+    "ForwardFit",
+    "GammaRows",
     "GramActiveSet",
+    "GramFit",
     "HuberRows",
     "LogisticRows",
     "MultinomialRows",
@@ -40,6 +48,7 @@ __all__ = [
     "OrthogonalActiveSet",
     "PoissonRows",
     "RowLoss",
+    "SquaredRows",
     "add_moments",
     "add_row_grams",
     "aligned_zeros",

@@ -14,7 +14,15 @@ from .input import (
 )
 from .memory import require_memory
 from .optional import is_instance
-from .parallel import checkpoint, chunks, interruptible, parallel_map, split, threads
+from .parallel import (
+    checkpoint,
+    chunks,
+    interruptible,
+    map_items,
+    parallel_map,
+    split,
+    threads,
+)
 from .progress_bar import progress, recording, report, report_result, set_loss_unit
 from .public_names import publish
 from .validation import (
@@ -24,12 +32,12 @@ from .validation import (
     check_count,
     check_finite_array,
     check_flag,
+    check_fraction,
     check_n_jobs,
     check_non_negative,
     check_option,
     check_sample_weight,
     check_seed,
-    check_share,
     check_size,
     check_verbose,
     is_auto,
@@ -45,6 +53,7 @@ __all__ = [
     "check_count",
     "check_finite_array",
     "check_flag",
+    "check_fraction",
     "check_n_jobs",
     "check_non_negative",
     "check_option",
@@ -52,7 +61,6 @@ __all__ = [
     "check_sample_weight",
     "check_samples",
     "check_seed",
-    "check_share",
     "check_size",
     "check_values",
     "check_verbose",
@@ -64,6 +72,7 @@ __all__ = [
     "is_dask",
     "is_frame",
     "is_instance",
+    "map_items",
     "no_dask_path",
     "parallel_map",
     "progress",

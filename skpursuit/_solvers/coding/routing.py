@@ -11,23 +11,14 @@ from sklearn.utils import assert_all_finite
 from ..._matrix import standardized
 from ..._utils import chunks, require_memory, warn
 from ..counts import solve_counts
-from ..least_squares import Limits, gram_pays, solve_least_squares
-from ..linear import (
-    Constraint,
-    DivergenceFamily,
-    Plan,
-    Samples,
-    ScaledProblem,
-    SparseModel,
-    Task,
-    Variables,
-    subset_search,
-)
+from ..least_squares import Limits, should_form_gram, solve_least_squares
+from ..linear import Constraint, Samples, Task, fit, regression_loss
 from .batches import code_over_hull, code_over_span
 
 # The most elements of dense signals, or of dense codes, that are held on the way.
 _CHUNK_SIZE = 2**23
-# Under the divergence, a smaller slope than this is none. Least squares is finite.
+# The gradient tolerance under the KL divergence. Least squares ends in finitely many
+# steps, and needs none.
 _COUNT_TOL = 1e-9
 
 # Signals, and for each its atoms and their weights; None stands for all atoms in order.
@@ -74,35 +65,34 @@ class DictionaryCoder:
     selection: str
     max_atoms: int | None
     residual_tol: float | None
-    #: Whether the loss is the divergence, which needs the cone, and not the squares.
+    #: Whether the loss is the KL divergence, which needs the cone, or the squared
+    #: error.
     has_counts: bool = False
 
-    def _search(self, problem: ScaledProblem, limits: Limits) -> np.ndarray:
-        """Code one signal, with any selection."""
-        problem.variables = Variables(self.domain)
-        search = subset_search(problem, np.empty(0, np.intp), _COUNT_TOL)
-        selection = "gradient" if self.selection == "gradient" else "forward"
-        fit = search.begin()
-        while (
-            len(fit.block) < limits.max_atoms
-            and problem.residual_norm(fit.predictions) > limits.residual_tol
-        ):
-            better = search.improve(fit, selection)
-            if better is None:
-                break
-            fit = better
-        model: SparseModel = fit.model
-        for swapped in search.exchange(model) if self.selection == "swap" else ():
-            model = swapped.model
-        return problem.user_model(model)[0][0]
+    def _searched_codes(
+        self, atoms: np.ndarray, signals: np.ndarray, limits: Limits
+    ) -> np.ndarray:
+        """Code signals one by one as regressions, with any selection."""
+        loss = regression_loss(
+            "kullback-leibler" if self.has_counts else "squared_error"
+        )
+        task = Task(
+            Samples(atoms.T, signals.T, None, loss, False, atoms.dtype, atoms.shape[1]),
+            Constraint(self.domain),
+            selection=self.selection,
+            max_features=limits.max_atoms,
+            residual_tol=self.residual_tol or None,
+            tol=_COUNT_TOL,
+        )
+        return fit(task).coef
 
     def _count_codes(
         self, atoms: np.ndarray, signals: np.ndarray, limits: Limits
     ) -> np.ndarray:
         if signals.min() < 0:
             raise ValueError(
-                "Negative values in data passed to PursuitCoder: the divergence needs "
-                "a non-negative X. Clip it at zero, or use loss='squared_error'."
+                "Negative values in data passed to PursuitCoder: the KL divergence "
+                "needs a non-negative X. Clip it at zero, or use loss='squared_error'."
             )
         is_lost = ~atoms.any(axis=0) & signals.any(axis=0)
         if is_lost.any():
@@ -114,9 +104,7 @@ class DictionaryCoder:
         is_cut = (self.max_atoms or len(atoms)) < len(atoms)
         if not limits.residual_tol and (self.selection == "gradient" or not is_cut):
             return solve_counts(atoms, signals, self.max_atoms).weights
-        samples = Samples(atoms.T, signals.T, None, False, atoms.shape[1], atoms.dtype)
-        task = Task(samples, DivergenceFamily(), Constraint("cone"), Plan())
-        return np.array([self._search(each, limits) for each in task.problems()])
+        return self._searched_codes(atoms, signals, limits)
 
     def _pieces(self, atoms: np.ndarray, signals: np.ndarray) -> Iterator[Piece]:
         """Code complete signals."""
@@ -149,7 +137,7 @@ class DictionaryCoder:
             limits.span
             and limits.greedy
             and self.selection != "swap"
-            and gram_pays(n_atoms, len(rows))
+            and should_form_gram(n_atoms, len(rows))
         ):
             chosen, weights, doubtful = code_over_span(
                 dictionary, signals, limits, forward=not gradient
@@ -164,11 +152,7 @@ class DictionaryCoder:
                 dictionary, standardized(signals.T), limits
             ).coef
         else:
-            problems = (
-                ScaledProblem.least_squares(dictionary, standardized(x[:, None]))
-                for x in signals
-            )
-            codes = np.array([self._search(each, limits) for each in problems])
+            codes = self._searched_codes(atoms, signals, limits)
         yield rows, None, codes
 
     def _all_pieces(self, atoms: np.ndarray, X: Any) -> Iterator[Piece]:

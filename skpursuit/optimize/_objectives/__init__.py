@@ -3,15 +3,15 @@
 from .adapter import UserObjective, as_objective
 from .composed import Composed
 from .distances import NormPower, SquaredDistance
-from .interface import Loss, Objective
+from .interface import BuiltInLoss, Objective
 from .separable import Huber, KullbackLeibler, Logistic, Poisson, SquaredError
 
 __all__ = [
+    "BuiltInLoss",
     "Composed",
     "Huber",
     "KullbackLeibler",
     "Logistic",
-    "Loss",
     "NormPower",
     "Objective",
     "Poisson",

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._utils import check_above, check_finite_array
-from .interface import Loss
+from .interface import BuiltInLoss
 
 
-class NormPower(Loss):
+class NormPower(BuiltInLoss):
     """``norm(x - y, p)**power / power``.
 
     Parameters
@@ -43,8 +43,8 @@ class NormPower(Loss):
         """Return the gradient at x."""
         error = x - self.y
         norm = self._norm(error) or 1.0
-        shares = np.abs(error / norm) ** (self.p - 1)
-        return norm ** (self.power - 1) * np.copysign(shares, error)
+        magnitudes = np.abs(error / norm) ** (self.p - 1)
+        return norm ** (self.power - 1) * np.copysign(magnitudes, error)
 
     @property
     def smoothness(self) -> float | None:
@@ -52,7 +52,7 @@ class NormPower(Loss):
         return self.p - 1 if self.power == 2 and self.p >= 2 else None
 
 
-class SquaredDistance(Loss):
+class SquaredDistance(BuiltInLoss):
     """Half the squared Euclidean distance to a closed convex set.
 
     Parameters
