@@ -151,7 +151,7 @@ class PursuitEstimator(BaseEstimator):
         self.n_iter_ = len(report.loss_curve) - 1
         with np.errstate(over="ignore", invalid="ignore"):
             self.loss_curve_ = report.loss_curve * unit
-        report_result(self.loss_curve_[-1], self.n_components_)
+        report_result(self.loss_curve_[-1], self.n_components_, report.start)
         if not report.converged:
             warn(
                 f"{type(self).__name__} stopped at max_iter={self.max_iter} before its "

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...._matrix import Observed, sample_rows
 from ..dense_factors import local_factors
-from ..factors import CODES, COMPONENTS
+from ..factors import CODES, COMPONENTS, Factors
 from ..loop import LowRankPursuit
+from . import pivoted_columns
 from .task import Started, StartTask
 
 # The fewest rows of a sample, in all and for each atom. Its components then lose a
@@ -56,25 +57,32 @@ def _is_widely_used(codes: np.ndarray) -> bool:
 
 
 def applies(task: StartTask) -> bool:
-    factors, data = task.factors, task.factors.data[CODES]
-    is_matrix = factors.is_local and len(factors.axes) == 2
-    if not (is_matrix and factors.is_plain and task.is_cold):
-        return False
-    return _sample_size(data, task.rank) <= _MAX_FRACTION * data.shape[0]
+    data = task.unfoldings[CODES]
+    most = _MAX_FRACTION * data.shape[0]
+    return task.is_plain_matrix and _sample_size(data, task.rank) <= most
+
+
+def fit_part(task: StartTask, part: Observed) -> Factors:
+    """Fit some rows or columns of the data, with exchanges."""
+    whole, options = task.factors, replace(task.options, ramp=True)
+    factors = local_factors(part, whole.constraints, whole.entry_loss, task.rank)
+    smaller = replace(task, unfoldings=[part], build=lambda *_: factors)
+    if pivoted_columns.applies(smaller):
+        pivoted_columns.start(smaller)
+    pursuit = LowRankPursuit(factors, options)
+    pursuit.resize(task.rank)
+    pursuit.search()
+    pursuit.settle(_TOL_FRACTION * options.tol)
+    return factors
 
 
 def start(task: StartTask) -> Started:
-    """Fit a sample with exchanges, and code all rows on its components."""
-    factors, rank, options = task.factors, task.rank, replace(task.options, ramp=True)
-    data = factors.data[CODES]
-    sample = _weighted_sample(data, _sample_size(data, rank), options.random_state)
-    small = local_factors(sample, factors.constraints, factors.entry_loss, rank)
-    pursuit = LowRankPursuit(small, options)
-    pursuit.resize(rank)
-    pursuit.search()
-    pursuit.settle(_TOL_FRACTION * options.tol)
-    factors.pad(rank)
+    """Fit a sample, and code all rows on its components."""
+    factors, data, options = task.factors, task.unfoldings[CODES], task.options
+    count = _sample_size(data, task.rank)
+    small = fit_part(task, _weighted_sample(data, count, options.random_state))
+    factors.pad(task.rank)
     factors[COMPONENTS][:] = small[COMPONENTS]
     factors.solve()
     factors.refresh()
-    return factors, replace(options, explored=_is_widely_used(small[CODES]))
+    return factors, replace(options, ramp=True, explored=_is_widely_used(small[CODES]))

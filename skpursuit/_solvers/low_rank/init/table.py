@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from . import least_squares, ridge, row_sample, spectral
+from . import heavy_columns, least_squares, pivoted_columns, ridge, row_sample, spectral
 from .task import Started, StartTask
 
 
@@ -34,6 +34,8 @@ _STARTS = [
     _Start("spectral", spectral.applies, spectral.start),
     _Start("least_squares", least_squares.applies, least_squares.start),
     _Start("row_sample", row_sample.applies, row_sample.start),
+    _Start("heavy_columns", heavy_columns.applies, heavy_columns.start),
+    _Start("pivoted_columns", pivoted_columns.applies, pivoted_columns.start),
     _Start("greedy", lambda task: True, _as_built),
 ]
 

@@ -44,3 +44,10 @@ class StartTask:
         """Whether nothing is learnt yet, and atoms come in blocks without a ridge."""
         is_empty = self.factors.rank == self.factors.n_given
         return is_empty and not self.alpha and self.options.reweigh is None
+
+    @property
+    def is_plain_matrix(self) -> bool:
+        """Whether this is a cold, plain factorization of a matrix in memory."""
+        factors = self.factors
+        is_matrix = factors.is_local and len(factors.axes) == 2
+        return is_matrix and factors.is_plain and self.is_cold and not factors.rank
