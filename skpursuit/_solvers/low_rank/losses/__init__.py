@@ -2,7 +2,7 @@
 
 from .base import EntryLoss, Function
 from .exact_codes import column_norms, reciprocals
-from .hals import count_passes
+from .hals import count_passes, pseudo_inverses
 from .kullback_leibler import KLEntryLoss
 from .squared import SquaredEntryLoss
 
@@ -13,5 +13,6 @@ __all__ = [
     "SquaredEntryLoss",
     "column_norms",
     "count_passes",
+    "pseudo_inverses",
     "reciprocals",
 ]

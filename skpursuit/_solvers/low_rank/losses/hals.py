@@ -55,7 +55,7 @@ def _times(grams: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return np.einsum("ijk,ik->ij", grams, vectors)
 
 
-def _pseudo_inverses(grams: np.ndarray) -> np.ndarray:
+def pseudo_inverses(grams: np.ndarray) -> np.ndarray:
     """Invert Gram matrices, whatever the norms of their atoms."""
     if grams.shape[-1] == 1:
         return np.divide(1, grams, out=0 * grams, where=grams > 0)
@@ -231,7 +231,7 @@ class FactorUpdate:
                 update = self._hals_each_row if is_easy else self.update_each_row
                 row_work = int(4000 + (listed + 40) * rank**2)
         elif not self.constraint.positive:
-            self._inverses = _pseudo_inverses(self.grams[:, self.free][:, :, self.free])
+            self._inverses = pseudo_inverses(self.grams[:, self.free][:, :, self.free])
 
         def improve(rows: slice, targets: np.ndarray) -> tuple[float, np.ndarray]:
             block = self.factor[rows]

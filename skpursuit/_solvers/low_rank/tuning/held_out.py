@@ -68,6 +68,10 @@ class HeldOutFits(ABC):
         """Return the number by which fits with such `losses` are compared."""
         return float(losses.sum())
 
+    def beats_first(self, losses: np.ndarray, first: np.ndarray) -> bool:
+        """Say whether a lower `score` than the first rank's can be believed."""
+        return True
+
     def adapt(self, losses: np.ndarray) -> bool:
         """Learn from the best `losses` so far; return whether a refit is needed."""
         return False

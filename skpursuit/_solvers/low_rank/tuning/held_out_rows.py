@@ -6,7 +6,7 @@ has the loss, the weights and the speed of the final fit.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...._matrix import N_FOLDS, Observed, in_units, take_columns, take_rows
 from ..constraint import FactorConstraint, FactorProblem
 from ..factors import CODES, COMPONENTS
 from ..loop import LowRankPursuit, PursuitOptions
-from ..losses import EntryLoss
+from ..losses import EntryLoss, pseudo_inverses
 from ..transform import CodePrior, coding_problem
 from .held_out import Build, HeldOutFits
 
@@ -50,14 +50,36 @@ class _ColumnFolds:
         folds = [np.flatnonzero(labels == label) for label in np.unique(labels)]
         self._folds = [(columns, take_columns(data, columns).T) for columns in folds]
 
-    def losses(self, problem: FactorProblem, entry_loss: EntryLoss) -> np.ndarray:
-        """Return each column's held-out loss, for the problem of coding these rows."""
-        W, H, scorer = problem.factor, problem.fixed_factor, entry_loss.for_validation()
-        losses, kept = np.empty(len(H)), H.copy()
-        for columns, held in self._folds:
+    def _least_squares_codes(self, H: np.ndarray) -> Iterator[np.ndarray]:
+        """The normal equations are sums over the folds, so one pass gives them all."""
+        targets = np.array(
+            [held.T.product(H[columns]) for columns, held in self._folds]
+        )
+        grams = np.array([H[columns].T @ H[columns] for columns, _ in self._folds])
+        others = 1 - np.eye(len(grams))
+        inverses = pseudo_inverses(np.tensordot(others, grams, 1))
+        return map(np.matmul, np.tensordot(others, targets, 1), inverses)
+
+    def _codes(
+        self, problem: FactorProblem, entry_loss: EntryLoss
+    ) -> Iterator[np.ndarray]:
+        """Yield the codes that are found without each fold."""
+        data, W, H, _, constraint, _ = problem
+        is_free = constraint == FactorConstraint(positive=False)
+        if is_free and entry_loss.is_quadratic and data.is_complete:
+            yield from self._least_squares_codes(H)
+            return
+        for columns, _ in self._folds:
+            kept = H.copy()
             kept[columns] = 0
             entry_loss.solve(problem._replace(fixed_factor=kept, gram=kept.T @ kept))
-            kept[columns] = H[columns]
+            yield W
+
+    def losses(self, problem: FactorProblem, entry_loss: EntryLoss) -> np.ndarray:
+        """Return each column's held-out loss, for the problem of coding these rows."""
+        H, scorer = problem.fixed_factor, entry_loss.for_validation()
+        losses, codes = np.empty(len(H)), self._codes(problem, entry_loss)
+        for (columns, held), W in zip(self._folds, codes, strict=True):
             losses[columns] = scorer.row_values(held, H[columns], W)
         return losses
 
@@ -101,6 +123,7 @@ class HeldOutRows(HeldOutFits):
             for k in range(count)
         ]
         self._build, self._units = build, np.ones(n_columns)
+        self._is_weighted = data.has_unequal_weights
         fits = [build(self._units)([part], alpha) for part in train]
         super().__init__(fits, held, options)
         self._column_folds = [_ColumnFolds(part) for part in held]
@@ -109,10 +132,12 @@ class HeldOutRows(HeldOutFits):
         self._column_scales = np.sum(
             [self._scorer.row_scales(part.T) for part in held], axis=0
         )
-        self._column_weights = np.sum(
-            [part.T.row_weights for part in held], axis=0
-        ).clip(1)
         self._column_counts = np.sum([part.column_nonzeros for part in held], axis=0)
+        weights = np.sum([part.T.row_weights for part in held], axis=0)
+        # A weighted loss is in units of the noise already.
+        self._column_weights = (
+            self._column_counts if self._is_weighted else weights
+        ).clip(1)
 
     @property
     def _loss_units(self) -> np.ndarray:
@@ -146,31 +171,38 @@ class HeldOutRows(HeldOutFits):
             losses = np.minimum(losses, self._baseline)
         return float((losses / self._loss_units).sum())
 
-    def _noise_units(self, losses: np.ndarray) -> np.ndarray:
-        """Return units in which no column is noisier than the median one."""
-        losses = np.maximum(losses, _MIN_NOISE * self._column_scales)
+    def beats_first(self, losses: np.ndarray, first: np.ndarray) -> bool:
+        """Apply the one-standard-error rule to the columns' gains on the first rank.
+
+        No rank can lose to the first in `score`. Here a column can count against a rank
+        as much as any column counts for it.
+        """
+        # Where weights give the noise, a column far above it has a source of its own.
+        if self._is_weighted and self._better_units(first) is not None:
+            return True
+        gains = (first - losses) / self._loss_units
+        gains = gains.clip(min=-gains.max(initial=0))
+        return bool(gains.sum() > np.linalg.norm(gains))
+
+    def _better_units(self, losses: np.ndarray) -> np.ndarray | None:
+        """Return units in which no column is noisier than the median, unless these do."""
+        if not (self._column_scales.any() and losses.any()):
+            return None
+        noise = np.maximum(losses, _MIN_NOISE * self._column_scales)
         # The typical loss is per non-zero, so that the many rare words of a corpus do
         # not make the common ones seem noisy.
         is_used = self._column_counts > 0
-        typical = np.median(losses[is_used] / self._column_counts[is_used])
-        ratios = losses / self._column_weights / typical
-        return np.maximum(ratios ** (1 / self._scorer.degree), 1)
+        typical = np.median(noise[is_used] / self._column_counts[is_used])
+        ratios = np.maximum(noise / self._column_weights / typical, 1)
+        old, new = losses / self._loss_units, losses / ratios
+        shift = abs(old / old.sum() - new / new.sum()).sum() / 2
+        return None if shift < _MIN_SHIFT else ratios ** (1 / self._scorer.degree)
 
     def adapt(self, losses: np.ndarray) -> bool:
         """Scale down the noisiest columns, unless weights have set the units."""
         if self._baseline is None:
             self._baseline = losses
-        if (
-            self.factors.data[CODES].has_unequal_weights
-            or not self._column_scales.any()
-        ):
-            return False
-        units = self._noise_units(losses)
-        old, new = losses / self._loss_units, losses / units**self._scorer.degree
-        if (
-            not old.any()
-            or abs(old / old.sum() - new / new.sum()).sum() < 2 * _MIN_SHIFT
-        ):
+        if self._is_weighted or (units := self._better_units(losses)) is None:
             return False
         change, self._units = units / self._units, units
         self._held = [in_units(part, change) for part in self._held]

@@ -54,7 +54,7 @@ class _RankSearch:
     def log_loss(self, losses: np.ndarray) -> float:
         return math.log(self._fits.score(losses) + _NEGLIGIBLE * self._fits.scale)
 
-    def _lag(self, rank: int, losses: np.ndarray) -> float:
+    def lag(self, rank: int, losses: np.ndarray) -> float:
         """Return by how much a fit's penalized log loss exceeds that of the best."""
         if not self.losses:
             return -math.inf
@@ -71,9 +71,9 @@ class _RankSearch:
     def visit(self, rank: int) -> float:
         """Fit a rank, and return its lag."""
         fits, losses = self._fits, self._fit(rank)
-        if self._lag(rank, losses) < 0 and fits.adapt(losses):
+        if self.lag(rank, losses) < 0 and fits.adapt(losses):
             losses = self._fit(rank)
-        lag = self._lag(rank, losses)
+        lag = self.lag(rank, losses)
         self.losses[rank] = min(losses, self.losses.get(rank, losses), key=fits.score)
         if lag < 0:
             self.best, self.alpha, self.start = rank, fits.factors.alpha, fits.start()
@@ -82,7 +82,6 @@ class _RankSearch:
     def climb(self, rank: int, last: int) -> int:
         """Go up from a rank until well past the best, and return the last one tried."""
         given = self._fits.factors.n_given
-        self.visit(rank)
         while rank < min(last, self.best + max(_PATIENCE, (self.best - given) // 3)):
             rank = min(max(given + int(_GROWTH * (rank - given)), rank + 1), last)
             self.visit(rank)
@@ -110,11 +109,19 @@ def choose_rank(
 ) -> RankValidation:
     """Minimize the logarithm of the held-out loss plus ``penalty(rank)``."""
     search = _RankSearch(fits, penalty, tunes_alpha)
+    search.visit(ranks[0])
+    simplest = search.best, search.alpha, search.start
     top = search.climb(ranks[0], ranks[-1])
     # The lowest ranks have both their neighbours on the ladder.
     if search.best > max(fits.factors.n_given + 2, ranks[0]):
         search.descend(top, ranks[0])
-    best, tried = search.best, sorted(search.losses)
+    tried = sorted(search.losses)
+    first, *others = (search.losses[rank] for rank in tried)
+    is_close = search.lag(ranks[0], first) < _CLEARLY_WORSE
+    if is_close and not any(fits.beats_first(losses, first) for losses in others):
+        search.best, search.alpha, search.start = simplest
+        top = search.best
+    best = search.best
     losses = np.array([search.losses[rank].sum() for rank in tried]) / fits.weight
     further_gain = search.log_loss(search.losses[best]) - search.log_loss(
         search.losses[top]
