@@ -104,14 +104,18 @@ def sample_rows(
     return take_rows(data, np.sort(random_state.permutation(data.shape[0])[:count]))
 
 
-def _take(data: Observed, index: Any) -> Observed:
+def _take(data: Observed, lines: np.ndarray, axis: int) -> Observed:
     X, plain = data.values, data.unweighted
+    index = (slice(None), lines) if axis else lines
     if isinstance(X, SparseMatrix):
         if plain is not None:
             plain = with_data(X.csr, plain)[index].data
         X = SparseMatrix(X.csr[index])
     else:
-        X = DenseMatrix(np.ascontiguousarray(X.values[index]))
+        # `take` is the quicker, but would first copy all of a strided array.
+        is_by_rows = X.values.flags.c_contiguous
+        part = X.values.take(lines, axis) if is_by_rows else X.values[index]
+        X = DenseMatrix(np.ascontiguousarray(part))
         plain = None if plain is None else plain[index]
     extra = None if data.extra is None else SparseMatrix(data.extra.csr[index])
     total = inner(X.values, X.values if plain is None else plain)
@@ -120,12 +124,12 @@ def _take(data: Observed, index: Any) -> Observed:
 
 def take_rows(data: Observed, rows: np.ndarray) -> Observed:
     """Return a copy of some rows."""
-    return _take(data, rows)
+    return _take(data, rows, 0)
 
 
 def take_columns(data: Observed, columns: np.ndarray) -> Observed:
     """Return a copy of some columns, which are given in increasing order."""
-    return _take(data, (slice(None), columns))
+    return _take(data, columns, 1)
 
 
 def densified(data: Observed) -> Observed:
@@ -133,6 +137,15 @@ def densified(data: Observed) -> Observed:
     if data.is_array or data.n_nonzero < _DENSE_FRACTION * math.prod(data.shape):
         return data
     return replace(data, values=DenseMatrix(data.values.rows(slice(None))))
+
+
+def in_single_precision(data: Observed) -> Observed:
+    """Return a complete array in float32, in a unit that is safe for that type."""
+    if data.dtype == np.float32 or not data.total:
+        return data
+    unit, values = math.sqrt(data.total), np.empty(data.shape, np.float32)
+    np.divide(data.values.values, unit, out=values)
+    return replace(data, values=DenseMatrix(values), total=1.0, unit=data.unit * unit)
 
 
 def in_units(data: Observed, units: np.ndarray, axis: int = 1) -> Observed:

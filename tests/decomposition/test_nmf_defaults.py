@@ -79,6 +79,14 @@ def test_a_small_topic_with_words_of_its_own_is_found(seed):
     assert model.reconstruction_err_ < 1.0002 * peer.reconstruction_err_
 
 
+def test_a_topic_that_lies_wholly_in_light_columns_is_found():
+    counts, _ = documents(np.random.default_rng(0), 1000, 100)
+    blocks = [TfidfTransformer().fit_transform(counts), np.full((4, 4000), 0.018)]
+    X = sp.block_diag(blocks, format="csr")
+    X.resize(1004, 10_000)
+    assert norm(GreedyNMF(6).fit(X).components_[:, 3000:], axis=1).max() > 0.99
+
+
 @pytest.mark.parametrize("n_rare", [24, 120])
 def test_a_source_in_few_of_many_rows_is_counted(rng, n_rare):
     W = np.column_stack([rng.dirichlet(np.full(5, 0.5), 12_000), np.zeros(12_000)])

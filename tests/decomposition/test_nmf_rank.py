@@ -52,6 +52,32 @@ def test_the_validation_loss_at_the_true_rank_is_near_that_of_the_noise(rng):
     assert loss == pytest.approx(100**2 / 2 * (1 + 3 / 90 + 3 / 400), rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:Negative entries")
+@pytest.mark.parametrize("noise", ["even", "relative", "weighted", "counts"])
+@pytest.mark.parametrize("seed", range(3))
+def test_data_of_rank_one_gets_no_spare_component(seed, noise):
+    rng, X = np.random.default_rng(seed + 10), 10 * product(seed, (200, 40), 1)
+    U = np.ones_like(X) if noise == "even" else 0.1 * X + 0.05 * X.mean(axis=0)
+    X = rng.poisson(X) if noise == "counts" else rng.normal(X, U)
+    model = GreedyNMF(beta_loss=KL if noise == "counts" else "frobenius")
+    model.fit(X, entry_weight=1 / U**2 if noise == "weighted" else None)
+    assert model.n_components_ == 1
+
+
+@unlike_units_are_fine
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_a_search_in_float32_finds_the_same_curve(monkeypatch, rng, unit):
+    X = product(0, (300, 40), 4) * np.logspace(0, 3, 40) * unit
+    X *= rng.lognormal(sigma=0.05, size=X.shape)
+    double = GreedyNMF().fit(X)
+    monkeypatch.setattr(held_out_rows, "_MAX_CACHED", 0)
+    single = GreedyNMF().fit(X)
+    assert single.n_components_ == double.n_components_ == 4
+    np.testing.assert_allclose(
+        single.validation_loss_[:4], double.validation_loss_[:4], 0.01
+    )
+
+
 @pytest.mark.filterwarnings("ignore:.*stopped at max_components")
 def test_a_ridge_that_suits_rank_one_does_not_end_the_search(rng):
     X = load_digits().data[:600]

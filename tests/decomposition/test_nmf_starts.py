@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from sklearn.datasets import load_digits
+from sklearn.datasets import load_breast_cancer, load_digits
 from sklearn.decomposition import NMF
 
 from skpursuit import GreedyNMF, MatrixPursuit, MatrixPursuitImputer
@@ -100,9 +100,12 @@ INCOMPLETE = np.where(RNG.random(X.shape) < 0.2, np.nan, X)
         ("spectral", MatrixPursuit(3), X),
         ("least_squares", GreedyNMF(3, beta_loss="kullback-leibler"), X),
         ("row_sample", GreedyNMF(3), np.tile(X, (20, 1))),
+        ("heavy_columns", GreedyNMF(3), sp.hstack([X, 0.01 * sp.eye(150, 20_000)])),
+        ("pivoted_columns", GreedyNMF(5), load_breast_cancer().data),
         ("greedy", GreedyNMF(3), X),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*scale_features=True")
 def test_each_kind_of_problem_takes_its_start(monkeypatch, start, model, data):
     names = []
     monkeypatch.setattr(
@@ -110,3 +113,8 @@ def test_each_kind_of_problem_takes_its_start(monkeypatch, start, model, data):
     )
     model.fit(data)
     assert names == [start]
+
+
+def test_verbose_names_the_start(capsys):
+    GreedyNMF(init=PARTS, verbose=1).fit(X)
+    assert "route=given" in capsys.readouterr().err

@@ -11,7 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._matrix import N_FOLDS, Observed, in_units, take_columns, take_rows
+from ...._matrix import (
+    N_FOLDS,
+    Observed,
+    in_single_precision,
+    in_units,
+    take_columns,
+    take_rows,
+)
 from ..constraint import FactorConstraint, FactorProblem
 from ..factors import CODES, COMPONENTS
 from ..loop import LowRankPursuit, PursuitOptions
@@ -33,12 +40,21 @@ _MAX_NONZEROS, _MIN_ROWS = 10**7, 1000
 _MIN_SHIFT = 0.1
 # A loss below this fraction of a column's size may be only a lack of convergence.
 _MIN_NOISE = 1e-4
+# Products with more entries than this wait for memory.
+_MAX_CACHED = 10**6
 
 
 def search_sample_size(shape: tuple[int, int], n_nonzero: int) -> int:
     """Return the number of rows on which to choose the rank."""
     affordable = _MAX_NONZEROS * shape[0] // max(n_nonzero, 1)
     return min(shape[0], _MAX_ROWS, max(affordable, _MIN_ROWS))
+
+
+def _for_training(data: Observed, alpha: float) -> Observed:
+    """Put a large array in float32, which is quicker, and enough for a rough fit."""
+    is_large = data.is_array and data.is_complete and data.n_nonzero > _MAX_CACHED
+    # Only without a ridge may the held-out rows have another unit than the fit.
+    return in_single_precision(data) if is_large and not alpha else data
 
 
 class _ColumnFolds:
@@ -124,7 +140,9 @@ class HeldOutRows(HeldOutFits):
         ]
         self._build, self._units = build, np.ones(n_columns)
         self._is_weighted = data.has_unequal_weights
-        fits = [build(self._units)([part], alpha) for part in train]
+        fits = [
+            build(self._units)([_for_training(part, alpha)], alpha) for part in train
+        ]
         super().__init__(fits, held, options)
         self._column_folds = [_ColumnFolds(part) for part in held]
         #: The losses of the first rank, once it is known.
@@ -185,7 +203,7 @@ class HeldOutRows(HeldOutFits):
         return bool(gains.sum() > np.linalg.norm(gains))
 
     def _better_units(self, losses: np.ndarray) -> np.ndarray | None:
-        """Return units in which no column is noisier than the median, unless these do."""
+        """Return units in which no column is noisier than the median, if needed."""
         if not (self._column_scales.any() and losses.any()):
             return None
         noise = np.maximum(losses, _MIN_NOISE * self._column_scales)
@@ -209,8 +227,10 @@ class HeldOutRows(HeldOutFits):
         self._column_folds = [_ColumnFolds(part) for part in self._held]
         for place, pursuit in enumerate(self._pursuits):
             fit = pursuit.factors
-            scaled = self._build(units)([in_units(fit.data[CODES], change)], fit.alpha)
-            scaled.assign([fit[CODES], fit[COMPONENTS] / change[:, None]])
+            train = _for_training(in_units(fit.data[CODES], change), fit.alpha)
+            scaled = self._build(units)([train], fit.alpha)
+            codes = fit[CODES] * (fit.data[CODES].unit / train.unit)
+            scaled.assign([codes, fit[COMPONENTS] / change[:, None]])
             self._pursuits[place] = LowRankPursuit(scaled, pursuit.options)
         return True
 
