@@ -11,9 +11,9 @@ from .._solvers.low_rank import (
     CODES,
     COMPONENTS,
     EntryLoss,
+    FactorConstraint,
     FactorProblem,
     Factors,
-    Side,
     SquaredEntryLoss,
 )
 from .remote_data import RemoteData, as_block
@@ -26,7 +26,7 @@ class _PassRequest(NamedTuple):
     #: Turns the codes of the last pass into the start of this one.
     mixing: np.ndarray
     components: np.ndarray
-    side: Side
+    constraint: FactorConstraint
     first: int
     #: None asks for exact codes.
     relaxation: float | None
@@ -51,7 +51,7 @@ def _update_codes(
     W = np.zeros((X.shape[0], H.shape[1]))
     if codes is not None:
         np.matmul(codes, request.mixing[: codes.shape[1]], out=W)
-    problem = FactorProblem(data, W, H, H.T @ H, request.side)
+    problem = FactorProblem(data, W, H, H.T @ H, request.constraint)
     if request.relaxation is None:
         SquaredEntryLoss().solve(problem)
         gain, gram = 0.0, W.T @ W
@@ -67,25 +67,27 @@ def _add_products(*parts: _Products) -> _Products:
 
 
 class RemoteFactors(Factors):
-    """The same moves as on local data, with one pass for each update of the codes.
+    """The same updates as on local data, with one pass for each update of the codes.
 
     The workers hold codes V, and this process holds ``V.T @ V`` and ``X.T @ V``. In
     place of the codes W it keeps a small matrix M, with ``W = V @ M``. Scaling, sorting
     and dropping atoms act on the columns of M as they would on those of W.
     """
 
+    is_local = False
+
     def __init__(
         self,
         data: RemoteData,
-        sides: Sequence[Side],
-        objective: EntryLoss,
+        constraints: Sequence[FactorConstraint],
+        entry_loss: EntryLoss,
         max_rank: int,
     ) -> None:
         self._remote, self._room = data, max_rank
         self._codes: list[Any] = [None] * len(data.parts)
         self._gram = np.zeros((0, 0))
         views = self._views(np.zeros((data.shape[1], 0)))
-        super().__init__(views, sides, objective, max_rank)
+        super().__init__(views, constraints, entry_loss, max_rank)
 
     def _views(self, overlaps: np.ndarray) -> list[Observed]:
         padded = np.zeros((len(overlaps), self._room))
@@ -93,28 +95,18 @@ class RemoteFactors(Factors):
         view = Observed(as_matrix(padded), self._remote.total)
         return [view.T, view.count_as(self._remote.n_nonzero)]
 
-    def _refresh_grams(self) -> None:
+    def refresh_grams(self) -> None:
         M, H = self[CODES][: len(self._gram)], self[COMPONENTS]
         self._grams = [M.T @ self._gram @ M, H.T @ H]
 
     def refresh(self) -> None:
-        self._refresh_grams()
+        self.refresh_grams()
         overlaps = self.data[COMPONENTS].values.values @ self[CODES]
         energy = np.vdot(*self._grams) - 2 * np.vdot(overlaps, self[COMPONENTS])
         self.loss = max(self.total + float(energy), 0)
 
-    def measure_close_fit(self) -> None:
-        """Do without, since it would take another pass."""
-
-    def _draw_from_residual(self, first: int, random_state: Any) -> None:
-        """Keep the random starts, since the rows are not here."""
-
-    def new_atom_worth(self, random_state: Any) -> float:
-        """Return a bound that takes no pass."""
-        return self.loss
-
     def sizes(self) -> np.ndarray:
-        self._refresh_grams()
+        self.refresh_grams()
         return np.sqrt(np.multiply(*self._grams).diagonal())
 
     def _pass(self, first: int, relaxation: float | None) -> float:
@@ -123,7 +115,9 @@ class RemoteFactors(Factors):
         data, (M, H) = self._remote, (self[axis].copy() for axis in self.axes)
         density = data.n_nonzero / data.shape[0]
         request = shared(
-            _PassRequest(M, H, self.sides[CODES], first, relaxation, data.unit, density)
+            _PassRequest(
+                M, H, self.constraints[CODES], first, relaxation, data.unit, density
+            )
         )
         results = [
             delayed_call(_update_codes, block, codes, request)
@@ -155,7 +149,7 @@ class RemoteFactors(Factors):
             grams = np.broadcast_to(self._grams[CODES], (len(H), self.rank, self.rank))
             solve_each(grams, self.data[axis].product(self[CODES]), H, self.rank, False)
             self[axis][:] = H
-        self._refresh_grams()
+        self.refresh_grams()
 
     def snapshot(self) -> Any:
         factors = [self[axis].copy() for axis in self.axes]

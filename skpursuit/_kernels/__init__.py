@@ -6,13 +6,14 @@ from .binned import interpolate
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, standardize, take
-from .conditionals import fill_gaps
+from .conditionals import fill_missing
 from .cone import solve_cone
 from .count_codes import CountPursuit, count_merits
 from .cox import CoxRows
-from .entries import add_row_grams, sample, sweep_counts
+from .entries import add_row_grams, descend_counts, sample
 from .forward import ColumnSettings, ForwardFit
 from .gram_fit import GramFit
+from .hals import hals, hals_by_group, hals_by_row
 from .newton import NewtonFit
 from .pivoting import pivot
 from .products import dense_product, sparse_product
@@ -31,7 +32,6 @@ from .row_losses import (
 )
 from .simd import instruction_sets
 from .small_problems import solve_each, solve_hull
-from .sweeps import sweep, sweep_each, sweep_groups
 
 __all__ = [
     "NOISE",
@@ -62,7 +62,11 @@ __all__ = [
     "code_signals",
     "count_merits",
     "dense_product",
-    "fill_gaps",
+    "descend_counts",
+    "fill_missing",
+    "hals",
+    "hals_by_group",
+    "hals_by_row",
     "instruction_sets",
     "interpolate",
     "pivot",
@@ -74,9 +78,5 @@ __all__ = [
     "standardize",
     "subtract_atoms",
     "summarize",
-    "sweep",
-    "sweep_counts",
-    "sweep_each",
-    "sweep_groups",
     "take",
 ]

@@ -1,17 +1,18 @@
 """One interface over the ways data is stored, so that solvers need not ask."""
 
 from .band_gram import BandGram
-from .gaps_and_weights import observe, safe_unit, stored_entries
 from .incomplete_table import mean_and_scale, shares_units, standardize_entries
 from .interface import Matrix, Selection
+from .missing_and_weights import observe, safe_unit, stored_entries
 from .observed import DataSummary, Observed, entry_rows, sum_over_entries, with_data
 from .parts import (
     N_FOLDS,
-    column_units,
     densified,
     folds,
+    in_single_precision,
     in_units,
     sample_rows,
+    take_columns,
     take_rows,
 )
 from .ridged import Ridged
@@ -33,10 +34,10 @@ __all__ = [
     "SparseMatrix",
     "Standardized",
     "as_matrix",
-    "column_units",
     "densified",
     "entry_rows",
     "folds",
+    "in_single_precision",
     "in_units",
     "mean_and_scale",
     "observe",
@@ -50,6 +51,7 @@ __all__ = [
     "standardized",
     "stored_entries",
     "sum_over_entries",
+    "take_columns",
     "take_rows",
     "with_data",
 ]

@@ -15,7 +15,7 @@ from .sparse import SparseMatrix
 #: A fold holds one entry in this many.
 N_FOLDS = 10
 # By rows and by columns, a stored entry takes three times the room of a dense one.
-_DENSE_SHARE = 1 / 3
+_DENSE_FRACTION = 1 / 3
 
 #: Takes the rows and the columns of entries, which broadcast together.
 _OfEntries = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -66,14 +66,15 @@ def folds(
     """Yield up to `N_FOLDS` splits of a matrix or tensor, none sharing a held entry.
 
     Each position along each axis gets a label, and the sum of an entry's labels says
-    which fold holds it. So long rows and columns lose equal shares, and the zeros of a
-    sparse matrix are held out without being listed.
+    which fold holds it. So long rows and columns lose equal fractions, and the zeros
+    of a sparse matrix are held out without being listed.
     """
     random_state = np.random.RandomState(seed)
     # Which columns leave together bears on the result, so the seed moves only the rows.
     orders = [random_state.permutation(unfoldings[0].shape[0])]
     orders += [np.random.RandomState(0).permutation(X.shape[0]) for X in unfoldings[1:]]
-    labels = [order % N_FOLDS for order in orders]
+    # On Windows a permutation is int32, and the kernels take intp.
+    labels = [order.astype(np.intp) % N_FOLDS for order in orders]
     if symmetric:
         labels = [labels[0], labels[0]]
     groups = [
@@ -103,50 +104,48 @@ def sample_rows(
     return take_rows(data, np.sort(random_state.permutation(data.shape[0])[:count]))
 
 
-def take_rows(data: Observed, rows: np.ndarray) -> Observed:
-    """Return a copy of some rows."""
+def _take(data: Observed, lines: np.ndarray, axis: int) -> Observed:
     X, plain = data.values, data.unweighted
+    index = (slice(None), lines) if axis else lines
     if isinstance(X, SparseMatrix):
         if plain is not None:
-            plain = with_data(X.csr, plain)[rows].data
-        X = SparseMatrix(X.csr[rows])
+            plain = with_data(X.csr, plain)[index].data
+        X = SparseMatrix(X.csr[index])
     else:
-        X, plain = DenseMatrix(X.rows(rows)), None if plain is None else plain[rows]
-    extra = None if data.extra is None else SparseMatrix(data.extra.csr[rows])
+        # `take` is the quicker, but would first copy all of a strided array.
+        is_by_rows = X.values.flags.c_contiguous
+        part = X.values.take(lines, axis) if is_by_rows else X.values[index]
+        X = DenseMatrix(np.ascontiguousarray(part))
+        plain = None if plain is None else plain[index]
+    extra = None if data.extra is None else SparseMatrix(data.extra.csr[index])
     total = inner(X.values, X.values if plain is None else plain)
     return replace(data, values=X, total=total, unweighted=plain, extra=extra)
 
 
+def take_rows(data: Observed, rows: np.ndarray) -> Observed:
+    """Return a copy of some rows."""
+    return _take(data, rows, 0)
+
+
+def take_columns(data: Observed, columns: np.ndarray) -> Observed:
+    """Return a copy of some columns, which are given in increasing order."""
+    return _take(data, columns, 1)
+
+
 def densified(data: Observed) -> Observed:
     """Return complete data as an array, if that is no larger than its sparse forms."""
-    if data.is_array or data.n_nonzero < _DENSE_SHARE * math.prod(data.shape):
+    if data.is_array or data.n_nonzero < _DENSE_FRACTION * math.prod(data.shape):
         return data
     return replace(data, values=DenseMatrix(data.values.rows(slice(None))))
 
 
-def column_units(data: Observed, geometric: bool) -> np.ndarray:
-    """Return the size of each column's entries, which its zeros do not dilute.
-
-    The root mean square would blow up a column that is rarely other than zero. The size
-    is the mean of the entries weighted by themselves, or else their `geometric` mean.
-    Where entries have unequal weights, those have set the units already.
-    """
-    units = np.ones(data.shape[1])
-    if data.has_unequal_weights:
-        return units
-    X = data.values
-    sizes = np.abs(X.values, dtype=np.float64)
-
-    def sums(terms: np.ndarray) -> np.ndarray:
-        if isinstance(X, SparseMatrix):
-            return np.bincount(X.T.stored_rows, terms, len(units))
-        return terms.sum(axis=0)
-
-    if geometric:
-        logarithms = np.log(sizes, out=np.zeros_like(sizes), where=sizes > 0)
-        return np.exp(sums(logarithms) / np.maximum(sums(sizes > 0), 1))
-    squares = sums(sizes * sizes)
-    return np.divide(squares, sums(sizes), out=units, where=squares > 0)
+def in_single_precision(data: Observed) -> Observed:
+    """Return a complete array in float32, in a unit that is safe for that type."""
+    if data.dtype == np.float32 or not data.total:
+        return data
+    unit, values = math.sqrt(data.total), np.empty(data.shape, np.float32)
+    np.divide(data.values.values, unit, out=values)
+    return replace(data, values=DenseMatrix(values), total=1.0, unit=data.unit * unit)
 
 
 def in_units(data: Observed, units: np.ndarray, axis: int = 1) -> Observed:

@@ -56,7 +56,7 @@ def test_symmetric_without_structure_is_the_eigendecomposition(rng, layout):
     assert_allclose(model.weights_, values[:3])
 
 
-@pytest.mark.parametrize("missing", [0, 0.2])
+@pytest.mark.parametrize("missing", [0, pytest.param(0.2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", ["left", "right", "both", "symmetric"])
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_planted_structure_is_recovered(rng, name, kind, missing):
@@ -123,7 +123,7 @@ def test_constant_data_gives_finite_members(name, symmetric, value):
     assert model.reconstruction_err_ <= norm(X) * (1 + 1e-12)
 
 
-def test_without_a_ridge_rows_with_gaps_get_least_squares_codes():
+def test_without_a_ridge_rows_with_missing_values_get_least_squares_codes():
     X = low_rank((60, 20), 3, noise=0.1, missing=0.3)[0]
     model = MatrixPursuit(3, alpha=0).fit(X[:50])
     for x, code in zip(X[50:], model.transform(X[50:]), strict=True):
