@@ -65,6 +65,14 @@ def compare(data: Data, entry: Entry, args: argparse.Namespace) -> list[list[Any
         train, test = split(table, entry.task, seed)
         fits = {"peer": cv_glmnet(*train, FAMILIES[entry.task])}
         for name, model in models.items():
+            # As for the peer, a first small call brings the code into the caches.
+            rows = np.unique(train.y, return_index=True)[1][[0, -1] * 10]
+            fit(
+                model,
+                Part(
+                    np.arange(60.0).reshape(20, 3) ** 2 % 7, train.y[rows], None, None
+                ),
+            )
             start = time.perf_counter()
             fit(model, train)
             fits[name] = model.coef_, model.intercept_, time.perf_counter() - start

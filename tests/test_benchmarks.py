@@ -36,7 +36,8 @@ def test_the_readme_has_the_ranges_that_were_measured(results):
 
 
 def test_the_manual_shows_new_groups_and_marks_losses(results, tmp_path):
-    shutil.copy(ROOT / "doc" / "tables.csv", tmp_path)
+    for name in "tables.csv", "additive.csv":
+        shutil.copy(ROOT / "doc" / name, tmp_path)
     (tmp_path / "benchmarks.csv").write_text(
         "workload,peer,our ms,peer ms,our objective,peer objective,remark\n"
         "nmf-new/a,theirs,1,3,0.5,0.6,\n"

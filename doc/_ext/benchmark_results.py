@@ -71,11 +71,9 @@ def _by_family(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def _by_task(tables: list[Row]) -> dict[str, list[Row]]:
-    # The file does not name the task, but only a regression has a blended estimator.
-    regressions = {row["table"] for row in tables if row["estimator"] == "blended"}
+    classes = "binary", "multiclass"
     return _grouped(
-        tables,
-        lambda row: "regression" if row["table"] in regressions else "classification",
+        tables, lambda row: "classification" if row["task"] in classes else "regression"
     )
 
 
@@ -90,6 +88,10 @@ def _jobs(folder: Path) -> dict[str, list[Row]]:
         ]
         for task, rows in _by_task(read(folder / "tables.csv")).items()
     }
+    jobs["Additive models"] = [
+        row | {"workload": "additive", "peer ms": row["boosting ms"]}
+        for row in read(folder / "additive.csv")
+    ]
     return jobs | _by_family(read(folder / "benchmarks.csv"))
 
 
@@ -143,24 +145,24 @@ def _family_table(rows: list[Row]) -> str:
     return _table(header, list(map(cells, rows)))
 
 
-def _defaults_table(rows: list[Row], score: str) -> str:
+def _defaults_table(rows: list[Row]) -> str:
     """Show a line for each table, with the score and the size of each estimator."""
 
     def cell(row: Row, side: str) -> str:
         remark = f"{_number(row[f'{side} features'])} features"
         if side == "our":
             remark += f", {_number(_ratio(row))}x"
-        return f"{row[f'{side} score']} :remark:`{remark}`"
+        return f"{float(row[f'{side} score']):.3f} :remark:`{remark}`"
 
     lines = []
     for name, trials in _grouped(rows, lambda row: row["table"]).items():
         ours = [cell(row, "our") for row in trials]
         lines.append([name, trials[0]["splits"], cell(trials[0], "peer"), *ours])
     estimators = _grouped(rows, lambda row: row["estimator"])
-    return _table(["Table", "Splits", f"Peer's {score}", *estimators], lines)
+    return _table(["Table", "Splits", "cv.glmnet", *estimators], lines)
 
 
-def _defaults_summary(rows: list[Row], score: str) -> str:
+def _defaults_summary(rows: list[Row]) -> str:
     lines = []
     for name, trials in _grouped(rows, lambda row: row["estimator"]).items():
         gains = [float(row["our score"]) - float(row["peer score"]) for row in trials]
@@ -175,10 +177,46 @@ def _defaults_summary(rows: list[Row], score: str) -> str:
                 f"{min(gains):+.3f} to {max(gains):+.3f}",
                 f"{statistics.geometric_mean(relative_sizes):.0%}",
                 _span(trials),
+                _number(statistics.geometric_mean(map(_ratio, trials))),
             ]
         )
-    header = [f"{score} less peer's", "Range", "Features", "Times faster"]
+    header = ["Score less peer's", "Range", "Features", "Times faster", "Mean"]
     return _table(["Estimator", *header], lines)
+
+
+def _additive_table(rows: list[Row]) -> str:
+    """Show our score, and how far it is ahead of each peer's."""
+    peers = ["boosting", "earth", "ebm", "linear"]
+
+    def lead(row: Row, peer: str) -> float:
+        return float(row["ours"]) - float(row[peer])
+
+    def speed(row: Row) -> float:
+        return float(row["boosting ms"]) / float(row["our ms"])
+
+    lines = [
+        [
+            row["table"],
+            row["rows"],
+            f"{float(row['ours']):.3f}",
+            *(f"{lead(row, peer):+.3f}" if row[peer] else "" for peer in peers),
+            _number(speed(row)),
+        ]
+        for row in rows
+    ]
+    medians = [
+        f"{statistics.median(lead(row, peer) for row in rows if row[peer]):+.3f}"
+        for peer in peers
+    ]
+    mean = _number(statistics.geometric_mean(map(speed, rows)))
+    header = [
+        "Table",
+        "Rows",
+        "Score",
+        *(f"Over {peer}" for peer in peers),
+        "Times faster",
+    ]
+    return _table(header, [["**Overall**", "", "", *medians, mean], *lines])
 
 
 def _chart(jobs: dict[str, list[Row]]) -> str:
@@ -223,10 +261,11 @@ def render(folder: Path) -> dict[str, str]:
         else:
             text = "" if family == OTHER else "No results are recorded.\n"
         files[re.sub(r"\W", "_", family.lower()) + ".inc"] = text
-    tasks = _by_task(read(folder / "tables.csv"))
-    for task, score in ("regression", "R2"), ("classification", "log loss"):
-        parts = _defaults_summary, _defaults_table
-        files[f"{task}.inc"] = "\n".join(part(tasks[task], score) for part in parts)
+    tables = read(folder / "tables.csv")
+    files["defaults.inc"] = _defaults_summary(tables)
+    for task, rows in _by_task(tables).items():
+        files[f"{task}.inc"] = _defaults_table(rows)
+    files["additive.inc"] = _additive_table(read(folder / "additive.csv"))
     return files
 
 

@@ -84,7 +84,8 @@ class FoldGram:
         cross = design.features.correlate(extra)
         gram = design.features.gram(slice(None))
         total = np.block([[gram, cross.T], [cross, extra @ extra.T]])
-        work = design.n_rows * len(total) * (len(total) + 50)
+        # BLAS does about ten multiply-adds in the time of a kernel's one.
+        work = design.n_rows * len(total) * (len(total) / 10 + 4)
         return map_items(
             lambda fold: cls(problem, total, extra, *fold), folds, work / len(folds)
         )

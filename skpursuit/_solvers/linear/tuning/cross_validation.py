@@ -1,7 +1,7 @@
 """Choose a size and penalties by cross-validation.
 
 The candidates are the lasso path, and the greedy path under a few ridges. The choice is
-the sparsest one within half a paired standard error of the best.
+the sparsest one within a quarter of a paired standard error of the best.
 """
 
 from collections.abc import Sequence
@@ -18,11 +18,13 @@ from .candidates import Candidate, CandidatePath, GreedyPath, LassoPath
 from .folds import Folds
 
 # The ridges beside the least, in units of the null model's curvature. The slightest is
-# only tried where the lasso is not.
+# only tried where the lasso is not. Without the largest, the corpus loses 0.005.
 _RIDGES = 0.03, 0.3, 3.0
 # In paired standard errors: how much worse than the best a sparser model may be, and by
-# how much the best must beat the smallest model.
-_TOLERANCE, _EVIDENCE = 0.5, 1.25
+# how much the best must beat the smallest model. On the corpus, doubling the first
+# costs 0.003 of R2 or log loss and saves a tenth of the features. Raising the second to
+# 2 costs 0.008; lowering it to 1 gains nothing, and noise gets features more often.
+_TOLERANCE, _EVIDENCE = 0.25, 1.25
 # A difference of the log-likelihood of all rows that is too small to count.
 _NEGLIGIBLE = 0.5
 # A fold's refit may leave this fraction of its gain undone.
@@ -107,8 +109,8 @@ def cross_validate(
 
     least, extra = whole.penalty.ridge, _RIDGES[validation.tunes_l1 :]
     if validation.tunes_ridge and loss.fixed_dispersion:
-        # This keeps a few separable samples from claiming certainty.
-        least = max(least, (whole.n_samples + 6) ** -2)
+        # A standard normal prior keeps a few separable samples from claiming certainty.
+        least = max(least, 1 / whole.n_samples)
     unit = loss.null_curvature() / whole.penalty.typical_factor
     ridges = [least] * validation.tunes_size
     ridges += [unit * each for each in extra if validation.tunes_ridge]
@@ -116,7 +118,11 @@ def cross_validate(
     lasso = []
     if validation.tunes_l1:
         unpenalized = np.flatnonzero(np.equal(whole.penalty.factors(slice(None)), 0))
-        lasso = [LassoPath(refits(least, np.union1d(task.forced, unpenalized)), folds)]
+        lasso = [
+            LassoPath(
+                refits(whole.penalty.ridge, np.union1d(task.forced, unpenalized)), folds
+            )
+        ]
         lasso[0].max_size = validation.max_lasso_size
     greedy = [GreedyPath(refits(ridge, task.forced), folds) for ridge in ridges]
     # A relation among all columns shows in no smaller model, and costs little to try.
