@@ -191,6 +191,9 @@ def _additive_table(rows: list[Row]) -> str:
     def lead(row: Row, peer: str) -> float:
         return float(row["ours"]) - float(row[peer])
 
+    def signed(value: float) -> str:
+        return f"{value:+.3f}" if abs(value) < 100 else f"{value:+.0e}"
+
     def speed(row: Row) -> float:
         return float(row["boosting ms"]) / float(row["our ms"])
 
@@ -199,7 +202,7 @@ def _additive_table(rows: list[Row]) -> str:
             row["table"],
             row["rows"],
             f"{float(row['ours']):.3f}",
-            *(f"{lead(row, peer):+.3f}" if row[peer] else "" for peer in peers),
+            *(signed(lead(row, peer)) if row[peer] else "" for peer in peers),
             _number(speed(row)),
         ]
         for row in rows

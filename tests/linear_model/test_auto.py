@@ -120,7 +120,7 @@ def test_the_scale_of_the_weights_does_not_matter(estimator):
             for unit in [1, 0.1, 0.001]
         )
         assert_allclose(others, [first, first], atol=1e-8)
-        exact += list(np.flatnonzero(first)) == [0, 1]
+        exact += list(np.flatnonzero(np.abs(first) > 0.25)) == [0, 1]
     assert exact >= 4
 
 

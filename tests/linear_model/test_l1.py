@@ -138,3 +138,11 @@ def test_a_lasso_that_runs_out_of_iterations_warns(rng):
 def test_a_bad_penalty_is_named(options, message, rng):
     with pytest.raises(ValueError, match=message):
         M(**options).fit(*table(rng, (20, 5)))
+
+
+@pytest.mark.parametrize("selection", ["gradient", "forward", "swap"])
+def test_a_given_l1_penalty_stays_while_the_size_is_chosen(selection, rng):
+    model = M(l1_alpha=0.05, selection=selection).fit(*table(rng, (100, 40)))
+    assert model.l1_alpha_ == 0.05
+    assert set(range(5)) <= set(model.support_)
+    assert model.n_nonzero_coefs_ < 15

@@ -176,12 +176,10 @@ def _trace(
     for route in routes:
         if route.applies(task):
             path = Path(task, problem, rule)
-            fits = (
-                start
-                and problem.size(np.union1d(start.columns, task.forced))
-                <= path.max_size
+            is_small = start is not None and (
+                problem.size(np.union1d(start.columns, task.forced)) <= path.max_size
             )
-            if route.run.trace(path, start if fits else None):
+            if route.run.trace(path, start if is_small else None):
                 return route, path
     raise AssertionError("The last route takes every task.")
 
@@ -219,7 +217,7 @@ def _fit_target(prepared: Prepared, start: np.ndarray | None) -> Outcome:
         )
         if not task.garrote:
             rule = _as_good_as(_solve(default, problem, None, None))
-            task = replace(task, max_features=None)
+            task = replace(task, max_features=None, size_rule=lambda *_: rule)
         elif task.wants_optimum:
             first = _solve(default, problem, None, None).model
     outcome = _solve(task, problem, rule, first)

@@ -27,6 +27,8 @@ _RIDGES = 0.03, 0.3, 3.0
 _TOLERANCE, _EVIDENCE = 0.25, 1.25
 # A difference of the log-likelihood of all rows that is too small to count.
 _NEGLIGIBLE = 0.5
+# A greedy model takes a refit for each feature. Larger ones are left to the lasso.
+_MAX_COEFFICIENTS = 1000
 # A fold's refit may leave this fraction of its gain undone.
 _RTOL = 1e-2
 # Up to this width all columns are candidates, and no pass over X makes a shortlist; for
@@ -129,9 +131,11 @@ def cross_validate(
     is_tall = whole.design.n_columns < whole.n_samples
     [*greedy, *lasso][0].tries_all = among_all and is_tall and loss.is_quadratic
     _walk(lasso, [])
-    for path in greedy[1:] if lasso else []:
-        # A shrunken model that is denser than the best lasso has no point.
-        path.max_size = lasso[0].best.size + 5
+    for path in greedy if lasso else []:
+        path.max_size = _MAX_COEFFICIENTS // loss.n_outputs
+        if path is not greedy[0]:
+            # A shrunken model that is denser than the best lasso has no point.
+            path.max_size = min(path.max_size, lasso[0].best.size + 5)
     _walk(greedy, lasso)
 
     paths = [path.candidates for path in [*greedy, *lasso]]
