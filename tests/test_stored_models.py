@@ -32,9 +32,11 @@ def test_a_stored_model_loads_whole_and_predicts_the_same(path):
     assert set(vars(model)) >= set(vars(clone(model).fit(X, y)))
 
 
-@pytest.mark.parametrize(
-    "path", sorted(STORED.glob("*/GreedyNMF*.pkl")), ids=lambda p: p.parent.name
-)
+# partial_fit refuses scale_features.
+STREAMS = [p for p in sorted(STORED.glob("*/GreedyNMF*.pkl")) if "scaled" not in p.stem]
+
+
+@pytest.mark.parametrize("path", STREAMS, ids=lambda p: p.parent.name)
 def test_a_stored_factorization_goes_on_with_a_stream(path):
     model, X, _, _ = pickle.loads(path.read_bytes())
     rebuilt = model.partial_fit(X).inverse_transform(model.transform(X))
