@@ -45,6 +45,8 @@ class Standardized(ABC):
     offset: np.ndarray
     #: Zero for a column that is zero or, if centred, constant.
     norms: np.ndarray
+    #: Some columns and their Gram matrix, which a solver may leave for `recall_gram`.
+    last_gram: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def scale(self) -> np.ndarray:
@@ -68,6 +70,16 @@ class Standardized(ABC):
     @abstractmethod
     def gram(self, columns: Columns, first: int = 0) -> np.ndarray:
         """Return the rows from `first` on of the Gram matrix of some columns."""
+
+    def recall_gram(self, columns: np.ndarray) -> np.ndarray | None:
+        """Return the Gram matrix of some columns, if `last_gram` has them all."""
+        if self.last_gram is None:
+            return None
+        known, gram = self.last_gram
+        places = np.full(self.shape[1], -1)
+        places[known] = np.arange(len(known))
+        own = places[columns]
+        return None if (own < 0).any() else gram.take(own, axis=0).take(own, axis=1)
 
     def ignore(self, column: int) -> None:
         """Make a column one of zeros."""

@@ -46,12 +46,21 @@ from .._utils import (
     threads,
     warn,
 )
-from ._features import check_bounds, check_groups, whole_groups, within
+from ._features import (
+    check_bounds,
+    check_groups,
+    group_labels,
+    warn_of_coarse_groups,
+    whole_groups,
+    within,
+)
+from ._statistics import gather_statistics
+from ._summary import LinearSummaryMixin
 
 SELECTIONS = "gradient", "forward", "swap"
 
 
-class GreedyLinearModel(OffsetMixin, BaseEstimator):
+class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
     """A sparse linear model. It builds a task, and stores what the solver finds."""
 
     # Values for the parameters that a subclass does not offer.
@@ -148,6 +157,16 @@ class GreedyLinearModel(OffsetMixin, BaseEstimator):
             return None
         groups = check_groups(given, self._feature_names(), self.n_features_in_)
         return groups if groups.max() + 1 < len(groups) else None
+
+    def _group_labels(self, task: Task) -> list[Any] | None:
+        """The label of each feature's group. It warns of a likely mistake in them."""
+        if task.groups is None:
+            return None
+        given = self._option("feature_groups")
+        labels = group_labels(given, self._feature_names(), self.n_features_in_)
+        if not task.wants_optimum or task.chooses_size:
+            warn_of_coarse_groups(given, labels, task.groups)
+        return labels
 
     def _included_columns(self) -> np.ndarray:
         given, names = self._option("always_include"), self._feature_names()
@@ -251,6 +270,8 @@ class GreedyLinearModel(OffsetMixin, BaseEstimator):
         self.intercept_: Any = intercept[0] if flat else intercept
         self.support_, _ = whole_groups(np.flatnonzero(coef.any(axis=0)), task.groups)
         self._needs_offset = samples.has_offset
+        labels = self._group_labels(task)
+        self._statistics = gather_statistics(task, fit, self.support_, labels)._asdict()
         self.optimality_ = fit.optimality
         self.n_iter_ = len(fit.loss_curve) - 1
         self.loss_curve_ = fit.loss_curve
@@ -280,10 +301,9 @@ class GreedyLinearModel(OffsetMixin, BaseEstimator):
         return self.n_nonzero_coefs == "auto" and self._option("residual_tol") is None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Formats 1 to 3 have no offsets.
-        super().__setstate__(
-            {"_needs_offset": False} | state if "coef_" in state else state
-        )
+        # Formats 1 to 3 have no offsets, and 1 to 4 no statistics.
+        later = {"_needs_offset": False, "_statistics": None}
+        super().__setstate__(later | state if "coef_" in state else state)
         # Format 1 has neither the size nor the curve, which is lost.
         if hasattr(self, "coef_") and not hasattr(self, "n_nonzero_coefs_"):
             self._store_size()

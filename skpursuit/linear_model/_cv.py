@@ -22,6 +22,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._solvers.linear import sample_size
 from .._utils import (
+    Summary,
     all_or_nothing,
     as_labels,
     check_count,
@@ -387,6 +388,28 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         refuse_dask(X=X)
         scorer = check_scoring(self._best(), self.scoring)
         return weighted_score(scorer, model, X, as_labels(y), weights)
+
+    def summary(self, **options: Any) -> Summary:
+        """List the features of `best_estimator_`, with its cross-validated score.
+
+        Parameters
+        ----------
+        **options : dict
+            Those of :meth:`MatchingPursuitRegressor.summary`.
+
+        Returns
+        -------
+        summary : :ref:`Summary <inspection_summary>`
+            It prints as a table, shows as HTML in a notebook, and has ``to_frame()``.
+        """
+        best = self._best()
+        if options.get("feature_names") is None:
+            options["feature_names"] = getattr(self, "feature_names_in_", None)
+        summary = best.summary(**options)
+        summary.title = f"{type(self).__name__} of {summary.title}"
+        scoring = self.scoring if isinstance(self.scoring, str) else "score"
+        summary.header[f"Cross-validated {scoring}"] = self.best_score_
+        return summary
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return the routes to the estimator, the scorer and the splitter."""

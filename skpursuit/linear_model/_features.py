@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._utils import as_numbers, check_finite_array, column_index, is_instance
+from .._utils import as_numbers, check_finite_array, column_index, is_instance, warn
+
+# So few groups, of more than so many columns on average, are likely to be a mistake.
+_FEW_GROUPS, _LARGE_GROUP = 4, 3
 
 
 def _side(given: Any, absent: float, count: int) -> np.ndarray:
@@ -91,7 +94,8 @@ def check_penalty_factor(
     return None if (factor == 1).all() else factor
 
 
-def _labels(groups: Any, names: Sequence[str], count: int) -> list[Any]:
+def group_labels(groups: Any, names: Sequence[str], count: int) -> list[Any]:
+    """Return the user's label for each feature."""
     if callable(groups):
         if not names:
             raise ValueError(
@@ -125,7 +129,7 @@ def check_groups(groups: Any, names: Sequence[str], count: int) -> np.ndarray:
     """Number the groups from zero. A feature whose label is missing stands alone."""
     numbers: dict[Any, int] = {}
     result = np.empty(count, np.intp)
-    for column, label in enumerate(_labels(groups, names, count)):
+    for column, label in enumerate(group_labels(groups, names, count)):
         if not isinstance(label, Hashable):
             raise TypeError(
                 "feature_groups must give each feature a label, such as a string or a "
@@ -137,6 +141,22 @@ def check_groups(groups: Any, names: Sequence[str], count: int) -> np.ndarray:
             object() if is_missing else label, len(numbers)
         )
     return result
+
+
+def warn_of_coarse_groups(given: Any, labels: list[Any], groups: np.ndarray) -> None:
+    """Warn if a function of the names leaves almost nothing to select among."""
+    counts = np.bincount(groups)
+    is_coarse = len(counts) <= _FEW_GROUPS and counts.mean() > _LARGE_GROUP
+    if callable(given) and (is_coarse or len(counts) == 1):
+        firsts = np.unique(groups, return_index=True)[1]
+        sizes = [f"{labels[j]!r} has {n}" for j, n in zip(firsts, counts, strict=True)]
+        warn(
+            f"feature_groups makes only {len(counts)} group(s) of {len(groups)} "
+            f"columns ({', '.join(sizes)}), which leaves almost nothing to select. "
+            "ColumnTransformer begins each name with that of its step, so a function "
+            "must not cut names at the first underscore. If the groups are as you "
+            "meant, give their labels as a list."
+        )
 
 
 def whole_groups(

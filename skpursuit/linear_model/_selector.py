@@ -8,7 +8,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from .._utils import all_or_nothing, as_labels, as_numbers, refuse_dask
+from .._utils import Summary, all_or_nothing, as_labels, as_numbers, refuse_dask
 from ._base import GreedyLinearModel
 from ._cv import PursuitCV
 from ._matching_pursuit import MatchingPursuitClassifier, MatchingPursuitRegressor
@@ -145,6 +145,24 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         """
         refuse_dask(X=X)
         return super().transform(as_numbers(X) if np.ma.isMaskedArray(X) else X)
+
+    def summary(self, **options: Any) -> Summary:
+        """List the features that are kept, as `estimator_` does.
+
+        Parameters
+        ----------
+        **options : dict
+            Those of :meth:`MatchingPursuitRegressor.summary`.
+
+        Returns
+        -------
+        summary : :ref:`Summary <inspection_summary>`
+            It prints as a table, shows as HTML in a notebook, and has ``to_frame()``.
+        """
+        check_is_fitted(self)
+        summary = self.estimator_.summary(**options)
+        summary.title = f"{type(self).__name__} of {summary.title}"
+        return summary
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)

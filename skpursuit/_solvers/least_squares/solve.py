@@ -141,6 +141,7 @@ def _solve_in_batches(
     gram, batch_size = None, 1
     if should_form_gram(n_atoms, n_targets):
         gram = X.gram(slice(None))
+        X.last_gram = np.arange(n_atoms), gram
         elements = min(max(Y.n_stored // 24, _BATCH_SIZE // 8), _BATCH_SIZE)
         # A batch takes three passes over X, so a large X gets enough targets for them.
         batch_size = max(elements // max(X.shape), min(n_atoms // 16, 32))

@@ -86,6 +86,7 @@ class _WorkingSet:
         gram[:first, :first], gram[first:] = self.gram, rows
         gram[:first, first:] = rows[:, :first].T
         self.gram = gram
+        self._X.last_gram = self.columns, gram
 
 
 class _Rounds:

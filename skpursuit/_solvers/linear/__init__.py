@@ -1,6 +1,13 @@
 """Sparse linear models under any loss: ``fit(task)`` and ``path(task)``."""
 
 from .constraints import Constraint, Penalty
+from .importance import (
+    MAX_MEASURED_COLUMNS,
+    MAX_MEASURED_ROWS,
+    loss_increases,
+    quadratic_increases,
+    sampled_gram,
+)
 from .losses import (
     REGRESSION_LOSSES,
     CoxLoss,
@@ -15,6 +22,8 @@ from .task import Garrote, Samples, Task, Validation, are_repeats, sample_size
 from .tuning import Folds, ebic_rule, has_near_duplicates, validation_rule
 
 __all__ = [
+    "MAX_MEASURED_COLUMNS",
+    "MAX_MEASURED_ROWS",
     "REGRESSION_LOSSES",
     "Constraint",
     "CoxLoss",
@@ -34,9 +43,12 @@ __all__ = [
     "fit",
     "has_near_duplicates",
     "l1_unit",
+    "loss_increases",
     "path",
+    "quadratic_increases",
     "regression_loss",
     "sample_size",
+    "sampled_gram",
     "solver_names",
     "stacked_path",
     "validation_rule",
