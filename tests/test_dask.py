@@ -38,7 +38,11 @@ REGRESSORS = [
     sk.FrankWolfeRegressor(20),
     sk.NonNegativeGarroteRegressor(),
 ]
-WITH_DASK_FIT = {type(e) for e in REGRESSORS} | {sk.GreedyNMF, sk.PursuitCoder}
+WITH_DASK_FIT = {type(e) for e in REGRESSORS} | {
+    sk.GreedyNMF,
+    sk.PursuitCoder,
+    sk.MatchingPursuitClassifier,
+}
 
 
 def never_computed():
@@ -178,11 +182,15 @@ def test_labels_and_sparse_codes_are_lazy(rng):
 def test_only_some_estimators_fit_dask_input(estimator):
     X, y = problem(estimator)
     blocks = da.from_array(X, (20, -1))
+    if type(estimator) is sk.MatchingPursuitClassifier:
+        # Its folds are not those in memory.
+        estimator.set_params(n_nonzero_coefs=2)
     if type(estimator) in WITH_DASK_FIT:
         expected = output(clone(estimator).fit(X, y), X)
         assert_close(output(estimator.fit(blocks, y), X), expected, 1e-4)
     else:
-        with never_computed(), pytest.raises(TypeError, match="no Dask path"):
+        refusal = pytest.raises((TypeError, ValueError), match="no Dask path")
+        with never_computed(), refusal:
             estimator.fit(blocks, y)
 
 
@@ -193,7 +201,7 @@ REFUSED = [
     lambda: sk.MatchingPursuitRegressor().fit(LOCAL[0], Y_),
     lambda: sk.MatchingPursuitRegressor().fit(*LOCAL).score(LOCAL[0], Y_),
     lambda: sk.MatchingPursuitClassifier().fit(LOCAL[0], Y_),
-    lambda: sk.MatchingPursuitClassifier().fit(*LOCAL).score(X_, Y_),
+    lambda: sk.MatchingPursuitClassifier().fit(*LOCAL).score(LOCAL[0], Y_),
     lambda: sk.NonNegativeGarroteRegressor(initial_estimator=Ridge()).fit(X_, Y_),
     lambda: sk.BlendedPursuitRegressor().fit(X_, Y_, X_val=X_, y_val=Y_),
     lambda: sk.GreedyNMF(2, alpha=0.1).fit(X_),
@@ -299,6 +307,17 @@ def assert_rows_stay_paired(frame):
 )
 def test_pieces_of_one_frame_stay_paired(frames, kind):
     assert_rows_stay_paired(frames[kind])
+
+
+@pytest.mark.parametrize("kind", ["parquet", "empty partitions", "merged"])
+def test_pieces_of_one_frame_stay_paired_over_many_passes(frames, kind):
+    frame = frames[kind].assign(amount=np.exp(frames[kind].y + frames[kind].p))
+    X, model = frame[FEATURES], sk.MatchingPursuitRegressor(2, loss="gamma")
+    model.fit(X, frame.amount, frame.w, offset=frame.p)
+    assert_allclose(model.coef_, COEF, atol=1e-8)
+    assert model.score(X, frame.amount, offset=frame.p) == pytest.approx(1)
+    found = model.predict(X, offset=frame.p).compute()
+    assert_allclose(np.sort(found), np.sort(frame.amount.compute()))
 
 
 def coef_of(X, y, sample_weight=None):
@@ -415,6 +434,31 @@ class TestOnWorkerProcesses:
         found = clone(model).fit(fatal(X, tmp_path / "reads", 3), y)
         assert (tmp_path / "reads.killed").exists()
         assert_close(found.coef_, model.fit(X, y).coef_, 1e-10)
+
+    def test_classifier_survives_a_killed_worker(self, client, tmp_path):
+        X, y, _ = planted((400, 30))
+        model = sk.MatchingPursuitClassifier(2)
+        found = clone(model).fit(fatal(X, tmp_path / "reads", 14), y > y.mean())
+        assert (tmp_path / "reads.killed").exists()
+        assert_close(found.coef_, model.fit(X, y > y.mean()).coef_, 1e-7)
+
+    def test_counts_are_sent_once_and_no_rows_gathered(self, client, monkeypatch, rng):
+        X = rng.random((40_000, 4))
+        y, sizes, gather = rng.poisson(np.exp(X[:, 1])), [], client.gather
+
+        def measured(*args, **kwargs):
+            found = gather(*args, **kwargs)
+            sizes.append(len(pickle.dumps(found)))
+            return found
+
+        monkeypatch.setattr(client, "gather", measured)
+        model = sk.MatchingPursuitRegressor(1, loss="poisson")
+        limit = {"distributed.admin.large-graph-warning-threshold": "100kB"}
+        with dask.config.set(limit), pytest.warns(match="large graph") as caught:
+            model.fit(da.from_array(X, (20_000, -1)), y)
+        assert len(caught) == 1
+        assert 0 < max(sizes) < 10_000
+        assert_array_equal(model.support_, [1])
 
     def test_nmf_survives_a_killed_worker(self, client, tmp_path):
         X = low_rank((400, 20), 2, noise=0.1)[0]

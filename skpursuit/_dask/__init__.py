@@ -4,6 +4,7 @@ from .blocks import RowBlocks
 from .class_scores import LogOddsClassifierMixin
 from .condensing import condense
 from .lazy import DaskRegressorMixin, OffsetRegressorMixin, row_wise
+from .linear import RemoteRows, RemoteSamples
 from .remote_data import RemoteData
 from .remote_factors import RemoteFactors
 from .row_sample import gather_rows
@@ -14,6 +15,8 @@ __all__ = [
     "OffsetRegressorMixin",
     "RemoteData",
     "RemoteFactors",
+    "RemoteRows",
+    "RemoteSamples",
     "RowBlocks",
     "condense",
     "gather_rows",

@@ -2,11 +2,12 @@
 
 import math
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .._utils import as_numbers, is_instance
+from .._utils import as_numbers, check_values, is_instance
 from .tasks import delayed_call, shuffles_in, with_data_sent
 
 
@@ -15,14 +16,32 @@ def is_dask_frame(X: Any) -> bool:
     return is_instance(X, "dask.dataframe", "DataFrame", "Series")
 
 
+def check_weights(weights: Any, n_rows: int) -> np.ndarray:
+    """Return the weights of a block. Unlike those of all rows, they may all be zero."""
+    if weights is None or isinstance(weights, Real):
+        weights = np.full(n_rows, 1.0 if weights is None else weights)
+    weights = check_values(weights, "sample_weight", dtype=np.float64, ensure_2d=False)
+    if weights.ndim > 1 or weights.min() < 0:
+        raise ValueError("sample_weight must be one weight of 0 or more for each row.")
+    return weights
+
+
+def offset_keyword(offset: Any) -> dict[str, Any]:
+    """Return the keywords for a method that need not take an offset."""
+    return {} if offset is None else {"offset": offset}
+
+
 def _count_rows(block: Any) -> int:
     return block.shape[0]
 
 
 class RowBlocks:
-    """A Dask collection as delayed blocks. Making it computes nothing."""
+    """A Dask collection as delayed blocks. Making it computes nothing.
 
-    def __init__(self, X: Any, name: str = "X") -> None:
+    Without `fuses`, the tasks of an array stay apart, so other arrays can share them.
+    """
+
+    def __init__(self, X: Any, name: str = "X", fuses: bool = True) -> None:
         if is_instance(X, "dask.array", "Array") and X.ndim:
             if any(math.isnan(length) for length in X.shape[1:]):
                 raise ValueError(
@@ -34,7 +53,7 @@ class RowBlocks:
                 f"As a Dask collection, {name} must be an array or frame. Of an xarray "
                 f"DataArray, pass {name}.data."
             )
-        self.source = X
+        self.source, self.fuses = X, fuses
 
     def _delayed(self, optimize: bool) -> list[Any]:
         if is_dask_frame(self.source):
@@ -45,7 +64,9 @@ class RowBlocks:
     def parts(self) -> list[Any]:
         """The blocks. Dask fuses files, so a frame may have more partitions."""
         # Two arrays that share a shuffle would each fuse its last step into their own.
-        return self._delayed(optimize=is_dask_frame(self.source) or not self.shuffles)
+        return self._delayed(
+            is_dask_frame(self.source) or (self.fuses and not self.shuffles)
+        )
 
     @cached_property
     def lengths(self) -> tuple[Any, ...]:

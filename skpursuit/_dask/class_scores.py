@@ -9,8 +9,20 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils import assert_all_finite, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
-from .._utils import as_labels, as_numbers, check_length, refuse_dask
+from .._utils import as_labels, as_numbers, check_length, is_dask, threads
+from .blocks import RowBlocks, check_weights
 from .lazy import row_wise
+from .pairing import map_paired
+from .tasks import shared
+
+
+def _count_correct(
+    X: Any, y: Any, weights: Any, offset: Any, model: Any
+) -> tuple[float, float]:
+    """Return the weight of a block's rows whose label is predicted, and of all."""
+    if not X.shape[0] or not (weights := check_weights(weights, X.shape[0])).any():
+        return 0, 0
+    return model.score(X, y, weights, offset=offset) * weights.sum(), weights.sum()
 
 
 class LogOddsClassifierMixin(ClassifierMixin):
@@ -106,10 +118,24 @@ class LogOddsClassifierMixin(ClassifierMixin):
         self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
     ) -> float:
         """Return the weighted fraction of the rows of X whose label y is predicted."""
-        refuse_dask(X=X)
+        if is_dask(X):
+            return self._dask_score(X, y, sample_weight, offset)
         weights = as_numbers(sample_weight, "sample_weight")
         return float(
             accuracy_score(
                 as_labels(y), self.predict(X, offset=offset), sample_weight=weights
             )
         )
+
+    def _dask_score(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> float:
+        from dask import compute
+
+        blocks = RowBlocks(X)
+        self.predict(blocks.example, offset=None if offset is None else 0)
+        inputs = {"y": y, "sample_weight": sample_weight, "offset": offset}
+        parts = map_paired(_count_correct, blocks, shared(self), **inputs)
+        with threads(1):
+            correct, total = np.sum(compute(*parts), axis=0)
+        if not total:
+            raise ValueError("X has no rows, or sample_weight is zero for all of them.")
+        return float(correct / total)

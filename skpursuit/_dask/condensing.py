@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._solvers.linear import are_repeats
-from .._utils import check_values, chunks, require_memory, threads
-from .blocks import RowBlocks
+from .._utils import check_offset, check_values, chunks, require_memory, threads
+from .blocks import RowBlocks, check_weights, offset_keyword
 from .pairing import map_paired
 from .tasks import FAN_IN, merge_in_tree, shared
 
@@ -103,21 +102,19 @@ def _moments(X: Any, y: np.ndarray, weights: np.ndarray, n_folds: int) -> _Momen
 
 
 def _summarize(
-    X: Any, y: Any, weights: Any, predict: Any, n_folds: int
+    X: Any, y: Any, weights: Any, offset: Any, predict: Any, n_folds: int
 ) -> list[_Moments | None]:
     length = X.shape[0]
-    if weights is None or isinstance(weights, Real):
-        weights = np.full(length, 1.0 if weights is None else weights)
     totals: list[_Moments | None] = [None] * n_folds
     if not length:
         return totals
     if predict is not None:
-        X = predict(X).reshape(length, -1)
+        X = predict(X, **offset_keyword(offset)).reshape(length, -1)
     X = check_values(X, "X", accept_sparse="csr")
     y = check_values(y, "y", ensure_2d=False)
-    weights = check_values(weights, "sample_weight", dtype=np.float64, ensure_2d=False)
-    if weights.ndim > 1 or weights.min() < 0:
-        raise ValueError("sample_weight must be one weight of 0 or more for each row.")
+    offset = None if predict else check_offset(offset, length, y[0].size)
+    y = y if offset is None else y - offset.T.reshape(y.shape)
+    weights = check_weights(weights, length)
     width = X.shape[1] + y[0].size
     for part in chunks(length, n_folds * max(2**20 // width, 4 * width)):
         rows: Any = part
@@ -148,15 +145,19 @@ def condense(
     X: RowBlocks,
     y: Any,
     sample_weight: Any,
+    offset: Any = None,
     predict: Callable[..., Any] | None = None,
     n_folds: int = 1,
 ) -> Condensed:
     """Return rows, targets and weights with the means and covariances of the data.
 
-    It takes one pass. With `predict`, its results for the rows of X take their place.
+    It takes one pass. With `predict`, its results for the rows of X take their place,
+    and it gets the offset. Otherwise that is subtracted from y.
     The rows of each block are dealt at random into `n_folds`, which stay apart.
     """
-    width = X.example.shape[1] if predict is None else predict(X.example).size
+    width = X.example.shape[1]
+    if predict is not None:
+        width = predict(X.example, **offset_keyword(None if offset is None else 0)).size
     remedy = "Dask input can be tall but not this wide; select features first."
     # A merge holds the factors of its parts and their spread, and QR copies them.
     require_memory(
@@ -165,7 +166,8 @@ def condense(
         remedy,
     )
     constants = shared(predict), n_folds
-    parts = map_paired(_summarize, X, *constants, y=y, sample_weight=sample_weight)
+    inputs = {"y": y, "sample_weight": sample_weight, "offset": offset}
+    parts = map_paired(_summarize, X, *constants, **inputs)
     # Tasks on this process's threads cannot hold BLAS themselves.
     with threads(1):
         found = [fold for fold in merge_in_tree(_merge, parts).compute() if fold]

@@ -11,23 +11,26 @@ from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._utils import Method, as_numbers, is_dask, no_dask_path
-from .blocks import RowBlocks
+from .blocks import RowBlocks, is_dask_frame, offset_keyword
 from .condensing import condense
-from .tasks import delayed_call, shared
+from .pairing import map_paired
+from .tasks import shared
 
 
-def _apply(estimator: Any, name: str, block: Any, empty: Any) -> Any:
+def _apply(block: Any, offset: Any, estimator: Any, name: str, empty: Any) -> Any:
     if not block.shape[0]:
         return empty
-    return getattr(estimator, name)(block).astype(empty.dtype, copy=False)
+    result = getattr(estimator, name)(block, **offset_keyword(offset))
+    return result.astype(empty.dtype, copy=False)
 
 
-def _map_rows(estimator: Any, name: str, X: Any) -> Any:
+def _map_rows(estimator: Any, name: str, X: Any, offset: Any) -> Any:
     from dask import array
 
     blocks = RowBlocks(X)
     # This checks the columns now, and shows what a row of the result is like.
-    example = getattr(estimator, name)(blocks.example)
+    options = offset_keyword(None if offset is None else 0)
+    example = getattr(estimator, name)(blocks.example, **options)
     if not (isinstance(example, np.ndarray) or sp.issparse(example)):
         raise no_dask_path("set_output", "Use set_output(transform='default')")
     # A later fit must not change what the lazy result means.
@@ -35,13 +38,12 @@ def _map_rows(estimator: Any, name: str, X: Any) -> Any:
     if hasattr(frozen, "n_jobs"):
         frozen.n_jobs = 1
     model, empty = shared(frozen), example[:0]
+    results = map_paired(_apply, blocks, model, name, empty, label=name, offset=offset)
+    # A frame that is computed together with its offset may have other partitions.
+    lengths = [np.nan] * len(results) if is_dask_frame(X) else blocks.lengths
     parts = [
-        array.from_delayed(
-            delayed_call(_apply, model, name, part, empty, name=name),
-            (length, *example.shape[1:]),
-            meta=empty,
-        )
-        for part, length in zip(blocks.parts, blocks.lengths, strict=True)
+        array.from_delayed(result, (length, *example.shape[1:]), meta=empty)
+        for result, length in zip(results, lengths, strict=True)
     ]
     return array.concatenate(parts, allow_unknown_chunksizes=True)
 
@@ -56,9 +58,10 @@ def row_wise(method: Method) -> Method:
     def wrapped(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
         if not is_dask(X):
             return method(self, X, *args, **kwargs)
+        offset = kwargs.pop("offset", None)
         if any(value is not None for value in (*args, *kwargs.values())):
             raise no_dask_path(name, "Leave it out")
-        return _map_rows(self, method.__name__, X)
+        return _map_rows(self, method.__name__, X, offset)
 
     return cast(Method, wrapped)
 
@@ -86,8 +89,10 @@ class DaskRegressorMixin(RegressorMixin):
         if not is_dask(X):
             weights = as_numbers(sample_weight, "sample_weight")
             return super().score(X, as_numbers(y, "y"), weights)
-        blocks = RowBlocks(X)
-        rows = condense(blocks, y, sample_weight, self.predict)
+        return self._dask_score(X, y, sample_weight, None)
+
+    def _dask_score(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> float:
+        rows = condense(RowBlocks(X), y, sample_weight, offset, self.predict)
         return float(r2_score(rows.y, rows.X, sample_weight=rows.weights))
 
 
@@ -117,6 +122,8 @@ class OffsetRegressorMixin(DaskRegressorMixin):
         """
         if offset is None:
             return super().score(X, y, sample_weight)
+        if is_dask(X):
+            return self._dask_score(X, y, sample_weight, offset)
         predictions, weights = (
             self.predict(X, offset=offset),
             as_numbers(sample_weight, "sample_weight"),

@@ -126,10 +126,18 @@ def _check_length(name: str, found: int, wanted: int) -> None:
         )
 
 
+def _as_array(values: Any, name: str = "X") -> Any:
+    """`as_numbers`, but text stays as it is, since it may be a classifier's labels."""
+    array = np.asarray(values)
+    if array.ndim == 1 and array.dtype.kind in "OUS" and not np.ma.is_masked(values):
+        return array
+    return as_numbers(values, name)
+
+
 def _take_rows(rows: slice, *blocks: Any) -> Any:
     """Return some rows of consecutive blocks, with their index if they have one."""
     if _index_of(blocks[0]) is None:
-        return np.concatenate([as_numbers(block) for block in blocks])[rows]
+        return np.concatenate([_as_array(block) for block in blocks])[rows]
     from pandas import concat
 
     return concat(blocks).iloc[rows]
@@ -162,18 +170,23 @@ def _cut_local(X: RowBlocks, values: Any, name: str) -> list[Any]:
         index = indices[0].append(list(indices[1:]))
         rows = _in_order_of(index, values, name, not X.shuffles).set_axis(index).iloc
     else:
-        rows = np.atleast_1d(as_numbers(values, name))
+        rows = np.atleast_1d(_as_array(values, name))
         _check_length(name, len(rows), sum(X.count_rows()))
     edges = np.cumsum([0, *X.lengths])
     return [shared(rows[a:b]) for a, b in pairwise(edges)]
 
 
 def map_paired(
-    function: Callable[..., Any], X: RowBlocks, *constants: Any, **inputs: Any
+    function: Callable[..., Any],
+    X: RowBlocks,
+    *constants: Any,
+    label: str | None = None,
+    **inputs: Any,
 ) -> list[Any]:
     """Return a delayed ``function(block, *inputs, *constants)`` for each block of X.
 
-    Each input is None, a number, or has an entry for each row, local or not.
+    Each input is None, a number, or has an entry for each row, local or not. The
+    dashboard lists the calls by `label`, or by their function.
     """
     pieces = {
         name: values
@@ -183,7 +196,7 @@ def map_paired(
     if pieces:
         joined = _join(X.source, list(pieces.values()))
         # Other inputs must be cut like the blocks that the joined expression has.
-        X = RowBlocks(X.source)
+        X = RowBlocks(X.source, fuses=X.fuses)
         X.parts = [part[0] for part in joined]
         X.shuffles = shuffles_in(joined[0].dask)
     else:
@@ -198,7 +211,7 @@ def map_paired(
         elif values is None or np.isscalar(values):
             columns.append([values] * len(joined))
         elif is_dask(values):
-            other = RowBlocks(values, name)
+            other = RowBlocks(values, name, X.fuses)
             columns.append(_cut_remote(X, other, name))
             same_order[name] = X.shuffles == other.shuffles
         else:
@@ -212,7 +225,7 @@ def map_paired(
             same_order,
             rest,
             *constants,
-            name=function.__name__,
+            name=label or function.__name__,
         )
         for block, *rest in zip(joined, *columns, strict=True)
     ]

@@ -62,6 +62,12 @@ def shuffles_in(graph: Any) -> frozenset[str]:
     return frozenset(name for name in names if str(name).startswith(_SHUFFLE_KEYS))
 
 
+def _graph_of(parts: Sequence[Any]) -> Any:
+    from dask.highlevelgraph import HighLevelGraph
+
+    return HighLevelGraph.merge(*(part.dask for part in parts))
+
+
 def with_data_sent(parts: Sequence[Any]) -> list[Any] | None:
     """Persist the data that the graph of some parts embeds; None if there is none.
 
@@ -73,7 +79,7 @@ def with_data_sent(parts: Sequence[Any]) -> list[Any] | None:
     from dask.highlevelgraph import HighLevelGraph
     from dask.sizeof import sizeof
 
-    tasks = dict(parts[0].dask)
+    tasks = dict(_graph_of(parts))
     embedded = [
         Delayed(key, {key: task})
         for key, task in tasks.items()
@@ -87,3 +93,12 @@ def with_data_sent(parts: Sequence[Any]) -> list[Any] | None:
     layer = f"skpursuit-blocks-{uuid.uuid4().hex}"
     graph = HighLevelGraph.from_collections(layer, tasks)
     return [Delayed(part.key, graph, layer=layer) for part in parts]
+
+
+def for_passes(parts: Sequence[Any]) -> list[Any]:
+    """Make parts cheap to ask for again, with their rows in the same order."""
+    from dask import persist
+
+    if shuffles_in(_graph_of(parts)):
+        return list(persist(*parts))
+    return with_data_sent(parts) or list(parts)

@@ -32,6 +32,7 @@ from .row_losses import (
 )
 from .simd import instruction_sets
 from .small_problems import solve_each, solve_hull
+from .taylor import TaylorFit
 
 __all__ = [
     "NOISE",
@@ -55,6 +56,7 @@ __all__ = [
     "PoissonRows",
     "RowLoss",
     "SquaredRows",
+    "TaylorFit",
     "TweedieRows",
     "add_moments",
     "add_row_grams",

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Bunch, Tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._dask import RemoteRows, RowBlocks
 from .._solvers import linear
 from .._solvers.least_squares import ROUNDING
 from .._solvers.linear import (
@@ -75,6 +76,9 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
         "warm_start": False,
         "epsilon": Task.epsilon,
     }
+
+    #: Whether it takes Dask input under a loss other than the squared error.
+    _fits_remote_rows = False
 
     n_nonzero_coefs: int | str | None
     fit_intercept: bool
@@ -203,6 +207,30 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
         given = np.ones(len(y)) if given is None else given
         return Samples.weighted(X, y, given, weights, *others)
 
+    def _dask_samples(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Samples:
+        """`_samples` for a Dask X, which by default that refuses."""
+        return self._samples(X, y, sample_weight)
+
+    def _remote_rows(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any, loss: type[Loss] | None
+    ) -> tuple[RemoteRows, np.dtype]:
+        """Return Dask input for a fit of many passes, and the precision of X."""
+        what = "a classifier" if loss is None else f"loss={getattr(self, 'loss', '')!r}"
+        if not self._fits_remote_rows:
+            name = (
+                f"With {what}, {type(self).__name__}" if loss else type(self).__name__
+            )
+            raise no_dask_path(name, "Use a matching pursuit")
+        for name in "solver", "selection", "feature_groups", "residual_tol":
+            value, default = self._option(name), self._DEFAULTS[name]
+            if value is not None and (default is None or value != default):
+                option = name if default is None else f"{name}={value!r}"
+                raise no_dask_path(f"With {what}, {option}", f"Use {name}={default!r}")
+        blocks, n_folds = RowBlocks(X, fuses=False), self._n_condensed_folds()
+        dtype = check_samples(self, blocks.example).dtype
+        n_folds = n_folds if n_folds > 1 else 0
+        return RemoteRows(blocks, y, sample_weight, offset, loss, n_folds), dtype
+
     def _task(self, X: Any, y: Any, sample_weight: Any, offset: Any = None) -> Task:
         self._check_parameters()
         if y is None:
@@ -210,14 +238,15 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
                 f"{type(self).__name__} requires y to be passed, but the target y is "
                 "None."
             )
-        if offset is not None and is_dask(X):
-            raise no_dask_path("offset", "Subtract it from y")
-        samples = self._samples(X, y, sample_weight)
+        if is_dask(X):
+            samples = self._dask_samples(X, y, sample_weight, offset)
+        else:
+            samples = self._samples(X, y, sample_weight)
+            offset = check_offset(offset, len(samples.y), self._n_outputs(samples))
+            samples = samples.with_offset(offset)
         samples.options = {
             name: getattr(self, name) for name in samples.loss.parameters
         }
-        offset = check_offset(offset, len(samples.y), self._n_outputs(samples))
-        samples = samples.with_offset(offset)
         groups, size = self._groups(), self.n_nonzero_coefs
         # A residual that the user asks for says how large the model should be.
         picks_size = isinstance(size, str) and self._option("residual_tol") is None

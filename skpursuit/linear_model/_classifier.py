@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.class_weight import compute_class_weight
 
-from .._dask import LogOddsClassifierMixin, row_wise
+from .._dask import LogOddsClassifierMixin, RemoteSamples, row_wise
 from .._solvers.linear import Loss, Samples, are_repeats, classification_loss
 from .._utils import (
     check_finite_array,
@@ -52,6 +52,17 @@ class GreedyClassifier(LogOddsClassifierMixin, GreedyLinearModel):
         if self.class_weight is not None and isinstance(self.n_nonzero_coefs, str):
             self._warn_of_tiny_classes(indices, given, weights)
         return indices, weights
+
+    def _dask_samples(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Samples:
+        rows, dtype = self._remote_rows(X, y, sample_weight, offset, None)
+        # With each label only once, scikit-learn would doubt that they are classes.
+        labels = np.tile(rows.survey.strata, 2)
+        indices = self._encode_labels(labels, len(labels))[: len(labels) // 2]
+        rows.reweight(self._class_weights(self.classes_, rows.totals))
+        self._require_two_classes(indices, rows.totals)
+        if self.class_weight is not None and isinstance(self.n_nonzero_coefs, str):
+            self._warn_of_tiny_classes(indices, rows.counts, rows.totals)
+        return RemoteSamples(rows, self._loss(indices), self.fit_intercept, dtype)
 
     def _warn_of_tiny_classes(
         self, indices: np.ndarray, given: np.ndarray, weights: np.ndarray

@@ -11,7 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import has_fit_parameter
 
 from .._solvers.linear import Garrote, LinearFit, Penalty, Samples, Task, Validation
-from .._utils import check_non_negative, is_auto, is_dask, no_dask_path
+from .._utils import check_non_negative, is_auto, no_dask_path
 from ._base import per_target
 from ._classifier import GreedyClassifier
 from ._regressor import GreedyRegressor
@@ -37,10 +37,10 @@ class _GarroteModel(ValidatingModel):
     def _domain(self) -> str:
         return "cone"
 
-    def _samples(self, X: Any, y: Any, sample_weight: Any) -> Samples:
-        if is_dask(X) and self.initial_estimator is not None:
+    def _dask_samples(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Samples:
+        if self.initial_estimator is not None:
             raise no_dask_path("initial_estimator", "Leave it at None")
-        return super()._samples(X, y, sample_weight)
+        return super()._dask_samples(X, y, sample_weight, offset)
 
     def _penalty(self) -> Penalty:
         return Penalty(l1=0.0 if isinstance(self.alpha, str) else float(self.alpha))

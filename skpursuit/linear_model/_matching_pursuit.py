@@ -12,6 +12,8 @@ from ._regressor import GreedyRegressor
 
 
 class _MatchingPursuitModel(PenalizedModel):
+    _fits_remote_rows = True
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Earlier formats lack some of these.
         later = {"bounds": None, "feature_groups": None}

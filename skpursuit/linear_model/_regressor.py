@@ -1,11 +1,12 @@
 """The base of the linear regressors: targets, losses and predictions."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.utils import Tags
 
-from .._dask import OffsetRegressorMixin, RowBlocks, condense, row_wise
+from .._dask import OffsetRegressorMixin, RemoteSamples, RowBlocks, condense, row_wise
 from .._solvers.linear import (
     REGRESSION_LOSSES,
     LinearFit,
@@ -21,7 +22,6 @@ from .._utils import (
     check_power,
     check_samples,
     check_values,
-    is_dask,
     no_dask_path,
     warn,
 )
@@ -74,14 +74,23 @@ class GreedyRegressor(OffsetRegressorMixin, GreedyLinearModel):
         check_length(y, len(weights))
         return y, weights
 
-    def _samples(self, X: Any, y: Any, sample_weight: Any) -> Samples:
-        if not is_dask(X):
-            return super()._samples(X, y, sample_weight)
-        if self.loss != "squared_error":
-            raise no_dask_path(f"loss={self.loss!r}", "Use loss='squared_error'")
-        blocks = RowBlocks(X)
+    def _dask_samples(self, X: Any, y: Any, sample_weight: Any, offset: Any) -> Samples:
+        loss = REGRESSION_LOSSES[self.loss]
+        if loss.is_quadratic:
+            samples = self._condensed_samples(X, y, sample_weight, offset)
+            return replace(samples, has_offset=offset is not None)
+        if not loss.has_log_link:
+            raise no_dask_path(f"loss={self.loss!r}", "Use another loss")
+        rows, dtype = self._remote_rows(X, y, sample_weight, offset, loss)
+        rows.reweight(np.ones(len(rows.totals)))
+        return RemoteSamples(rows, loss, self.fit_intercept, dtype)
+
+    def _condensed_samples(
+        self, X: Any, y: Any, sample_weight: Any, offset: Any
+    ) -> Samples:
+        blocks, n_folds = RowBlocks(X), self._n_condensed_folds()
         dtype = check_samples(self, blocks.example).dtype
-        rows = condense(blocks, y, sample_weight, n_folds=self._n_condensed_folds())
+        rows = condense(blocks, y, sample_weight, offset, n_folds=n_folds)
         others = self._loss(rows.y), self.fit_intercept, dtype
         if rows.folds is None:
             return Samples.weighted(rows.X, rows.y, rows.weights, rows.weights, *others)

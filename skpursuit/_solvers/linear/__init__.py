@@ -1,6 +1,7 @@
 """Sparse linear models under any loss: ``fit(task)`` and ``path(task)``."""
 
-from .constraints import Constraint, Penalty
+from .constraints import Constraint, Penalty, column_settings
+from .design import Design
 from .importance import (
     MAX_MEASURED_COLUMNS,
     MAX_MEASURED_ROWS,
@@ -11,15 +12,24 @@ from .importance import (
 from .losses import (
     REGRESSION_LOSSES,
     CoxLoss,
+    InterceptFit,
     Loss,
     classification_loss,
     regression_loss,
 )
+from .problem import ScaledProblem, SparseModel
 from .result import LinearFit, Outcome, SizeCurve, stacked_path
 from .scaling import l1_unit
 from .solve import fit, path, solver_names
 from .task import Garrote, Samples, Task, Validation, are_repeats, sample_size
-from .tuning import Folds, ebic_rule, has_near_duplicates, validation_rule
+from .tuning import (
+    Folds,
+    ebic_rule,
+    has_near_duplicates,
+    loss_ceiling,
+    n_fitted_folds,
+    validation_rule,
+)
 
 __all__ = [
     "MAX_MEASURED_COLUMNS",
@@ -27,23 +37,30 @@ __all__ = [
     "REGRESSION_LOSSES",
     "Constraint",
     "CoxLoss",
+    "Design",
     "Folds",
     "Garrote",
+    "InterceptFit",
     "LinearFit",
     "Loss",
     "Outcome",
     "Penalty",
     "Samples",
+    "ScaledProblem",
     "SizeCurve",
+    "SparseModel",
     "Task",
     "Validation",
     "are_repeats",
     "classification_loss",
+    "column_settings",
     "ebic_rule",
     "fit",
     "has_near_duplicates",
     "l1_unit",
+    "loss_ceiling",
     "loss_increases",
+    "n_fitted_folds",
     "path",
     "quadratic_increases",
     "regression_loss",

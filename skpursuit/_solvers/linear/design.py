@@ -1,6 +1,8 @@
 """The design matrix as the losses see it: columns of unit weighted variance."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +25,9 @@ class Design:
 
     `weights` sum to 1. Vectors, and blocks of columns, are held as rows.
     """
+
+    #: Where the rows are not in memory, what makes the refit of a problem.
+    own_refit: Callable[..., Any] | None = None
 
     def __init__(self, features: Standardized, weights: np.ndarray) -> None:
         self.features, self.weights = features, weights
@@ -67,6 +72,10 @@ class Design:
         zeros = np.zeros((len(coef), self.n_rows))
         raw, _ = self.features.residuals(zeros, np.negative(coef, order="C"))
         return raw * self.row_factors
+
+    def linear_predictor(self, coef: np.ndarray, intercept: np.ndarray) -> np.ndarray:
+        """`predict`, with an intercept for each output."""
+        return self.predict(coef) + intercept[:, None]
 
     def correlate(self, vectors: np.ndarray) -> np.ndarray:
         """Return the inner products of each vector with all columns."""

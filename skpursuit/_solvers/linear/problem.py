@@ -165,7 +165,7 @@ class ScaledProblem:
 
     def predict(self, model: SparseModel) -> np.ndarray:
         """Return a model's linear predictor."""
-        return self.design.predict(self.full(model)) + model.intercept[:, None]
+        return self.design.linear_predictor(self.full(model), model.intercept)
 
     def residual_norm(self, model: SparseModel) -> float:
         """Return the norm of a model's residual, in the user's units and weights."""

@@ -136,6 +136,10 @@ class Samples:
             loss.add_offset(self.offset[target : target + loss.n_outputs])
         return loss
 
+    def own_folds(self, validation: "Validation") -> Any:
+        """Where the rows are not in memory, return folds that make their own refits."""
+        return None
+
     def targets(self) -> list[np.ndarray]:
         """Return what each problem is to fit."""
         assert_all_finite(self.y, input_name="y")

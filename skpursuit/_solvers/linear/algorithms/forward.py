@@ -115,6 +115,7 @@ def _steepest(task: Task, refit: RowRefit, gradient: np.ndarray) -> np.ndarray |
 def select_by_gradient(path: Path, start: SparseModel | None) -> Path:
     """Add the column, or group, that most violates the KKT conditions, and refit."""
     refit = first_refit(path.problem, path.task.forced, start)
+    refit.expect_single_columns(path.max_size)
     return follow(path, refit, partial(_steepest, path.task))
 
 

@@ -109,6 +109,11 @@ class Loss(ABC):
         """Return one number for each row's target, by which to stratify folds."""
         return y
 
+    @classmethod
+    def options_for_part(cls, y: np.ndarray) -> dict[str, Any]:
+        """Return what the loss of only some of the rows must know of all targets."""
+        return {}
+
     @staticmethod
     def inverse_link(raw: np.ndarray) -> np.ndarray:
         """Return the means for the user's linear predictor."""

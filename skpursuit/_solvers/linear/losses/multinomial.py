@@ -13,9 +13,15 @@ class MultinomialLoss(Loss):
 
     fixed_dispersion = True
 
-    def __init__(self, y: np.ndarray, weights: np.ndarray, fit_intercept: bool) -> None:
+    def __init__(
+        self,
+        y: np.ndarray,
+        weights: np.ndarray,
+        fit_intercept: bool,
+        n_classes: int | None = None,
+    ) -> None:
         super().__init__(y, weights, fit_intercept)
-        self.n_outputs = n_classes = int(y.max()) + 1
+        self.n_outputs = n_classes = n_classes or int(y.max()) + 1
         require_memory(
             (n_classes, n_classes, len(y)),
             f"The curvature of the loss for {n_classes} classes",
@@ -30,6 +36,10 @@ class MultinomialLoss(Loss):
     @classmethod
     def strata(cls, y: np.ndarray) -> np.ndarray:
         return y.astype(np.intp)
+
+    @classmethod
+    def options_for_part(cls, y: np.ndarray) -> dict[str, int]:
+        return {"n_classes": int(y.max()) + 1}
 
     @property
     def n_parameters(self) -> int:

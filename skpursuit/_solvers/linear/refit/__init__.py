@@ -2,7 +2,7 @@
 
 from .base import CompiledRefit, Refit, RowRefit
 from .newton import NewtonRefit, row_refit
-from .on_folds import FoldRefits
+from .on_folds import FoldRefits, unit_scales
 
 __all__ = [
     "CompiledRefit",
@@ -11,4 +11,5 @@ __all__ = [
     "Refit",
     "RowRefit",
     "row_refit",
+    "unit_scales",
 ]

@@ -44,6 +44,9 @@ class Refit(ABC):
     def limit(self, max_size: float, l1: float) -> None:  # noqa: B027
         """Set what ends the next `solve`, if that selects columns itself."""
 
+    def expect_single_columns(self, max_size: float) -> None:  # noqa: B027
+        """Say that the steepest column will be added at each step, up to a size."""
+
     @property
     @abstractmethod
     def objective(self) -> float:

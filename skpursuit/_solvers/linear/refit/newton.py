@@ -66,6 +66,8 @@ class NewtonRefit(CompiledRefit, RowRefit):
 
 def row_refit(problem: ScaledProblem) -> RowRefit:
     """Return a refit of a problem on its rows, with no columns yet."""
+    if problem.design.own_refit:
+        return problem.design.own_refit(problem)
     if problem.loss.shares_support:
         return MultiTargetRefit(problem)
     return NewtonRefit(problem)

@@ -15,6 +15,11 @@ from .newton import row_refit
 _CONSTANT = 1e-12
 
 
+def unit_scales(variances: np.ndarray) -> np.ndarray:
+    """Return what gives standardized columns unit variance again on a fold."""
+    return 1 / np.sqrt(np.where(variances > _CONSTANT, variances, 1))
+
+
 class FoldRefits:
     """Makes refits that share each fold's loss, scales and any Gram matrix."""
 
@@ -40,8 +45,7 @@ class FoldRefits:
             means, squares = np.swapaxes([gram.moments() for gram in self.grams], 0, 1)
         else:
             means, squares = design.moments(np.array(weights))
-        variances = squares - design.features.is_centred * means**2
-        return 1 / np.sqrt(np.where(variances > _CONSTANT, variances, 1))
+        return unit_scales(squares - design.features.is_centred * means**2)
 
     def _column_settings(self, problem: ScaledProblem, fold: int) -> ColumnSettings:
         constraint, n_columns = problem.constraint, problem.design.n_columns

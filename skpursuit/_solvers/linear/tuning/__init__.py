@@ -1,7 +1,7 @@
 """What is chosen from the data before the final fit: a size, a penalty, a scale."""
 
 from .ebic import ebic_rule
-from .folds import Folds, has_near_duplicates
+from .folds import Folds, has_near_duplicates, loss_ceiling, n_fitted_folds
 from .prepare import Prepared, prepare
 from .validation_set import validation_rule
 
@@ -10,6 +10,8 @@ __all__ = [
     "Prepared",
     "ebic_rule",
     "has_near_duplicates",
+    "loss_ceiling",
+    "n_fitted_folds",
     "prepare",
     "validation_rule",
 ]

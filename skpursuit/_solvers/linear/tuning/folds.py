@@ -67,6 +67,18 @@ def _shuffled(count: int) -> np.ndarray:
     return np.random.default_rng(0).permutation(count)
 
 
+def n_fitted_folds(n_folds: int, n_units: float, counts: np.ndarray | None) -> int:
+    """Return how many default folds to fit, given the rows of each stratum, if any."""
+    if counts is not None:
+        n_units = min(n_units, _ROWS_PER_EVENT * (counts.sum() - counts.max()) + 1)
+    return min(n_folds, math.ceil(_ENOUGH_HELD_OUT * n_folds / n_units))
+
+
+def loss_ceiling(mean: float, n_samples: float) -> float:
+    """Return by how much a held-out row's loss may exceed the smallest model's."""
+    return abs(mean) * max(n_samples**0.5, _MIN_EXCESS)
+
+
 def has_near_duplicates(validation: Validation | None, outcome: Outcome) -> bool:
     """Say whether the default folds may have rewarded a model for memorizing rows.
 
@@ -150,14 +162,12 @@ class Folds:
         labels = np.empty(n_units, np.intp)
         labels[np.lexsort((_shuffled(n_units), means))] = np.arange(n_units) % count
         labels = labels[units]
-        evidence = n_units
-        if self._strata is not None:
-            counts = np.bincount(self._strata[self._used])
-            evidence = min(n_units, _ROWS_PER_EVENT * (counts.sum() - counts.max()) + 1)
-        n_fitted = count if is_given else math.ceil(_ENOUGH_HELD_OUT * count / evidence)
+        counts = None if self._strata is None else np.bincount(self._strata[self._used])
         return [
             (self._used[labels != label], self._used[labels == label])
-            for label in range(min(count, n_fitted))
+            for label in range(
+                count if is_given else n_fitted_folds(count, n_units, counts)
+            )
         ]
 
     def _fold(self, train: np.ndarray, test: np.ndarray) -> Fold | None:
@@ -183,7 +193,7 @@ class Folds:
             refit.held_out(buffer)
         if self._ceilings is None:
             # One wild cell must not condemn every model that has its column.
-            mean = abs(self._losses @ self._held_weights)
-            self._ceilings = self._losses + mean * max(self.n_samples**0.5, _MIN_EXCESS)
+            mean = self._losses @ self._held_weights
+            self._ceilings = self._losses + loss_ceiling(mean, self.n_samples)
         np.fmin(self._losses, self._ceilings, out=self._losses)
         return np.bincount(self._clusters, self._losses * self._held_weights)

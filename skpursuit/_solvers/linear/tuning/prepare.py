@@ -41,9 +41,9 @@ def _prepare_target(task: Task, scaler: Scaler, target: int, y: np.ndarray) -> P
         task.samples.normalized_weights,
     )
     loss.check_targets(y, weights)
-    folds = task.validation and Folds(
-        samples, task.validation, loss.summary(y, weights)
-    )
+    folds = remote = task.validation and samples.own_folds(task.validation)
+    if task.validation and not remote:
+        folds = Folds(samples, task.validation, loss.summary(y, weights))
     n_samples, curve = folds.n_samples if folds else samples.size, None
     threshold = task.threshold
     if loss.needs_scale and threshold is None:
@@ -56,10 +56,8 @@ def _prepare_target(task: Task, scaler: Scaler, target: int, y: np.ndarray) -> P
         size, ridge, l1 = problem.size(task.forced), problem.penalty.ridge, None
         curve = SizeCurve(np.array([size]), np.full(1, np.nan))
         if folds.splits:
-            source, problems = (
-                FoldRefits(plain, folds.splits),
-                [plain] * len(folds.splits),
-            )
+            source = remote or FoldRefits(plain, folds.splits)
+            problems = [plain] * len(folds.splits)
             if start:
                 problems = [start.on_fold(source, i) for i in range(len(problems))]
             choice, curve = cross_validate(task, problems, folds, source)

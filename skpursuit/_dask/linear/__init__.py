@@ -1,0 +1,6 @@
+"""Linear models under a loss that is not quadratic, whose rows stay on the workers."""
+
+from .rows import RemoteRows
+from .samples import RemoteSamples
+
+__all__ = ["RemoteRows", "RemoteSamples"]
