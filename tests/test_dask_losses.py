@@ -69,6 +69,9 @@ def assert_same_fit(model, X, y, weights=None, offset=None, remote=None, rtol=1e
     assert_close(found.coef_, expected.coef_, rtol)
     assert_allclose(found.intercept_, expected.intercept_, rtol, 10 * rtol)
     assert found.loss_curve_[-1] == pytest.approx(expected.loss_curve_[-1], rtol)
+    increases = [each._statistics["increases"] for each in (found, expected)]
+    if increases[1] is not None:
+        assert_close(*increases, 100 * rtol)
     assert found.coef_.dtype == expected.coef_.dtype
     return found
 
@@ -77,6 +80,15 @@ def assert_same_fit(model, X, y, weights=None, offset=None, remote=None, rtol=1e
 @pytest.mark.parametrize("size", [1, 7, "ebic"])
 def test_a_given_size_equals_the_fit_in_memory(loss, size):
     assert_same_fit(pursuit(loss, size), *table(loss))
+
+
+def test_the_summary_is_that_of_the_fit_in_memory():
+    X, y, _, offset = table("poisson")
+    found, expected = (
+        pursuit("poisson", 4).fit(each, y, offset=offset).summary()
+        for each in (blocks(X), X)
+    )
+    assert str(found) == str(expected)
 
 
 @pytest.mark.parametrize("loss", ["multiclass", "poisson"])
@@ -109,7 +121,7 @@ def test_classes_may_have_weights_and_lie_in_different_blocks(class_weight):
     X, y, weights, _ = table("multiclass")
     order = np.argsort(y)
     model = sk.MatchingPursuitClassifier("ebic", class_weight=class_weight)
-    assert_same_fit(model, X[order], y[order], np.round(3 * weights))
+    assert_same_fit(model, X[order], y[order], np.round(3 * weights), weights)
 
 
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])

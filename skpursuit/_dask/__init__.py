@@ -4,7 +4,7 @@ from .blocks import RowBlocks
 from .class_scores import LogOddsClassifierMixin
 from .condensing import condense
 from .lazy import DaskRegressorMixin, OffsetRegressorMixin, row_wise
-from .linear import RemoteRows, RemoteSamples
+from .linear import RemoteRows, RemoteSamples, remote_increases
 from .remote_data import RemoteData
 from .remote_factors import RemoteFactors
 from .row_sample import gather_rows
@@ -20,5 +20,6 @@ __all__ = [
     "RowBlocks",
     "condense",
     "gather_rows",
+    "remote_increases",
     "row_wise",
 ]

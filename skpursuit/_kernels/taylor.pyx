@@ -44,6 +44,7 @@ cdef class TaylorFit(ForwardFit):
     def __init__(self, ColumnSettings settings, skp_int n_outputs, intercept):
         self.places = np.full(settings.n_columns + 1, -1, np.intp)
         self._begin(settings, n_outputs, intercept, -np.inf)
+        self._move_to_targets()
 
     cdef inline skp_int _entry(self, Variable* v) noexcept nogil:
         return v.output * self.n_places + self.places[v.column]
@@ -113,7 +114,7 @@ cdef class TaylorFit(ForwardFit):
         """Take the loss and its derivatives at a point. The variables stay as they are.
 
         `centre` and `gradient` have a row for each output, with an entry for each of
-        the columns and then the intercept. The Hessian is that of those rows end to end.
+        the columns and then the intercept. The Hessian is for those rows, flattened.
         """
         cdef skp_int v
         places = np.full(self.settings.n_columns + 1, -1, np.intp)

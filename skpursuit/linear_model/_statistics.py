@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._dask import RemoteSamples, remote_increases
 from .._solvers.linear import (
     MAX_MEASURED_COLUMNS,
     MAX_MEASURED_ROWS,
@@ -67,7 +68,10 @@ def _increases(
     for row, outcome, own, intercept, ridge in zip(
         result, fit.outcomes, coefs, intercepts.reshape(count, -1), ridges, strict=True
     ):
-        if (used := own.any(axis=0)).any():
+        used = own.any(axis=0)
+        if used.any() and isinstance(task.samples, RemoteSamples):
+            row[used] = remote_increases(outcome, support[used], ridge[used])
+        elif used.any():
             blocks = None if known.groups is None else blocks_of(groups[used])
             model = support[used], own[:, used], intercept, ridge[used]
             row[used if blocks is None else np.unique(groups[used])] = loss_increases(

@@ -55,7 +55,7 @@ class Passes:
 
     def evaluate(self, queries: Sequence[Query]) -> list[Evaluation]:
         """Answer some queries in one pass."""
-        size = sum(query.point.size**2 for query in queries)
+        size = sum(query.point.size**2 for query in queries if query.has_derivatives)
         remedy = "Give a smaller n_nonzero_coefs, or merge rare classes."
         require_memory((FAN_IN + 1, size), "Merging the blocks' Hessians", remedy)
         answers = self._rows.reduce(sum_block, add_sums, self._setup, queries)

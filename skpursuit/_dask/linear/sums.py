@@ -24,6 +24,8 @@ class Query(NamedTuple):
     fold: int | None = None
     #: A model, and by how much a held-out row's loss may exceed what it has there.
     ceiling: tuple["Query", float] | None = None
+    #: Whether more is wanted than the loss on all rows.
+    has_derivatives: bool = True
 
 
 class RowSums(NamedTuple):
@@ -31,13 +33,13 @@ class RowSums(NamedTuple):
 
     loss: Any
     #: For each output, along all columns and then the intercept.
-    gradient: np.ndarray
+    gradient: Any = 0
     #: In the entries of the query's point.
-    hessian: np.ndarray
+    hessian: Any = 0
     #: The sum of the squared gradients of the rows' losses.
-    variance: Any
+    variance: Any = 0
     #: The held-out loss of each cluster.
-    held_out: np.ndarray
+    held_out: Any = 0
 
 
 class LossSetup(NamedTuple):
@@ -91,6 +93,9 @@ class _Chunk:
         self, queries: Sequence[Query], folds: np.ndarray, clusters: np.ndarray
     ) -> list[RowSums]:
         """Answer the queries. Their gradients share one product with X."""
+        if not any(query.has_derivatives for query in queries):
+            weights = self._weights
+            return [RowSums(weights @ self._evaluate(q, weights)[1]) for q in queries]
         found, n_outputs = [], self._loss.n_outputs
         shifts = np.eye(n_outputs)[:, :, None] * np.ones(len(folds))
         for query in queries:

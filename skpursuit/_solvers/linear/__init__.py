@@ -6,7 +6,9 @@ from .importance import (
     MAX_MEASURED_COLUMNS,
     MAX_MEASURED_ROWS,
     loss_increases,
+    net_increases,
     quadratic_increases,
+    removal_steps,
     sampled_gram,
 )
 from .losses import (
@@ -61,9 +63,11 @@ __all__ = [
     "loss_ceiling",
     "loss_increases",
     "n_fitted_folds",
+    "net_increases",
     "path",
     "quadratic_increases",
     "regression_loss",
+    "removal_steps",
     "sample_size",
     "sampled_gram",
     "solver_names",

@@ -91,6 +91,27 @@ def _steps(inverse: np.ndarray, coef: np.ndarray, blocks: Blocks) -> np.ndarray:
     )
 
 
+def removal_steps(
+    hessian: np.ndarray, coef: np.ndarray, ridge: np.ndarray, blocks: Blocks
+) -> np.ndarray:
+    """Return the Newton step that removes each block. Any intercept comes last."""
+    return _steps(_inverse(hessian, ridge), coef, blocks)
+
+
+def net_increases(
+    steps: np.ndarray,
+    ridge: np.ndarray,
+    gradient: np.ndarray,
+    changes: np.ndarray,
+    largest: float,
+) -> np.ndarray:
+    """Add the penalties' part to the `changes` of the loss that the steps make."""
+    # At the optimum, the penalties make up for the loss's own gradient.
+    increases = changes + (steps * (steps * ridge / 2 - gradient)).sum(axis=(1, 2))
+    # A step can overshoot, and no refit is worse than the model with no features.
+    return np.maximum(np.fmin(increases, max(largest, 0)), 0)
+
+
 def quadratic_increases(
     gram: np.ndarray, coef: np.ndarray, ridge: np.ndarray, blocks: Blocks
 ) -> np.ndarray:
@@ -135,13 +156,12 @@ def loss_increases(
     raw = coef @ values + (intercept - loss.baseline)[:, None] + offset
     if has_intercept:
         values, ridge = np.vstack([values, np.ones(raw.shape[1])]), np.append(ridge, 0)
-    steps = _steps(_inverse(_hessian(loss, raw, values), ridge), coef, blocks)
+    steps = removal_steps(_hessian(loss, raw, values), coef, ridge, blocks)
     value, gradient = loss.evaluate(raw)
-    # At the optimum, the penalties make up for the loss's own gradient.
-    increases = (steps * (steps * ridge / 2 - gradient @ values.T)).sum(axis=(1, 2))
+    changes = np.empty(len(steps))
     for part in chunks(len(steps), _BLOCK_SIZE // raw.size):
         changed = steps[part].reshape(-1, len(values)) @ values
         changed = changed.reshape(-1, *raw.shape) + raw
-        increases[part] += [loss.value(each) - value for each in changed]
-    # A step can overshoot, and no refit is worse than the model with no features.
-    return np.maximum(np.fmin(increases, max(loss.null.value - value, 0)), 0)
+        changes[part] = [loss.value(each) - value for each in changed]
+    largest = loss.null.value - value
+    return net_increases(steps, ridge, gradient @ values.T, changes, largest)
