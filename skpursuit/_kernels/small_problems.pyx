@@ -9,6 +9,37 @@ from libc.math cimport INFINITY, fabs, sqrt
 from .active_set cimport GramActiveSet, OrthogonalActiveSet
 from .simd cimport skp_int
 
+# A unit atom that lies closer than the root of this to the span of the others is left
+# to the active set method, which can do without it.
+cdef double MIN_PIVOT = 1e-8
+
+
+cdef bint _solve_by_cholesky(
+    const double* gram, double* L, double* x, skp_int k
+) noexcept nogil:
+    """Replace x by ``inv(gram) @ x``, unless a pivot is too small; say which."""
+    cdef skp_int i, j, l
+    cdef double value
+    # The diagonal of L holds reciprocals.
+    for j in range(k):
+        for i in range(j, k):
+            value = gram[i * k + j]
+            for l in range(j):
+                value -= L[i * k + l] * L[j * k + l]
+            if i == j and not value > MIN_PIVOT:
+                return False
+            L[i * k + j] = 1 / sqrt(value) if i == j else value * L[j * k + j]
+    for i in range(k):
+        value = x[i]
+        for l in range(i):
+            value -= L[i * k + l] * x[l]
+        x[i] = value * L[i * k + i]
+    for i in range(k - 1, -1, -1):
+        x[i] *= L[i * k + i]
+        for l in range(i):
+            x[l] -= x[i] * L[i * k + l]
+    return True
+
 
 def solve_each(
     const double[:, :, :] grams,
@@ -25,6 +56,8 @@ def solve_each(
     cdef double[:, ::1] gram = np.empty((k, k)), work = np.empty((3, k))
     cdef double[::1] scale = work[0], residual = work[1], start = work[2]
     cdef GramActiveSet pursuit = GramActiveSet(gram, k, max_atoms, max_atoms < k, span)
+    cdef double[:, ::1] L = np.empty((k, k))
+    cdef bint is_free = span and max_atoms >= k
     cdef double unit
     with nogil:
         for row in range(weights.shape[0]):
@@ -43,6 +76,10 @@ def solve_each(
             for i in range(k):
                 residual[i] = targets[row, i] * scale[i] / unit
                 residual[i] -= pursuit.simd.dot(&gram[i, 0], &start[0], k)
+            if is_free and _solve_by_cholesky(&gram[0, 0], &L[0, 0], &residual[0], k):
+                for i in range(k):
+                    weights[row, i] = (start[i] + residual[i]) * scale[i] * unit
+                continue
             pursuit._start(&residual[0], &start[0], INFINITY, 0)
             pursuit._run(30 * k + 100)
             for i in range(k):

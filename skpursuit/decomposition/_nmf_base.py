@@ -28,6 +28,8 @@ from ._feature_scale import divide_columns
 
 KL = "kullback-leibler"
 _LOSSES: dict[str, EntryLoss] = {"frobenius": SquaredEntryLoss(), KL: KLEntryLoss()}
+# A model whose held-out loss is above this fraction of the size of X describes little.
+_POOR_FIT = 0.5
 
 
 class BaseNMF(WeightedFactorization):
@@ -166,6 +168,13 @@ class BaseNMF(WeightedFactorization):
                 f"held-out loss is still falling at {validation.ranks[-1]}, as is "
                 "usual for text and images. See validation_loss_, and set "
                 "n_components to the level of detail that you need."
+            )
+        elif rank == 1 < validation.ranks[-1] and validation.relative_loss > _POOR_FIT:
+            warn(
+                "n_components='auto' chose 1, but X has no clear rank: one component "
+                "predicts little of it, and more do no better. X may be noise, or have "
+                "too few non-zeros in a row to predict the others, as short texts do. "
+                "Set n_components."
             )
         elif validation.ranks[0] < rank == self.max_components < min(shape):
             warn(

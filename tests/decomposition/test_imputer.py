@@ -253,3 +253,8 @@ def test_a_table_too_large_to_fill_is_refused_before_the_fit():
     with pytest.raises((ValueError, MemoryError), match="predict_entries"):
         model.fit_transform(sp.eye_array(10**6, format="csr"))
     assert not hasattr(model, "components_")
+
+
+def test_three_rows_on_a_line_fill_one_another():
+    filled = MatrixPursuitImputer().fit_transform([[1, 2], [np.nan, 4], [3, 6]])
+    assert filled[1, 0] == pytest.approx(2)

@@ -118,6 +118,24 @@ def test_materials_that_vary_show_an_elbow_and_a_warning(rng):
     assert losses[2] - losses[3] > 5 * (losses[3] - losses[4]) > 0
 
 
+@pytest.mark.parametrize("kind", ["short texts", "one-hot rows"])
+def test_rows_that_do_not_predict_themselves_warn(rng, kind):
+    X = np.repeat(np.eye(8), 20, axis=0)
+    if kind == "short texts":
+        X = TfidfTransformer().fit_transform(documents(rng, 1000, 4)[0])
+    with pytest.warns(UserWarning, match="chose 1, but.*Set n_components"):
+        GreedyNMF().fit(X)
+
+
+@pytest.mark.slow
+def test_a_poor_minimum_after_pruning_does_not_decide_the_rank():
+    rng = np.random.default_rng(7)
+    X = rng.gamma(0.5, size=(200, 5)) @ rng.gamma(0.5, size=(5, 40))
+    X = (X + 0.1 * rng.standard_normal(X.shape)) * np.logspace(0, 3, 40)
+    X[rng.random(X.shape) < 0.2] = np.nan
+    assert GreedyNMF(random_state=7).fit(X).n_components_ == 5
+
+
 def test_a_loose_tolerance_takes_no_more_passes_on_dask(rng, monkeypatch):
     da = pytest.importorskip("dask.array")
     X, passes = da.from_array(rng.random((600, 5)), (300, -1)), []

@@ -9,6 +9,12 @@ from sklearn.datasets import load_digits, load_wine
 from sklearn.decomposition import NMF
 
 from skpursuit import GreedyNMF
+from skpursuit._matrix import observe
+from skpursuit._solvers.low_rank import (
+    FactorConstraint,
+    FactorProblem,
+    SquaredEntryLoss,
+)
 from skpursuit._solvers.low_rank.tuning import held_out_rows
 
 KL = "kullback-leibler"
@@ -168,3 +174,22 @@ def test_a_flat_component_is_not_hollowed_out_by_peaked_ones(seed):
         GreedyNMF(5, beta_loss=KL, random_state=seed).fit((W @ H).round()).components_
     )
     assert (found @ H.T / norm(H, axis=1)).max(axis=0).min() > 0.99
+
+
+@pytest.mark.parametrize("ridge", [0, 0.5])
+def test_held_out_codes_of_weighted_rows_are_those_of_ridge_regression(rng, ridge):
+    X, weights, H = rng.random((3, 12, 30))
+    weights[weights < 0.2], H, centre = 0, H[:3].T.copy(), np.array([1.0, 2, 3])
+    data, constraint = observe(X, weights), FactorConstraint(False, ridge=ridge)
+    problem = FactorProblem(data, np.zeros((12, 3)), H, H.T @ H, constraint, centre)
+    folds, weights = held_out_rows._ColumnFolds(data), weights / weights.max()
+    expected = np.zeros(30)
+    for columns, _ in folds._folds:
+        for x, w in zip(X, weights, strict=True):
+            kept = H.T * w
+            kept[:, columns] = 0
+            code = np.linalg.solve(
+                kept @ H + ridge * np.eye(3), kept @ x + ridge * centre
+            )
+            expected[columns] += (w * (x - H @ code) ** 2)[columns]
+    np.testing.assert_allclose(folds.losses(problem, SquaredEntryLoss()), expected)

@@ -27,6 +27,8 @@ _ROUGH_TOL, _ROUGH_ITERATIONS = 3e-3, 10
 _ENOUGH_HELD_OUT, _MAX_FOLDS = 1500, 3
 # With fewer entries than this, those folds would hold a handful, so all are used.
 _FEW_ENTRIES = 100
+# The logarithm of a loss that is still far from overflow.
+_MAX_LOG_LOSS = 300.0
 # The multiply-adds of a block of rows, which is what one thread takes at a time.
 _BLOCK_WORK = 5 * 10**7
 
@@ -109,7 +111,8 @@ class GaussianFit:
         spread += spread.T - np.diag(spread.diagonal())
         self.scatter = (squares + spread) / n_rows - np.outer(self._shift, self._shift)
         # On the scale of a variance, so that a tolerance means what it does elsewhere.
-        return math.exp(deviance / self._n_seen - 1) * self._n_seen
+        # A start that was fitted to other entries can be all but impossible on these.
+        return math.exp(min(deviance / self._n_seen - 1, _MAX_LOG_LOSS)) * self._n_seen
 
     def converge(
         self, rank: int, prior: float, tol: float, max_iter: int

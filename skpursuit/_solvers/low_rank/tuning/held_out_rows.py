@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...._kernels import solve_each
 from ...._matrix import (
     N_FOLDS,
     Observed,
@@ -19,6 +20,7 @@ from ...._matrix import (
     take_columns,
     take_rows,
 )
+from ...._utils import chunks
 from ..constraint import FactorConstraint, FactorProblem
 from ..factors import CODES, COMPONENTS
 from ..loop import LowRankPursuit, PursuitOptions
@@ -66,24 +68,38 @@ class _ColumnFolds:
         folds = [np.flatnonzero(labels == label) for label in np.unique(labels)]
         self._folds = [(columns, take_columns(data, columns).T) for columns in folds]
 
-    def _least_squares_codes(self, H: np.ndarray) -> Iterator[np.ndarray]:
+    def _least_squares_codes(self, problem: FactorProblem) -> np.ndarray:
         """The normal equations are sums over the folds, so one pass gives them all."""
-        targets = np.array(
-            [held.T.product(H[columns]) for columns, held in self._folds]
-        )
-        grams = np.array([H[columns].T @ H[columns] for columns, _ in self._folds])
-        others = 1 - np.eye(len(grams))
-        inverses = pseudo_inverses(np.tensordot(others, grams, 1))
-        return map(np.matmul, np.tensordot(others, targets, 1), inverses)
+        data, W, H, _, constraint, centre = problem
+        # What is left of a component without its one column may be rounding error.
+        H = np.where(abs(H) > np.finfo(float).eps * abs(H).max(axis=0), H, 0)
+        parts = [(held.T, H[columns]) for columns, held in self._folds]
+        others, rank = 1 - np.eye(len(parts)), H.shape[1]
+        targets = np.tensordot(others, [X.product(F) for X, F in parts], 1)
+        if centre is not None:
+            targets += constraint.ridge * centre
+        ridge, free = constraint.ridge * np.eye(rank), np.arange(rank)
+        if data.is_complete:
+            grams = np.tensordot(others, [F.T @ F for _, F in parts], 1)
+            return targets @ pseudo_inverses(grams + ridge)
+        codes = np.zeros(targets.shape)
+        for rows in chunks(len(W), _MAX_CACHED // (N_FOLDS * rank**2)):
+            own = [
+                X.row_grams(rows, F, X.base_grams(F, F.T @ F), free) for X, F in parts
+            ]
+            for fold, grams in enumerate(np.tensordot(others, own, 1) + ridge):
+                solve_each(grams, targets[fold, rows], codes[fold, rows], rank, True)
+        return codes
 
     def _codes(
         self, problem: FactorProblem, entry_loss: EntryLoss
     ) -> Iterator[np.ndarray]:
         """Yield the codes that are found without each fold."""
-        data, W, H, _, constraint, _ = problem
-        is_free = constraint == FactorConstraint(positive=False)
-        if is_free and entry_loss.is_quadratic and data.is_complete:
-            yield from self._least_squares_codes(H)
+        _, W, H, _, constraint, _ = problem
+        if entry_loss.is_quadratic and not (
+            constraint.positive or constraint.max_nonzeros
+        ):
+            yield from self._least_squares_codes(problem)
             return
         for columns, _ in self._folds:
             kept = H.copy()

@@ -38,6 +38,8 @@ class RankValidation(NamedTuple):
     start: list[np.ndarray]
     #: Whether the loss has a minimum here, as opposed to falling ever more slowly.
     is_clear: bool = True
+    #: The held-out loss of the chosen rank, over the size of the held-out data.
+    relative_loss: float = 0.0
 
 
 class _RankSearch:
@@ -61,16 +63,16 @@ class _RankSearch:
         lag = self.log_loss(losses) - self.log_loss(self.losses[self.best])
         return lag + self._penalty(rank) - self._penalty(self.best)
 
-    def _fit(self, rank: int) -> np.ndarray:
+    def _fit(self, rank: int, explore: bool = False) -> np.ndarray:
         fits = self._fits
         # A ridge above the noise can suit a low rank, but would let no new atom live.
         fits.set_alpha(min(fits.factors.alpha, self._max_alpha))
-        fits.fit(rank)
+        fits.fit(rank, explore)
         return tune_alpha(fits, rank) if self._tunes_alpha else fits.losses()
 
-    def visit(self, rank: int) -> float:
+    def visit(self, rank: int, explore: bool = False) -> float:
         """Fit a rank, and return its lag."""
-        fits, losses = self._fits, self._fit(rank)
+        fits, losses = self._fits, self._fit(rank, explore)
         if self.lag(rank, losses) < 0 and fits.adapt(losses):
             losses = self._fit(rank)
         lag = self.lag(rank, losses)
@@ -94,6 +96,9 @@ class _RankSearch:
             if rank < first:
                 return
             lag = self.visit(rank)
+            if lag > _CLEARLY_WORSE and abs(rank - self.best) == 1:
+                # Such a cliff decides the rank, and may be only a poor local minimum.
+                lag = self.visit(rank, explore=True)
             below = self.best - rank
             if below > max(rank // _RESOLUTION, 1) or (
                 below > 0 and lag > _CLEARLY_WORSE
@@ -123,10 +128,9 @@ def choose_rank(
         top = search.best
     best = search.best
     losses = np.array([search.losses[rank].sum() for rank in tried]) / fits.weight
-    further_gain = search.log_loss(search.losses[best]) - search.log_loss(
-        search.losses[top]
-    )
-    is_clear = further_gain <= penalty(best + 1) - penalty(best)
+    at_best, at_top = (search.log_loss(search.losses[rank]) for rank in (best, top))
+    is_clear = at_best - at_top <= penalty(best + 1) - penalty(best)
+    relative = fits.score(search.losses[best]) / fits.scale
     return RankValidation(
-        np.array(tried), losses, best, search.alpha, search.start, is_clear
+        np.array(tried), losses, best, search.alpha, search.start, is_clear, relative
     )
