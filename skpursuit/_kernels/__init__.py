@@ -2,7 +2,7 @@
 
 from .active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .alternation import Alternation
-from .binned import interpolate
+from .binned import add_histograms, add_interpolated, interpolate, locate_numbers
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, standardize, take
@@ -58,6 +58,8 @@ __all__ = [
     "SquaredRows",
     "TaylorFit",
     "TweedieRows",
+    "add_histograms",
+    "add_interpolated",
     "add_moments",
     "add_row_grams",
     "aligned_zeros",
@@ -71,6 +73,7 @@ __all__ = [
     "hals_by_row",
     "instruction_sets",
     "interpolate",
+    "locate_numbers",
     "pivot",
     "sample",
     "solve_cone",

@@ -1,18 +1,88 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""Evaluate piecewise linear functions of binned columns."""
+"""Piecewise linear functions of binned columns.
+
+A cell is located by an entry of a table, and a fraction of the way to the next entry.
+"""
 
 import numpy as np
 
+from cython cimport floating
+
 from .simd cimport skp_int
+
+
+def locate_numbers(const floating[:] values, const double[::1] knots):
+    """Return the entries and fractions of numbers. NaN has the entry after the knots.
+
+    Numbers beyond the outer knots stay at those.
+    """
+    entries, fractions = np.empty(len(values), np.intc), np.empty(len(values))
+    cdef int[::1] entry = entries
+    cdef double[::1] fraction = fractions
+    cdef skp_int i, j, low, n_knots = knots.shape[0]
+    cdef double x, width
+    with nogil:
+        # A plain copy overlaps the cache misses of a column that is stored by row.
+        for i in range(values.shape[0]):
+            fraction[i] = values[i]
+        for i in range(values.shape[0]):
+            x, low = fraction[i], 0
+            # There are few knots, and a count has no branches to mispredict.
+            for j in range(1, n_knots):
+                low += knots[j] <= x
+            entry[i], fraction[i] = <int>(low if x == x else n_knots), 0
+            if knots[0] < x < knots[n_knots - 1]:
+                # Halving first keeps the differences finite.
+                width = knots[low + 1] / 2 - knots[low] / 2
+                fraction[i] = (x / 2 - knots[low] / 2) / width if width else 0
+    return entries, fractions
+
+
+def add_interpolated(
+    const double[:, ::1] tables,
+    const int[::1] entries,
+    const double[::1] fractions,
+    const double[::1] factors,
+    double[:, ::1] out,
+):
+    """Add to each row of `out` a table's values at some cells, times any factors."""
+    cdef skp_int i, k
+    cdef const double* pair
+    cdef double value
+    with nogil:
+        for k in range(tables.shape[0]):
+            for i in range(entries.shape[0]):
+                pair = &tables[k, entries[i]]
+                value = pair[0] + (pair[fractions[i] > 0] - pair[0]) * fractions[i]
+                out[k, i] += value if factors is None else value * factors[i]
+
+
+def add_histograms(
+    const double[:, ::1] vectors,
+    const int[::1] entries,
+    const double[::1] fractions,
+    const double[::1] factors,
+    double[:, ::1] out,
+):
+    """The transpose of `add_interpolated`: sum each vector into a row of `out`."""
+    cdef skp_int i, k
+    cdef double* pair
+    cdef double value
+    with nogil:
+        for k in range(vectors.shape[0]):
+            for i in range(entries.shape[0]):
+                pair, value = &out[k, entries[i]], vectors[k, i] * factors[i]
+                pair[0] += value - value * fractions[i]
+                pair[fractions[i] > 0] += value * fractions[i]
 
 
 def interpolate(
     tables,
     const skp_int[::1] chosen,
     const skp_int[::1] columns,
-    const int[:, ::1] entries,
-    const double[:, ::1] fractions,
+    const int[:, :] entries,
+    const double[:, :] fractions,
 ):
     """Return the values of some rows of a CSR array, each a table of one column.
 

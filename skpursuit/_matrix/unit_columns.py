@@ -47,6 +47,8 @@ class Standardized(ABC):
     norms: np.ndarray
     #: Some columns and their Gram matrix, which a solver may leave for `recall_gram`.
     last_gram: tuple[np.ndarray, np.ndarray] | None = None
+    #: Whether many columns are nearly parallel by construction.
+    is_ill_conditioned = False
 
     @property
     def scale(self) -> np.ndarray:

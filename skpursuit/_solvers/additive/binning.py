@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._kernels import locate_numbers
+
 # The quantiles divide a column into so many intervals.
 _N_INTERVALS = 16
 
@@ -50,15 +52,11 @@ class Bins(NamedTuple):
         if isinstance(column, Categories):
             known = {level: index for index, level in enumerate(self.levels or ())}
             entries = np.array(
-                [known.get(each, last) for each in column.levels], np.intp
+                [known.get(each, last) for each in column.levels], np.intc
             )
             return entries[column.codes], np.zeros(len(column.codes))
         assert self.knots is not None
-        # Beyond the outer knots, this stays at their entries.
-        places = np.interp(column, self.knots, np.arange(last))
-        places[np.isnan(column)] = last
-        entries = places.astype(np.intp)
-        return entries, places - entries
+        return locate_numbers(column, self.knots)
 
 
 def _number_bins(values: np.ndarray, weights: np.ndarray) -> Bins:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._kernels import interpolate
+from ..._kernels import add_histograms, add_interpolated, interpolate
 from ..._matrix import Standardized, as_matrix
 from ..._utils import chunks
 from .atoms import Atoms
@@ -31,8 +31,11 @@ class BinnedTable:
         ]
         self.entries, self.fractions = map(np.array, zip(*pairs, strict=True))
         self.has_missing = self.entries.max(axis=1) == np.diff(self.starts) - 1
-        self.entries = (self.entries + self.starts[:-1, None]).astype(np.intc)
+        self.entries += self.starts[:-1, None].astype(np.intc)
         self.n_rows = self.entries.shape[1]
+
+    def cells(self, column: int) -> tuple[np.ndarray, np.ndarray]:
+        return self.entries[column], self.fractions[column]
 
     def _by_entry(self, *values: np.ndarray) -> Any:
         """Return a matrix (entry, row) with each cell's values from its entry on."""
@@ -50,13 +53,9 @@ class BinnedTable:
         )
 
     @cached_property
-    def interpolation(self) -> Any:
-        """The weight of each entry in each row."""
-        return self._by_entry(1 - self.fractions, self.fractions)
-
-    @cached_property
     def _transposed(self) -> Any:
-        matrix = self.interpolation.tocsr()
+        """The weight of each row in each entry."""
+        matrix = self._by_entry(1 - self.fractions, self.fractions).tocsr()
         matrix.eliminate_zeros()
         return as_matrix(matrix)
 
@@ -78,10 +77,7 @@ class BinnedTable:
         self, atoms: Atoms, chosen: np.ndarray, rows: Any = _ALL
     ) -> np.ndarray:
         """Return the values of some atoms, as rows."""
-        cells = (
-            np.ascontiguousarray(each[:, rows])
-            for each in (self.entries, self.fractions)
-        )
+        cells = self.entries[:, rows], self.fractions[:, rows]
         return interpolate(atoms.tables, chosen, atoms.columns, *cells)
 
 
@@ -92,7 +88,7 @@ class HingeDictionary(Standardized):
     column, times the atoms' tables: for hinges, a double cumulative sum.
     """
 
-    is_centred = True
+    is_centred = is_ill_conditioned = True
 
     def __init__(
         self,
@@ -105,17 +101,15 @@ class HingeDictionary(Standardized):
         self._table, self.atoms, self.parents = table, atoms, parents
         self._n_atoms, self._roots = len(atoms.columns), np.sqrt(weights)
         self._factors = self.factors(table)
-        self.shape = table.n_rows, self._factors.shape[1] * self._n_atoms
-        self.n_stored = table.entries.size * self._factors.shape[1]
+        self.shape = table.n_rows, len(self._factors) * self._n_atoms
+        self.n_stored = table.entries.size * len(self._factors)
         total = weights.sum()
         self.offset = self._sums(weights[None])[0] / total
         squares = self._sums_of_squares(weights)
         spread = squares - total * self.offset**2
         is_allowed = spread > _CONSTANT * squares
         if len(parents):
-            counts = table.histograms(
-                (self._factors > 0) * (weights[:, None] > 0) * 1.0
-            )
+            counts = table.histograms(((self._factors > 0) & (weights > 0)).T * 1.0)
             is_product = ((atoms.tables > 0) @ counts).T >= _MIN_SUPPORT
             is_product &= may_interact[atoms.columns]
             is_product[1:] &= atoms.columns != atoms.columns[parents, None]
@@ -126,15 +120,14 @@ class HingeDictionary(Standardized):
 
     def _sums(self, vectors: np.ndarray) -> np.ndarray:
         """The inner products of vectors with the columns before standardization."""
-        n_rows, n_slots = self._factors.shape
+        n_slots, n_rows = self._factors.shape
         result = np.empty((len(vectors), self.shape[1]))
         for part in chunks(
             len(vectors), max(_BLOCK_SIZE // self._factors.size, 16 // n_slots)
         ):
-            block = vectors[part, None] * self._factors.T
-            sums = self.atoms.tables @ self._table.histograms(
-                block.reshape(-1, n_rows).T
-            )
+            block = vectors[part, None] * self._factors
+            histograms = self._table.histograms(block.reshape(-1, n_rows).T)
+            sums = self.atoms.tables @ histograms
             result[part] = sums.T.reshape(-1, self.shape[1])
         return result
 
@@ -146,34 +139,55 @@ class HingeDictionary(Standardized):
         return tables * tables, steps * steps
 
     def _sums_of_squares(self, weights: np.ndarray) -> np.ndarray:
-        block, (entries, steps) = (
-            weights[:, None] * self._factors**2,
-            self._squared_tables,
-        )
+        block = np.ascontiguousarray((weights * self._factors**2).T)
+        entries, steps = self._squared_tables
         sums = entries @ self._table.histograms(block)
         return (sums - steps @ self._table.mixed_histograms(block)).T.ravel()
 
     def factors(self, table: BinnedTable) -> np.ndarray:
-        """Return ones and the parents' values, as columns, on the rows of any table."""
+        """Return ones and the parents' values, as rows, on the rows of any table."""
         return np.vstack(
             [np.ones(table.n_rows), table.atom_values(self.atoms, self.parents)]
-        ).T
+        )
+
+    def _pairs(self, columns: np.ndarray) -> np.ndarray:
+        """List the distinct pairs of a slot and a table column among some columns."""
+        slots, atoms = np.divmod(columns, self._n_atoms)
+        width = len(self._table.entries)
+        keys = np.unique(slots * width + self.atoms.columns[atoms])
+        return np.column_stack(np.divmod(keys, width))
 
     def combine(
         self, table: BinnedTable, factors: np.ndarray, coef: np.ndarray
     ) -> np.ndarray:
         """Sum the columns, before standardization, under rows of coefficients."""
         tables = self.atoms.tables.T @ coef.reshape(-1, self._n_atoms).T
-        values = (table.interpolation.T @ tables).reshape(table.n_rows, len(coef), -1)
-        return np.einsum("iks,is->ki", values, factors)
+        by_slot = tables.reshape(len(tables), len(coef), -1).T.copy()
+        sums = np.zeros((len(coef), table.n_rows))
+        for slot, column in self._pairs(np.flatnonzero(coef.any(axis=0))):
+            add_interpolated(by_slot[slot], *table.cells(column), factors[slot], sums)
+        return sums
+
+    def project(
+        self, table: BinnedTable, columns: np.ndarray, vectors: np.ndarray
+    ) -> np.ndarray:
+        """Return the inner products of vectors with some columns, likewise."""
+        factors, vectors = self.factors(table), np.ascontiguousarray(vectors)
+        by_slot = np.zeros((len(factors), len(vectors), table.starts[-1]))
+        for slot, column in self._pairs(columns):
+            add_histograms(vectors, *table.cells(column), factors[slot], by_slot[slot])
+        sums = self.atoms.tables @ by_slot.reshape(-1, table.starts[-1]).T
+        slots, atoms = np.divmod(columns, self._n_atoms)
+        return sums.reshape(self._n_atoms, len(factors), -1)[atoms, slots].T
 
     def take(self, columns: Any, rows: Any = _ALL) -> np.ndarray:
         if isinstance(columns, slice):
             columns = np.arange(*columns.indices(self.shape[1]))
         slots, atoms = np.divmod(columns, self._n_atoms)
         block = self._table.atom_values(self.atoms, atoms, rows)
-        if slots.any():
-            block *= self._factors.T[:, rows][slots]
+        factors = self._factors[:, rows]
+        for j in np.flatnonzero(slots):
+            block[j] *= factors[slots[j]]
         block -= self.offset[columns, None]
         block *= self._scale[columns, None]
         block *= self._roots[rows]

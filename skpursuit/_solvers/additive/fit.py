@@ -1,12 +1,22 @@
 """Fit lines, curves and products in turn, and keep what cross-validation prefers."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import linear
-from ..linear import Constraint, Folds, LinearFit, Penalty, Samples, Task, Validation
+from ..linear import (
+    Constraint,
+    Folds,
+    LinearFit,
+    Penalty,
+    Prepared,
+    Samples,
+    Task,
+    Validation,
+)
 from .atoms import Atoms, make_atoms
 from .binning import Column, make_bins, take_rows
 from .dictionary import BinnedTable, HingeDictionary
@@ -49,14 +59,22 @@ class AdditiveFit(NamedTuple):
     has_near_duplicates: bool
 
 
-class _Stage(NamedTuple):
-    """A task whose X is a dictionary, and its fit."""
+@dataclass
+class _Stage:
+    """A task whose X is a dictionary, and what cross-validation has chosen for it."""
 
     task: Task
-    fit: LinearFit
+    prepared: Prepared
+
+    @cached_property
+    def fit(self) -> LinearFit:
+        """The fit to all rows, which a stage that loses seldom needs."""
+        outcome = linear.fit_prepared(self.prepared, self.prepared.fold_model)
+        self.task.samples.design.release()
+        return LinearFit.of([outcome])
 
     def beats(self, other: "_Stage", margin: float) -> bool:
-        ours, theirs = (each.fit.outcomes[0].validation for each in (self, other))
+        ours, theirs = self.prepared.curve, other.prepared.curve
         if not (ours and theirs) or ours.parts is None or theirs.parts is None:
             return False
         # Between exact fits, the losses differ only by rounding.
@@ -115,15 +133,15 @@ class _Search:
         if self._validation.groups is None:
             units = Folds(task.samples, self._validation, task.samples.y).units
             self._validation = self._validation._replace(groups=units)
-        fit = linear.fit(replace(task, validation=self._validation._replace(**changes)))
-        task.samples.design.release()
+        validation = self._validation._replace(**changes)
+        (prepared,) = linear.prepare(replace(task, validation=validation))
         # The losses of two stages compare only under one threshold.
-        self._threshold = fit.outcomes[0].problem.loss.threshold
-        return _Stage(task, fit)
+        self._threshold = prepared.problem.loss.threshold
+        return _Stage(task, prepared)
 
     def _of_given_size(self, task: Task) -> _Stage:
         task = replace(task, max_features=self._task.n_terms)
-        return _Stage(task, linear.fit(task, in_batch=False))
+        return _Stage(task, *linear.prepare(task))
 
     def run(self, atoms: Atoms) -> _Stage:
         task, additive = self._task, self._linear_task(atoms)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._kernels import add_interpolated
 from ..._utils import chunks
 from .binning import Bins, Column, take_rows
 from .dictionary import BinnedTable, HingeDictionary
@@ -14,11 +15,15 @@ _BLOCK_ROWS = 2**16
 
 
 def _interpolate(
-    tables: np.ndarray, place: tuple[np.ndarray, np.ndarray]
+    tables: np.ndarray,
+    place: tuple[np.ndarray, np.ndarray],
+    factors: np.ndarray | None = None,
 ) -> np.ndarray:
-    entries, fractions = place
-    steps = np.diff(tables, append=0)
-    return tables.take(entries, axis=-1) + steps.take(entries, axis=-1) * fractions
+    """Return a row of values for each table."""
+    tables = np.ascontiguousarray(np.atleast_2d(tables))
+    values = np.zeros((len(tables), len(place[0])))
+    add_interpolated(tables, *place, factors, values)
+    return values
 
 
 class Shapes(NamedTuple):
@@ -48,8 +53,14 @@ class Shapes(NamedTuple):
             0, 1
         )
 
+        parents = atoms.tables[dictionary.parents].toarray()
+
         def span(column: int) -> slice:
             return slice(*table.starts[column : column + 2])
+
+        def place(column: int) -> tuple[np.ndarray, np.ndarray]:
+            entries, fractions = table.cells(column)
+            return entries - int(table.starts[column]), fractions
 
         def add(column: int, shape: np.ndarray) -> None:
             main[column] = main.get(column, 0) + shape
@@ -62,20 +73,14 @@ class Shapes(NamedTuple):
                     add(column, child)
                     continue
                 # A product of centred factors, and what is left goes to the shapes.
-                atom = dictionary.parents[slot - 1]
-                first = int(atoms.columns[atom])
-                parent = atoms.tables[[atom]].toarray()[0, span(first)]
+                first = int(atoms.columns[dictionary.parents[slot - 1]])
+                parent = parents[slot - 1, span(first)]
                 mean, means = parent @ masses[span(first)], child @ masses[span(column)]
                 add(column, mean * child)
                 add(first, means[:, None] * (parent - mean))
                 pair = parent - mean, child - means[:, None]
-                first_values, second_values = (
-                    _interpolate(
-                        each, (table.entries[j] - table.starts[j], table.fractions[j])
-                    )
-                    for each, j in zip(pair, (first, column), strict=True)
-                )
-                level = second_values @ (first_values * weights)
+                factors = _interpolate(pair[0], place(first), weights)[0]
+                level = _interpolate(pair[1], place(column), factors).sum(axis=1)
                 products.append((first, column, *pair, level))
                 intercept = intercept + level
         for column, shape in main.items():
@@ -92,8 +97,8 @@ class Shapes(NamedTuple):
             for column, shape in self.main.items():
                 yield rows, [column], _interpolate(shape, places[column])
             for first, second, parent, child, level in self.products:
-                values = _interpolate(child, places[second])
-                values *= _interpolate(parent, places[first])
+                factors = _interpolate(parent, places[first])[0]
+                values = _interpolate(child, places[second], factors)
                 yield rows, [first, second], values - level[:, None]
 
     def predict(self, columns: list[Column], n_rows: int) -> np.ndarray:
@@ -105,8 +110,8 @@ class Shapes(NamedTuple):
 
     def contributions(self, columns: list[Column], n_rows: int) -> np.ndarray:
         """Return an array (row, column, output). A product is split in halves."""
-        result = np.zeros((n_rows, len(columns), len(self.intercept)))
+        result = np.zeros((len(self.intercept), len(columns), n_rows))
         for rows, owners, values in self._terms(columns, n_rows):
             for column in owners:
-                result[rows, column] += values.T / len(owners)
-        return result
+                result[:, column, rows] += values / len(owners)
+        return result.T

@@ -14,7 +14,8 @@ _MAX_ROWS = 20_000
 # The sample's Hessian is so near that of all rows that few steps are needed, and for
 # least squares one.
 _N_STEPS = 2
-_BLOCK_CELLS = 2**17
+# The rows are binned in blocks of so many cells, or of the least number of rows.
+_BLOCK_CELLS, _MIN_BLOCK_ROWS = 2**19, 4096
 # Simulated data often has a small seed, and the sample would then follow its values.
 _SEED = 271_828_182
 
@@ -65,7 +66,7 @@ def polish(
     scale = problem.column_scale[model.columns]
 
     def tables() -> Iterator[tuple[slice, BinnedTable]]:
-        for rows in chunks(n_rows, _BLOCK_CELLS // len(columns) + 1):
+        for rows in chunks(n_rows, max(_BLOCK_CELLS // len(columns), _MIN_BLOCK_ROWS)):
             checkpoint()
             yield (
                 rows,
@@ -85,16 +86,12 @@ def polish(
         return np.hstack(parts) + intercept[:, None]
 
     def correlate(vectors: np.ndarray) -> np.ndarray:
-        histograms = sum(
-            t.interpolation
-            @ (vectors[:, rows].T[..., None] * dictionary.factors(t)[:, None]).reshape(
-                t.n_rows, -1
-            )
-            for rows, t in tables()
+        sums = sum(
+            dictionary.project(table, model.columns, vectors[:, rows])
+            for rows, table in tables()
         )
-        sums = (dictionary.atoms.tables @ histograms).T.reshape(len(vectors), -1)
         totals = vectors.sum(axis=1, keepdims=True)
-        centred = (sums - totals * dictionary.offset)[:, model.columns]
+        centred = sums - totals * dictionary.offset[model.columns]
         return np.hstack([centred * scale, totals])
 
     def objective(raw: np.ndarray, values: np.ndarray) -> float:

@@ -22,14 +22,16 @@ from .losses import (
 from .problem import ScaledProblem, SparseModel
 from .result import LinearFit, Outcome, SizeCurve, stacked_path
 from .scaling import l1_unit
-from .solve import fit, path, solver_names
+from .solve import fit, fit_prepared, path, solver_names
 from .task import Garrote, Samples, Task, Validation, are_repeats, sample_size
 from .tuning import (
     Folds,
+    Prepared,
     ebic_rule,
     has_near_duplicates,
     loss_ceiling,
     n_fitted_folds,
+    prepare,
     validation_rule,
 )
 
@@ -47,6 +49,7 @@ __all__ = [
     "Loss",
     "Outcome",
     "Penalty",
+    "Prepared",
     "Samples",
     "ScaledProblem",
     "SizeCurve",
@@ -58,6 +61,7 @@ __all__ = [
     "column_settings",
     "ebic_rule",
     "fit",
+    "fit_prepared",
     "has_near_duplicates",
     "l1_unit",
     "loss_ceiling",
@@ -65,6 +69,7 @@ __all__ = [
     "n_fitted_folds",
     "net_increases",
     "path",
+    "prepare",
     "quadratic_increases",
     "regression_loss",
     "removal_steps",

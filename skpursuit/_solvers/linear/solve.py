@@ -207,9 +207,9 @@ def _as_good_as(validated: Outcome) -> SizeRule:
     return SizeRule(lambda: score, patience=np.inf, goal=_EQUAL * goal)
 
 
-def _fit_target(prepared: Prepared, start: np.ndarray | None) -> Outcome:
-    task, problem, rule, curve = prepared
-    first = None if start is None else problem.scaled_model(start)
+def fit_prepared(prepared: Prepared, first: SparseModel | None) -> Outcome:
+    """Make the final fit of a target that `prepare` has yielded, from any start."""
+    task, problem, rule, curve, _ = prepared
     is_default = task.is_fully_corrective and task.selection == "gradient"
     if curve is not None and not is_default:
         default = replace(
@@ -242,7 +242,8 @@ def fit(
     for target, prepared in enumerate(prepare(task)):
         rows = prepared.problem.loss.n_outputs
         own = None if start is None else start[target * rows : (target + 1) * rows]
-        outcome = _fit_target(prepared, own)
+        first = None if own is None else prepared.problem.scaled_model(own)
+        outcome = fit_prepared(prepared, first)
         is_leaky = not task.samples.n_condensed and has_near_duplicates(
             task.validation, outcome
         )
@@ -251,7 +252,7 @@ def fit(
 
 
 def _target_path(prepared: Prepared) -> list[Outcome]:
-    task, problem, rule, _ = prepared
+    task, problem, rule, *_ = prepared
     optimum = None
     if problem.penalty.l1 and not task.garrote and _WORKING_SET.applies(task):
         route, path = _trace(task, problem, None, None)

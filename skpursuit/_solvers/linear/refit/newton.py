@@ -11,6 +11,8 @@ from .multi_target import MultiTargetRefit
 _MANY_COLUMNS = 16
 # With more variables than this, conjugate gradients are tried before a Hessian.
 _MAX_DIRECT = 100
+# The same for columns on which they are known to converge slowly.
+_MAX_DIRECT_IF_ILL_CONDITIONED = 600
 
 
 class NewtonRefit(CompiledRefit, RowRefit):
@@ -27,7 +29,10 @@ class NewtonRefit(CompiledRefit, RowRefit):
         self._begin(problem, kernel)
 
     def prefer_conjugate_gradients(self) -> None:
-        self.kernel.max_direct = _MAX_DIRECT
+        is_slow = self.problem.design.features.is_ill_conditioned
+        self.kernel.max_direct = (
+            _MAX_DIRECT_IF_ILL_CONDITIONED if is_slow else _MAX_DIRECT
+        )
 
     def add(self, columns: np.ndarray, is_forced: bool = False) -> None:
         problem, design = self.problem, self.problem.design

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algorithms import gradients, outside_violations
+from ..problem import SparseModel
 from ..refit import Refit
 from .folds import Folds
 
@@ -30,6 +31,8 @@ class Candidate(NamedTuple):
     l1: float | None
     mean: float
     parts: np.ndarray
+    #: On the lasso path, the model of the first fold.
+    model: SparseModel | None = None
 
 
 def _is_far_past(size: float, best: Candidate) -> bool:
@@ -60,7 +63,10 @@ class CandidatePath(ABC):
         sizes, mean = [refit.size for refit in refits], float(parts.sum())
         size = max(sizes) if self._l1 is None else sum(sizes) / len(sizes)
         mean = mean if mean < np.inf else np.inf
-        candidate = Candidate(size, self._problem.penalty.ridge, self._l1, mean, parts)
+        ridge, model = self._problem.penalty.ridge, None
+        if self._l1 is not None:
+            model = refits[0].model()
+        candidate = Candidate(size, ridge, self._l1, mean, parts, model)
         if not self.candidates or mean < self.best.mean:
             self.best = candidate
         self.candidates.append(candidate)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algorithms import SizeRule, first_refit, outside_violations
-from ..problem import ScaledProblem
+from ..problem import ScaledProblem, SparseModel
 from ..refit import FoldRefits
 from ..result import SizeCurve
 from ..scaling import Scaler
@@ -25,6 +25,8 @@ class Prepared(NamedTuple):
     problem: ScaledProblem
     rule: SizeRule | None
     curve: SizeCurve | None
+    #: If the lasso was chosen, one fold's model, which is near the final one.
+    fold_model: SparseModel | None
 
 
 def _emptying_l1(problem: ScaledProblem, forced: np.ndarray) -> float:
@@ -45,7 +47,7 @@ def _prepare_target(task: Task, scaler: Scaler, target: int, y: np.ndarray) -> P
     if task.validation and not remote:
         folds = Folds(samples, task.validation, loss.summary(y, weights))
     n_samples, curve = folds.n_samples if folds else samples.size, None
-    threshold = task.threshold
+    threshold, fold_model = task.threshold, None
     if loss.needs_scale and threshold is None:
         threshold = huber_threshold(task, y, n_samples)
     problem = plain = scaler.problem(y, n_samples, threshold, target)
@@ -63,6 +65,7 @@ def _prepare_target(task: Task, scaler: Scaler, target: int, y: np.ndarray) -> P
             choice, curve = cross_validate(task, problems, folds, source)
             plain.design.release()
             size, ridge, l1 = int(choice.size), choice.ridge, choice.l1
+            fold_model = choice.model
         if l1 is None and start:
             l1 = _emptying_l1(problem, task.forced)
         elif l1 is None:
@@ -71,7 +74,7 @@ def _prepare_target(task: Task, scaler: Scaler, target: int, y: np.ndarray) -> P
         # The routes only ask which penalties there are, so their units do not matter.
         task = replace(task, validation=None, penalty=problem.penalty)
     rule = task.size_rule(problem, target) if task.size_rule else None
-    return Prepared(task, problem, rule, curve)
+    return Prepared(task, problem, rule, curve, fold_model)
 
 
 def prepare(task: Task) -> Iterator[Prepared]:
