@@ -11,6 +11,7 @@ from . import (
     coding,
     defaults,
     frank_wolfe,
+    lasso,
     least_squares,
     low_rank,
     model_functions,
@@ -25,6 +26,7 @@ WORKLOADS = (
     | nmf.WORKLOADS
     | stream.WORKLOADS
     | frank_wolfe.WORKLOADS
+    | lasso.WORKLOADS
     | selection.WORKLOADS
     | coding.WORKLOADS
     | low_rank.WORKLOADS

@@ -5,7 +5,7 @@ from .alternation import Alternation
 from .binned import add_histograms, add_interpolated, interpolate, locate_numbers
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
-from .columns import add_moments, standardize, take
+from .columns import add_moments, sparse_moments, standardize, take
 from .conditionals import fill_missing
 from .cone import solve_cone
 from .count_codes import CountPursuit, count_merits
@@ -79,6 +79,7 @@ __all__ = [
     "solve_cone",
     "solve_each",
     "solve_hull",
+    "sparse_moments",
     "sparse_product",
     "standardize",
     "subtract_atoms",

@@ -13,3 +13,11 @@ def take(
 def standardize(
     X: ndarray, weights: ndarray | None, center: bool
 ) -> tuple[ndarray, ndarray, ndarray]: ...
+def sparse_moments(
+    data: ndarray,
+    indices: ndarray,
+    indptr: ndarray,
+    by_row: bool,
+    shift: ndarray,
+    weights: ndarray,
+) -> ndarray: ...

@@ -1,14 +1,19 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
 # cython: initializedcheck=False
-"""Read shifted columns of a dense matrix in float64, in either memory order."""
+"""Read shifted columns of a matrix in float64, in either memory order."""
 
 import numpy as np
 
 from cython cimport floating
 from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport fabs, sqrt
+from libc.stdint cimport int32_t, int64_t
 
 from .simd cimport dense, primitives, skp_dense, typed
+
+ctypedef fused index:
+    int32_t
+    int64_t
 
 # The least peak and norm of a column to divide by: their inverses are finite.
 cdef double LEAST_PEAK = 1e-300
@@ -30,6 +35,36 @@ def add_moments(
     cdef double* second = NULL if squares is None else &squares[0]
     with nogil:
         typed(sizeof(floating)).moments(view, &shift[0], &weights[0], &sums[0], second)
+
+
+def sparse_moments(
+    const floating[::1] data,
+    const index[::1] indices,
+    const index[::1] indptr,
+    bint by_row,
+    const double[::1] shift,
+    const double[::1] weights,
+):
+    """Return four sums over each column's stored entries, of a CSR or CSC matrix.
+
+    They are the weighted sums of the shifted entries and of their squares, the sum of
+    the weights, and the number of those that are not zero.
+    """
+    result = np.zeros((shift.shape[0], 4))
+    cdef double[:, ::1] out = result
+    cdef Py_ssize_t line, entry, column
+    cdef double weight, value
+    with nogil:
+        for line in range(indptr.shape[0] - 1):
+            for entry in range(indptr[line], indptr[line + 1]):
+                column = indices[entry] if by_row else line
+                weight = weights[line if by_row else indices[entry]]
+                value = data[entry] - shift[column]
+                out[column, 0] += weight * value
+                out[column, 1] += weight * value * value
+                out[column, 2] += weight
+                out[column, 3] += weight != 0
+    return result
 
 
 def take(

@@ -47,6 +47,8 @@ cdef double NEGLIGIBLE = 1e-24
 # An objective can tend to zero. Then this fraction of the first loss is negligible too.
 cdef double TINY = 1e-30
 cdef double ARMIJO = 1e-4
+# An iterative lasso ends at this fraction of the violation at which a column may enter.
+cdef double VIOLATION_RTOL = 0.01
 # Conjugate gradients stop at this fraction of the first squared residual.
 cdef double CG_RTOL = 0.01
 # They restart once the part of the step beyond the bounds, squared, is this fraction of
@@ -379,10 +381,22 @@ cdef class NewtonFit(ForwardFit):
             product += self.pool.n_entries(self.variables[v].column)
         return m / 2 + m * m * m / 3 / product
 
+    cdef double _largest_violation(self) noexcept nogil:
+        """How much the variables' values violate the KKT conditions."""
+        cdef skp_int v
+        cdef double largest = 0
+        cdef Variable* variable
+        for v in range(self.n_variables):
+            variable = &self.variables[v]
+            variable.target = variable.value
+            largest = max(largest, fabs(self._subgradient(variable, self.gradient[v])))
+        return largest
+
     cdef int _optimize(self, double rtol) except -1 nogil:
         cdef skp_int v, _, m = self.n_variables
         cdef double descent, size, before, surprise, left
         cdef double enough = 0, previous = INFINITY
+        cdef double enough_violation = VIOLATION_RTOL * self.min_violation
         cdef bint is_fresh, is_unresolved, is_direct, was_fresh = False
         self.n_products = 0
         for _ in range(MAX_STEPS if m and isfinite(self.loss) else 0):
@@ -397,6 +411,8 @@ cdef class NewtonFit(ForwardFit):
                     self.max_direct = min(3 * m // 2, MAX_HESSIAN)
             is_direct, size = m <= self.max_direct, fabs(self.objective)
             if not is_direct:
+                if self.l1 > 0 and self._largest_violation() < enough_violation:
+                    break
                 self._forget_hessian()
             is_fresh = self.n_known == 0 or self.row_loss.is_quadratic
             if is_direct:

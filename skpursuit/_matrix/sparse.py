@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._kernels import sparse_product
+from .._kernels import sparse_moments, sparse_product
 from .._utils import checkpoint, chunks, parallel_map, split
 from .interface import BLOCK_SIZE, Matrix, Result, Selection
 
@@ -94,25 +94,10 @@ class SparseMatrix(Matrix):
     def moments(
         self, shift: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        X, (n_rows, n_columns) = self._given, self.shape
-        sums, squares, stored, counts = np.zeros((4, n_columns))
-        by_row = X.format == "csr"
-        n_lines = n_rows if by_row else n_columns
-        # In pieces, to keep the temporary arrays small beside X.
-        size = max(BLOCK_SIZE, n_columns) * n_lines // max(X.nnz, 1)
-        for lines in chunks(n_lines, size):
-            indptr = X.indptr[lines.start : lines.stop + 1]
-            entries = slice(indptr[0], indptr[-1])
-            line = np.repeat(np.arange(lines.start, lines.stop), np.diff(indptr))
-            if by_row:
-                row, column = line, X.indices[entries]
-            else:
-                row, column = X.indices[entries], line
-            weight, value = weights[row], X.data[entries] - shift[column]
-            stored += np.bincount(column, weight, n_columns)
-            counts += np.bincount(column, weight != 0, n_columns)
-            sums += np.bincount(column, weight * value, n_columns)
-            squares += np.bincount(column, weight * value * value, n_columns)
+        X = self._given
+        sums, squares, stored, counts = sparse_moments(
+            X.data, X.indices, X.indptr, X.format == "csr", shift, weights
+        ).T
         # The weight of a column's zeros: exactly none if it has none.
         rest = np.maximum(weights.sum() - stored, 0)
         rest[counts == np.count_nonzero(weights)] = 0

@@ -26,6 +26,8 @@ _MAX_GRADIENTS = 2**20
 _MIN_BATCH = 16
 # Least squares on up to this many columns, and more rows, takes in all that can help.
 _ALL_AT_ONCE = 1000
+# Until the lasso's columns are nearly all in, a refit may leave this fraction undone.
+_ROUGH = 1e-2
 
 
 def gradients(refits: Sequence[Refit]) -> Iterator[np.ndarray]:
@@ -66,6 +68,12 @@ def forward_path(
             refit.add(columns)
 
 
+def _resume(refit: RowRefit, forced: np.ndarray, start: SparseModel | None) -> None:
+    if start is not None:
+        refit.add(np.setdiff1d(refit.problem.whole_groups(start.columns), forced))
+        refit.move_to(start)
+
+
 def first_refit(
     problem: ScaledProblem, forced: np.ndarray, start: SparseModel | None
 ) -> RowRefit:
@@ -73,9 +81,7 @@ def first_refit(
     refit = row_refit(problem)
     if len(forced):
         refit.add(forced, is_forced=True)
-    if start is not None:
-        refit.add(np.setdiff1d(problem.whole_groups(start.columns), forced))
-        refit.move_to(start)
+    _resume(refit, forced, start)
     return refit
 
 
@@ -91,10 +97,9 @@ def first_model(
 def min_violation(task: Task, refit: RowRefit) -> float:
     """Return the violation of the KKT conditions below which no column enters."""
     # Least squares is finite, so it runs to rounding error.
-    is_finite = refit.problem.loss.is_quadratic and task.garrote is None
-    return refit.problem.min_violation(
-        0 if is_finite else task.tol, refit.row_gradient()
-    )
+    problem = refit.problem
+    is_finite = problem.loss.is_quadratic and not (task.garrote or problem.penalty.l1)
+    return problem.min_violation(0 if is_finite else task.tol, refit.row_gradient())
 
 
 def follow(path: Path, refit: RowRefit, choose: Chooser) -> Path:
@@ -120,7 +125,7 @@ def select_by_gradient(path: Path, start: SparseModel | None) -> Path:
 
 
 def _working_set(
-    path: Path, refit: CompiledRefit, gradient: np.ndarray
+    path: Path, rtol: float, refit: CompiledRefit, gradient: np.ndarray
 ) -> np.ndarray | None:
     """Return the columns that are nearest to entering, unless none would."""
     assert isinstance(refit, RowRefit)
@@ -131,7 +136,7 @@ def _working_set(
         return None
     count = max(_MIN_BATCH, refit.size // 2)
     if refit.selects:
-        if not len(kernel.worst_violators(gradient, 1, floor)):
+        if not len(kernel.worst_violators(gradient, 1, max(floor, rtol * kernel.l1))):
             return None
         # Candidates cost little until they enter.
         return kernel.worst_violators(gradient, 2 * (count + _MIN_BATCH), -np.inf)
@@ -143,18 +148,32 @@ def _working_set(
     return columns if len(columns) else None
 
 
-def solve_by_working_set(path: Path, start: SparseModel | None) -> Path | None:
-    """Find the optimum, with many new columns at a time; None if it is too large."""
-    task, refit = path.task, first_refit(path.problem, path.task.forced, start)
-    assert isinstance(refit, CompiledRefit)
-    if path.problem.penalty.l1:
-        refit.select_columns()
-    for _ in forward_path([refit], partial(_working_set, path)):
-        if path.curve and refit.objective >= path.curve[-1]:
+def _descend(path: Path, refit: CompiledRefit, rtol: float) -> None:
+    """Renew the working set for as long as that lowers the objective."""
+    assert isinstance(refit, RowRefit)
+    refit.kernel.min_violation, before = min_violation(path.task, refit), np.inf
+    for _ in forward_path([refit], partial(_working_set, path, rtol), rtol):
+        if refit.objective >= before:
             break
-        path.curve.append(refit.objective)
-        report(refit.objective, refit.size)
+        before = refit.objective
+        if not path.curve or before < path.curve[-1]:
+            path.curve.append(before)
+            report(before, refit.size)
         if path.ran_out:
             break
+
+
+def solve_by_working_set(path: Path, start: SparseModel | None) -> Path | None:
+    """Find the optimum, with many new columns at a time; None if it is too large."""
+    task, refit = path.task, first_refit(path.problem, path.task.forced, None)
+    assert isinstance(refit, CompiledRefit)
+    if path.problem.penalty.l1:
+        refit.prefer_conjugate_gradients()
+    _resume(refit, task.forced, start)
+    if path.problem.penalty.l1:
+        refit.select_columns()
+        _descend(path, refit, _ROUGH)
+    if not path.ran_out:
+        _descend(path, refit, 0)
     path.end_at(refit.remove_unused(task.forced))
     return path if refit.size <= path.max_size else None

@@ -38,7 +38,8 @@ class NewtonRefit(CompiledRefit, RowRefit):
         problem, design = self.problem, self.problem.design
         design.fetch(columns)
         super().add(columns, is_forced)
-        if len(columns) >= _MANY_COLUMNS and not self.selects:
+        is_direct = self.kernel.n_variables <= self.kernel.max_direct
+        if len(columns) >= _MANY_COLUMNS and is_direct and not self.selects:
             is_gram = (
                 problem.loss.is_quadratic and problem.loss.weights is design.weights
             )
