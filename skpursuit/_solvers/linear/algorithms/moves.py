@@ -4,17 +4,20 @@ For least squares that is exact over the span, and an upper bound over a cone or
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...._numerics import definite_factor
+from ...._utils import chunks
 from ..problem import ScaledProblem, SparseModel
 from ..refit import RowRefit
 
 #: For a loss that is not quadratic, gains are estimated for this many columns, chosen
 #: by their gradient.
 SHORTLIST = 32
+# The exchanges whose gains are estimated at a time.
+_BLOCK_SIZE = 2**15
 
 
 class Move(NamedTuple):
@@ -26,16 +29,55 @@ class Move(NamedTuple):
 
 
 def _gains(gradient: np.ndarray, curvatures: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """The decrease of quadratics; none where a column's `own` curvature is used up."""
+    """The decrease of quadratics; none where a column's `own` curvature is used up.
+
+    The last axis of the gradient, and the last two of the others, are the outputs.
+    """
+    if gradient.shape[-1] == 1:
+        left, floor = curvatures[..., 0, 0], 1e-13 * own[..., 0, 0]
+        denominators = np.where(left > floor, 2 * (left + floor), np.inf)
+        return np.square(gradient[..., 0]) / denominators
     left, own = curvatures.trace(axis1=-1, axis2=-2), own.trace(axis1=-1, axis2=-2)
     identity, usable = np.eye(gradient.shape[-1]), left > 1e-13 * own
     ridge = (1e-13 * own + 1e-300)[:, None, None] * identity
-    curvatures = np.where(usable[:, None, None], curvatures + ridge, identity)
-    if len(identity) == 1:
-        steps = gradient / curvatures[:, 0]
-    else:
-        steps = np.linalg.solve(curvatures, gradient[..., None])[..., 0]
-    return usable * np.einsum("jk,jk->j", gradient, steps) / 2
+    curvatures = np.where(usable[..., None, None], curvatures + ridge, identity)
+    steps = np.linalg.solve(curvatures, gradient[..., None])[..., 0]
+    return usable * (gradient * steps).sum(axis=-1) / 2
+
+
+class _Removals(NamedTuple):
+    """Set each of some columns' coefficients to zero, and let the others make up.
+
+    The first axis is the column, and the second of a change is the candidate.
+    """
+
+    loss_increase: np.ndarray
+    gradient_change: np.ndarray
+    curvature_change: np.ndarray
+    #: Whether no other coefficient becomes negative.
+    stays_positive: np.ndarray
+
+    @classmethod
+    def of(
+        cls, root: np.ndarray, whitened: np.ndarray, coef: np.ndarray, positions: Any
+    ) -> "_Removals":
+        """`root` is the inverse of the active Hessian's Cholesky factor."""
+        (width, size), count = coef.shape, len(positions)
+        rows = root.T[: coef.size].reshape(size, width, -1)[positions]
+        pivots = np.linalg.inv(rows @ rows.transpose(0, 2, 1))
+        own = coef.T[positions]
+        steps = (pivots @ own[..., None])[..., 0]
+        overlaps = rows.reshape(count * width, -1) @ whitened.reshape(len(root), -1)
+        overlaps = overlaps.reshape(count, width, -1, width)
+        others = coef.T.ravel() - (steps[:, None] @ rows)[:, 0] @ root[:, : coef.size]
+        others.reshape(count, size, width)[np.arange(count), positions] = 0
+        scaled = np.einsum("iac,icjd->iajd", pivots, overlaps)
+        return cls(
+            (steps * own).sum(axis=1) / 2,
+            -np.einsum("ia,iajb->ijb", steps, overlaps),
+            np.einsum("iajb,iajd->ijbd", overlaps, scaled),
+            others.min(axis=1) >= 0,
+        )
 
 
 class MoveEstimator:
@@ -115,37 +157,36 @@ class MoveEstimator:
         root = np.linalg.inv(definite_factor(active)) if len(active) else active
         whitened = (root @ cross).reshape(len(active), len(candidates), n_outputs)
         curvatures = own - np.einsum("ija,ijb->jab", whitened, whitened)
-        gradient = gradient[:, candidates]
-        is_closed = np.isin(candidates, model.columns)
-        is_closed |= problem.design.features.norms[candidates] == 0
-        is_cone = (
-            problem.constraint.domain == "cone" and problem.constraint.bounds is None
-        )
+        gradient, constraint = gradient[:, candidates], problem.constraint
 
         def gains(gradient: np.ndarray, curvatures: np.ndarray) -> np.ndarray:
-            gradient = problem.penalty.subgradient(gradient.T, 0, candidates).T
-            return np.where(is_closed, -np.inf, _gains(gradient, curvatures, own))
+            if problem.penalty.l1:
+                shrunk = problem.penalty.subgradient(
+                    gradient.swapaxes(-1, -2), 0, candidates
+                )
+                gradient = shrunk.swapaxes(-1, -2)
+            return _gains(gradient, curvatures, own)
 
-        table: dict[int, np.ndarray] = {}
+        estimates = np.empty((len(droppable) or 1, len(candidates)))
         if not droppable:
-            feasible = problem.constraint.project_gradient(gradient, candidates)
-            table[-1] = gains(feasible.T, curvatures)
-        for position in droppable:
-            # Set a column's coefficients to zero, and let the others make up for it.
-            part = slice(position * n_outputs, (position + 1) * n_outputs)
-            inverse, coef = root[:, part].T @ root, model.coef[:, position]
-            pivot = np.linalg.inv(inverse[:, part])
-            overlaps = np.einsum("ia,ijb->jab", root[:, part], whitened)
-            others = model.coef.T.ravel() - (coef @ pivot @ inverse)[: model.coef.size]
-            moved = gradient.T - np.einsum("a,jab->jb", pivot @ coef, overlaps)
-            if is_cone and np.delete(others, part).min(initial=0) >= 0:
-                moved = np.minimum(moved, 0)
-            freed = np.einsum("jab,ac,jcd->jbd", overlaps, pivot, overlaps)
-            table[position] = gains(moved, curvatures + freed) - coef @ pivot @ coef / 2
-        estimates = np.array([*table.values()])
+            feasible = constraint.project_gradient(gradient, candidates)
+            estimates[0] = gains(feasible.T, curvatures)
+        for part in chunks(len(droppable), _BLOCK_SIZE // curvatures.size):
+            removals = _Removals.of(root, whitened, model.coef, droppable[part])
+            moved = gradient.T + removals.gradient_change
+            if constraint.domain == "cone" and constraint.bounds is None:
+                moved[removals.stays_positive] = moved[removals.stays_positive].clip(
+                    max=0
+                )
+            estimates[part] = gains(moved, curvatures + removals.curvature_change)
+            estimates[part] -= removals.loss_increase[:, None]
+        is_closed = problem.design.features.norms == 0
+        is_closed[model.columns] = True
+        estimates[:, is_closed[candidates]] = -np.inf
         for _ in range(estimates.size):
-            row, column = np.unravel_index(estimates.argmax(), estimates.shape)
+            row, column = divmod(int(estimates.argmax()), len(candidates))
             if estimates[row, column] == -np.inf:
                 return
-            yield Move(estimates[row, column], [*table][row], candidates[column])
+            position = droppable[row] if droppable else -1
+            yield Move(estimates[row, column], position, candidates[column])
             estimates[row, column] = -np.inf

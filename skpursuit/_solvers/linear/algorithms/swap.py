@@ -23,11 +23,13 @@ class ColumnSearch:
     def __init__(self, task: Task, problem: ScaledProblem) -> None:
         self.task, self.problem = task, problem
         self._estimator = MoveEstimator(problem)
+        self._is_free = np.ones(problem.design.n_columns, bool)
+        self._is_free[task.forced] = False
 
     def refit(self, columns: np.ndarray, start: SparseModel) -> RowRefit:
         """Return the best model on some columns, starting from another model."""
         refit = first_refit(self.problem, self.task.forced, None)
-        refit.add(columns[~np.isin(columns, self.task.forced)])
+        refit.add(columns[self._is_free[columns]])
         refit.move_to(start)
         refit.solve()
         refit.remove_unused(self.task.forced)
@@ -43,7 +45,7 @@ class ColumnSearch:
         """Return the column that enters, and the refit if one was needed."""
         problem, model = self.problem, refit.model()
         violations = outside_violations(refit, gradient)
-        droppable = np.flatnonzero(~np.isin(model.columns, self.task.forced)).tolist()
+        droppable = self._is_free[model.columns].nonzero()[0].tolist()
         if violations.max() <= min_violation(self.task, refit) or (
             swaps > len(droppable)
         ):
