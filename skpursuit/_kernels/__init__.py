@@ -3,6 +3,7 @@
 from .active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .alternation import Alternation
 from .binned import add_histograms, add_interpolated, interpolate, locate_numbers
+from .blended import BlendedFit
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, sparse_moments, standardize, take
@@ -38,6 +39,7 @@ __all__ = [
     "NOISE",
     "ActiveSet",
     "Alternation",
+    "BlendedFit",
     "ColumnPool",
     "ColumnSettings",
     "CountPursuit",

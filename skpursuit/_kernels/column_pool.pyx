@@ -142,6 +142,14 @@ cdef class ColumnPool:
             self.combine(&columns[j], 1, &one, &out[j, 0])
         return result
 
+    def product(self, const skp_int[::1] columns, const double[::1] weights):
+        """Return a weighted sum of some stored columns."""
+        result = np.zeros(self.n_rows)
+        cdef double[::1] out = result
+        if columns.shape[0]:
+            self.combine(&columns[0], columns.shape[0], &weights[0], &out[0])
+        return result
+
     cdef skp_int n_entries(self, skp_int column) noexcept nogil:
         """What a product with a column costs, in dense multiply-adds."""
         if self.slots[column] >= 0:

@@ -68,3 +68,17 @@ def test_pruning_removes_the_wrong_early_choices(rng):
 def test_bad_validation_set_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         BlendedPursuitRegressor().fit(np.eye(3), [1, 2, 3], **options)
+
+
+@pytest.mark.parametrize("loss", ["squared_error", "huber", "poisson", "gamma"])
+@pytest.mark.parametrize(("alpha", "l1_alpha"), [(0.1, 0), (0, 0.05), (0.1, 0.05)])
+def test_penalized_steps_reach_the_optimum_of_newtons_method(
+    rng, loss, alpha, l1_alpha
+):
+    X = rng.standard_normal((100, 12)) + rng.standard_normal((100, 1))
+    y = rng.gamma(3, np.exp(X[:, 0] / 2 - X[:, 1] / 3))
+    options = {"loss": loss, "alpha": alpha, "l1_alpha": l1_alpha, "tol": 1e-9}
+    blended = BlendedPursuitRegressor(None, prune=None, **options).fit(X, y)
+    exact = MatchingPursuitRegressor(None, **options).fit(X, y)
+    assert_allclose(blended.coef_, exact.coef_, atol=1e-6)
+    assert_allclose(blended.support_, exact.support_)

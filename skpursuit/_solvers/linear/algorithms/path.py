@@ -121,7 +121,8 @@ class Path:
 
     def best(self) -> int:
         """The entry that the rule picks, or the last."""
-        return int(np.argmin(self.scores)) if self.rule else len(self.models) - 1
+        scores = self.scores
+        return scores.index(min(scores)) if self.rule else len(self.models) - 1
 
     def entry(self, index: int) -> tuple[SparseModel, list[float]]:
         """Return a model, and the objective along the way to it."""

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...._matrix import standardized
+from ...._kernels import ColumnPool
+from ...._matrix import as_matrix
 from ..algorithms import SizeRule
-from ..design import Design
 from ..problem import ScaledProblem, SparseModel
 
 # A first-order solver takes in useless features now and then, so it gets more time.
@@ -18,13 +18,14 @@ def validation_rule(
 ) -> SizeRule:
     """Return the rule that scores a regression on X, by the sum of its own loss."""
     loss, n_rows = problem.loss.on_other_rows(targets[target]), X.shape[0]
-    design = Design(standardized(X), loss.weights)
-    deviations = design.features.norms / np.sqrt(n_rows)
+    pool, transpose = ColumnPool(*X.shape), as_matrix(X).T
 
     def score(model: SparseModel) -> float:
         coef, intercept = problem.sparse_user_model(model)
-        raw = coef * deviations[model.columns] @ design.stored_block(model.columns)
-        raw = (raw + intercept - loss.baseline) / (loss.unit or 1)
+        if len(new := model.columns[~pool.is_stored[model.columns]]):
+            pool.add(new, np.ascontiguousarray(transpose.rows(new), np.float64))
+        raw = pool.product(model.columns, coef[0])
+        raw = (raw + (intercept[:, None] - loss.baseline)) / (loss.unit or 1)
         return (
             n_rows * loss.user_value(loss.value(raw)) if loss.contains(raw) else np.inf
         )
