@@ -9,6 +9,7 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 import threading
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -27,6 +28,8 @@ SHARED = f"{PACKAGE}._cython_support"
 SIMD = f"{PACKAGE}.simd"
 # Cython has global state. It translates one module while others are being compiled.
 CYTHON_LOCK = threading.Lock()
+# One wheel serves CPython 3.11 and later. Its free-threaded builds lack the stable ABI.
+STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")
 
 
 def extensions() -> list[Extension]:
@@ -40,6 +43,10 @@ def extensions() -> list[Extension]:
         modules.append(Extension(name, [source.as_posix()], depends=depends))
     modules.sort(key=lambda module: module.name != SIMD)
     modules.insert(2, Extension(SHARED, []))
+    if STABLE_ABI:
+        for module in modules:
+            module.py_limited_api = True
+            module.define_macros = [("Py_LIMITED_API", "0x030B0000")]
     return modules
 
 
@@ -55,6 +62,17 @@ def translate(module: Extension) -> list[str]:
             force=True,
         )
     return translated.sources
+
+
+def remove_builds(target: Path) -> None:
+    """Delete a module under every ABI tag, since Python prefers any tag to abi3.
+
+    A process that has the old module loaded would crash if it were overwritten.
+    """
+    name = target.name.partition(".")[0]
+    for path in target.parent.glob(f"{name}*{target.suffix}"):
+        if path.name.partition(".")[0] == name:
+            path.unlink()
 
 
 class BuildKernels(build_ext):
@@ -79,8 +97,7 @@ class BuildKernels(build_ext):
         target = Path(self.get_ext_fullpath(ext.name))
         folder = Path("build/kernels", target.stem)
         kept = folder / f"{self.fingerprint(ext)}{target.suffix}"
-        # A process that has the old module loaded would crash if it were overwritten.
-        target.unlink(missing_ok=True)
+        remove_builds(target)
         if kept.exists() and not self.force:
             target.parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(kept, target)
@@ -93,6 +110,11 @@ class BuildKernels(build_ext):
         folder.mkdir(parents=True)
         # An interrupted copy must not pass for a module.
         Path(shutil.copy(target, folder / "partial")).replace(kept)
+
+    def copy_extensions_to_source(self) -> None:
+        for ext in self.extensions:
+            remove_builds(Path(self.get_ext_filename(ext.name)))
+        super().copy_extensions_to_source()
 
     def debug_flags(self) -> list[str]:
         """Cancel the -g of Python's own flags, unless the user asks for it."""
@@ -123,10 +145,14 @@ class BuildKernels(build_ext):
         # These hold CC, CFLAGS and LDFLAGS. MSVC has neither.
         commands = [getattr(self.compiler, c, "") for c in ["compiler_so", "linker_so"]]
         tools = [sys.version, self.plat_name, Cython.__version__]
-        options = [self.debug, self.define, self.undef, self.flags]
+        options = [self.debug, self.define, self.undef, ext.define_macros, self.flags]
         files = [Path(f).read_bytes() for f in [__file__, *ext.sources, *ext.depends]]
         inputs = repr([commands, tools, options, files])
         return hashlib.sha256(inputs.encode()).hexdigest()[:16]
 
 
-setup(ext_modules=extensions(), cmdclass={"build_ext": BuildKernels})
+setup(
+    ext_modules=extensions(),
+    cmdclass={"build_ext": BuildKernels},
+    options={"bdist_wheel": {"py_limited_api": "cp311"}} if STABLE_ABI else {},
+)

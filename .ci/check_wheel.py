@@ -1,4 +1,4 @@
-"""Fail unless a wheel is manylinux and its modules hold no debug information."""
+"""Fail unless a wheel is manylinux, keeps to the stable ABI, and has no debug data."""
 
 import re
 import subprocess
@@ -22,6 +22,11 @@ def check(wheel: str) -> None:
         for name in modules:
             if has_debug_information(archive.read(name)):
                 sys.exit(f"{name} holds debug information.")
+            if not name.endswith(".abi3.so"):
+                sys.exit(f"{name} is for one version of Python.")
+    if "-cp311-abi3-" not in wheel:
+        sys.exit("The wheel is not tagged for Python 3.11 and later.")
+    subprocess.run([sys.executable, "-m", "abi3audit", "--strict", wheel], check=True)
 
     # auditwheel succeeds whatever tag it finds, and wraps its lines anywhere.
     command = [sys.executable, "-m", "auditwheel", "show", wheel]
@@ -31,7 +36,7 @@ def check(wheel: str) -> None:
     )
     if tag is None:
         sys.exit(f"The wheel is not manylinux. {report}")
-    print(f"The wheel is {tag[1]}, without debug information.")
+    print(f"The wheel is {tag[1]} and abi3, without debug information.")
 
 
 if __name__ == "__main__":

@@ -31,7 +31,6 @@ from .row_losses import (
     SquaredRows,
     TweedieRows,
 )
-from .simd import instruction_sets
 from .small_problems import solve_each, solve_hull
 from .taylor import TaylorFit
 
@@ -73,7 +72,6 @@ __all__ = [
     "hals",
     "hals_by_group",
     "hals_by_row",
-    "instruction_sets",
     "interpolate",
     "locate_numbers",
     "pivot",

@@ -6,6 +6,7 @@ import numpy as np
 
 from cython cimport floating
 
+from .products cimport product
 from .simd cimport (
     SKP_LONGEST_RUN,
     SKP_PRODUCT_WORK,
@@ -81,22 +82,25 @@ cdef class Alternation:
         A.columns -= self.first
         return A
 
+    cdef void _product(self, skp_dense X, skp_dense F, skp_dense out) noexcept nogil:
+        product(X, F, out, self.itemsize, &self.work[0])
+
     cdef double _update_codes(self, int count, double relaxation) noexcept nogil:
         cdef skp_sweeps passes = skp_sweeps(self.first, count, relaxation)
         cdef skp_int width = self.H.rows, rank = self.H.columns, start = 0, height
         cdef skp_dense X, W, targets, out
         cdef void* work = &self.work[0]
         cdef double gain = 0
-        self.simd.product(_transposed(self.H), self.H, self.gram, work)
+        self._product(_transposed(self.H), self.H, self.gram)
         while start < self.W.rows:
             height = min(self.targets.rows, self.W.rows - start)
             X, W = self._rows(self.X, start, height), self._rows(self.W, start, height)
             targets = self._rows(self.targets, 0, height)
-            self.simd.product(X, self._moving(self.H), targets, work)
+            self._product(X, self._moving(self.H), targets)
             gain += self.simd.sweep(W, targets, self.gram.data, passes, work)
             out = self.term if start else self.total
-            self.simd.product(_transposed(X), W, self._rows(out, 0, width), work)
-            self.simd.product(_transposed(W), W, self._rows(out, width, rank), work)
+            self._product(_transposed(X), W, self._rows(out, 0, width))
+            self._product(_transposed(W), W, self._rows(out, width, rank))
             if start and self.itemsize == sizeof(float):
                 _add(<float*>self.total.data, <float*>out.data, out.rows * rank)
             elif start:

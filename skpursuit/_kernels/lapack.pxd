@@ -7,6 +7,10 @@ also make pip install SciPy and NumPy for the build, which adds a third to its t
 from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 
 ctypedef void (*dpotrf_type)(char*, int*, double*, int*, int*) noexcept nogil
+# Both sgemm and dgemm, which differ only in what their pointers point to.
+ctypedef void (*gemm_type)(
+    char*, char*, int*, int*, int*, void*, void*, int*, void*, int*, void*, void*, int*
+) noexcept nogil
 
 
 cdef inline void* routine(module, str name) except NULL:

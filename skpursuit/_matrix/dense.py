@@ -4,14 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._kernels import add_moments, dense_product, instruction_sets, take
+from .._kernels import add_moments, dense_product, take
 from .._utils import checkpoint, chunks, parallel_map, split
 from .interface import BLOCK_SIZE, Matrix, Result, Selection
 
 # Reading an element from memory takes about as long as this many multiply-adds.
 _READ_COST = 4
-# Against the storage order, the repacking of BLAS pays for a factor wider than this.
-_MAX_ACROSS = 64 if "avx512" in instruction_sets() else 16
 # Up to this width, the kernel beats BLAS on a tall result.
 _NARROW = 12
 # Offsets below this many norms of their columns cost a digit at most in a product.
@@ -29,10 +27,7 @@ def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def _product(X: np.ndarray, factor: np.ndarray) -> np.ndarray:
     # BLAS repacks nothing for one column.
-    width = factor.shape[1]
-    if width == 1 or (width > _MAX_ACROSS and X.strides[1] != X.itemsize):
-        return X @ factor
-    return dense_product(X, factor)
+    return X @ factor if factor.shape[1] == 1 else dense_product(X, factor)
 
 
 class DenseMatrix(Matrix):

@@ -6,7 +6,7 @@ There is no OpenMP and no pool is kept between calls, so forking is safe.
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -25,6 +25,8 @@ Output = TypeVar("Output")
 
 # Multiply-adds that take about as long as waking a thread and waiting for it.
 _MIN_WORK = 1_000_000
+# The longest that Ctrl-C goes unseen while one thread waits for another.
+_WAIT_SECONDS = 0.1
 
 
 class _ThreadState(threading.local):
@@ -89,11 +91,19 @@ def checkpoint() -> None:
         raise CancelledError
 
 
+def _result(future: Future[Output]) -> Output:
+    """Wait in short steps, since on Windows Ctrl-C does not end a wait for a lock."""
+    while not future.done():
+        wait([future], _WAIT_SECONDS)
+        checkpoint()
+    return future.result()
+
+
 def interruptible(function: Callable[[Item], Output], argument: Item) -> Output:
     """Wait for one long call of LAPACK. After Ctrl-C, it ends in the background."""
     pool = ThreadPoolExecutor(1, "skpursuit", follow_hold, (held_libraries(),))
     try:
-        return pool.submit(function, argument).result()
+        return _result(pool.submit(function, argument))
     finally:
         pool.shutdown(wait=False)
 
@@ -159,7 +169,7 @@ def parallel_map(
         _state.count = count
     for helper in helpers:
         if not helper.cancel():
-            helper.result()
+            _result(helper)
     return results
 
 

@@ -9,7 +9,12 @@ from helpers import planted, scipy_nnls
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import kl_div
 
-from skpursuit._kernels import GramActiveSet, OrthogonalActiveSet, solve_each
+from skpursuit._kernels import (
+    Alternation,
+    GramActiveSet,
+    OrthogonalActiveSet,
+    solve_each,
+)
 from skpursuit._kernels.coding import aligned_zeros, code_signals
 from skpursuit._kernels.columns import add_moments
 from skpursuit._kernels.entries import add_row_grams, descend_counts, sample
@@ -43,15 +48,44 @@ def close(actual, expected, dtype=np.float64):
     assert_allclose(actual, expected, rtol=0, atol=1000 * np.finfo(dtype).eps * scale)
 
 
+@pytest.mark.parametrize("use_blas", [False, True])
 @pytest.mark.parametrize("order", "CF")
-def test_dense_product(compare, rng, dtype, order):
+def test_dense_product(compare, rng, dtype, order, use_blas):
     for width in WIDTHS:
         n_rows, depth = rng.choice([1, 2, 11, 101, 1600]), rng.choice([1, 33, 270])
         X = np.asarray(rng.standard_normal((n_rows, depth)), dtype, order)
         F = rng.standard_normal((depth, width + 2)).astype(dtype)[:, 2:]
-        result = compare(lambda X=X, F=F: dense_product(X, F), dtype)
+        result = compare(partial(dense_product, X, F, use_blas), dtype)
         assert result.dtype == dtype
         close(result, X.astype(float) @ F, dtype)
+
+
+def test_dense_product_of_any_strides(compare, rng, dtype):
+    A = rng.standard_normal((40, 40)).astype(dtype)
+    repeated = np.broadcast_to(A[0], A.shape)
+    views = A[3:20, 5:9], A[::2], A[:, ::2], A[::-1], repeated, A[:1], A[:0]
+    for X in [*views, *map(np.transpose, views)]:
+        for F in A[: X.shape[1], 2:], A[::-1][: X.shape[1]], repeated[: X.shape[1]]:
+            result = compare(partial(dense_product, X, F), dtype)
+            close(result, X.astype(float) @ F, dtype)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize(("rank", "first"), [(3, 0), (9, 2), (40, 0)])
+def test_alternation_is_hals_on_each_factor(compare, rng, dtype, order, rank, first):
+    X = np.asarray(rng.random((700, 150)), dtype, order)
+    start = rng.random((850, rank)).astype(dtype) / rank
+
+    def compute():
+        factors = start.copy()
+        Alternation(X, *np.split(factors, [700]), first).run((2, 2), np.ones(1), 0)
+        return factors
+
+    expected = start.astype(float)
+    W, H = np.split(expected, [700])
+    hals(W, X @ H[:, first:], H.T @ H, 2, 1.0)
+    hals(H, X.T @ W[:, first:], W.T @ W, 2, 1.0)
+    close(compare(compute, dtype), expected, dtype)
 
 
 @pytest.mark.parametrize("index", [np.int32, np.int64])

@@ -1,10 +1,14 @@
+import _thread
+import sys
 import threading
+import time
+import traceback
 
 import pytest
 from helpers import blas_threads
 from threadpoolctl import threadpool_limits
 
-from skpursuit._utils import parallel_map, split, threads
+from skpursuit._utils import checkpoint, interruptible, parallel_map, split, threads
 
 
 def test_tasks_run_at_the_same_time_and_results_keep_their_order():
@@ -21,6 +25,50 @@ def test_blas_and_threads_are_as_before_after_an_error():
             parallel_map(lambda i: 1 / i, [3, 2, 1, 0])
         assert set(blas_threads()) <= {1}
     assert (blas_threads(), threading.active_count()) == before
+
+
+def press_ctrl_c_once_the_main_thread_waits():
+    """As on Windows: the signal is noted, but does not wake a waiting thread."""
+    main = threading.main_thread().ident
+    while not any(
+        frame.f_globals["__name__"] == "concurrent.futures._base"
+        and frame.f_code.co_name in ("wait", "result")
+        for frame, _ in traceback.walk_stack(sys._current_frames()[main])
+    ):
+        time.sleep(0.01)
+    time.sleep(0.05)
+    _thread.interrupt_main()
+
+
+def test_ctrl_c_does_not_wait_for_a_long_call():
+    released, ended = threading.Event(), threading.Event()
+
+    def long_call(_):
+        press_ctrl_c_once_the_main_thread_waits()
+        released.wait(20)
+        ended.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        interruptible(long_call, None)
+    assert not ended.is_set()
+    released.set()
+
+
+def test_ctrl_c_does_not_wait_for_the_last_task():
+    both, ended = threading.Barrier(2, timeout=30), threading.Event()
+
+    def task(_):
+        both.wait()
+        if threading.current_thread() is not threading.main_thread():
+            press_ctrl_c_once_the_main_thread_waits()
+            for _ in range(2000):
+                time.sleep(0.01)
+                checkpoint()
+            ended.set()
+
+    with pytest.raises(KeyboardInterrupt), threads(2):
+        parallel_map(task, [0, 1])
+    assert not ended.is_set()
 
 
 def test_default_follows_the_blas_limit():

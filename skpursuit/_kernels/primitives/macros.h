@@ -31,11 +31,13 @@
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define OUT_OF_LINE static __attribute__((noinline)) TARGET
 #define UNROLL _Pragma("GCC unroll 16")
+#define ROLLED _Pragma("GCC unroll 1")
 #define PREFETCH(address) __builtin_prefetch(address, 0, 2)
 #else
 #define INLINE static inline
 #define OUT_OF_LINE static
 #define UNROLL
+#define ROLLED
 #define PREFETCH(address) (void)0
 #endif
 

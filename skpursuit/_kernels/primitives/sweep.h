@@ -1,9 +1,18 @@
 /* Coordinate descent on many non-negative least-squares problems with one Gram matrix:
  * the HALS update of NMF (Cichocki and Phan, 2009), with over-relaxation. */
 
-/* A pass works on blocks of rows, stored transposed: a column is a run of vectors, and
+/* A pass works on blocks of rows, stored transposed: a column is COLUMN vectors, and
  * a lane is a row. */
-#define BLOCK (RUN * LANES)
+#define BLOCK (COLUMN * LANES)
+#if BYTES
+#define COLUMN RUN
+#define EACH_OF_COLUMN EACH_OF_RUN
+#else
+/* Plain loops get a block as large as that of 16-byte vectors, and stay rolled up, which
+ * is the form that compilers vectorize by themselves. */
+#define COLUMN ((int)(RUN * 16 / sizeof(REAL)))
+#define EACH_OF_COLUMN(v) ROLLED for (int v = 0; v < COLUMN; v++)
+#endif
 /* The rows that are transposed together, so that a line of the block is visited once. */
 #define STRIP 8
 /* Near the least normal number: it turns 0 / 0 into 0, and changes nothing else. */
@@ -11,7 +20,7 @@
 
 INLINE void FN(load_block)(vec *block, skp_dense A, skp_int row, skp_int count)
 {
-    if (count < BLOCK) memset(block, 0, A.columns * RUN * sizeof(vec));
+    if (count < BLOCK) memset(block, 0, A.columns * COLUMN * sizeof(vec));
     skp_int r = 0;
     for (; r + STRIP <= count; r += STRIP) {
         const REAL *from = (const REAL *)A.data + (row + r) * A.row_stride;
@@ -43,12 +52,23 @@ INLINE void FN(store_block)(const vec *block, skp_dense A, skp_int row, skp_int 
 }
 
 /* out = t - sum_l g[l] block[l] over start <= l < stop */
-INLINE void FN(descent)(vec *out, const vec *t, const REAL *g, const vec *block,
-                        skp_int start, skp_int stop)
+INLINE void FN(descent)(vec *__restrict out, const vec *t, const REAL *g,
+                        const vec *block, skp_int start, skp_int stop)
 {
-    EACH_OF_RUN(v) out[v] = t[v];
-    for (skp_int l = start; l < stop; l++)
-        EACH_OF_RUN(v) out[v] -= g[l] * block[RUN * l + v];
+    EACH_OF_COLUMN(v) out[v] = t[v];
+    skp_int l = start;
+#if !BYTES
+    /* The sums are in memory, so each visit adds several terms. */
+    for (; l + 4 <= stop; l += 4) {
+        const vec *b = block + COLUMN * l;
+        const REAL g0 = g[l], g1 = g[l + 1], g2 = g[l + 2], g3 = g[l + 3];
+        EACH_OF_COLUMN(v)
+            out[v] -= (g0 * b[v] + g1 * b[COLUMN + v])
+                      + (g2 * b[2 * COLUMN + v] + g3 * b[3 * COLUMN + v]);
+    }
+#endif
+    for (; l < stop; l++)
+        EACH_OF_COLUMN(v) out[v] -= g[l] * block[COLUMN * l + v];
 }
 
 static TARGET double FN(sweep)(skp_dense W, skp_dense T, const void *gram,
@@ -57,30 +77,30 @@ static TARGET double FN(sweep)(skp_dense W, skp_dense T, const void *gram,
     const skp_int k = W.columns, first = sweeps.first;
     const REAL *G = (const REAL *)gram, relaxation = (REAL)sweeps.relaxation;
     vec *w = (vec *)NEXT_CACHE_LINE(work);
-    vec *neg_gradient = w + RUN * k, *move = neg_gradient + RUN * k;
+    vec *neg_gradient = w + COLUMN * k, *move = neg_gradient + COLUMN * k;
     double total = 0;
     for (skp_int row = 0; row < W.rows; row += BLOCK) {
         const skp_int count = SMALLER(BLOCK, W.rows - row);
-        vec d[RUN], gain[RUN] = {0};
+        vec d[COLUMN], gain[COLUMN] = {0};
         FN(load_block)(w, W, row, count);
-        FN(load_block)(neg_gradient + RUN * first, T, row, count);
+        FN(load_block)(neg_gradient + COLUMN * first, T, row, count);
         for (skp_int j = first; j < k; j++) {
-            FN(descent)(d, neg_gradient + RUN * j, G + j * k, w, 0, k);
-            EACH_OF_RUN(v) neg_gradient[RUN * j + v] = relaxation * d[v];
+            FN(descent)(d, neg_gradient + COLUMN * j, G + j * k, w, 0, k);
+            EACH_OF_COLUMN(v) neg_gradient[COLUMN * j + v] = relaxation * d[v];
         }
-        memset(move, 0, RUN * k * sizeof(vec));
+        memset(move, 0, COLUMN * k * sizeof(vec));
         for (int pass = 0; pass < sweeps.count; pass++)
             for (skp_int j = first; j < k; j++) {
                 const REAL curvature = G[j * k + j];
                 if (!(curvature > 0)) continue;
                 /* In the first pass, columns from j on have not moved yet. */
                 const skp_int moved = pass == 0 ? j : k;
-                FN(descent)(d, neg_gradient + RUN * j, G + j * k, move, first, moved);
-                EACH_OF_RUN(v) {
-                    const vec old = w[RUN * j + v];
-                    w[RUN * j + v] = FN(positive_part)(old + d[v] * (1 / curvature));
-                    const vec step = w[RUN * j + v] - old;
-                    move[RUN * j + v] += step;
+                FN(descent)(d, neg_gradient + COLUMN * j, G + j * k, move, first, moved);
+                EACH_OF_COLUMN(v) {
+                    const vec old = w[COLUMN * j + v];
+                    w[COLUMN * j + v] = FN(positive_part)(old + d[v] * (1 / curvature));
+                    const vec step = w[COLUMN * j + v] - old;
+                    move[COLUMN * j + v] += step;
                     gain[v] += step * (d[v] + d[v] - curvature * step);
                 }
             }
@@ -89,24 +109,29 @@ static TARGET double FN(sweep)(skp_dense W, skp_dense T, const void *gram,
              * truly gains t (2 a - t q). Unconverged passes can overshoot by more than
              * the relaxation; cut such a move back, so that every row descends. */
             const REAL reach = (2 + 3 * relaxation) / 4;
-            EACH_OF_RUN(v) {
-                vec a = {0};
-                for (skp_int j = first; j < k; j++)
-                    a += neg_gradient[RUN * j + v] * move[RUN * j + v];
+            memset(d, 0, sizeof(d));
+            for (skp_int j = first; j < k; j++)
+                EACH_OF_COLUMN(v)
+                    d[v] += neg_gradient[COLUMN * j + v] * move[COLUMN * j + v];
+            EACH_OF_COLUMN(v) {
+                vec a = d[v];
                 const vec q = FN(positive_part)(a + a - gain[v]);
                 a *= 1 / relaxation;
                 d[v] = FN(positive_part)(q - reach * FN(positive_part)(a)) / (q + TINY);
                 gain[v] = (1 - d[v]) * (a + a - (1 - d[v]) * q);
             }
             for (skp_int j = first; j < k; j++)
-                EACH_OF_RUN(v) {
-                    const skp_int at = RUN * j + v;
+                EACH_OF_COLUMN(v) {
+                    const skp_int at = COLUMN * j + v;
                     w[at] = FN(positive_part)(w[at] - d[v] * move[at]);
                 }
         }
         FN(store_block)(w, W, row, count, first);
-        for (int v = 1; v < RUN; v++) gain[0] += gain[v];
+        for (int v = 1; v < COLUMN; v++) gain[0] += gain[v];
         for (int l = 0; l < LANES; l++) total += ((REAL *)gain)[l];
     }
     return total;
 }
+
+#undef COLUMN
+#undef EACH_OF_COLUMN
