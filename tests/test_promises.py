@@ -207,3 +207,13 @@ def test_a_bad_argument_is_named_and_the_fit_is_kept(estimator):
         with pytest.raises(ValueError, match=r"sample|feature|2D|infinity"):
             estimator.fit(table, y)
     assert_array_equal(output(estimator, X), expected)
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in NUMERIC if hasattr(ESTIMATORS[name], "max_iter")]
+)
+def test_max_iter_may_exceed_any_machine_integer(name):
+    estimator = ESTIMATORS[name]
+    X, y = problem(estimator)
+    found = result(clone(estimator).set_params(max_iter=10**19), X, y)
+    assert_close(found, result(estimator, X, y), 1e-9)

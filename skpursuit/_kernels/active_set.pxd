@@ -62,6 +62,8 @@ cdef class ActiveSet:
     ) noexcept nogil
     cdef bint _step(self) noexcept nogil
     cdef skp_int _run(self, skp_int max_iter) noexcept nogil
+    cdef void _drop_lightest(self) noexcept nogil
+    cdef bint _step_back(self, skp_int max_atoms, double* saved) noexcept nogil
     cdef double _condition(self) noexcept nogil
     cdef double _error(self, const double* start) noexcept nogil
 

@@ -27,6 +27,14 @@ class ActiveSet:
         n_iter: ndarray,
         gains: ndarray,
     ) -> ndarray: ...
+    def eliminate_many(
+        self,
+        residuals: ndarray,
+        weights: ndarray,
+        limits: ndarray,
+        n_iter: ndarray,
+        gains: ndarray,
+    ) -> None: ...
 
 class GramActiveSet(ActiveSet):
     def __init__(

@@ -277,6 +277,38 @@ cdef class ActiveSet:
             n_iter += 1
         return n_iter
 
+    cdef void _drop_lightest(self) noexcept nogil:
+        """Remove the atom of least weight, and correct the others."""
+        cdef skp_int i, position = 0
+        cdef double part, before = self.rss
+        for i in range(1, self.size):
+            if self.weights[self.active[i]] < self.weights[self.active[position]]:
+                position = i
+        # Its term returns to the residual, which was orthogonal to it.
+        for i in range(position + 1):
+            part = self.weights[self.active[position]] * self._row(i)[position]
+            self.explained[i] += part
+            self.rss += part * part
+        self._remove(position)
+        self._correct()
+        self.gain = before - self.rss
+
+    cdef bint _step_back(self, skp_int max_atoms, double* saved) noexcept nogil:
+        """Drop an atom if there are too many, or if the goal is still met without it.
+
+        After a refusal only the weights are valid. `saved` has room for them.
+        """
+        cdef bint is_trial = self.size <= max_atoms
+        if not self.size or self.interrupted or (is_trial and self.rss > self.rss_goal):
+            return False
+        if is_trial:
+            memcpy(saved, self.weights, self.n_atoms * sizeof(double))
+        self._drop_lightest()
+        if is_trial and self.rss > self.rss_goal:
+            memcpy(self.weights, saved, self.n_atoms * sizeof(double))
+            return False
+        return True
+
     cdef double _condition(self) noexcept nogil:
         """Estimate the norm of the inverse of R'R by one step of inverse iteration."""
         cdef skp_int i, k = self.size
@@ -367,6 +399,31 @@ cdef class ActiveSet:
                 )
         self._raise_interrupt()
         return errors
+
+    def eliminate_many(
+        self,
+        const double[:, ::1] residuals,
+        double[:, ::1] weights,
+        const double[:, ::1] limits,
+        skp_int[::1] n_iter,
+        double[::1] gains,
+    ):
+        """Like `solve_many`, but drop atoms; `gains` must have room for each step."""
+        cdef skp_int target
+        cdef double* row
+        with nogil:
+            for target in range(weights.shape[0]):
+                if self.interrupted:
+                    break
+                row = &weights[target, 0]
+                self._start(
+                    &residuals[target, 0], row, limits[target, 0], limits[target, 1]
+                )
+                while self._step_back(self.max_atoms, row):
+                    gains[n_iter[target]] += limits[target, 2] * self.gain
+                    n_iter[target] += 1
+                memcpy(row, self.weights, self.n_atoms * sizeof(double))
+        self._raise_interrupt()
 
 
 @cython.final

@@ -102,7 +102,8 @@ def solve_hull(
     the signal. Pursuit over that cone is fully corrective Frank-Wolfe.
 
     It begins at the nearest atom, or at those of `starts`. What each iteration takes
-    off the squared distances is added to `gains`. Returns the most iterations.
+    off the squared distances is added to `gains`. Returns the most iterations. Under
+    backward limits it runs to the optimum, and then drops atoms.
     """
     cdef skp_int k = atoms.shape[0], n = atoms.shape[1], row, i, j, nearest
     cdef skp_int max_iter = limits.max_iter, n_iter, longest = 0
@@ -112,8 +113,11 @@ def solve_hull(
     cdef double* point
     cdef double[:, ::1] lifted = np.ones((k, n + 1))
     cdef double[::1] residual = np.zeros(n + 1)
+    forward = limits.of_pursuit(k)
+    cdef bint is_backward = limits.backward
+    cdef skp_int max_atoms = limits.max_atoms
     cdef OrthogonalActiveSet pursuit = OrthogonalActiveSet(
-        lifted, k, limits.max_atoms, limits.greedy
+        lifted, k, forward.max_atoms, forward.greedy
     )
     cdef double unit, square, least, goal, total, tol = limits.residual_tol
     cdef double largest = np.abs(atoms).max()
@@ -143,7 +147,10 @@ def solve_hull(
                 residual[j] = -lifted[nearest, j]
             square = pursuit.simd.dot(&residual[0], &residual[0], n)
             goal = min(tol * unit * total, 2.0) ** 2
-            pursuit._start(&residual[0], &weights[row, 0], square, goal / (1 + goal))
+            goal /= 1 + goal
+            pursuit._start(
+                &residual[0], &weights[row, 0], square, 0 if is_backward else goal
+            )
             n_iter, unit = 0, 1 / (unit * total)
             while n_iter < max_iter and pursuit._step():
                 # A squared distance d from the hull is d / (1 + d) from the cone.
@@ -152,6 +159,9 @@ def solve_hull(
                     gains[n_iter] += (square - least) * unit * unit
                 square, n_iter = least, n_iter + 1
             longest = max(longest, n_iter)
+            pursuit.rss_goal = goal
+            while is_backward and pursuit._step_back(max_atoms, &weights[row, 0]):
+                pass
             if pursuit.interrupted:
                 break
             total = 0

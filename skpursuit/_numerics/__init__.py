@@ -16,8 +16,10 @@ from .quadratic import (
 )
 from .quantile import weighted_quantile
 from .ranks import concordance
+from .rounding import NEGLIGIBLE_ROUNDING, rounding_error
 
 __all__ = [
+    "NEGLIGIBLE_ROUNDING",
     "AbsoluteRegression",
     "Line",
     "Map",
@@ -31,6 +33,7 @@ __all__ = [
     "kkt_violation",
     "made_semidefinite",
     "minimize_quadratic",
+    "rounding_error",
     "solve_definite",
     "squared_regression",
     "stepped",

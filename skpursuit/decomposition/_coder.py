@@ -33,6 +33,11 @@ from .._utils import (
 from ._rebuild import rebuild
 
 _KL = "kullback-leibler"
+_SELECTIONS = {
+    "span": ["gradient", "forward", "swap"],
+    "cone": ["gradient", "forward", "swap", "backward"],
+    "hull": ["gradient", "backward"],
+}
 
 
 def _count_unobserved(X: Any) -> int:
@@ -67,10 +72,12 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     loss : {"squared_error", "kullback-leibler"}, default="squared_error"
         The KL divergence is for counts whose mean is the combination itself. It needs
         the cone, and non-negative atoms and signals.
-    selection : {"gradient", "forward", "swap"}, default="gradient"
+    selection : {"gradient", "forward", "swap", "backward"}, default="gradient"
         Add the atom most correlated with the residual; or the one that lowers the error
-        most; or do that, then exchange atoms until no single exchange helps. The hull
-        takes only the default.
+        most; or do that, then exchange atoms until no single exchange helps; or start
+        from the exact code, and drop its lightest atom and refit until the limits are
+        met. "backward" is best for nearly parallel atoms, such as spectra. It needs the
+        cone or the hull, and the hull takes neither "forward" nor "swap".
     residual_tol : float, default=None
         Stop once the norm of a signal's residual is at most this, if that comes before
         `n_nonzero_coefs` is reached.
@@ -131,12 +138,10 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
 
     def _validate(self, X: Any, reset: bool) -> tuple[Any, np.ndarray]:
         check_count("n_nonzero_coefs", self.n_nonzero_coefs, optional=True)
-        check_option("domain", self.domain, ["span", "cone", "hull"])
+        check_option("domain", self.domain, list(_SELECTIONS))
         losses = ["squared_error", _KL] if self.domain == "cone" else ["squared_error"]
         check_option(f"With domain={self.domain!r}, loss", self.loss, losses)
-        selections = ["gradient"]
-        if self.domain != "hull":
-            selections += ["forward", "swap"]
+        selections = _SELECTIONS[self.domain]
         check_option(
             f"With domain={self.domain!r}, selection", self.selection, selections
         )

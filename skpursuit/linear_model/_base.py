@@ -79,6 +79,7 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
 
     #: Whether it takes Dask input under a loss other than the squared error.
     _fits_remote_rows = False
+    _selections: ClassVar[tuple[str, ...]] = SELECTIONS
 
     n_nonzero_coefs: int | str | None
     fit_intercept: bool
@@ -125,7 +126,7 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
         else:
             check_count("n_nonzero_coefs", size, optional=True)
         check_option("solver", solver, solver_names(self._domain()))
-        check_option("selection", self._option("selection"), SELECTIONS)
+        check_option("selection", self._option("selection"), self._selections)
         if self._option("selection") != "gradient" and solver != "fully_corrective":
             raise ValueError(
                 f"With solver={solver!r}, selection must be 'gradient'; the others "
@@ -340,11 +341,22 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
                 self.validation_sizes_ = np.empty(0, np.intp)
                 self.validation_loss_ = np.empty((*np.shape(self.n_nonzero_coefs_), 0))
 
+    def _warn_of_model(self, task: Task, fit: LinearFit) -> None:
+        """Warn if the model will do much worse than its training loss suggests."""
+        if any(outcome.is_lost_in_rounding for outcome in fit.outcomes):
+            is_single = task.samples.dtype == np.float32
+            warn(
+                f"The model's terms are so large, and cancel so closely, that "
+                f"{task.samples.dtype} loses much of its fit. Centre the columns and "
+                f"drop nearly dependent ones{', or pass X as float64' * is_single}."
+            )
+
     def _fit(self, task: Task) -> Self:
         with threads(self.n_jobs), progress(self):
             fit = linear.fit(task, self._previous_coef(task.samples))
             self._store(task, fit)
             report_result(self.loss_curve_[-1], len(self.support_), fit.route)
+        self._warn_of_model(task, fit)
         if fit.check_convergence and self.optimality_ > max(self.tol, ROUNDING):
             count, remedy = self.n_iter_, "no step lowers the loss, so raise tol"
             if fit.exhausted:

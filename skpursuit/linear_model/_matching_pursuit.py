@@ -1,11 +1,13 @@
 """Matching pursuit over the span or the cone of the features."""
 
+import math
 from typing import Any, ClassVar
 
 from sklearn.utils import Tags
 
-from .._solvers.linear import REGRESSION_LOSSES
-from .._utils import check_flag
+from .._solvers.linear import REGRESSION_LOSSES, LinearFit, Task
+from .._utils import check_flag, warn
+from ._base import SELECTIONS
 from ._classifier import GreedyClassifier
 from ._penalized import PenalizedModel
 from ._regressor import GreedyRegressor
@@ -210,9 +212,11 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         How the coefficients are corrected when a feature enters. The default refits
         them all. The others are "plain", "away", "pairwise" and "norm_corrective", as
         in :func:`skpursuit.optimize.minimize`.
-    selection : {"gradient", "forward", "swap"}, default="gradient"
+    selection : {"gradient", "forward", "swap", "backward"}, default="gradient"
         Add the feature most correlated with the residual; or the one that lowers the
-        loss most; or do that, then exchange features until no single exchange helps.
+        loss most; or do that, then exchange features until no single exchange helps; or
+        start from the optimum, and drop the least standardized coefficient and refit
+        until the limits are met. "backward" is best for nearly parallel features.
     loss : {"squared_error", "huber", "poisson", "gamma", "tweedie", \
             "kullback-leibler"}, default="squared_error"
         The loss. The Poisson, Gamma and Tweedie losses have a log link. The
@@ -319,6 +323,7 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     """
 
     _losses: ClassVar[list[str]] = list(REGRESSION_LOSSES)
+    _selections = *SELECTIONS, "backward"
 
     def __init__(
         self,
@@ -532,6 +537,21 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
 
     def _domain(self) -> str:
         return "cone" if self.positive else "span"
+
+    def _warn_of_model(self, task: Task, fit: LinearFit) -> None:
+        super()._warn_of_model(task, fit)
+        (outcome,), (n_rows, n_columns) = fit.outcomes, task.samples.X.shape
+        has_penalty = self.alpha != "auto" or task.validation or task.penalty.l1
+        is_searched = self.n_nonzero_coefs == "ebic" or n_columns >= n_rows
+        # The best of p columns of noise gains about log(p) in log-likelihood.
+        by_chance = len(self.support_) * math.log(n_columns)
+        left = outcome.model.loss * outcome.problem.n_samples
+        if is_searched and not has_penalty and left < by_chance:
+            warn(
+                "The features separate the training samples, or nearly, and there is "
+                "almost no ridge, so the probabilities may be far too confident. Use "
+                "n_nonzero_coefs='auto', or set alpha, for example to 1 / n_samples."
+            )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -181,6 +181,7 @@ def test_every_solver_descends_and_atom_correction_helps(loss, solver):
         model = GreedyNMF(rank, beta_loss=loss, **options)
         W = model.fit_transform(DIGITS[:150])
         assert min(W.min(), model.components_.min()) == 0
+        assert model.optimality_ < 1e-3 or not model.correct_atoms
         return model.reconstruction_err_
 
     corrected = error(4, solver=solver)

@@ -137,3 +137,12 @@ def test_bounds_hold_where_the_data_has_no_say(loss, rng):
 def test_bad_bounds_are_named(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sk.NonNegativeMatchingPursuitRegressor(**options).fit(np.eye(3), [1, 2, 3])
+
+
+@pytest.mark.parametrize("loss", ["poisson", "gamma", "tweedie", "huber"])
+def test_a_constant_target_that_the_bounds_keep_from_its_fit_converges(loss, rng):
+    for count in 1, 3, 7:
+        X, y = rng.standard_normal((70, 4)), np.full(70, count)
+        model = M(None, loss=loss, bounds={0: (0.1, 1)}).fit(X, y)
+        assert model.coef_[0] == 0.1
+        assert model.optimality_ <= model.tol

@@ -69,3 +69,12 @@ def test_class_weights_are_sample_weights():
 def test_one_class_is_refused(y, weights):
     with pytest.raises(ValueError, match="at least 2 classes"):
         Classifier().fit(X, y, weights)
+
+
+@pytest.mark.parametrize("size", ["ebic", 3])
+def test_separable_wide_data_without_a_ridge_is_warned_of(size, rng):
+    X, y = rng.standard_normal((40, 500)), np.arange(40) % 2
+    X[:, 0] += 4 * y
+    with pytest.warns(UserWarning, match="far too confident.*alpha"):
+        Classifier(size).fit(X, y)
+    assert Classifier(size, alpha=1 / 40).fit(X, y).predict_proba(X).min() > 1e-4

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._kernels import aligned_zeros, code_signals, solve_hull
 from ..._matrix import Standardized
+from ..._numerics import rounding_error
 from ..._utils import parallel_map, split
 from ..least_squares import Limits
 
@@ -21,7 +22,8 @@ def code_over_span(
     """Batch-OMP (Rubinstein, Zibulevsky and Elad, 2008) on the rows of `signals`.
 
     Returns atoms and weights, with a row for each signal and zero weights in unused
-    places, and a mask of the signals for which the Gram matrix was too inaccurate.
+    places, and a mask of the signals for which the Gram matrix was too inaccurate,
+    or whose weights may be too large for the precision of the signals.
     """
     length, n_atoms = dictionary.shape
     size, scale = min(limits.max_atoms, length, n_atoms), dictionary.scale
@@ -42,8 +44,9 @@ def code_over_span(
             chosen, codes, pivots = code_signals(
                 gram, block @ columns, bounds, size, forward
             )
+            errors = rounding_error(codes / np.sqrt(squares)[:, None], signals.dtype)
         atoms[rows], weights[rows] = chosen, codes * scale[chosen]
-        inaccurate[rows] = pivots < _MIN_PIVOT
+        inaccurate[rows] = (pivots < _MIN_PIVOT) | (errors > 0)
         is_safe = (squares > _MIN_SQUARES) & (squares < _MAX_SQUARES)
         extreme = np.flatnonzero(~is_safe)
         weights[rows][extreme] = 0

@@ -77,7 +77,7 @@ class DictionaryCoder:
             "kullback-leibler" if self.has_counts else "squared_error"
         )
         task = Task(
-            Samples(atoms.T, signals.T, None, loss, False, atoms.dtype, atoms.shape[1]),
+            Samples(atoms.T, signals.T, None, loss, False, signals.dtype, len(atoms.T)),
             Constraint(self.domain),
             selection=self.selection,
             max_features=limits.max_atoms,
@@ -124,6 +124,7 @@ class DictionaryCoder:
             max_atoms=self.max_atoms,
             residual_tol=self.residual_tol,
             span=self.domain == "span",
+            backward=self.selection == "backward",
         )
         if hull:
             yield rows, None, code_over_hull(atoms, signals, limits)
@@ -145,15 +146,15 @@ class DictionaryCoder:
             sure = ~doubtful if doubtful.any() else slice(None)
             yield rows[sure], chosen[sure], weights[sure]
             rows, signals = rows[doubtful], signals[doubtful]
-        if not len(rows):
-            return
-        if gradient:
-            codes = solve_least_squares(
-                dictionary, standardized(signals.T), limits
-            ).coef
-        else:
-            codes = self._searched_codes(atoms, signals, limits)
-        yield rows, None, codes
+        if len(rows) and (gradient or limits.backward):
+            targets = standardized(signals.T)
+            solution = solve_least_squares(dictionary, targets, limits)
+            doubtful = ~solution.survives_rounding(dictionary, targets, signals.dtype)
+            sure = ~doubtful if doubtful.any() else slice(None)
+            yield rows[sure], None, solution.coef[sure]
+            rows, signals = rows[doubtful], signals[doubtful]
+        if len(rows):
+            yield rows, None, self._searched_codes(atoms, signals, limits)
 
     def _all_pieces(self, atoms: np.ndarray, X: Any) -> Iterator[Piece]:
         for chunk in chunks(X.shape[0], _CHUNK_SIZE // max(atoms.shape)):

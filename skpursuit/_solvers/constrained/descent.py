@@ -1,5 +1,6 @@
 """Iterate on a constrained factorization, ending at the codes `transform` gives."""
 
+import sys
 from itertools import islice
 from typing import NamedTuple
 
@@ -47,7 +48,8 @@ def descend_in_stages(
     while True:
         tol /= 2
         path = descend(model, model.product, x, tol, scale)
-        for point in islice(path, 1, settings.max_iter - len(curve) + 1):
+        stop = min(settings.max_iter - len(curve) + 1, sys.maxsize)
+        for point in islice(path, 1, stop):
             x = point.x
             curve.append(min(point.value, curve[-1]))
             report(curve[-1], settings.rank)

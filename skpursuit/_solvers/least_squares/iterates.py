@@ -1,6 +1,6 @@
 """Points of a least-squares problem, measured against the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Limits:
     greedy: bool
     #: Whether weights may be negative.
     span: bool
+    #: Whether to find the optimum first, and meet the limits by dropping atoms.
+    backward: bool = False
 
     @classmethod
     def for_shape(
@@ -34,18 +36,29 @@ class Limits:
         residual_tol: float | None = None,
         max_iter: int | None = None,
         span: bool = False,
+        backward: bool = False,
     ) -> "Limits":
         """Resolve what a user may leave open, for a matrix of some shape."""
         if max_atoms is None or max_atoms >= min(shape):
             max_atoms = shape[1] + 1
         # The method is finite; this bound only stops rounding from making it cycle.
         safeguard = 30 * shape[1] + 1000
+        greedy = max_atoms <= shape[1] or bool(residual_tol)
         return cls(
             max_atoms=max_atoms,
             max_iter=min(max_iter or safeguard, safeguard),
             residual_tol=residual_tol or 0.0,
-            greedy=max_atoms <= shape[1] or bool(residual_tol),
+            greedy=greedy,
             span=span,
+            backward=backward and greedy,
+        )
+
+    def of_pursuit(self, n_atoms: int) -> "Limits":
+        """Return the limits that hold while atoms enter."""
+        if not self.backward:
+            return self
+        return replace(
+            self, max_atoms=n_atoms + 1, residual_tol=0.0, greedy=False, backward=False
         )
 
     def useful(self, correlations: np.ndarray) -> np.ndarray:

@@ -1,14 +1,16 @@
 """Least squares over a cone or span, exact or cut short, for any number of targets."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..._kernels import OrthogonalActiveSet, solve_cone, summarize
 from ..._matrix import Standardized
+from ..._numerics import NEGLIGIBLE_ROUNDING, rounding_error
 from ..._utils import parallel_map, report, require_memory, split
+from .backward import eliminate
 from .iterates import BatchResult, Limits, Targets
 from .whole_gram import solve_with_gram
 from .working_set import solve_with_working_set
@@ -44,6 +46,18 @@ class Solution:
     rss_curve: np.ndarray
     #: Whether any target used up its iterations.
     exhausted: bool
+
+    def survives_rounding(
+        self, X: Standardized, Y: Standardized, dtype: Any, root_weight: float = 1.0
+    ) -> np.ndarray:
+        """Mark the targets whose coefficients fit as well once stored in a precision.
+
+        `root_weight` is the norm of a column of ones.
+        """
+        weights = self.coef * X.norms * Y.scale[:, None]
+        errors = rounding_error(weights, dtype, X.offset * X.scale * root_weight)
+        residuals = self.residual_norm * Y.scale
+        return errors**2 <= NEGLIGIBLE_ROUNDING * residuals**2
 
 
 def should_form_gram(n_atoms: int, n_targets: int) -> bool:
@@ -82,7 +96,8 @@ def solve_least_squares(
     if start is not None:
         start = start * X.norms * Y.scale[:, None]
         start[np.count_nonzero(start, axis=1) > limits.max_atoms] = 0
-    if Y.shape[1] == 1 and math.prod(X.shape) * min(X.shape) <= _MAX_SMALL_WORK:
+    is_small = math.prod(X.shape) * min(X.shape) <= _MAX_SMALL_WORK
+    if Y.shape[1] == 1 and is_small and not limits.backward:
         return _solve_small(X, Y, limits, start)
     return _solve_in_batches(X, Y, limits, start)
 
@@ -136,7 +151,8 @@ def _solve_in_batches(
     require_memory((n_targets, n_atoms), "The solution", remedy)
     coef = np.zeros((n_targets, n_atoms)) if start is None else start
     rss, optimality = np.empty((2, n_targets))
-    n_iter = np.empty(n_targets, np.intp)
+    n_iter, exhausted = np.empty(n_targets, np.intp), np.empty(n_targets, bool)
+    forward = limits.of_pursuit(n_atoms)
 
     gram, batch_size = None, 1
     if should_form_gram(n_atoms, n_targets):
@@ -148,17 +164,21 @@ def _solve_in_batches(
 
     def solve(batch: slice) -> np.ndarray:
         targets = Targets(Y.take(batch), coef[batch], goals[batch], sizes[batch])
+        pursued = replace(targets, goals=targets.goals * (not limits.backward))
         result: BatchResult
         if gram is None:
-            result = solve_with_working_set(X, targets, limits)
+            result = solve_with_working_set(X, pursued, forward)
         else:
-            result = solve_with_gram(X, gram, targets, limits)
+            result = solve_with_gram(X, gram, pursued, forward)
             size = np.count_nonzero(result.weights, axis=1).max()
             report(
                 result.rss @ targets.sizes / len(result.rss) / 2,
                 size,
                 result.n_iter.sum(),
             )
+        exhausted[batch] = result.n_iter == limits.max_iter
+        if limits.backward:
+            result = eliminate(X, targets, result, limits)
         coef[batch] = result.weights * Y.norms[batch, None] * x_scale
         rss[batch], optimality[batch] = result.rss, result.optimality
         n_iter[batch] = result.n_iter
@@ -178,5 +198,5 @@ def _solve_in_batches(
         optimality=optimality,
         n_iter=n_iter,
         rss_curve=rss_curve,
-        exhausted=n_iter.max() == limits.max_iter,
+        exhausted=bool(exhausted.any()),
     )

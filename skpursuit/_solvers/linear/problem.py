@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._kernels import ColumnSettings
+from ..._numerics import NEGLIGIBLE_ROUNDING, rounding_error
 from ..least_squares import ROUNDING
 from .constraints import Constraint, Penalty, column_settings
 from .design import Design
@@ -62,6 +63,8 @@ class ScaledProblem:
     column_scale: np.ndarray
     #: What turns a root mean square into a norm under the user's weights.
     root_weight: float
+    #: The precision in which the user gets the model.
+    dtype: np.dtype
     #: The bounds, in the user's units.
     user_bounds: np.ndarray | None = None
     #: If given, the pursuit adds and counts these in place of the columns.
@@ -121,7 +124,13 @@ class ScaledProblem:
         if self.constraint.directions is not None:
             # The variables are pure numbers, so a gradient along one is a loss.
             return abs(null.value) or 1.0
-        return self.loss.gradient_unit(self.design) or 1.0
+        unit, bounds = self.loss.gradient_unit(self.design), self.constraint.bounds
+        if bounds is not None and (least := np.clip(0, *bounds)).any():
+            # The null model is not feasible, and may fit far better than any that is.
+            forced = self.design.predict(np.tile(least, (self.loss.n_outputs, 1)))
+            raw = self.loss.fit_intercept_only(forced).raw
+            unit = max(unit, self.design.dual_norm(self.loss.gradient(raw)))
+        return unit or 1.0
 
     def min_violation(self, tol: float, row_gradient: np.ndarray) -> float:
         """Return the gradient along a column below which it counts as zero.
@@ -166,6 +175,21 @@ class ScaledProblem:
     def predict(self, model: SparseModel) -> np.ndarray:
         """Return a model's linear predictor."""
         return self.design.linear_predictor(self.full(model), model.intercept)
+
+    def rounding_loss(self, model: SparseModel) -> float:
+        """Bound what the user's precision adds to a model's loss; 0 if negligible."""
+        coef, columns = model.coef, model.columns
+        if self.groups is not None and self.groups.rotation is not None:
+            coef = (self.groups.rotation @ self.full(model).T)[columns].T
+        means = self.design.features.offset[columns] * self.column_scale[columns]
+        errors = rounding_error(coef, self.dtype, means)
+        if not errors.any():
+            return 0.0
+        # The errors act as noise. Alternating signs stand in for it.
+        raw = self.predict(model)
+        noise = errors[:, None] * (-1.0) ** np.indices(raw.shape).sum(axis=0)
+        rise = float(np.vdot(noise, self.loss.hessian_product(raw, noise[None]))) / 2
+        return rise if rise > NEGLIGIBLE_ROUNDING * model.objective else 0.0
 
     def residual_norm(self, model: SparseModel) -> float:
         """Return the norm of a model's residual, in the user's units and weights."""

@@ -7,6 +7,9 @@ import numpy as np
 
 from .problem import ScaledProblem, SparseModel
 
+# A loss is small at this fraction of the null model's.
+_SMALL_LOSS = 0.01
+
 
 class SizeCurve(NamedTuple):
     """What a number of features was chosen on, in the user's units."""
@@ -42,6 +45,14 @@ class Outcome:
     route: str = ""
     #: Whether the folds have split rows that are nearly equal, and that may matter.
     has_near_duplicates: bool = False
+
+    @property
+    def is_lost_in_rounding(self) -> bool:
+        """Whether the user's precision may double the loss, and that loss is large."""
+        rise = self.problem.rounding_loss(self.model)
+        return rise > 0 and rise > max(
+            self.model.objective, _SMALL_LOSS * self.problem.loss.null.value
+        )
 
     @property
     def user_loss(self) -> float:

@@ -98,6 +98,7 @@ class Scaler:
             samples.efficiency,
             self._column_scale,
             self._root_weight,
+            samples.dtype,
             task.constraint.bounds,
             groups,
         )

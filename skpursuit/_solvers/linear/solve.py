@@ -21,6 +21,7 @@ from .algorithms import (
     batch,
     blend,
     pursue_generally,
+    select_backward,
     select_by_gradient,
     select_by_loss,
     solve_by_working_set,
@@ -68,6 +69,8 @@ def _is_least_squares(task: Task) -> bool:
 
 
 def _is_least_squares_batch(task: Task) -> bool:
+    if task.selection == "backward":
+        task = replace(task, selection="gradient")
     # The compiled solver would count the ridge as part of the residual.
     is_confused = task.penalty.ridge and task.residual_tol is not None
     return (
@@ -137,6 +140,11 @@ ROUTES: list[Route[Algorithm]] = [
         "forward",
         lambda task: task.selection == "forward",
         Algorithm(select_by_loss),
+    ),
+    Route(
+        "backward",
+        lambda task: task.selection == "backward",
+        Algorithm(select_backward),
     ),
     Route("counts", _is_counts, Algorithm(select_by_gradient, trades)),
     Route(

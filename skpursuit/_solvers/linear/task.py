@@ -1,5 +1,6 @@
 """All that an estimator asks of a linear fit, in the user's units."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -197,7 +198,7 @@ class Task:
 
     @property
     def iteration_limit(self) -> int:
-        return self.max_iter or _MAX_ITER
+        return min(self.max_iter or _MAX_ITER, sys.maxsize)
 
     @property
     def is_fully_corrective(self) -> bool:
@@ -221,4 +222,5 @@ class Task:
             residual_tol=self.residual_tol,
             max_iter=self.max_iter,
             span=self.constraint.domain == "span",
+            backward=self.selection == "backward",
         )

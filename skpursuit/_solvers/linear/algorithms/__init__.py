@@ -1,6 +1,7 @@
 """The ways to pursue. Each fills a `Path`, or fits all targets at once."""
 
 from . import batch
+from .backward import select_backward
 from .blended import blend
 from .forward import (
     first_refit,
@@ -27,6 +28,7 @@ __all__ = [
     "gradients",
     "outside_violations",
     "pursue_generally",
+    "select_backward",
     "select_by_gradient",
     "select_by_loss",
     "solve_by_working_set",

@@ -52,6 +52,11 @@ def least_squares(task: Task, start: np.ndarray | None) -> LinearFit | None:
     largest = float(targets.norms.max())
     set_loss_unit(largest * largest / samples.total_weight)
     solution = solve_least_squares(features, targets, limits, start)
+    root_weight = math.sqrt(samples.total_weight)
+    if not solution.survives_rounding(
+        features, targets, samples.dtype, root_weight
+    ).all():
+        return None
     # The intercept makes up for the rounding of float32 coefficients.
     coef = solution.coef.astype(samples.dtype, copy=False)
     return LinearFit(

@@ -164,7 +164,10 @@ def _descend(path: Path, refit: CompiledRefit, rtol: float) -> None:
 
 
 def solve_by_working_set(path: Path, start: SparseModel | None) -> Path | None:
-    """Find the optimum, with many new columns at a time; None if it is too large."""
+    """Find the optimum, with many new columns at a time.
+
+    It declines if that has too many features, or coefficients too large to be stored.
+    """
     task, refit = path.task, first_refit(path.problem, path.task.forced, None)
     assert isinstance(refit, CompiledRefit)
     if path.problem.penalty.l1:
@@ -175,5 +178,6 @@ def solve_by_working_set(path: Path, start: SparseModel | None) -> Path | None:
         _descend(path, refit, _ROUGH)
     if not path.ran_out:
         _descend(path, refit, 0)
-    path.end_at(refit.remove_unused(task.forced))
-    return path if refit.size <= path.max_size else None
+    path.end_at(model := refit.remove_unused(task.forced))
+    is_precise = not path.problem.rounding_loss(model)
+    return path if refit.size <= path.max_size and is_precise else None

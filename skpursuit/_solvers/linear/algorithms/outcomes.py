@@ -30,7 +30,13 @@ class Algorithm(NamedTuple):
             model = model if is_cut else replace(model, optimality=path.optimality)
             return Outcome(problem, model, curve, check_convergence=not is_cut)
         exchanges = self.exchanges(path, entry) if self.exchanges else ()
-        for model in islice(exchanges, path.task.iteration_limit):
+        for other in islice(exchanges, path.task.iteration_limit):
+            rise = problem.rounding_loss(other)
+            if rise and other.objective + rise > (
+                model.objective + problem.rounding_loss(model)
+            ):
+                break
+            model = other
             curve.append(model.reported)
             report(model.reported, len(model.columns))
         if measure:

@@ -30,7 +30,8 @@ class Path:
     """Collects, for each k, the model at which a pursuit of k features would stop.
 
     That is the last iterate before a new column joins k others. Where the columns
-    have groups, it is those that count.
+    have groups, it is those that count. A model that would fit worse than the one
+    before, once both are rounded to the user's precision, gives its place to that one.
     """
 
     def __init__(
@@ -59,6 +60,8 @@ class Path:
         self.scores: list[float] = []
         self._score = rule.scorer() if rule else None
         self._columns: set[int] = set()
+        #: The objective of the last entry after rounding, and whether it stands in.
+        self._rounded, self._is_stand_in = np.inf, False
         self._build: Callable[[], SparseModel] | None = None
 
     def _close(self) -> None:
@@ -67,8 +70,17 @@ class Path:
             return
         model, self._build = self._build(), None
         count = max(len(self._columns) + 1 - len(self.models), 1)
+        self._append(model, len(self.curve), count)
+
+    def _append(self, model: SparseModel, length: int, count: int) -> None:
+        rise = self.problem.rounding_loss(model)
+        self._is_stand_in = rise > 0 and model.objective + rise > self._rounded
+        if self._is_stand_in:
+            model, length = self.models[-1], self.lengths[-1]
+        else:
+            self._rounded = model.objective + rise
         self.models += [model] * count
-        self.lengths += [len(self.curve)] * count
+        self.lengths += [length] * count
         self.cut |= len(self.models) > self.max_size
         if self.rule and self._score:
             scores, patience, slack = self.scores, self.rule.patience, self.rule.slack
@@ -77,6 +89,12 @@ class Path:
             if len(scores) - 1 - self.best() >= patience:
                 rise = scores[-1] - scores[-1 - int(patience)]
                 self.cut |= slack <= 0 or rise >= patience * slack
+
+    def _meets_goal(self, objective: float, build: Callable[[], SparseModel]) -> bool:
+        if self.rule is not None and objective <= self.rule.goal:
+            return True
+        tol = self.task.residual_tol
+        return tol is not None and self.problem.residual_norm(build()) <= tol
 
     def offer(
         self,
@@ -97,9 +115,7 @@ class Path:
         self._columns, self._build = names, build
         self.curve.append(objective)
         report(objective, len(columns))
-        self.cut = self.rule is not None and objective <= self.rule.goal
-        if self.task.residual_tol is not None:
-            self.cut |= self.problem.residual_norm(build()) <= self.task.residual_tol
+        self.cut = self._meets_goal(objective, build)
         if self.cut or (is_refitted and len(names) >= len(self.models)):
             self._close()
         return self.cut
@@ -107,6 +123,12 @@ class Path:
     def offer_refit(self, model: SparseModel) -> bool:
         """Take a model that is the best on its columns, and say whether to stop."""
         return self.offer(model.columns, model.reported, lambda: model, True)
+
+    def offer_entry(self, model: SparseModel, length: int) -> bool:
+        """Take the entry for the next size, which so much of the curve leads to."""
+        self.cut = self._meets_goal(model.reported, lambda: model)
+        self._append(model, length, 1)
+        return self.cut
 
     def finish(self) -> "Path":
         """End the path at the current iterate, unless it was cut."""
@@ -130,7 +152,8 @@ class Path:
 
     def is_cut_at(self, index: int) -> bool:
         """Say whether the pursuit would have gone on from an entry."""
-        return self.cut or self.models[index] is not self.models[-1]
+        is_last = self.models[index] is self.models[-1] and not self._is_stand_in
+        return self.cut or not is_last
 
     @property
     def ran_out(self) -> bool:
