@@ -188,6 +188,7 @@ def test_data_is_neither_copied_nor_densified(estimator, rng):
     sparse = sp.csr_array(dense * (dense < 0.005))
     for X in dense, sparse:
         y = (X[:, :3] @ np.ones(3) > X[:, :3].mean() * 3) * 1
+        y[::20] ^= 1  # Separable classes would be warned of.
         fresh = clone(estimator).set_params(n_jobs=1)
         assert peak_memory(lambda: fresh.fit(X, y)) < dense.nbytes / 2  # noqa: B023
 

@@ -80,7 +80,12 @@ def test_a_small_difference_that_explains_the_target_is_kept(rng):
 
 
 def test_forced_columns_that_the_type_cannot_hold_are_warned_of():
-    X = DECAYS.T.astype(np.float32)
-    X[:, 1] = X[:, 0] * (1 + 3e-6 * np.sin(np.arange(120)))
+    X, y = DECAYS.T.astype(np.float32), np.sin(np.arange(120))
+    model = M(2, always_include=[0, 1], tol=1)
+    X[:, 1] = X[:, 0] * (1 + 3e-7 * y)
     with pytest.warns(UserWarning, match="float32 loses much.*float64"):
-        M(2, always_include=[0, 1], tol=1).fit(X, np.sin(np.arange(120)))
+        model.fit(X, y)
+    assert np.mean((model.predict(X) - y) ** 2) / 2 > 1.1 * model.loss_curve_[-1]
+    X[:, 1] = X[:, 0] * (1 + 1e-5 * y)
+    loss = np.mean((model.fit(X, y).predict(X) - y) ** 2) / 2
+    assert loss == pytest.approx(model.loss_curve_[-1], rel=0.02)

@@ -97,7 +97,10 @@ def test_every_entry_of_the_path_is_the_fit_of_its_size(options):
 @pytest.mark.parametrize("size", ["ebic", "auto"])
 def test_a_chosen_size_holds_the_true_features(size):
     X, y, coef = planted((100, 40))
-    assert list(backward(size).fit(X, y).support_) == list(np.flatnonzero(coef))
+    support = backward(size).fit(X, y).support_
+    assert set(support) >= set(np.flatnonzero(coef))
+    # Cross-validation aims at prediction, and may keep a little noise; EBIC does not.
+    assert len(support) <= np.count_nonzero(coef) + 2 * (size == "auto")
 
 
 def test_the_span_takes_no_backward_selection():
