@@ -63,12 +63,15 @@ cdef inline bint _is_row_major(skp_dense A) noexcept nogil:
     )
 
 
-cdef bint _gemm(skp_dense X, skp_dense F, skp_dense out, size_t itemsize) noexcept nogil:
+cdef bint _gemm(
+    skp_dense X, skp_dense F, skp_dense out, size_t itemsize
+) noexcept nogil:
     """Set ``out = X @ F`` by BLAS, or return False if it cannot take the strides."""
     cdef int m = F.columns, n = X.rows, k = X.columns
     cdef char plain = b"N", form = b"N"
     if not _is_row_major(X):
-        X, form = skp_dense(X.data, X.columns, X.rows, X.column_stride, X.row_stride), b"T"
+        X = skp_dense(X.data, X.columns, X.rows, X.column_stride, X.row_stride)
+        form = b"T"
     if not (_is_row_major(X) and _is_row_major(F) and _is_row_major(out)):
         return False
     # BLAS sees each matrix transposed, so it forms ``F.T @ X.T``.

@@ -18,26 +18,26 @@ cdef bint _solve_by_cholesky(
     const double* gram, double* L, double* x, skp_int k
 ) noexcept nogil:
     """Replace x by ``inv(gram) @ x``, unless a pivot is too small; say which."""
-    cdef skp_int i, j, l
+    cdef skp_int i, j, m
     cdef double value
     # The diagonal of L holds reciprocals.
     for j in range(k):
         for i in range(j, k):
             value = gram[i * k + j]
-            for l in range(j):
-                value -= L[i * k + l] * L[j * k + l]
+            for m in range(j):
+                value -= L[i * k + m] * L[j * k + m]
             if i == j and not value > MIN_PIVOT:
                 return False
             L[i * k + j] = 1 / sqrt(value) if i == j else value * L[j * k + j]
     for i in range(k):
         value = x[i]
-        for l in range(i):
-            value -= L[i * k + l] * x[l]
+        for m in range(i):
+            value -= L[i * k + m] * x[m]
         x[i] = value * L[i * k + i]
     for i in range(k - 1, -1, -1):
         x[i] *= L[i * k + i]
-        for l in range(i):
-            x[l] -= x[i] * L[i * k + l]
+        for m in range(i):
+            x[m] -= x[i] * L[i * k + m]
     return True
 
 
