@@ -108,6 +108,15 @@ def test_options_act_as_in_memory(loss, options):
     assert_same_fit(pursuit(loss, **options), *table(loss))
 
 
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_bounds_may_force_a_model_far_worse_than_the_null_model(loss, fit_intercept):
+    X, y, weights, offset = table(loss)
+    bounds = {2: (3 / X[:, 2].std(), None), 5: (None, -0.1)}
+    model = pursuit(loss, 4, alpha=0.01, bounds=bounds, fit_intercept=fit_intercept)
+    assert_same_fit(model, X, y, weights, offset)
+
+
 def test_all_columns_give_the_fit_of_scikit_learn():
     X, y, weights, _ = table("tweedie")
     model = sk.MatchingPursuitRegressor(None, loss="tweedie", power=1.3)
@@ -136,6 +145,12 @@ def test_sparse_float32_constant_and_repeated_columns(form, dtype):
     twice = pursuit("poisson", None).fit(blocks(X[:, TRUE * 2]), y)
     assert len(twice.support_) == 3
     assert twice.loss_curve_[-1] == pytest.approx(found.loss_curve_[-1])
+
+
+@pytest.mark.parametrize("loss", ["multiclass", "poisson"])
+def test_float32_columns_far_from_zero_are_judged_as_in_memory(loss):
+    X, *others = table(loss)
+    assert_same_fit(pursuit(loss, 3), np.float32(X + 1e6), *others, rtol=1e-5)
 
 
 def test_separable_classes_heavy_tails_and_extreme_units(rng):

@@ -83,10 +83,16 @@ class RemoteLoss(Loss):
 
     @cached_property
     def null(self) -> InterceptFit:
-        n_columns = self.design.n_columns
-        settings = column_settings(Constraint(), Penalty(), n_columns)
+        zeros = np.zeros((self.n_outputs, self.design.n_columns))
+        return self.fit_intercept_beside(self.design, zeros)
+
+    def fit_intercept_beside(self, design: Any, coef: np.ndarray) -> InterceptFit:
+        # Equal bounds fix the coefficients. The outputs share a column's bounds.
+        fixed = Constraint(bounds=coef[[0, 0]])
+        settings = column_settings(fixed, Penalty(), design.n_columns)
         kernel = TaylorFit(settings, self.n_outputs, self.intercept)
-        newton = RemoteNewton(self.design.passes, kernel, n_columns, self.design.n_rows)
+        kernel.add(np.flatnonzero(coef[0]), True)
+        newton = RemoteNewton(design.passes, kernel, design.n_columns, design.n_rows)
         newton.solve()
         here: Any = newton.here
         return InterceptFit(here.query.point[:, -1], here, float(here.means.loss))
@@ -94,9 +100,15 @@ class RemoteLoss(Loss):
     def gradient(self, raw: Any) -> np.ndarray:
         return row_gradient(raw)
 
+    def _intercept_hessian(self, raw: Evaluation) -> np.ndarray:
+        return raw.means.hessian.reshape(raw.query.point.shape * 2)[:, -1, :, -1]
+
     def total_curvature(self, raw: Any) -> float:
-        diagonal = raw.means.hessian.diagonal().reshape(self.n_outputs, -1)
-        return float(diagonal[:, -1].sum())
+        return float(self._intercept_hessian(raw).trace())
+
+    def increase_under_noise(self, raw: Any, sizes: np.ndarray) -> float:
+        noise = sizes * (-1.0) ** np.arange(len(sizes))
+        return float(noise @ self._intercept_hessian(raw) @ noise) / 2
 
     def _gradient_variance(self, raw: Any) -> float:
         return float(raw.means.variance)

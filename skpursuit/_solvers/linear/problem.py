@@ -127,8 +127,8 @@ class ScaledProblem:
         unit, bounds = self.loss.gradient_unit(self.design), self.constraint.bounds
         if bounds is not None and (least := np.clip(0, *bounds)).any():
             # The null model is not feasible, and may fit far better than any that is.
-            forced = self.design.predict(np.tile(least, (self.loss.n_outputs, 1)))
-            raw = self.loss.fit_intercept_only(forced).raw
+            coef = np.tile(least, (self.loss.n_outputs, 1))
+            raw = self.loss.fit_intercept_beside(self.design, coef).raw
             unit = max(unit, self.design.dual_norm(self.loss.gradient(raw)))
         return unit or 1.0
 
@@ -185,10 +185,7 @@ class ScaledProblem:
         errors = rounding_error(coef, self.dtype, means)
         if not errors.any():
             return 0.0
-        # The errors act as noise. Alternating signs stand in for it.
-        raw = self.predict(model)
-        noise = errors[:, None] * (-1.0) ** np.indices(raw.shape).sum(axis=0)
-        rise = float(np.vdot(noise, self.loss.hessian_product(raw, noise[None]))) / 2
+        rise = self.loss.increase_under_noise(self.predict(model), errors)
         return rise if rise > NEGLIGIBLE_ROUNDING * model.objective else 0.0
 
     def residual_norm(self, model: SparseModel) -> float:

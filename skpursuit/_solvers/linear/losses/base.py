@@ -206,6 +206,10 @@ class Loss(ABC):
         fit.solve()
         return InterceptFit(fit.solution()[0], fit.raw_predictions(), fit.loss)
 
+    def fit_intercept_beside(self, design: Design, coef: np.ndarray) -> InterceptFit:
+        """Minimize over the intercept, with full rows of coefficients held fixed."""
+        return self.fit_intercept_only(design.predict(coef))
+
     @cached_property
     def null(self) -> InterceptFit:
         return self.fit_intercept_only()
@@ -224,6 +228,12 @@ class Loss(ABC):
         """Return the trace of the Hessian in the intercepts."""
         shifts = np.eye(self.n_outputs)[:, :, None] * np.ones(raw.shape[1])
         return float(self.hessian_product(raw, shifts).sum(axis=2).trace())
+
+    def increase_under_noise(self, raw: np.ndarray, sizes: np.ndarray) -> float:
+        """Estimate what noise of some size in each output adds to the loss."""
+        # Alternating signs stand in for the noise.
+        noise = sizes[:, None] * (-1.0) ** np.indices(raw.shape).sum(axis=0)
+        return float(np.vdot(noise, self.hessian_product(raw, noise[None]))) / 2
 
     def null_curvature(self) -> float:
         """Return the null model's second derivative along a typical coefficient."""
