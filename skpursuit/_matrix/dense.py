@@ -12,6 +12,8 @@ from .interface import BLOCK_SIZE, Matrix, Result, Selection
 _READ_COST = 4
 # Up to this width, the kernel beats BLAS on a tall result.
 _NARROW = 12
+# Up to this many vectors, the kernel's product with X is worth transposing.
+_FEW_VECTORS = 32
 # Offsets below this many norms of their columns cost a digit at most in a product.
 _SMALL_OFFSET = 10
 # The multiply-adds of one call of BLAS, which Ctrl-C has to wait for.
@@ -28,6 +30,13 @@ def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _product(X: np.ndarray, factor: np.ndarray) -> np.ndarray:
     # BLAS repacks nothing for one column.
     return X @ factor if factor.shape[1] == 1 else dense_product(X, factor)
+
+
+def _left_product(vectors: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """Return ``vectors @ X``. For a few vectors, BLAS mostly just repacks X."""
+    if len(vectors) > _FEW_VECTORS:
+        return vectors @ X
+    return dense_product(X.T, np.ascontiguousarray(vectors.T)).T
 
 
 class DenseMatrix(Matrix):
@@ -133,11 +142,13 @@ class DenseMatrix(Matrix):
         result = np.empty((len(vectors), n_columns))
         if n_rows > n_columns:
             parts = split(n_rows, n_columns * cost, _PRODUCT_WORK // (n_columns * cost))
-            np.sum(parallel_map(lambda r: weighted[:, r] @ X[r], parts), 0, out=result)
+            terms = parallel_map(lambda r: _left_product(weighted[:, r], X[r]), parts)
+            np.sum(terms, axis=0, out=result)
         else:
             parts = split(n_columns, n_rows * cost, _PRODUCT_WORK // (n_rows * cost))
             parallel_map(
-                lambda c: np.matmul(weighted, X[:, c], out=result[:, c]), parts
+                lambda c: np.copyto(result[:, c], _left_product(weighted, X[:, c])),
+                parts,
             )
         for row, total in zip(result, weighted.sum(axis=1), strict=True):
             row -= total * selection.shift

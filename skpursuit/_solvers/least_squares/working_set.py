@@ -22,8 +22,9 @@ Watch = Callable[[np.ndarray, float], bool]
 _MIN_CANDIDATES = 48
 # A matrix is tall if it has this many rows for each column.
 _TALL = 10
-# The range of the number of greedy iterations that one pass checks.
-_LOOKAHEAD = 24, 64
+# The greedy iterations that one pass checks, usually and at most. With their start,
+# they fill whole vector registers.
+_LOOKAHEAD, _MAX_LOOKAHEAD = 23, 63
 # The orthogonal stage gives up after trying this many atoms in vain.
 _MAX_FRUITLESS = 1000
 # Beyond this many active atoms, it pays to ask whether the Gram matrix is a band.
@@ -59,7 +60,7 @@ class _WorkingSet:
         # Up to this many, their Gram matrix costs less than the passes of a round.
         affordable = int(np.sqrt(16 * self._X.n_stored / self._X.shape[0]))
         if greedy:
-            wanted = min(affordable, 2 * (limits.max_atoms - size))
+            wanted = min(affordable // 2, 2 * (limits.max_atoms - size))
         else:
             wanted = max(affordable, size // 2)
         # In a tall matrix, candidates cost more than the pass that checks them does.
@@ -102,10 +103,8 @@ class _Rounds:
         self.verdict = Assessment(self.point, limits, target.goals)
         self.gains: list[float] = []
         self.error = np.inf
-        # More rows make the guesses safer, but each iteration checked takes several
-        # vectors as long as a side of X.
-        safe = np.clip(X.shape[0] // 40, *_LOOKAHEAD)
-        self.lookahead = np.clip(X.n_stored // (9 * sum(X.shape)), 1, safe)
+        # Each iteration checked takes several vectors as long as a side of X.
+        self.lookahead = np.clip(X.n_stored // (9 * sum(X.shape)), 1, _LOOKAHEAD)
 
     def is_over(self) -> bool:
         accurate = self.verdict.is_accurate(self.error)[0]
@@ -136,7 +135,7 @@ class _Rounds:
         chosen, gains = [], []
         # Each round factors the active atoms anew, which many iterations should share.
         lookahead = max(
-            self.lookahead, min(int(np.count_nonzero(start)) // 8, _LOOKAHEAD[1])
+            self.lookahead, min(int(np.count_nonzero(start)) // 8, _MAX_LOOKAHEAD)
         )
         for _ in range(min(budget, lookahead) if greedy else budget):
             if not pursuit.step():
@@ -221,7 +220,9 @@ class _Rounds:
                 may_be_banded = False
                 self.run_on_band()
                 continue
-            is_covered = np.isin(self.point.weights[0].nonzero(), working.columns).all()
+            weights = self.point.weights[0]
+            n_inside = np.count_nonzero(weights[working.columns])
+            is_covered = n_inside == np.count_nonzero(weights)
             if not (self.is_complete() and len(working.columns) and is_covered):
                 working.renew(self.point, self.limits)
             residual = self.point.correlations[0, working.columns]
