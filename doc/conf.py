@@ -41,7 +41,7 @@ html_css_files = ["custom.css"]
 html_copy_source = False
 html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": ["page-toc"]}
 # These pages have none below them, and the tables of results need the width.
-html_sidebars = {"benchmarks": [], "architecture": []}
+html_sidebars = {"benchmarks": [], "architecture": [], "contributing": []}
 # Copy the code of a session without its prompts and output.
 copybutton_exclude = ".linenos, .gp, .go"
 
