@@ -3,8 +3,8 @@ From counts to named parts
 ==========================
 
 A shop counts what each household buys in a year. Which habits make up those counts?
-This example chooses their number, checks that they are real, names them, and describes
-new households.
+This example finds them by non-negative matrix factorization (NMF). It chooses their
+number, checks that they are real, names them, and describes new households.
 """
 
 # %%
@@ -37,13 +37,14 @@ known, new = counts[:300], counts[300:]
 known.iloc[:5, :8]
 
 # %%
-# Choosing the rank
-# -----------------
+# How many parts?
+# ---------------
 # The Kullback-Leibler loss suits counts; for measurements, keep the default. Do not
-# centre the columns. With no rank given, the fit hides some entries, and takes the rank
-# that predicts them best.
+# centre the columns. With no ``n_components`` given, the fit hides some entries, and
+# takes the number of parts that predicts them best.
 model = GreedyNMF(beta_loss="kullback-leibler").fit(known)
-ValidationDisplay.from_estimator(model)
+display = ValidationDisplay.from_estimator(model)
+display.ax_.set_xlabel("Number of parts")
 plt.show()
 
 # %%
@@ -51,11 +52,11 @@ plt.show()
 # ---------------------
 # A factorization has local minima. ``n_init`` fits from several starts and keeps the
 # best, and ``stability_`` says how well each part recurs. Real parts are near 1. With
-# too high a rank, some parts differ from one start to the next.
+# too many parts, some differ from one start to the next.
 model.set_params(n_components=model.n_components_, n_init=5).fit(known)
 too_many = clone(model).set_params(n_components=8).fit(known)
 for each in model, too_many:
-    print(f"rank {each.n_components_}: {each.stability_.round(2)}")
+    print(f"{each.n_components_} parts: {each.stability_.round(2)}")
 
 # %%
 # Naming the parts
@@ -65,7 +66,7 @@ ComponentsDisplay.from_estimator(model, max_bars=5)
 plt.show()
 
 # %%
-# Name each part after its two largest.
+# Name each part after its two main goods.
 parts = pd.DataFrame(model.components_, columns=model.feature_names_in_)
 parts.index = [" + ".join(part.nlargest(2).index) for _, part in parts.iterrows()]
 print(*parts.index, sep="\n")
@@ -74,7 +75,7 @@ print(*parts.index, sep="\n")
 # New households
 # --------------
 # ``transform`` gives the amount of each part in a row, and leaves the parts as they
-# are. A code times the sum of its part is the number of goods that the habit explains.
+# are. An amount times the sum of its part is the number of purchases that it explains.
 codes = pd.DataFrame(model.transform(new), new.index, parts.index)
 (codes * parts.sum(axis=1)).head().round(1)
 

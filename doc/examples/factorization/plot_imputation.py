@@ -1,10 +1,10 @@
 """
-Imputing values in a table
-==========================
+Filling missing values in a table
+=================================
 
 A fifth of the breast cancer measurements are removed. Their units differ by five orders
 of magnitude, and the imputer takes them as they are. It is fitted on some patients, and
-imputes the missing values of others.
+fills the missing values of others.
 """
 
 import matplotlib.pyplot as plt
@@ -28,5 +28,7 @@ fig, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 ValidationDisplay.from_estimator(imputer, ax=left)
 right.scatter(true, filled, s=6, alpha=0.5)
 right.axline((0, 0), slope=1, color="black", linewidth=0.6)
-right.set(xlabel="True value, in standard deviations", ylabel="Filled value")
+left.set_title("Choosing the rank")
+right.set_title("New patients, in standard deviations")
+right.set(xlabel="True value", ylabel="Filled value")
 plt.show()

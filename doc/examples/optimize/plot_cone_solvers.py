@@ -1,13 +1,13 @@
 """
-Solvers over a cone
-===================
+Solvers for non-negative weights
+================================
 
-The synthetic experiment of Locatello, Tschannen, Rätsch and Jaggi (2017): least squares
-over the cone of 100 random unit vectors in the first orthant of 50 dimensions.
+Least squares with non-negative weights on 100 random non-negative unit vectors in 50
+dimensions: the synthetic experiment of Locatello, Tschannen, Rätsch and Jaggi (2017).
 
-The corrective solvers converge linearly. Plain pursuit can only shrink all its weights
-at once, and zigzags. Frank-Wolfe needs a guess at the size of the solution, here ten
-times the norm of the target, and zigzags as well.
+The solvers that can take weight from a single poor atom converge linearly. Plain
+pursuit can only shrink all its weights at once, and zigzags. Frank-Wolfe needs a guess
+at the size of the solution, here ten times the norm of the target, and zigzags as well.
 """
 
 import matplotlib.pyplot as plt
@@ -17,6 +17,12 @@ from skpursuit import nnls
 from skpursuit.optimize import SquaredError, minimize
 
 N_ITER = 600
+solvers = {
+    "Plain pursuit": "plain",
+    "Away steps": "away",
+    "Pairwise steps": "pairwise",
+    "Fully corrective (default)": "fully_corrective",
+}
 rng = np.random.default_rng(0)
 errors = {}
 for _ in range(5):
@@ -25,8 +31,8 @@ for _ in range(5):
     y = np.abs(rng.standard_normal(50))
     least = nnls(atoms.T, y)[1] ** 2 / 2
     runs = {
-        solver: {"atoms": atoms, "domain": "cone", "solver": solver}
-        for solver in ["plain", "away", "pairwise", "fully_corrective"]
+        name: {"atoms": atoms, "domain": "cone", "solver": solver}
+        for name, solver in solvers.items()
     }
     runs["Frank-Wolfe"] = {
         "atoms": np.vstack([np.zeros(50), 10 * np.linalg.norm(y) * atoms]),
@@ -43,7 +49,8 @@ for _ in range(5):
 
 fig, ax = plt.subplots(layout="constrained")
 for name, curves in errors.items():
-    ax.semilogy(np.median(curves, axis=0), label=name)
+    style = "--" if name == "Frank-Wolfe" else "-"
+    ax.semilogy(np.median(curves, axis=0), style, label=name)
 ax.set(xlabel="Iteration", ylabel="Objective above its minimum (median of 5 problems)")
-ax.legend()
+ax.legend(loc="center right")
 plt.show()

@@ -53,8 +53,13 @@ class ShortestPaths:
 
 # Dijkstra's method takes no negative times, so the start is given: all on empty roads.
 oracle = ShortestPaths()
+solvers = {
+    "Frank-Wolfe": "plain",
+    "Pairwise steps": "pairwise",
+    "Fully corrective": "fully_corrective",
+}
 results = {
-    solver: minimize(
+    name: minimize(
         beckmann,
         oracle,
         domain="hull",
@@ -62,17 +67,17 @@ results = {
         start=([oracle.best(free_time)], [1]),
         callback=lambda point: point.n_iter == N_ITER,
     )
-    for solver in ["plain", "pairwise", "fully_corrective"]
+    for name, solver in solvers.items()
 }
 
 fig, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
-both_ways = results["fully_corrective"].x.reshape(2, -1).sum(axis=0)
+both_ways = results["Fully corrective"].x.reshape(2, -1).sum(axis=0)
 segments = np.stack(np.divmod(streets, SIDE), axis=-1)
 left.add_collection(LineCollection(segments, linewidths=0.2 + both_ways))
 left.autoscale()
-left.set(title="Flows at equilibrium", aspect="equal", xticks=[], yticks=[])
-for solver, result in results.items():
-    right.semilogy(result.history.optimality, label=solver)
-right.set(xlabel="Iteration", ylabel="Optimality", ylim=(1e-7, 2))
+left.set(title="Traffic on each street", aspect="equal", xticks=[], yticks=[])
+for name, result in results.items():
+    right.semilogy(result.history.optimality, label=name)
+right.set(xlabel="Iteration", ylabel="Relative duality gap", ylim=(1e-7, 2))
 right.legend()
 plt.show()

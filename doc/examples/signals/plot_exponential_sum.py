@@ -2,15 +2,16 @@
 Decays without starting values
 ==============================
 
-Left: a simulated decay with three lifetimes, and 4% of its samples far off. The number
-of terms is found from the data. Right: the variance that is left in the handwritten
-digits after each principal component, summarized by two rates.
+Two simulated curves, each fitted by a sum of exponentials whose number of terms is
+found from the data.
+
+Left: a decay with lifetimes of 0.2, 1.5 and 12, in which 4% of the samples are
+outliers. Right: the concentration of a drug that is absorbed with a lifetime of 0.8
+hours, and eliminated with one of 6 hours. Its rise needs a negative term.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
-from sklearn.datasets import load_digits
-from sklearn.decomposition import PCA
 
 from skpursuit import ExponentialSumRegressor
 
@@ -18,21 +19,22 @@ rng = np.random.default_rng(0)
 time = np.geomspace(0.02, 40, 200)[:, None]
 signal = np.exp(-time / [0.2, 1.5, 12]) @ [50, 20, 5] + rng.normal(0, 0.05, 200)
 signal[12::25] += rng.uniform(10, 60, 8)
+decay = ExponentialSumRegressor().fit(time, signal)
 
-counts = np.arange(1, 41)[:, None]
-left = 1 - PCA(40).fit(load_digits().data).explained_variance_ratio_.cumsum()
+hours = np.linspace(0, 24, 49)[:, None]
+concentration = np.exp(-hours / [0.8, 6]) @ [-10, 10] + rng.normal(0, 0.1, 49)
+drug = ExponentialSumRegressor(positive=False).fit(hours, concentration)
 
-fig, axes = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-for ax, x, y, n_terms in (axes[0], time, signal, "auto"), (axes[1], counts, left, 2):
-    model = ExponentialSumRegressor(n_terms).fit(x, y)
+fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+for ax, x, y, model in (left, time, signal, decay), (right, hours, concentration, drug):
     ax.plot(x, y, ".", color="0.6", label="Data")
     ax.plot(x, model.predict(x), "k", label="Fit")
     for amplitude, rate in zip(model.amplitudes_, model.rates_, strict=True):
-        label = f"{amplitude:.3g} exp(-x / {1 / rate:.3g})"
+        label = f"Lifetime {1 / rate:.2g}"
         ax.plot(x, amplitude * np.exp(-rate * x), "--", label=label)
-    ax.set(yscale="log", ylim=(y.min() / 2, y.max() * 1.5))
-axes[0].legend(loc="lower left")
-axes[1].legend(loc="upper right")
-axes[0].set(xscale="log", xlabel="Time", ylabel="Signal", title="Simulated decay")
-axes[1].set(xlabel="Components", ylabel="Fraction of variance left", title="Digits")
+left.set(xscale="log", yscale="log", ylim=(0.1, 150))
+left.set(title="A decay with outliers", xlabel="Time", ylabel="Signal")
+left.legend(loc="lower left", fontsize="small")
+right.set(title="A rise and a fall", xlabel="Hours", ylabel="Concentration")
+right.legend(loc="lower right", fontsize="small")
 plt.show()

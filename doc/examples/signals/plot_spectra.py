@@ -3,7 +3,8 @@ Pure spectra from mixtures
 ==========================
 
 Photon counts from 300 simulated mixtures of three substances over a known background.
-The Kullback-Leibler loss suits counts, and the background is a fixed component.
+Non-negative matrix factorization recovers the spectrum of each substance. The
+Kullback-Leibler loss suits counts, and the background is a fixed component.
 """
 
 import matplotlib.pyplot as plt
@@ -22,5 +23,9 @@ counts = rng.poisson(amounts @ pure + rng.uniform(2, 6, (300, 1)) * background)
 
 model = GreedyNMF(4, beta_loss="kullback-leibler", fixed_components=[background])
 display = ComponentsDisplay.from_estimator(model.fit(counts), positions=wavelengths)
+titles = "Background (given)", "Substance 1", "Substance 2", "Substance 3"
+for ax, title in zip(display.axes_, titles, strict=True):
+    ax.set_title(title, fontsize="medium")
 display.figure_.supxlabel("Wavelength (nm)", fontsize="medium")
+display.figure_.supylabel("Relative intensity", fontsize="medium")
 plt.show()
