@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import get_tags
 
 import skpursuit as sk
+from skpursuit.optimize import UnitVectors
 
 
 def degenerate(X, rng):
@@ -218,3 +219,23 @@ def test_max_iter_may_exceed_any_machine_integer(name):
     X, y = problem(estimator)
     found = result(clone(estimator).set_params(max_iter=10**19), X, y)
     assert_close(found, result(estimator, X, y), 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "change"),
+    [
+        (sk.GreedyNMF(2), {"beta_loss": "kullback-leibler"}),
+        (sk.GreedyNMF(2), {"n_nonzero_codes": 1}),
+        (sk.MatrixPursuit(2), {"left_atoms": UnitVectors(positive=True)}),
+        (sk.MatrixPursuitImputer(2), {"left_atoms": UnitVectors(positive=True)}),
+        (sk.AdditivePursuitRegressor(loss="poisson"), {"loss": "squared_error"}),
+    ],
+    ids=repr,
+)
+def test_only_a_fit_changes_a_model(estimator, change):
+    X, y = problem(estimator)
+    model = clone(estimator).fit(X, y)
+    if isinstance(model, sk.MatrixPursuitImputer):
+        X[::2, 1] = np.nan
+    expected = output(model, X)
+    assert_array_equal(output(model.set_params(**change), X), expected)

@@ -1,6 +1,7 @@
 """What every part needs: input, checks of arguments, memory, threads and progress."""
 
 from .caller import warn
+from .foreign_values import what_to_write
 from .frames import check_same_columns, column_index, column_names, is_frame
 from .input import (
     FLOAT_DTYPES,
@@ -120,4 +121,5 @@ __all__ = [
     "threads",
     "warn",
     "warn_of_near_duplicates",
+    "what_to_write",
 ]

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from sklearn.utils import check_random_state
 
+from .foreign_values import what_to_write
 from .input import as_numbers, check_values
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -16,11 +17,11 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 def _check_number(
     name: str, value: Any, kind: type, valid: Callable[[Any], bool], wanted: str
 ) -> None:
-    message = f"{name} must be {wanted}; got {value!r}."
-    if not isinstance(value, kind) or isinstance(value, bool):
-        raise TypeError(message)
-    if not valid(value):
-        raise ValueError(message)
+    has_type = isinstance(value, kind) and not isinstance(value, bool)
+    if not (has_type and valid(value)):
+        raise (ValueError if has_type else TypeError)(
+            f"{name} must be {wanted}; got {value!r}.{what_to_write(name, value)}"
+        )
 
 
 def _or_none(wanted: str, optional: bool) -> str:
@@ -63,12 +64,7 @@ def check_non_negative(name: str, value: Any, *, optional: bool = False) -> None
 
 def check_power(power: Any) -> None:
     """Require a Tweedie power."""
-    check_above("power", power, 1)
-    if power >= 2:
-        raise ValueError(
-            f"power must lie between 1 and 2; got {power!r}. The limits are "
-            "loss='poisson' and loss='gamma'."
-        )
+    _check_number("power", power, Real, lambda v: 1 < v < 2, "above 1 and below 2")
 
 
 def check_above(name: str, value: Any, bound: float, *, optional: bool = False) -> None:
@@ -112,7 +108,8 @@ def check_option(name: str, value: Any, options: Collection[str]) -> None:
     """Require one of some strings."""
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))
-        raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+        advice = what_to_write(name, value, options)
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.{advice}")
 
 
 def check_seed(value: Any) -> np.random.RandomState:

@@ -1,4 +1,4 @@
-"""What the estimators of low-rank models fraction."""
+"""What the estimators of low-rank models share."""
 
 import math
 from typing import Any, ClassVar, Self
@@ -114,10 +114,19 @@ class PursuitEstimator(BaseEstimator):
     #: attributes of a fit.
     _later_parameters: ClassVar[dict[str, Any]] = {}
     _later_attributes: ClassVar[dict[str, Any]] = {}
+    #: The parameters that `transform` depends on. It reads them from `_fitted_with`, so
+    #: that only a fit changes a model.
+    _transform_parameters: ClassVar[tuple[str, ...]] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         fitted = self._later_attributes if "n_components_" in state else {}
         super().__setstate__(self._later_parameters | fitted | state)
+        if "n_components_" in state and "_fitted_with" not in state:
+            self._keep_parameters()
+
+    def _keep_parameters(self) -> None:
+        names = self._transform_parameters
+        self._fitted_with = {name: getattr(self, name) for name in names}
 
     def _options(
         self, generator: np.random.RandomState | None = None, **settings: Any
@@ -147,12 +156,21 @@ class PursuitEstimator(BaseEstimator):
             self.__dict__.pop(name, None)
 
     def _store_report(self, report: FitReport, unit: float) -> None:
-        self.optimality_ = float(report.optimality)
+        self.optimality_ = max(float(report.optimality), 0.0)
         self.n_iter_ = len(report.loss_curve) - 1
         with np.errstate(over="ignore", invalid="ignore"):
             self.loss_curve_ = report.loss_curve * unit
         report_result(self.loss_curve_[-1], self.n_components_, report.start)
-        if not report.converged:
+        if report.stalled:
+            warn(
+                f"{type(self).__name__} stalled at optimality {self.optimality_:.1e}, "
+                f"above tol={self.tol:g}: coding the rows afresh undoes what updating "
+                "the components gains, as happens when the codes must be sparse. The "
+                "model is feasible but not optimal; allow more non-zeros in a code, or "
+                "use fewer components.",
+                ConvergenceWarning,
+            )
+        elif not report.converged:
             warn(
                 f"{type(self).__name__} stopped at max_iter={self.max_iter} before its "
                 f"progress fell to tol={self.tol:g}. The loss is "
@@ -216,6 +234,7 @@ class Factorization(
         X = self._validate(X, reset=True)
         weights = check_entry_weight(entry_weight, X.shape)
         check_verbose(self.verbose)
+        self._keep_parameters()
         with threads(self.n_jobs), progress(self):
             codes = self._factorize(X, weights)
             self.components_ = self.components_.astype(X.dtype, copy=False)

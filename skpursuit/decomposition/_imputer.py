@@ -186,6 +186,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     array([[6., 3., 5., 2.]])
     """
 
+    _transform_parameters = "alpha", "left_atoms"
     _later_parameters: ClassVar[dict[str, Any]] = {
         "min_value": -np.inf,
         "max_value": np.inf,
@@ -297,6 +298,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         X, entries = self._validate(X, reset=True)
         if not entries.nnz:
             raise ValueError("X has no observed entry, so there is nothing to learn.")
+        self._keep_parameters()
         self._limits = self._check_limits()
         self.indicator_ = self._fit_indicator(entries)
         rank = None if isinstance(self.n_components, str) else int(self.n_components)
@@ -361,7 +363,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         check_is_fitted(self)
         X, entries = self._validate(X, reset=False)
         _require_room_to_fill(X)
-        positive = bool(getattr(self.left_atoms, "positive", False))
+        positive = bool(getattr(self._fitted_with["left_atoms"], "positive", False))
         filled = np.empty(X.shape, X.dtype)
         with threads(self.n_jobs):
             noise = self._column_noise
@@ -388,7 +390,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
 
     def _warn_if_wild(self, filled: np.ndarray, entries: Any) -> None:
         """Name the cause of values that fit a row's few entries and nothing else."""
-        if isinstance(self.alpha, str):
+        if isinstance(alpha := self._fitted_with["alpha"], str):
             return
         scale = np.where(self.scale_ > 0, self.scale_, np.inf)
         extremes = np.array([filled.min(axis=0), filled.max(axis=0)])
@@ -399,7 +401,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         if farthest > max(_WILD_RATIO * seen.max(initial=0), _WILD_DEVIATIONS):
             warn(
                 f"A filled value is {farthest:.0f} standard deviations from the mean, "
-                f"because alpha={self.alpha!r} is too small for rows with few "
+                f"because alpha={alpha!r} is too small for rows with few "
                 "observed entries. Raise it, or use alpha='auto'."
             )
 

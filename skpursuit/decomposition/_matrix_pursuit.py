@@ -123,6 +123,8 @@ class MatrixPursuit(WeightedFactorization):
     ((array([1, 5]),), (array([2, 3, 7]),))
     """
 
+    _transform_parameters = "left_atoms", "right_atoms", "symmetric"
+
     def __init__(
         self,
         n_components: int = 2,
@@ -152,14 +154,11 @@ class MatrixPursuit(WeightedFactorization):
         self.verbose = verbose
         self.n_jobs = n_jobs
 
-    def _row_atoms(self) -> Any:
-        tied = self.symmetric and self.left_atoms is None
-        return self.right_atoms if tied else self.left_atoms
-
     def _code_constraint(self) -> FactorConstraint:
-        return FactorConstraint(
-            positive=bool(getattr(self._row_atoms(), "positive", False))
-        )
+        given = self._fitted_with
+        is_tied = given["symmetric"] and given["left_atoms"] is None
+        atoms = given["right_atoms" if is_tied else "left_atoms"]
+        return FactorConstraint(positive=bool(getattr(atoms, "positive", False)))
 
     def _symmetric_model(self, X: Any, weights: Any) -> SymmetricModel:
         _check_symmetric(X, "X")

@@ -153,7 +153,6 @@ class GreedyNMF(StreamingNMF):
         **WeightedFactorization._later_attributes,
         "_code_sizes": None,
         "_feature_scale": None,
-        "_fitted_loss": None,
         "_generator": None,
         "_summary": None,
     }
@@ -228,6 +227,7 @@ class GreedyNMF(StreamingNMF):
     def _fit_blocks(self, blocks: RowBlocks) -> None:
         dtype = self._validate(blocks.example, reset=True).dtype
         self._feature_scale = None
+        self._keep_parameters()
         with threads(self.n_jobs), progress(self):
             data = RemoteData.survey(blocks)
             self._learn(data, make_factors=RemoteFactors, draw_rows=gather_rows)
@@ -278,7 +278,6 @@ class GreedyNMF(StreamingNMF):
             self.stability_ = fit.stability
         self._store_validation(fit.validation, data)
         self._summary = self._generator = self._code_sizes = None
-        self._fitted_loss = self.beta_loss
         self.components_, self.n_components_ = fit.components, len(fit.components)
         self._store_shrinkage(fit.shrinkage)
         error = fit.shrinkage.error * data.weight_unit

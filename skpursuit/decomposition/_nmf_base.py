@@ -22,6 +22,7 @@ from .._utils import (
     check_size,
     check_values,
     warn,
+    what_to_write,
 )
 from ._factorization import WeightedFactorization
 from ._feature_scale import divide_columns
@@ -48,6 +49,7 @@ class BaseNMF(WeightedFactorization):
     warm_start: bool
     #: What the solver's columns have been divided by, or None.
     _feature_scale: np.ndarray | None
+    _transform_parameters = "alpha", "beta_loss", "n_nonzero_codes"
 
     def _check_parameters(
         self, generator: np.random.RandomState | None = None
@@ -73,6 +75,7 @@ class BaseNMF(WeightedFactorization):
         if isinstance(given, str):
             raise ValueError(
                 f"{name} must be None or an array of components; got {given!r}."
+                + what_to_write(name, given)
             )
         rows = check_values(given, name, dtype=np.float64)
         if rows.shape[1] != self.n_features_in_:
@@ -106,14 +109,16 @@ class BaseNMF(WeightedFactorization):
         return self._scaled(self.components_)
 
     def _entry_loss(self) -> EntryLoss:
-        check_option("beta_loss", self.beta_loss, list(_LOSSES))
-        return _LOSSES[self.beta_loss]
+        name = self._fitted_with["beta_loss"]
+        check_option("beta_loss", name, list(_LOSSES))
+        return _LOSSES[name]
 
     def _loss_unit(self, data: DataSummary) -> float:
         return self._entry_loss().reported_unit(data.unit)
 
     def _code_constraint(self) -> FactorConstraint:
-        return FactorConstraint.of_codes(self.n_nonzero_codes, self.n_components_)
+        limit = self._fitted_with["n_nonzero_codes"]
+        return FactorConstraint.of_codes(limit, self.n_components_)
 
     def _start(self) -> np.ndarray | None:
         """Return the learnt components to start from, as the solver takes them."""

@@ -33,7 +33,6 @@ class StreamingNMF(BaseNMF):
     _generator: np.random.RandomState | None
     #: What a stream that follows `fit` needs to know of it.
     _code_sizes: np.ndarray | None
-    _fitted_loss: str | None
 
     def _check_stream_path(self, entry_weight: Any) -> None:
         if entry_weight is not None:
@@ -63,7 +62,7 @@ class StreamingNMF(BaseNMF):
             "fixed_components": np.array_equal(
                 leading, model.fixed.astype(leading.dtype)
             ),
-            "beta_loss": self._fitted_loss in (None, self.beta_loss),
+            "beta_loss": self._fitted_with["beta_loss"] == self.beta_loss,
             "scale_features": self._feature_scale is None,
         }
         for name, is_same in agrees.items():
@@ -84,6 +83,7 @@ class StreamingNMF(BaseNMF):
         self, X: Any, options: PursuitOptions
     ) -> tuple[StreamFit, Observed]:
         self._feature_scale = None
+        self._keep_parameters()
         model = StreamModel(**self._settings(), start=self._start())
         # The summary may keep these rows, and the caller may reuse their memory.
         rows = stack_rows(X[:0], X, X.dtype)
@@ -107,6 +107,7 @@ class StreamingNMF(BaseNMF):
     ) -> tuple[StreamFit, Observed]:
         model = StreamModel(**self._settings())
         self._check_same_stream(model)
+        self._keep_parameters()
         if self._summary is None:
             block = self._as_data(X, None)
             summary = model.summary_of_fit(self.components_, self._code_sizes, block)
@@ -121,7 +122,7 @@ class StreamingNMF(BaseNMF):
     def _store_stream(self, fit: StreamFit, data: Observed) -> None:
         summary, rank = fit.summary, len(fit.components)
         self.components_ = fit.components.astype(summary.rows.dtype, copy=False)
-        self.n_components_, self._fitted_loss = rank, self.beta_loss
+        self.n_components_ = rank
         self._summary, self._code_sizes = tuple(summary), None
         self.alpha_, self._code_prior = 0.0, None
         self.__dict__.pop("stability_", None)
@@ -134,7 +135,7 @@ class StreamingNMF(BaseNMF):
         self._store_report(fit.report, self._loss_unit(data) / n_entries)
 
     def _fallback_prior(self, weights: Any) -> CodePrior | None:
-        if self._summary is None or self._given_alpha() is not None:
+        if self._summary is None or self._fitted_with["alpha"] != "auto":
             return super()._fallback_prior(weights)
         summary = RowSummary._make(self._summary)
         if summary.n_rows <= 2 * self.n_components_:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import kl_div
 from sklearn.datasets import load_digits, load_iris
 from sklearn.decomposition import NMF
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
 from skpursuit import GreedyNMF
@@ -253,3 +254,10 @@ def test_permutations_of_32_bits_as_on_windows_are_accepted(monkeypatch):
     expected = rebuilt(GreedyNMF(2), X)
     monkeypatch.setattr(np.random, "RandomState", Narrow)
     assert_array_equal(rebuilt(GreedyNMF(2, random_state=Narrow(0)), X), expected)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+def test_a_stall_far_from_a_stationary_point_is_warned_of(loss):
+    with pytest.warns(ConvergenceWarning, match="stalled at optimality"):
+        model = GreedyNMF(8, beta_loss=loss, n_nonzero_codes=2).fit(IRIS)
+    assert model.optimality_ > 10 * model.tol

@@ -75,7 +75,7 @@ def test_tweedie_is_that_of_scikit_learn(estimator, power, rng):
     ("power", "y", "message"),
     [
         (1, [1, 2, 3], "power"),
-        (2, [1, 2, 3], "power must lie between 1 and 2"),
+        (2, [1, 2, 3], "power must be above 1 and below 2"),
         (1.5, [1, -2, 3], "negative values"),
         (1.5, [0, 0, 0], "all zeros"),
     ],

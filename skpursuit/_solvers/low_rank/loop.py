@@ -87,6 +87,8 @@ class FitReport:
     converged: bool
     #: The name of the start that the fit took.
     start: str = "given"
+    #: Whether the iterations ceased to gain, though far from a stationary point.
+    stalled: bool = False
 
 
 def comparison_tol(rank: int) -> float:
@@ -406,7 +408,8 @@ class LowRankPursuit:
                 break
             last, self._last_gain = factors.loss, math.inf
         curve = np.maximum([*self.losses[:-1], factors.loss], factors.loss)
-        return FitReport(curve, optimality, settled and done, options.start)
+        stalled = done and optimality > max(options.tol, _COMPARISON_TOL)
+        return FitReport(curve, optimality, settled and done, options.start, stalled)
 
 
 def factorize(factors: Factors, rank: int, options: PursuitOptions) -> FitReport:
