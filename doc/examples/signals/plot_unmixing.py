@@ -25,10 +25,9 @@ abundances = softmax(10 * fields, axis=0).reshape(3, -1).T
 pixels = abundances @ library[:3] + 0.005 * rng.standard_normal((1600, 100))
 pixels[:, 40:50] = np.nan
 
-maps = {"True": abundances}
-for selection in ["backward", "gradient"]:
-    coder = PursuitCoder(library, domain="hull", n_nonzero_coefs=3, selection=selection)
-    maps[selection.capitalize()] = coder.transform(pixels)
+coder = PursuitCoder(library, domain="hull", n_nonzero_coefs=3, selection="backward")
+maps = {"True": abundances, "Backward": coder.transform(pixels)}
+maps["Default"] = coder.set_params(selection="gradient").transform(pixels)
 
 fig, axes = plt.subplots(3, 3, figsize=(8, 7), layout="constrained")
 for row, (name, codes) in zip(axes, maps.items(), strict=True):
