@@ -31,6 +31,7 @@ from .linear_model import (
     NonNegativeMatchingPursuitRegressor,
     PursuitCV,
     PursuitSelector,
+    StabilitySelector,
     nnls,
 )
 from .nonlinear import (
@@ -61,6 +62,7 @@ __all__ = [
     "PursuitCV",
     "PursuitCoder",
     "PursuitSelector",
+    "StabilitySelector",
     "nnls",
 ]
 

@@ -29,9 +29,11 @@ ESTIMATORS = {
         sk.PursuitCoder(DICTIONARY, n_nonzero_coefs=2),
         sk.PursuitCV(sk.MatchingPursuitRegressor(), max_nonzero_coefs=3, cv=2),
         sk.PursuitSelector(),
+        sk.StabilitySelector(max_false_selections=3, n_pairs=5),
     ]
 }
 
+SELECTORS = sk.PursuitSelector, sk.StabilitySelector
 #: All but those that read a raw table, and have no `max_iter`.
 NUMERIC = [name for name in ESTIMATORS if not name.startswith("Additive")]
 

@@ -148,7 +148,7 @@ def test_nmf_chooses_its_rank_on_a_sample_of_rows(form, monkeypatch):
     assert found.reconstruction_err_ == pytest.approx(expected, 5e-3)
 
 
-@pytest.mark.parametrize("name", [n for n in ESTIMATORS if n != "PursuitSelector"])
+@pytest.mark.parametrize("name", [n for n in ESTIMATORS if "Selector" not in n])
 def test_predict_and_transform_are_lazy(name):
     estimator = clone(ESTIMATORS[name])
     X, y = problem(estimator)
@@ -161,8 +161,9 @@ def test_predict_and_transform_are_lazy(name):
 
 
 @pytest.mark.parametrize("method", ["fit", "transform"])
-def test_the_selector_refuses_a_collection(method):
-    X, y = problem(selector := sk.PursuitSelector())
+@pytest.mark.parametrize("name", ["PursuitSelector", "StabilitySelector"])
+def test_a_selector_refuses_a_collection(name, method):
+    X, y = problem(selector := clone(ESTIMATORS[name]))
     arguments = [da.from_array(X), y] if method == "fit" else [da.from_array(X)]
     selector.fit(X, y)
     with never_computed(), pytest.raises(TypeError, match="no Dask path"):

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:Negative entries make up",
     "ignore:ExponentialSumRegressor fits y poorly",
     "ignore:No features were selected",
+    "ignore:The data supports more features",
 )
 
 
@@ -74,11 +75,11 @@ CHECKED = [
     *ADAPTED.values(),
     AnyWidthCoder(ATOMS, domain="cone"),
     AnyWidthCoder(ATOMS, domain="hull"),
-    # tests/linear_model/test_selector.py checks the selector.
+    # tests/linear_model/test_selector.py checks the selectors.
     *(
         getattr(sk, name)()
         for name in ESTIMATORS
-        if name not in [*ADAPTED, *UNTUNED, "PursuitCV", "PursuitSelector"]
+        if name not in [*ADAPTED, *UNTUNED, "PursuitCV"] and "Selector" not in name
     ),
     *UNTUNED.values(),
     sk.GreedyNMF(2, beta_loss="kullback-leibler"),
@@ -155,6 +156,11 @@ def test_a_pipeline_routes_weights(name, weight, rng):
     expected = clone(estimator).fit(X, y, **weights)
     with config_context(enable_metadata_routing=True):
         make_pipeline(estimator.set_fit_request(**{weight: True})).fit(X, y, **weights)
+    if name == "StabilitySelector":
+        assert_allclose(
+            estimator.selection_frequencies_, expected.selection_frequencies_
+        )
+        return
     if name == "PursuitSelector":
         estimator, expected = estimator.estimator_, expected.estimator_
     assert_allclose(estimator.loss_curve_, expected.loss_curve_)

@@ -13,7 +13,15 @@ import pyarrow as pa
 import pytest
 import scipy.sparse as sp
 import xarray as xr
-from estimators import ESTIMATORS, NUMERIC, assert_close, output, problem, result
+from estimators import (
+    ESTIMATORS,
+    NUMERIC,
+    SELECTORS,
+    assert_close,
+    output,
+    problem,
+    result,
+)
 from helpers import slow
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import BaseEstimator, clone
@@ -163,7 +171,7 @@ def assert_same_from(forms, estimator):
         given = convert(X)
         before, fitted = contents(given), clone(estimator).fit(given, y)
         # The selector's transform is scikit-learn's, and does not convert its input.
-        is_selector = isinstance(fitted, PursuitSelector)
+        is_selector = isinstance(fitted, SELECTORS)
         found = X[:, fitted.support_] if is_selector else output(fitted, given)
         assert found.dtype == np.float64, name
         assert_allclose(found, expected, 0, 1e-6 * abs(expected).max(), err_msg=name)
@@ -272,7 +280,7 @@ def test_targets_and_weights_take_the_same_forms(name):
     ]:
         with pytest.raises(ValueError, match="y contains NaN"):
             estimator.fit(X, incomplete)
-        if not isinstance(estimator, PursuitSelector):
+        if not isinstance(estimator, SELECTORS):
             with pytest.raises(ValueError, match="NaN"):
                 estimator.score(X, incomplete)
         with pytest.raises(ValueError, match="sample_weight contains NaN"):
@@ -293,7 +301,7 @@ def test_missing_values_count_as_missing_or_are_refused(estimator, forms):
             continue
         with pytest.raises(ValueError, match="NaN"):
             estimator.fit(convert(X), y)
-        if not isinstance(estimator, PursuitSelector):
+        if not isinstance(estimator, SELECTORS):
             with pytest.raises(ValueError, match="NaN"):
                 output(fitted, convert(X))
 

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from estimators import ESTIMATORS, assert_close, output, problem, result
+from estimators import ESTIMATORS, SELECTORS, assert_close, output, problem, result
 from helpers import blas_threads, planted
 from joblib.externals.loky import get_reusable_executor
 from numpy.testing import assert_array_equal
@@ -28,7 +28,7 @@ from skpursuit._solvers.least_squares.iterates import Limits
     [
         name
         for name in ESTIMATORS
-        if name not in ("PursuitCV", "PursuitCoder", "PursuitSelector")
+        if name not in ("PursuitCV", "PursuitCoder") and "Selector" not in name
     ],
 )
 def test_the_bar_shows_the_loss_and_the_atoms_only_when_asked(name, capsys):
@@ -46,7 +46,7 @@ def test_ctrl_c_leaves_the_earlier_fit_and_the_blas_threads(estimator, monkeypat
     X, y = problem(estimator)
     expected = output(estimator.fit(X, y), X)
 
-    is_selector = isinstance(estimator, sk.PursuitSelector)
+    is_selector = isinstance(estimator, SELECTORS)
     results = (
         ["support_"]
         if is_selector

@@ -5,7 +5,15 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from estimators import ESTIMATORS, NUMERIC, assert_close, output, problem, result
+from estimators import (
+    ESTIMATORS,
+    NUMERIC,
+    SELECTORS,
+    assert_close,
+    output,
+    problem,
+    result,
+)
 from helpers import peak_memory, slow
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone, is_classifier, is_regressor
@@ -50,7 +58,7 @@ def test_units_do_not_matter(estimator, unit, seed):
         assert_close(
             result(in_units(estimator, unit), X, y * unit) / unit, expected, 1e-6
         )
-    if isinstance(estimator, sk.PursuitSelector):
+    if isinstance(estimator, SELECTORS):
         fitted = clone(estimator).fit(X * own, y * unit)
         assert_array_equal(output(fitted, X), expected)
     elif isinstance(estimator, sk.MatrixPursuitImputer):
@@ -143,7 +151,7 @@ def test_at_the_iteration_limit_there_is_one_warning_with_a_remedy(name):
     X, y = problem(estimator)
     changes = {"max_iter": 1, "tol": 1e-14, "n_terms": 3, "n_nonzero_coefs": 4}
     changes = {k: v for k, v in changes.items() if k in estimator.get_params()}
-    if isinstance(estimator, sk.PursuitCV | sk.PursuitSelector):
+    if isinstance(estimator, (sk.PursuitCV, *SELECTORS)):
         # A fully corrective fit of one feature would converge in one iteration.
         inner = sk.MatchingPursuitRegressor(4, solver="plain", max_iter=1)
         changes = {"estimator": inner}

@@ -12,6 +12,7 @@ from ._matching_pursuit import (
 )
 from ._nnls import nnls
 from ._selector import PursuitSelector
+from ._stability import StabilitySelector
 
 __all__ = [
     "BlendedPursuitRegressor",
@@ -24,5 +25,6 @@ __all__ = [
     "NonNegativeMatchingPursuitRegressor",
     "PursuitCV",
     "PursuitSelector",
+    "StabilitySelector",
     "nnls",
 ]

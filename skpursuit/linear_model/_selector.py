@@ -17,7 +17,10 @@ from ._matching_pursuit import MatchingPursuitClassifier, MatchingPursuitRegress
 _MAX_CLASSES = 20
 
 
-def _default_estimator(y: Any) -> GreedyLinearModel:
+def default_estimator(y: Any) -> GreedyLinearModel:
+    """Return a classifier for labels or a few whole numbers, or else a regressor."""
+    if y is None:
+        return MatchingPursuitRegressor()
     values = np.asarray(as_labels(y))
     if values.dtype.kind == "O" and not any(isinstance(v, str) for v in values.flat):
         values = values.astype(float)
@@ -32,7 +35,51 @@ def _default_estimator(y: Any) -> GreedyLinearModel:
     return MatchingPursuitRegressor()
 
 
-class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
+class SupportSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
+    """Keeps the columns in `support_`."""
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {
+        "groups": True,
+        "offset": True,
+    }
+
+    support_: np.ndarray
+
+    def _copy_input_attributes(self, estimator: Any) -> None:
+        self.n_features_in_ = estimator.n_features_in_
+        self.__dict__.pop("feature_names_in_", None)
+        if hasattr(estimator, "feature_names_in_"):
+            self.feature_names_in_ = estimator.feature_names_in_
+
+    def transform(self, X: Any) -> Any:
+        """Reduce X to the features that are kept.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        X_new : {array-like, sparse matrix} of shape (n_samples, n_selected_features)
+            The same values, in the columns of `support_`.
+        """
+        refuse_dask(X=X)
+        return super().transform(as_numbers(X) if np.ma.isMaskedArray(X) else X)
+
+    def _get_support_mask(self) -> np.ndarray:
+        check_is_fitted(self)
+        return np.isin(np.arange(self.n_features_in_), self.support_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class PursuitSelector(SupportSelector):
     """Keep exactly the features that a pursuit uses.
 
     Unlike :class:`~sklearn.feature_selection.SelectFromModel` it has no threshold, so
@@ -67,11 +114,6 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
     >>> selector.get_feature_names_out().tolist()
     ['bmi', 'bp', 's5']
     """
-
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {
-        "groups": True,
-        "offset": True,
-    }
 
     def __init__(self, estimator: Any = None) -> None:
         self.estimator = estimator
@@ -109,9 +151,7 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         """
         refuse_dask(X=X)
         if self.estimator is None:
-            estimator = (
-                MatchingPursuitRegressor() if y is None else _default_estimator(y)
-            )
+            estimator = default_estimator(y)
         elif isinstance(self.estimator, GreedyLinearModel | PursuitCV):
             estimator = clone(self.estimator)
         else:
@@ -124,27 +164,8 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
             options["groups"] = groups
         self.estimator_ = estimator.fit(X, y, sample_weight=sample_weight, **options)
         self.support_ = estimator.support_
-        self.n_features_in_ = estimator.n_features_in_
-        self.__dict__.pop("feature_names_in_", None)
-        if hasattr(estimator, "feature_names_in_"):
-            self.feature_names_in_ = estimator.feature_names_in_
+        self._copy_input_attributes(estimator)
         return self
-
-    def transform(self, X: Any) -> Any:
-        """Reduce X to the features that are kept.
-
-        Parameters
-        ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
-
-        Returns
-        -------
-        X_new : {array-like, sparse matrix} of shape (n_samples, n_selected_features)
-            The same values, in the columns of `support_`.
-        """
-        refuse_dask(X=X)
-        return super().transform(as_numbers(X) if np.ma.isMaskedArray(X) else X)
 
     def summary(self, **options: Any) -> Summary:
         """List the features that are kept, as `estimator_` does.
@@ -163,14 +184,3 @@ class PursuitSelector(MetaEstimatorMixin, SelectorMixin, BaseEstimator):
         summary = self.estimator_.summary(**options)
         summary.title = f"{type(self).__name__} of {summary.title}"
         return summary
-
-    def _get_support_mask(self) -> np.ndarray:
-        check_is_fitted(self)
-        return np.isin(np.arange(self.n_features_in_), self.support_)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.target_tags.required = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags

@@ -12,7 +12,8 @@ import skpursuit as sk
 
 
 @pytest.mark.filterwarnings("ignore:No features were selected")
-@parametrize_with_checks([sk.PursuitSelector()])
+@pytest.mark.filterwarnings("ignore:The data supports more features")
+@parametrize_with_checks([sk.PursuitSelector(), sk.StabilitySelector(n_pairs=5)])
 def test_estimator_checks(estimator, check):
     check(estimator)
 

@@ -239,7 +239,7 @@ KINDS = "Regressor", "Classifier", "Cox", "CV", "Selector"
         path
         for path in STORED
         if path.stem.split("-")[0].endswith(KINDS)
-        and not path.stem.startswith(("Additive", "Exponential"))
+        and not path.stem.startswith(("Additive", "Exponential", "Stability"))
     ),
     ids=lambda path: f"{path.parent.name}/{path.stem}",
 )

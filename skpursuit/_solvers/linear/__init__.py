@@ -26,12 +26,17 @@ from .solve import fit, fit_prepared, path, solver_names
 from .task import Garrote, Samples, Task, Validation, are_repeats, sample_size
 from .tuning import (
     Folds,
+    Halves,
     Prepared,
     ebic_rule,
+    false_selection_bound,
     has_near_duplicates,
+    largest_size,
     loss_ceiling,
+    lowest_threshold,
     n_fitted_folds,
     prepare,
+    task_on_rows,
     validation_rule,
 )
 
@@ -44,6 +49,7 @@ __all__ = [
     "Design",
     "Folds",
     "Garrote",
+    "Halves",
     "InterceptFit",
     "LinearFit",
     "Loss",
@@ -60,12 +66,15 @@ __all__ = [
     "classification_loss",
     "column_settings",
     "ebic_rule",
+    "false_selection_bound",
     "fit",
     "fit_prepared",
     "has_near_duplicates",
     "l1_unit",
+    "largest_size",
     "loss_ceiling",
     "loss_increases",
+    "lowest_threshold",
     "n_fitted_folds",
     "net_increases",
     "path",
@@ -77,5 +86,6 @@ __all__ = [
     "sampled_gram",
     "solver_names",
     "stacked_path",
+    "task_on_rows",
     "validation_rule",
 ]
