@@ -11,8 +11,8 @@ import numpy as np
 
 from .validation import check_count
 
-# The characters of a line of notes, and the most of a name in a table of text.
-_LINE_WIDTH, _NAME_WIDTH = 88, 40
+# In text, the most characters in a line of notes, in a name, and in a line of a list.
+_LINE_WIDTH, _NAME_WIDTH, _LIST_WIDTH = 88, 40, 48
 
 
 def names_or_numbers(names: Any, count: int) -> list[str]:
@@ -26,10 +26,10 @@ def names_or_numbers(names: Any, count: int) -> list[str]:
     return list(map(str, names))
 
 
-def feature_labels(estimator: Any, given: Any, count: int | None = None) -> list[str]:
+def feature_labels(estimator: Any, given: Any) -> list[str]:
     """Return the names that are given, or those seen in `fit`, or numbers."""
     names = getattr(estimator, "feature_names_in_", None) if given is None else given
-    return names_or_numbers(names, count or estimator.n_features_in_)
+    return names_or_numbers(names, estimator.n_features_in_)
 
 
 def shorten(name: str, width: int) -> str:
@@ -57,6 +57,20 @@ def _width(text: str) -> int:
     """The cells of a terminal that some text takes."""
     wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
     return len(text) + wide - sum(unicodedata.combining(c) > 0 for c in text)
+
+
+def _cell_lines(value: Any) -> list[str]:
+    """Write a cell of a table of text. A list goes on over several lines."""
+    lines: list[str] = []
+    for item in value if isinstance(value, list) else [value]:
+        text = shorten(as_text(item), _NAME_WIDTH)
+        if lines:
+            lines[-1] += ","
+        if lines and len(lines[-1]) + len(text) < _LIST_WIDTH:
+            lines[-1] += " " + text
+        else:
+            lines.append(text)
+    return lines or [""]
 
 
 def _is_numeric(values: Sequence[Any]) -> bool:
@@ -114,27 +128,31 @@ class Summary:
         more = f"{hidden} more rows; to see them, use max_rows=None or to_frame()."
         return [more] * (hidden > 0) + self.notes
 
-    def _text_column(self, name: str) -> list[str]:
-        values = self.columns[name]
-        cells = [name] + [
-            as_text(each)
-            if isinstance(each, list)
-            else shorten(as_text(each), _NAME_WIDTH)
-            for each in values[: self.max_rows]
-        ]
-        width = max(map(_width, cells))
-        pads = [" " * (width - _width(cell)) for cell in cells]
-        pairs = zip(pads, cells, strict=True)
-        cells = [a + b if _is_numeric(values) else b + a for a, b in pairs]
-        return [cells[0], "-" * width, *cells[1:]]
+    def _text_table(self) -> list[str]:
+        columns, widths = [], []
+        for name, values in self.columns.items():
+            cells = [[name], *map(_cell_lines, values[: self.max_rows])]
+            width = max(_width(line) for cell in cells for line in cell)
+            cells[0].append("-" * width)
+            columns.append(cells)
+            widths.append(width)
+        is_numeric, lines = [*map(_is_numeric, self.columns.values())], []
+        for row in zip(*columns, strict=True):
+            for index in range(max(map(len, row))):
+                parts = []
+                for cell, width, is_number in zip(row, widths, is_numeric, strict=True):
+                    text = cell[index] if index < len(cell) else ""
+                    padding = " " * (width - _width(text))
+                    parts.append(padding + text if is_number else text + padding)
+                lines.append("  ".join(parts).rstrip())
+        return lines
 
     def __repr__(self) -> str:
         width = max(map(len, self.header), default=0)
         parts = [[self.title]]
         parts[0] += [f"  {k:{width}}  {as_text(v)}" for k, v in self.header.items()]
         if len(self):
-            rows = zip(*map(self._text_column, self.columns), strict=True)
-            parts.append(["  ".join(row).rstrip() for row in rows])
+            parts.append(self._text_table())
         parts.append([textwrap.fill(note, _LINE_WIDTH) for note in self._footer()])
         return "\n\n".join("\n".join(lines) for lines in parts if lines)
 

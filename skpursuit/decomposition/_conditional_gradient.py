@@ -36,10 +36,14 @@ from .._utils import (
     warn,
 )
 from ._rebuild import rebuild
+from ._summary import ComponentSummaryMixin, row_norms, term_shares
 
 
 class ConditionalGradientFactorization(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
+    ComponentSummaryMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    BaseEstimator,
 ):
     """Matrix factorization with constrained factors, and a loss that may be robust.
 
@@ -230,6 +234,8 @@ class ConditionalGradientFactorization(
         self.radius_, self.scale_ = fit.radius, fit.scale
         self.code_penalty_, self.code_basis_ = fit.rule
         self.reconstruction_err_ = fit.error
+        norms = row_norms(fit.codes.T), row_norms(fit.components)
+        self._term_shares = term_shares(*norms)
         self.optimality_ = fit.optimality
         self.loss_curve_, self.n_iter_ = fit.loss_curve, len(fit.loss_curve) - 1
         if self.optimality_ > self.tol:
@@ -311,6 +317,14 @@ class ConditionalGradientFactorization(
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
+
+    def _shares(self) -> np.ndarray | None:
+        return self._term_shares
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Formats 1 to 4 have no shares.
+        later = {"_term_shares": None} if "components_" in state else {}
+        super().__setstate__(later | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

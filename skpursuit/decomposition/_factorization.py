@@ -48,6 +48,7 @@ from .._utils import (
     warn,
 )
 from ._rebuild import rebuild
+from ._summary import ComponentSummaryMixin
 
 # Noise around zero is below this fraction of the absolute sum; centred data has half.
 _MAX_NEGATIVE_FRACTION = 0.25
@@ -181,7 +182,10 @@ class PursuitEstimator(BaseEstimator):
 
 
 class Factorization(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, PursuitEstimator
+    ComponentSummaryMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    PursuitEstimator,
 ):
     """``X ~ codes @ components_``, where X may have missing values and weights."""
 

@@ -10,6 +10,7 @@ from .._matrix import observe
 from .._solvers.low_rank import FactorConstraint, StructuredModel, SymmetricModel
 from .._utils import check_count, check_flag
 from ._factorization import WeightedFactorization
+from ._summary import term_shares
 
 # Relative to the largest entry. It lets through the rounding of a float32 product.
 _SYMMETRY_TOL = 1e-5
@@ -198,6 +199,9 @@ class MatrixPursuit(WeightedFactorization):
         self.weights_ = fit.weights.astype(X.dtype)
         self._store_shrinkage(fit.shrinkage)
         self._store(fit.right, fit.report, fit.shrinkage.error, data)
+
+    def _shares(self) -> np.ndarray:
+        return term_shares(np.abs(self.weights_))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._dask import RemoteData, RemoteFactors, RowBlocks, gather_rows
 from .._matrix import DataSummary
-from .._solvers.low_rank import NMFFit, NMFModel, held_out_loss
+from .._solvers.low_rank import NMFFit, NMFModel, RowSummary, held_out_loss
 from .._utils import (
     all_or_nothing,
     check_flag,
@@ -28,6 +28,7 @@ from ._factorization import (
 from ._feature_scale import root_mean_squares, warn_if_few_columns_rule
 from ._nmf_base import KL
 from ._nmf_stream import StreamingNMF
+from ._summary import row_norms, term_shares
 
 
 class GreedyNMF(StreamingNMF):
@@ -330,6 +331,24 @@ class GreedyNMF(StreamingNMF):
                 self._prior(weights),
             )
         return -loss * self._loss_unit(data)
+
+    def _loadings(self) -> list[np.ndarray]:
+        return [self._basis()]
+
+    def _shares(self) -> np.ndarray | None:
+        sizes, basis = self._code_sizes, self._basis()
+        codes = None if self._summary is None else RowSummary._make(self._summary).codes
+        if self._fitted_loss == KL:
+            sizes = sizes if codes is None else codes.sum(axis=0)
+            sums = basis.sum(axis=1)
+            return None if sizes is None else term_shares(sizes, sums, degree=1)
+        sizes = sizes if codes is None else row_norms(codes.T)
+        return None if sizes is None else term_shares(sizes, row_norms(basis))
+
+    def _share_note(self) -> str:
+        if self._fitted_loss == KL:
+            return "its fraction of the fitted counts"
+        return super()._share_note()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

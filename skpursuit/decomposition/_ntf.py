@@ -9,6 +9,7 @@ from .._matrix import Observed, observe_unfolding, observe_unfoldings
 from .._solvers.low_rank import FactorConstraint, TensorModel
 from .._utils import check_count, check_n_jobs, check_samples
 from ._factorization import WeightedFactorization, warn_if_largely_negative
+from ._summary import row_norms, term_shares
 
 
 class GreedyNTF(WeightedFactorization):
@@ -132,6 +133,12 @@ class GreedyNTF(WeightedFactorization):
         self._store(fit.components, fit.report, fit.shrinkage.error, data)
         self.factors_ = [factor.astype(X.dtype) for factor in fit.factors]
         return fit.factors[0]
+
+    def _loadings(self) -> list[np.ndarray]:
+        return [factor.T for factor in self.factors_[1:]]
+
+    def _shares(self) -> np.ndarray:
+        return term_shares(row_norms(self.factors_[0].T))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

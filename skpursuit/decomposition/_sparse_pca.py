@@ -144,6 +144,12 @@ class GreedySparsePCA(Factorization):
             data, self.components_, FactorConstraint(positive=False), self._entry_loss()
         )
 
+    def _shares(self) -> np.ndarray:
+        return self.explained_variance_ratio_
+
+    def _share_note(self) -> str:
+        return "the fraction of the variance that it adds to those before it"
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the components.
 

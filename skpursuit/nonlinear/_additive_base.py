@@ -42,9 +42,10 @@ from .._utils import (
     warn_of_near_duplicates,
 )
 from ._raw_table import RawColumn, as_kind, read_table
+from ._summary import AdditiveSummaryMixin, additive_statistics
 
 
-class AdditiveModel(OffsetMixin, BaseEstimator):
+class AdditiveModel(AdditiveSummaryMixin, OffsetMixin, BaseEstimator):
     """A sum of functions of single columns, and of products of two."""
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
@@ -195,6 +196,12 @@ class AdditiveModel(OffsetMixin, BaseEstimator):
             outcome.problem.penalty.ridge,
         )
         self.loss_curve_ = fit.linear.loss_curve
+        self._statistics = additive_statistics(fit, self.support_)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Format 4 has no statistics.
+        later = {"_statistics": None} if "support_" in state else {}
+        super().__setstate__(later | state)
 
     @all_or_nothing
     def fit(
