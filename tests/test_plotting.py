@@ -8,17 +8,24 @@ import pytest
 from helpers import low_rank
 from matplotlib.backends.backend_agg import RendererAgg
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_diabetes, load_digits, load_wine
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import Ridge
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils import Bunch
 
 import skpursuit as sk
 from skpursuit.optimize import Composed, SignedCoordinates, SquaredError, minimize
 from skpursuit.plotting import (
+    CoefficientDisplay,
     ComponentsDisplay,
     ConvergenceDisplay,
     PathDisplay,
+    ShapeDisplay,
     ValidationDisplay,
 )
 
@@ -134,6 +141,7 @@ NAMES = ["income_$10k_to_$20k", "rating_$$", r"a\$b", "_mine", ""]
 RUN = Bunch(fun=[9, 3, 1], time=[0.1, 0.2, 0.3], n_atoms=[0, 1, 2])
 DISPLAYS = {
     "path": PathDisplay(np.tri(6, 5, -1) * [1, 2, 3, -4, 5], feature_names=NAMES),
+    "coefficients": CoefficientDisplay([3, 2, -1, 1, 1], feature_names=NAMES),
     "bars": ComponentsDisplay(np.ones((2, 5)), feature_names=NAMES),
     "convergence": ConvergenceDisplay(dict.fromkeys(NAMES, RUN)),
     "validation": ValidationDisplay(
@@ -195,6 +203,8 @@ def test_path_labels_lie_beside_their_lines_on_a_logarithmic_axis():
     [
         (lambda: PathDisplay.from_estimator(Ridge(), X, Y), "method path"),
         (lambda: PathDisplay(np.eye(2), feature_names=["a"]).plot(), "feature_names"),
+        (lambda: CoefficientDisplay.from_estimator(Ridge().fit(X, Y)), "of skpursuit"),
+        (lambda: CoefficientDisplay([1]).plot(max_bars=0), "max_bars"),
         (lambda: PathDisplay(np.eye(2)).plot("left"), "ax must be"),
         (lambda: ValidationDisplay.from_estimator(Ridge().fit(X, Y)), "no validation"),
         (lambda: ConvergenceDisplay.from_estimator(Ridge(), X, Y), "its progress"),
@@ -235,3 +245,100 @@ def test_targets_that_share_groups_have_one_curve_over_groups():
     axes = ValidationDisplay.from_estimator(model).ax_
     assert axes.get_xlabel() == "Number of groups"
     assert_array_equal(axes.lines[0].get_ydata(), model.validation_loss_[0])
+
+
+def bars(display):
+    names = [label.get_text() for label in display.ax_.get_yticklabels()]
+    return dict(zip(names, (bar.get_width() for bar in display.bars_), strict=True))
+
+
+def test_coefficient_bars_are_standardized_and_sorted():
+    table = X * 10.0 ** np.arange(10)
+    model = sk.MatchingPursuitRegressor(6).fit(table, Y)
+    expected = (model.coef_ * table.std(ddof=0)).sort_values(key=abs)[::-1][:4]
+    display = CoefficientDisplay.from_estimator(model, max_bars=4)
+    assert list(bars(display)) == list(expected.index)
+    assert_allclose(list(bars(display).values()), expected)
+    assert display.ax_.get_xlabel().endswith("(4 largest of 6)")
+
+
+def test_frequency_bars_mark_the_threshold():
+    selector = sk.StabilitySelector(n_pairs=10).fit(X, Y)
+    display = CoefficientDisplay.from_estimator(selector)
+    frequencies = zip(X, selector.selection_frequencies_, strict=True)
+    assert bars(display) == {name: value for name, value in frequencies if value}
+    assert display.ax_.lines[0].get_xdata()[0] == selector.threshold_
+
+
+def test_coefficient_bars_of_several_outputs_say_which_they_show():
+    wine = load_wine(as_frame=True)
+    model = sk.MatchingPursuitClassifier(3).fit(wine.data, wine.target)
+    sizes = model.coef_ * wine.data.std(ddof=0).to_numpy()
+    row, column = np.unravel_index(np.abs(sizes).argmax(), sizes.shape)
+    first = next(iter(bars(CoefficientDisplay.from_estimator(model))))
+    assert first == f"{wine.feature_names[column]} ({row})"
+    model = sk.MatchingPursuitRegressor(1).fit(X, np.column_stack([Y, X.age]))
+    assert list(bars(CoefficientDisplay.from_estimator(model, target=1))) == ["age"]
+    with pytest.raises(ValueError, match="target must say"):
+        CoefficientDisplay.from_estimator(model)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"l1_alpha": 0}, {"always_include": ["age", "sex"]}], ids=str
+)
+def test_the_path_of_an_auto_model_marks_that_model(options):
+    model = sk.MatchingPursuitRegressor(**options).fit(X[:150], Y[:150])
+    display = PathDisplay.from_estimator(model, X[:150], Y[:150], standardize=True)
+    (size, _), deviations = display.chosen_line_.get_xdata(), X[:150].std(ddof=0)
+    assert size == model.n_nonzero_coefs_
+    assert_allclose(display.coef[size], model.coef_ * deviations)
+    labels = [text.get_text() for text in display.ax_.texts]
+    assert labels == [*model.summary().columns["feature"], f"Chosen: {size}"]
+
+
+def test_a_path_names_a_group_once():
+    model = sk.MatchingPursuitRegressor(2, feature_groups=lambda n: n.rstrip("123456"))
+    display = PathDisplay.from_estimator(model, X, Y)
+    assert sorted(text.get_text() for text in display.ax_.texts) == ["bmi", "s"]
+    assert len({line.get_color() for line in display.lines_}) == 2
+    assert display.ax_.get_xlabel() == "Maximum number of groups"
+
+
+def encoded(model):
+    """A pipeline that hands on an array, whose columns it has dropped and renamed."""
+    keep = make_column_transformer((StandardScaler(), ["s5", "age", "bmi"]))
+    return make_pipeline(keep, "passthrough", model)
+
+
+@pytest.mark.parametrize("is_search", [False, True], ids=["pipeline", "search"])
+def test_displays_use_the_names_that_reach_the_last_step(is_search):
+    def fitted(model):
+        search = GridSearchCV(encoded(model), {}, cv=2)
+        return (search if is_search else search.estimator).fit(X, Y)
+
+    linear = fitted(sk.MatchingPursuitRegressor())
+    expected = ["standardscaler__bmi", "standardscaler__s5"]
+    assert list(bars(CoefficientDisplay.from_estimator(linear)))[:2] == expected
+    lines = PathDisplay.from_estimator(linear, X, Y).lines_
+    assert [line.get_label() for line in lines[:2]] == expected
+    assert ValidationDisplay.from_estimator(linear).chosen in (2, 3)
+    curve = ConvergenceDisplay.from_estimator(linear, X, Y, against="atoms").lines_
+    assert curve[0, 0].get_xdata().max() <= 3
+    panels = ShapeDisplay.from_estimator(
+        fitted(sk.AdditivePursuitRegressor(4)), X
+    ).axes_
+    assert sorted(panel.get_xlabel() for panel in panels[:2]) == expected
+
+
+def test_the_path_of_an_unfitted_pipeline_leaves_it_unfitted():
+    pipeline = encoded(sk.MatchingPursuitRegressor(1))
+    (line,) = PathDisplay.from_estimator(pipeline, X, Y).lines_
+    assert line.get_label() == "standardscaler__bmi"
+    assert not hasattr(pipeline[0], "transformers_")
+
+
+def test_components_take_a_vectorizers_words_after_a_step_without_names():
+    lower = FunctionTransformer(lambda texts: [text.lower() for text in texts])
+    pipeline = make_pipeline(lower, CountVectorizer(), sk.GreedyNMF(1))
+    (panel,) = ComponentsDisplay.from_estimator(pipeline.fit(["Goal goal team"])).axes_
+    assert [label.get_text() for label in panel.get_yticklabels()] == ["team", "goal"]

@@ -300,8 +300,6 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
         self.intercept_: Any = intercept[0] if flat else intercept
         self.support_, _ = whole_groups(np.flatnonzero(coef.any(axis=0)), task.groups)
         self._needs_offset = samples.has_offset
-        labels = self._group_labels(task)
-        self._statistics = gather_statistics(task, fit, self.support_, labels)._asdict()
         self.optimality_ = fit.optimality
         self.n_iter_ = len(fit.loss_curve) - 1
         self.loss_curve_ = fit.loss_curve
@@ -311,6 +309,10 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
         curves = [each.validation for each in fit.outcomes if each.validation]
         if curves and self.n_nonzero_coefs != "ebic":
             self._store_curves(samples, curves)
+
+    def _store_statistics(self, task: Task, fit: LinearFit) -> None:
+        labels = self._group_labels(task)
+        self._statistics = gather_statistics(task, fit, self.support_, labels)._asdict()
 
     def _store_size(
         self, groups: np.ndarray | None = None, is_shared: bool = False
@@ -355,6 +357,7 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
         with threads(self.n_jobs), progress(self):
             fit = linear.fit(task, self._previous_coef(task.samples))
             self._store(task, fit)
+            self._store_statistics(task, fit)
             report_result(self.loss_curve_[-1], len(self.support_), fit.route)
         self._warn_of_model(task, fit)
         if fit.check_convergence and self.optimality_ > max(self.tol, ROUNDING):
@@ -400,6 +403,12 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
     ) -> Task:
         return self._task(X, y, sample_weight, offset)
 
+    def _validated_task(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, offset: Any
+    ) -> Task:
+        """The task of `fit`. That of `_path_task` never cross-validates a size."""
+        return self._task(X, y, sample_weight, offset)
+
     def _path_entries(
         self, X: Any, y: Any, sample_weight: Any, groups: Any, offset: Any
     ) -> tuple[Self, Task, list[list[Outcome]]]:
@@ -410,13 +419,21 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
             return model, task, linear.path(task)
 
     def path(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        groups: Any = None,
+        offset: Any = None,
     ) -> Bunch:
         """Compute the model of every size, at the cost of the largest.
 
         Entry k equals a fit with ``n_nonzero_coefs=k``. The path ends at this
         estimator's `n_nonzero_coefs`, where EBIC stops looking, or at the
         optimum. Entries for sizes below the smallest feasible model repeat that model.
+        With "auto" it cross-validates as :meth:`fit` does, takes the chosen penalties,
+        and ends at a chosen lasso, or a little past a chosen number of features.
         The estimator itself is left as it is.
 
         Parameters
@@ -427,6 +444,8 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
             The labels or targets.
         sample_weight : array-like of shape (n_samples,), default=None
             Non-negative weights of the samples.
+        groups : array-like of shape (n_samples,), default=None
+            Labels of the samples that any cross-validation must keep together.
         offset : float or array-like of shape (n_samples,), default=None
             A known part of the linear predictor, such as the logarithm of an exposure.
             With several outputs it may have a column for each.
@@ -435,14 +454,24 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
         -------
         path : Bunch
             Arrays ``coef``, ``intercept`` and ``loss``, whose first axis is k.
+            ``chosen`` is the k of the model that :meth:`fit` gives, for each target.
         """
+        return self._trace(X, y, sample_weight, groups, offset)[0]
+
+    def _trace(
+        self, X: Any, y: Any, sample_weight: Any, groups: Any, offset: Any
+    ) -> tuple[Bunch, Self, Task, list[Outcome]]:
+        """Return the path, a copy that has seen the data, its task and its outcomes."""
         if (
             isinstance(self.n_nonzero_coefs, Integral)
             and len(getattr(X, "shape", ())) == 2
         ):
             shape = min(int(self.n_nonzero_coefs), *X.shape) + 1, X.shape[1]
             require_memory(shape, "The path", "Lower n_nonzero_coefs.")
-        model, task, entries = self._path_entries(X, y, sample_weight, None, offset)
+        model = copy.copy(self)
+        task = model._validated_task(X, y, sample_weight, groups, offset)
+        with threads(self.n_jobs), progress(self):
+            entries, chosen = linear.path_through_fit(task)
         columns, used, intercept = stacked_path(entries)
         dtype = task.samples.dtype
         coef = np.zeros((*intercept.shape, model.n_features_in_), dtype)
@@ -452,9 +481,19 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
         losses = [
             np.mean([each.user_loss for each in outcomes]) for outcomes in entries
         ]
-        return Bunch(
+        path = Bunch(
             coef=coef, intercept=intercept.astype(dtype), loss=np.array(losses)
         )
+        path.chosen = per_target(task.samples, chosen)
+        return path, model, task, [entries[k][i] for i, k in enumerate(chosen)]
+
+    def _path_and_model(self, *data: Any) -> tuple[Bunch, Self]:
+        """Return the path, with each column's deviation, and a fitted copy."""
+        path, model, task, outcomes = self._trace(*data)
+        model._store(task, fit := LinearFit.of(outcomes))
+        model._store_statistics(task, fit)
+        path.deviations = task.samples.features.norms / task.samples.total_weight**0.5
+        return path, model
 
     def _raw_predictions(self, X: Any, offset: Any) -> np.ndarray:
         check_is_fitted(self)

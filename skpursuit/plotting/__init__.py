@@ -1,6 +1,7 @@
 """Displays in the manner of scikit-learn's. Drawing needs matplotlib."""
 
 from .._utils import publish as _publish
+from ._coefficient import CoefficientDisplay
 from ._components import ComponentsDisplay
 from ._convergence import ConvergenceDisplay
 from ._path import PathDisplay
@@ -8,6 +9,7 @@ from ._shape import ShapeDisplay
 from ._validation import ValidationDisplay
 
 __all__ = [
+    "CoefficientDisplay",
     "ComponentsDisplay",
     "ConvergenceDisplay",
     "PathDisplay",

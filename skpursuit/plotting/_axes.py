@@ -8,6 +8,8 @@ import numpy as np
 
 # Values that span more than this factor are easier to read on a logarithmic axis.
 LOG_SCALE_RATIO = 30
+#: The most characters of a name.
+MAX_NAME = 36
 #: Options for a user's text. Without them matplotlib reads "$" as the start of math.
 AS_TYPED = {"parse_math": False, "usetex": False}
 # The fraction of its cell that an inset leaves free on each side, for ticks and a
@@ -93,12 +95,3 @@ def legend(ax: Any) -> None:
         text.set_text(handle.get_label())
         if handle in named:
             text.set(**AS_TYPED)
-
-
-def names_or_numbers(names: Any, count: int) -> list[str]:
-    """Return a label for each feature."""
-    if names is None:
-        return [f"x{index}" for index in range(count)]
-    if len(names) != count:
-        raise ValueError(f"feature_names has {len(names)} names for {count} features.")
-    return list(map(str, names))

@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils import check_count, check_option
-from ._axes import AS_TYPED, names_or_numbers, panels
+from .._utils import check_count, check_option, names_or_numbers
+from ._axes import AS_TYPED, panels
+from ._estimators import last_step
 
 # More features than this, if they have no names, are likely to be a spectrum.
 _MAX_UNNAMED_BARS = 30
@@ -164,11 +165,12 @@ class ComponentsDisplay:
         Parameters
         ----------
         estimator : estimator
-            A fitted estimator that has ``components_``. Any ``stability_`` is shown.
+            A fitted estimator that has ``components_``, or a pipeline or search that
+            ends in one. Any ``stability_`` is shown.
         kind : {"auto", "bars", "spectra", "images"}, default="auto"
             As in :meth:`plot`.
         feature_names : array-like of shape (n_features,), default=None
-            The labels of bars. None takes those that the estimator has seen.
+            The labels of bars. None takes those that reach the model.
         positions : array-like of shape (n_features,), default=None
             The horizontal coordinates of spectra, such as wavelengths.
         image_shape : pair of int, default=None
@@ -183,16 +185,15 @@ class ComponentsDisplay:
         display : ComponentsDisplay
             The display.
         """
+        estimator, _, names = last_step(estimator)
         check_is_fitted(estimator)
         if not hasattr(estimator, "components_"):
             raise TypeError(
                 f"estimator must have components_; got {type(estimator).__name__}."
             )
-        if feature_names is None:
-            feature_names = getattr(estimator, "feature_names_in_", None)
         return cls(
             estimator.components_,
-            feature_names=feature_names,
+            feature_names=names if feature_names is None else feature_names,
             positions=positions,
             image_shape=image_shape,
             stability=getattr(estimator, "stability_", None),

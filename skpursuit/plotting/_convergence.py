@@ -9,6 +9,7 @@ from sklearn.utils import Bunch
 
 from .._utils import check_option, recording
 from ._axes import LOG_SCALE_RATIO, legend, name_line, panels, tune_ticks
+from ._estimators import linear_step
 
 _COSTS = {"iterations": "Iterations", "time": "Seconds", "atoms": "Atoms"}
 # On a logarithmic axis, what lies below this fraction of the largest value is rounding.
@@ -149,7 +150,8 @@ class ConvergenceDisplay:
         Parameters
         ----------
         estimator : estimator
-            An estimator of this package that has ``verbose``. It is left as it is.
+            An estimator of this package that has ``verbose``, or a pipeline or search
+            that ends in one. It is left as it is.
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The training samples.
         y : array-like of shape (n_samples,), default=None
@@ -168,6 +170,7 @@ class ConvergenceDisplay:
         display : ConvergenceDisplay
             The display.
         """
+        estimator, X, _ = linear_step(estimator, X, y)
         histories = {}
         for solver in [None] if solvers is None else solvers:
             model = clone(estimator)
@@ -175,7 +178,11 @@ class ConvergenceDisplay:
                 model.set_params(solver=solver)
             with recording() as rows:
                 # A path reports every iterate, where a fit may take many at once.
-                getattr(model, "path", model.fit)(X, y)
+                if hasattr(model, "path"):
+                    # The pursuit alone, with no cross-validation around it.
+                    model._path_entries(X, y, None, None, None)
+                else:
+                    model.fit(X, y)
             if not rows:
                 raise TypeError(
                     "estimator must be one of skpursuit that reports its progress; got "

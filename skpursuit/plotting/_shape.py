@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._utils import column_index
-from ._axes import AS_TYPED, legend, name_line, names_or_numbers, panels, tune_ticks
+from .._utils import column_index, names_or_numbers
+from ._axes import AS_TYPED, legend, name_line, panels, tune_ticks
+from ._estimators import last_step
 
 # The most panels that are drawn unasked, bars in a panel, and marks in a rug.
 _MAX_PANELS, _MAX_BARS, _MAX_MARKS = 12, 12, 500
@@ -152,7 +153,8 @@ class ShapeDisplay:
         ----------
         estimator : estimator
             A fitted :class:`~skpursuit.AdditivePursuitRegressor` or
-            :class:`~skpursuit.AdditivePursuitClassifier`.
+            :class:`~skpursuit.AdditivePursuitClassifier`, or a pipeline or search that
+            ends in one.
         X : {array-like, data frame} of shape (n_samples, n_features), default=None
             The data for the rugs. None marks the knots, which are quantiles.
         features : list of int or str, default=None
@@ -165,13 +167,14 @@ class ShapeDisplay:
         display : ShapeDisplay
             The display.
         """
+        estimator, X, names = last_step(estimator, X)
         if not hasattr(estimator, "contributions"):
             raise TypeError(
                 f"estimator must be an additive model; got {type(estimator).__name__}."
             )
         check_is_fitted(estimator)
         count = estimator.n_features_in_
-        names = names_or_numbers(getattr(estimator, "feature_names_in_", None), count)
+        names = names_or_numbers(names, count)
         if features is None:
             order = np.argsort(-estimator.feature_importances_[estimator.support_])
             features = estimator.support_[order][:_MAX_PANELS]

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ._axes import AS_TYPED, LOG_SCALE_RATIO, legend, panels, tune_ticks
+from ._estimators import last_step
 
 
 def _size_name(estimator: Any) -> str:
@@ -109,7 +110,8 @@ class ValidationDisplay:
         ----------
         estimator : estimator
             A fitted :class:`~skpursuit.PursuitCV`, or an estimator that chose its own
-            size or rank. The curve is that of the chosen penalty.
+            size or rank, or a pipeline or search that ends in one. The curve is that of
+            the chosen penalty.
         ax : matplotlib Axes, default=None
             Where to draw. None makes a figure.
 
@@ -118,6 +120,7 @@ class ValidationDisplay:
         display : ValidationDisplay
             The display.
         """
+        estimator = last_step(estimator).estimator
         check_is_fitted(estimator)
         if hasattr(estimator, "validation_ranks_"):
             return cls(

@@ -22,7 +22,7 @@ from .losses import (
 from .problem import ScaledProblem, SparseModel
 from .result import LinearFit, Outcome, SizeCurve, stacked_path
 from .scaling import l1_unit
-from .solve import fit, fit_prepared, path, solver_names
+from .solve import fit, fit_prepared, path, path_through_fit, solver_names
 from .task import Garrote, Samples, Task, Validation, are_repeats, sample_size
 from .tuning import (
     Folds,
@@ -78,6 +78,7 @@ __all__ = [
     "n_fitted_folds",
     "net_increases",
     "path",
+    "path_through_fit",
     "prepare",
     "quadratic_increases",
     "regression_loss",

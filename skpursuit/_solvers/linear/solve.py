@@ -41,6 +41,8 @@ _MAX_SIMPLEX_SIZE, _MAX_COUNTS_SIZE = 2**19, 2**21
 # Another algorithm's model is as good as the validated one if it is at least as large,
 # and its objective is at most this many times as high; or at any size, the second.
 _AS_GOOD, _EQUAL = 1.05, 1.001
+# A path shows at least so many features more than cross-validation chose.
+_PAST_THE_CHOICE = 3
 
 
 class Route(NamedTuple, Generic[Run]):
@@ -278,11 +280,39 @@ def _target_path(prepared: Prepared) -> list[Outcome]:
     return [*(outcomes + outcomes[-1:] * size)[:size], optimum]
 
 
-def path(task: Task) -> list[list[Outcome]]:
-    """Return the outcomes of all targets for each number of features from 0 on."""
-    _check(task)
-    by_target = [_target_path(prepared) for prepared in prepare(task)]
+def _by_size(by_target: list[list[Outcome]]) -> list[list[Outcome]]:
     return [
         [outcomes[min(size, len(outcomes) - 1)] for outcomes in by_target]
         for size in range(max(map(len, by_target)))
     ]
+
+
+def path(task: Task) -> list[list[Outcome]]:
+    """Return the outcomes of all targets for each number of features from 0 on."""
+    _check(task)
+    return _by_size([_target_path(prepared) for prepared in prepare(task)])
+
+
+def path_through_fit(task: Task) -> tuple[list[list[Outcome]], list[int]]:
+    """Return a path under the penalties that `fit` takes, and each target's entry.
+
+    Those entries are the models of `fit`. The path goes on a little past a number of
+    features that was cross-validated.
+    """
+    _check(task)
+    by_target, chosen = [], []
+    for prepared in prepare(task):
+        own, curve = prepared.task, prepared.curve
+        if not task.chooses_size:
+            by_target.append(_target_path(prepared))
+            chosen.append(len(by_target[-1]) - 1)
+            continue
+        outcome = fit_prepared(prepared, None)
+        size = prepared.problem.size(np.union1d(outcome.model.columns, task.forced))
+        if curve is not None and own.max_features != task.max_features:
+            own = replace(own, max_features=size + size // 4 + _PAST_THE_CHOICE)
+        outcomes = _target_path(prepared._replace(task=own))
+        outcomes += outcomes[-1:] * (size + 1 - len(outcomes))
+        by_target.append([*outcomes[:size], outcome, *outcomes[size + 1 :]])
+        chosen.append(size)
+    return _by_size(by_target), chosen
