@@ -45,29 +45,31 @@ class ConditionalGradientFactorization(
     TransformerMixin,
     BaseEstimator,
 ):
-    """Matrix factorization with constrained factors, and a loss that may be robust.
+    """Matrix factorization that resists outliers, or has constrained factors.
 
-    Finds codes ``W`` in a ball, and components ``H`` whose rows lie in a ball or on the
-    simplex, that minimize the mean loss over the entries of ``X - W @ H`` plus `alpha`
-    times a penalty on ``H``. Both factors move at once, by the conditional gradient
-    method with model functions [1]_.
+    Finds codes ``W`` of bounded norm, and components ``H`` whose rows lie in a ball or
+    on the simplex, that minimize the mean loss over the entries of ``X - W @ H`` plus
+    `alpha` times a penalty on ``H``. Use it as a robust SVD, with ``loss="student_t"``,
+    or for dictionary learning, with a small `radius`. Both factors are updated at once,
+    by the conditional gradient method with model functions [1]_.
 
     Read more in the :ref:`user guide <constrained_factorization>`.
 
     Parameters
     ----------
     n_components : int, default=2
-        The rank.
+        The number of components (the rank).
     components_set : {"l2_ball", "zero_mean_ball", "simplex"}, default="l2_ball"
-        Each component has at most unit length; or that, and all but the first have a
-        mean of zero; or each is non-negative and sums to 1.
+        With "l2_ball", each component has a norm of at most 1. With "zero_mean_ball",
+        all but the first also have a mean of zero. With "simplex", each is non-negative
+        and sums to 1.
     codes_set : {"l1_ball", "nuclear_ball"}, default="l1_ball"
         Which norm of the matrix of all training codes is bounded. The first makes the
         codes sparse, the second lowers their rank.
     radius : float or "auto", default="auto"
         That bound, in the units of X. "auto" is twice the norm of the best codes for
-        the first components, which seldom restricts the fit; with a penalty it is that
-        norm itself.
+        the initial components, which seldom restricts the fit; with a penalty it is
+        that norm itself.
     loss : {"squared_error", "student_t"}, default="squared_error"
         For an error ``r``, ``r**2 / 2`` or ``scale**2 * log(1 + (r / scale)**2) / 2``.
         The second resists outlying entries.
@@ -77,18 +79,18 @@ class ConditionalGradientFactorization(
     proximal : {"both", "codes", "components"}, default="both"
         The factors in which the hybrid model is proximal.
     alpha : float, default=0.0
-        The weight of the penalty, in the squared units of X.
+        The strength of the penalty, in the squared units of X.
     penalty : {"l1", "group"}, default="l1"
-        The sum of the absolute entries of the components, which sets entries to zero;
-        or of the norms of their columns, which leaves features out. On the simplex the
-        first is constant.
+        "l1" is the sum of the absolute entries of the components, which makes them
+        sparse; on the simplex it is constant. "group" is the sum of the norms of their
+        columns, which drops whole features.
     scale : float or "auto", default="auto"
         The error, in the units of X, beyond which the Student-t loss discounts an
-        entry. "auto" is 2.4 times a robust estimate of the deviation of the noise.
+        entry. "auto" is 2.4 times a robust estimate of the noise's standard deviation.
     tol : float, default=1e-4
         Stop once `optimality_` is no larger.
     max_iter : int, default=1000
-        The most iterations.
+        The maximum number of iterations.
     random_state : int, RandomState instance or None, default=0
         Seeds the randomized singular value decomposition of the start.
     verbose : int, default=0
@@ -99,7 +101,7 @@ class ConditionalGradientFactorization(
     components_ : ndarray of shape (n_components, n_features)
         The components.
     n_components_ : int
-        The rank.
+        The number of components.
     radius_ : float
         The bound on the training codes.
     scale_ : float or None
@@ -113,10 +115,10 @@ class ConditionalGradientFactorization(
     reconstruction_err_ : float
         The Frobenius norm of ``X - transform(X) @ components_`` on the training data.
     optimality_ : float
-        The model improvement at the returned factors, as a fraction of the objective.
-        Zero is a stationary point.
+        The fraction of the objective that its convex model expects one more step to
+        remove. Zero is a stationary point.
     n_iter_ : int
-        The iterations done. The last one solves for each factor in turn.
+        The number of iterations. The last one solves for each factor in turn.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
         The objective at the start, and after each iteration.
     n_features_in_ : int
@@ -289,7 +291,7 @@ class ConditionalGradientFactorization(
         Returns
         -------
         codes : ndarray of shape (n_samples, n_components)
-            The codes, in the precision of X.
+            The codes, in the floating-point type of X.
         """
         check_is_fitted(self)
         X = self._validate(X, reset=False)
@@ -299,7 +301,7 @@ class ConditionalGradientFactorization(
 
     @row_wise
     def inverse_transform(self, X: Any) -> np.ndarray:
-        """Rebuild samples from their codes.
+        """Reconstruct samples from their codes.
 
         Parameters
         ----------

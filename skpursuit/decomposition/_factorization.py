@@ -272,7 +272,7 @@ class Factorization(
 
     @row_wise
     def inverse_transform(self, X: Any) -> np.ndarray:
-        """Rebuild samples from their codes.
+        """Reconstruct samples from their codes.
 
         Parameters
         ----------
@@ -282,7 +282,7 @@ class Factorization(
         Returns
         -------
         X_original : ndarray of shape (n_samples, ...)
-            The model of each sample.
+            The reconstructed samples.
         """
         check_is_fitted(self)
         flat = rebuild(X, self.components_.reshape(self.n_components_, -1))
@@ -394,7 +394,7 @@ class WeightedFactorization(Factorization):
 
     @row_wise
     def transform(self, X: Any, entry_weight: Any = None) -> Any:
-        """Find the codes that best rebuild each sample from the components.
+        """Return the codes: the amounts of the components that best fit each sample.
 
         Parameters
         ----------
@@ -406,7 +406,7 @@ class WeightedFactorization(Factorization):
         Returns
         -------
         codes : ndarray of shape (n_samples, n_components)
-            The codes, in the precision of X.
+            The codes, in the floating-point type of X.
         """
         return self._transform(X, entry_weight)
 

@@ -89,14 +89,15 @@ def _check_limit(name: str, limit: Any, n_features: int, names: Any) -> np.ndarr
 
 
 class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstimator):
-    """Fill missing entries by low-rank matrix completion.
+    """Fill missing values by low-rank matrix completion.
 
-    On standardized columns, the model is an offset for each row and each column plus a
-    sum of rank-one atoms, shrunk by a penalty on their weights. The rank and the
-    penalty are chosen on held-out entries. Observed entries are never changed.
+    Predicts each missing value from the other values in its row. The standardized table
+    is modelled as an offset for each row and each column plus a matrix of low rank,
+    under a nuclear norm penalty. The rank and the penalty are chosen on held-out
+    entries. Observed values are never changed.
 
-    With both left to "auto", a table with few columns is fitted through its covariance
-    instead, which is more accurate there. The result has the same form.
+    With both left at "auto", a table with few columns is fitted by probabilistic PCA
+    instead, which is more accurate there. The fitted attributes have the same form.
 
     In a dense table NaN is missing. In a sparse matrix the stored entries, zeros
     included, are the observations, and all others are missing.
@@ -106,29 +107,30 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     Parameters
     ----------
     n_components : int or "auto", default="auto"
-        The number of atoms, beside the offsets.
+        The number of components (the rank), not counting the offsets.
     alpha : float or "auto", default="auto"
-        The objective is half the mean squared error on the observed, standardized
-        entries, plus `alpha` times the sum of the atoms' root mean squares.
+        The strength of the penalty, which has no units. It multiplies the sum of the
+        root mean squares of the rank-one terms, and also shrinks the offsets. The loss
+        is half the mean squared error on the observed, standardized entries.
     left_atoms, right_atoms : UnitVectors, atom set or None, default=None
         The vectors allowed over the rows and over the columns, as in
-        :class:`MatrixPursuit`. New rows keep only the sign of `left_atoms`.
+        :class:`MatrixPursuit`. Of `left_atoms`, new rows keep only non-negativity.
     shared_units : bool or "auto", default="auto"
         Whether all columns are in the same units, as ratings are. They then share one
         mean and scale, which helps columns with few observations. "auto" assumes so if
-        under a tenth of the entries are observed, and the columns' spreads agree.
+        under a tenth of the entries are observed, and the columns' variances agree.
     min_value, max_value : float or array-like of shape (n_features,), default=-inf, inf
         Limits on the filled values. An observed value may lie outside them.
     add_indicator : bool, default=False
         Whether :meth:`transform` appends a column for each feature that had missing
         values in the fit, with 1 where it is missing and 0 elsewhere.
     max_components : int, default=100
-        The largest rank that "auto" tries.
+        The largest number of components that "auto" tries.
     tol : float, default=1e-4
         Stop once an iteration lowers the objective by no more than this fraction of it,
         and `optimality_` is no larger.
     max_iter : int, default=1000
-        The most iterations of correction at the full rank.
+        The maximum number of iterations after all components have been added.
     random_state : int, RandomState instance or None, default=0
         Seeds the starts of the power method, and the choice of held-out entries.
     verbose : int, default=0
@@ -139,7 +141,7 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     Attributes
     ----------
     mean_, scale_ : ndarray of shape (n_features,)
-        What standardizes the columns. An entry's prediction is ``mean_ + scale_ *
+        The mean and scale of each column. An entry is predicted as ``mean_ + scale_ *
         (row_offsets_ + column_offsets_ + codes_ @ components_)``.
     row_offsets_ : ndarray of shape (n_samples,)
         The offsets of the training rows.
@@ -148,12 +150,12 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
     codes_ : ndarray of shape (n_samples, n_components)
         The factors of the training rows.
     components_ : ndarray of shape (n_components, n_features)
-        The factors of the columns, each of the order of the norm of its codes.
+        The factors of the columns. Each has a norm similar to that of its codes.
     n_components_ : int
-        The rank.
+        The number of components.
     alpha_ : float
-        The penalty. After a fit through the covariance, it is the ridge on the codes,
-        and about the best for a refit with rank and penalty given.
+        The strength of the penalty. After a fit by probabilistic PCA, it is the ridge
+        on the codes, and about the best value for a refit with a given rank.
     indicator_ : :class:`~sklearn.impute.MissingIndicator` or None
         With `add_indicator`, its ``features_`` are those that had missing values.
     validation_ranks_ : ndarray of int
@@ -164,10 +166,10 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         The fraction of the objective that one more update of the components would
         remove.
     n_iter_ : int
-        The iterations of correction at the full rank.
+        The number of iterations after all components were added.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
-        The objective, for the best model so far. Through the covariance, it is half
-        the variance that would give one entry the model's mean penalized likelihood.
+        The objective, for the best model so far. For probabilistic PCA, it is the
+        penalized likelihood per entry, expressed as half an equivalent error variance.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (``n_features_in_``,)
@@ -357,8 +359,8 @@ class MatrixPursuitImputer(OneToOneFeatureMixin, TransformerMixin, PursuitEstima
         Returns
         -------
         X_filled : ndarray of shape (n_samples, n_features)
-            A dense table with the observed entries of X, in its precision, and after
-            them any indicator columns.
+            X as a dense table with no missing values, in its floating-point type,
+            followed by any indicator columns.
         """
         check_is_fitted(self)
         X, entries = self._validate(X, reset=False)

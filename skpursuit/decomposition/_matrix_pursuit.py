@@ -37,23 +37,24 @@ def _check_symmetric(A: Any, name: str) -> None:
 
 
 class MatrixPursuit(WeightedFactorization):
-    """Low-rank approximation whose factors have a structure of your choice.
+    """Low-rank approximation with sparse, non-negative or other structured factors.
 
-    Fits ``X ~ sum(weights_[i] * outer(left_components_[i], components_[i]))`` in the
-    squared error over the observed entries [1]_. With no structure this is the singular
-    value or eigenvalue decomposition. Sparse, non-negative or ordered atoms make it
-    sparse SVD, NMF and more; NaN in X makes any of them a matrix completion.
+    Fits ``X ~ sum(weights_[i] * outer(left_components_[i], components_[i]))`` by least
+    squares on the observed entries, adding the rank-one terms (atoms) greedily [1]_.
+    With no structure this is the singular value or eigenvalue decomposition.
+    Constraints on the vectors give sparse SVD, biclustering, NMF and more; NaN in X
+    makes any of them a matrix completion.
 
     Read more in the :ref:`user guide <matrix_pursuit>`.
 
     Parameters
     ----------
     n_components : int, default=2
-        The rank. With no structure it is at most the shorter side of X.
+        The number of components. With no structure it is at most ``min(X.shape)``.
     alpha : float or "auto", default="auto"
-        A ridge on the factors, which shrinks the components toward zero and each code
-        toward the mean code. It has no units. "auto" is 0 without missing values, and
-        is otherwise chosen on held-out entries. See :ref:`missing_values`.
+        The strength of a ridge (l2) penalty, which shrinks the components toward zero
+        and each code toward the mean code. It has no units. "auto" is 0 if no value is
+        missing, and is otherwise chosen on held-out entries. See :ref:`missing_values`.
     left_atoms, right_atoms : UnitVectors, atom set or None, default=None
         The vectors allowed over the rows and over the columns: a
         :class:`~skpursuit.optimize.UnitVectors`, a matrix whose rows are the atoms, or
@@ -64,12 +65,12 @@ class MatrixPursuit(WeightedFactorization):
     correct_atoms : bool, default=True
         Whether to refit earlier atoms as new ones arrive. Weights are always refitted.
     n_restarts : int, default=3
-        The runs of the power method for each structured atom.
+        The number of runs of the power method for each structured atom.
     tol : float, default=1e-4
         Stop once an iteration lowers the squared error by no more than this fraction of
         it, and `optimality_` is no larger.
     max_iter : int, default=1000
-        The most iterations of correction at the full rank.
+        The maximum number of iterations after all components have been added.
     random_state : int, RandomState instance or None, default=0
         Seeds the starts of the power method.
     verbose : int, default=0
@@ -82,24 +83,25 @@ class MatrixPursuit(WeightedFactorization):
     components_ : ndarray of shape (n_components, n_features)
         The right vectors, of unit norm.
     left_components_ : ndarray of shape (n_components, n_samples)
-        The left vectors, of unit norm, or zero for an atom that has no weight. Their
-        structure ties the rows together, so :meth:`transform` keeps only their sign.
+        The left vectors, of unit norm, or zero for an atom that has no weight. Of their
+        constraints, :meth:`transform` applies only non-negativity to new rows.
     weights_ : ndarray of shape (n_components,)
         The weights, largest first. They can be negative only if `symmetric` is true
         and the vectors are not positive.
     n_components_ : int
-        The rank.
+        The number of components.
     alpha_ : float
-        The ridge, which :meth:`transform` applies too.
+        The strength of the ridge penalty, which :meth:`transform` applies too.
     reconstruction_err_ : float
-        The root of the weighted sum of squared errors on the training data.
+        The square root of the weighted sum of squared errors on the training data.
     optimality_ : float
         The fraction of the squared error that one more update of the components would
         remove.
     n_iter_ : int
-        The iterations of correction at the full rank.
+        The number of iterations after all components were added.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
-        Half the weighted mean squared error, with any ridge, for the best model so far.
+        Half the weighted mean squared error plus any penalty, for the best model so
+        far, at each iteration.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (``n_features_in_``,)

@@ -32,50 +32,53 @@ from ._summary import row_norms, term_shares
 
 
 class GreedyNMF(StreamingNMF):
-    """Non-negative matrix factorization by greedy pursuit.
+    """Non-negative matrix factorization (NMF) that chooses its number of components.
 
-    Finds non-negative codes ``W`` and components ``H`` for which ``W @ H`` is close to
-    X on its observed entries. Rank-one atoms come from a non-negative power method on
-    the residual, and earlier atoms are corrected as new ones arrive [1]_ [2]_. It needs
-    no initialization, and the units of X do not matter.
+    Describes each row of X as a sum of parts, such as topics or pure spectra. It finds
+    non-negative components ``H`` and codes ``W``, the amount of each component in each
+    row, for which ``W @ H`` is close to X. X may be sparse, or have missing values.
+
+    Components are added greedily from the residual, and refined by coordinate descent
+    [1]_ [2]_. No initialization is needed, and the overall scale of X does not matter.
 
     Read more in the :ref:`user guide <nmf>`.
 
     Parameters
     ----------
     n_components : int or "auto", default="auto"
-        The rank, with any fixed components. "auto" chooses it by how well held-out rows
-        are predicted, then fits all rows. See :ref:`nmf_rank`.
+        The number of components (the rank), including any fixed ones. "auto" chooses it
+        by cross-validation, then fits all rows. See :ref:`nmf_rank`.
     alpha : float or "auto", default="auto"
-        A ridge on the factors, which shrinks the components toward zero and each code
-        toward the mean code. It has no units. "auto" is 0 without missing values, and
-        is otherwise chosen on held-out entries. See :ref:`missing_values`.
+        The strength of a ridge (l2) penalty, which shrinks the components toward zero
+        and each code toward the mean code. It has no units. "auto" is 0 if no value is
+        missing, and is otherwise chosen on held-out entries. See :ref:`missing_values`.
     solver : str, default="fully_corrective"
-        How the weights of the atoms change as each new atom arrives: "plain", "away",
-        "pairwise" or "fully_corrective". Only the last adds atoms in blocks.
+        How the components are reweighted when one is added: "plain", "away", "pairwise"
+        or "fully_corrective". The first three add one at a time, and are slower.
     beta_loss : {"frobenius", "kullback-leibler"}, default="frobenius"
         The squared error, which accepts small negative entries, or the generalized
-        Kullback-Leibler divergence, which suits counts.
+        Kullback-Leibler (KL) divergence, which suits counts.
     scale_features : bool, default=False
-        Whether to fit as if each column had a root mean square of 1, for columns with
-        unlike units. Components and codes are in the units of X; losses and
+        Whether to fit as if each column had a root mean square of 1, for columns in
+        different units. Components and codes are in the units of X; losses and
         :meth:`score` are those of the scaled columns.
     n_nonzero_coefs : int, default=None
-        The maximum number of non-zeros in a learnt component. None is no limit.
+        The maximum number of non-zeros in a learned component. None is no limit.
     n_nonzero_codes : int, default=None
         The maximum number of non-zeros in a sample's code. None is no limit.
     fixed_components : array-like of shape (n_fixed, n_features), default=None
         Non-negative components that stay as given, and come first.
     init : array-like of shape (n_start, n_features), default=None
-        Non-negative components to start from, beside the fixed ones. They set an "auto"
-        rank; for a given one, atoms are added or the weakest dropped. None needs none.
+        Non-negative components to start from, in addition to the fixed ones. With
+        ``n_components="auto"`` they set the rank; otherwise components are added, or
+        the weakest dropped. None finds all components greedily.
     n_init : int, default=1
-        The number of fits, of which the one with the least loss is kept. Those after
-        the first take its rank and ridge, and start from random components.
+        The number of fits, of which the one with the lowest loss is kept. Those after
+        the first reuse its rank and `alpha_`, and start from random components.
     correct_atoms : bool, default=True
         Whether to refit earlier components as new ones arrive.
     max_components : int, default=100
-        The largest rank that "auto" tries.
+        The largest number of components that "auto" tries.
     warm_start : bool, default=False
         Whether to start from the components of the last fit, and add to them or drop
         the weakest.
@@ -83,7 +86,7 @@ class GreedyNMF(StreamingNMF):
         Stop once an iteration lowers the loss by no more than this fraction of it, and
         `optimality_` is no larger.
     max_iter : int, default=1000
-        The most iterations of correction at the full rank.
+        The maximum number of iterations after all components have been added.
     random_state : int, RandomState instance or None, default=0
         Seeds the starts of the power method, and the choice of held-out entries.
     verbose : int, default=0
@@ -97,33 +100,38 @@ class GreedyNMF(StreamingNMF):
         The fixed components, then rows of unit norm, ordered by the norm of their codes
         on the training data. :meth:`partial_fit` keeps the order that they have.
     n_components_ : int
-        The rank.
+        The number of components.
     alpha_ : float
-        The ridge, which :meth:`transform` applies too.
+        The strength of the ridge penalty, which :meth:`transform` applies too.
     reconstruction_err_ : float
-        The root of the weighted sum of squared errors on the training data, or of twice
-        the divergence. After :meth:`partial_fit`, an estimate for the rows it has had.
+        The square root of the weighted sum of squared errors on the training data, or
+        of twice the KL divergence. After :meth:`partial_fit`, it is an estimate for all
+        rows so far.
     stability_ : ndarray of shape (n_components,)
-        With `n_init` above 1, each component's mean cosine with its match in the
-        other fits, when they are paired one to one. It is 1 if it always recurs.
+        With `n_init` above 1, each component's mean cosine similarity to its match in
+        the other fits, when they are paired one to one. It is 1 if all fits find it.
     validation_ranks_ : ndarray of int
-        With "auto", the ranks tried, in increasing order.
+        With ``n_components="auto"``, the ranks tried, in increasing order.
     validation_loss_ : ndarray of float
-        With "auto", their losses on the held-out entries, in the units of
-        `loss_curve_`.
+        Their losses on the held-out entries, in the units of `loss_curve_`.
     optimality_ : float
         The fraction of the loss that one more update of the components would remove.
         The codes are exact, so zero is a stationary point.
     n_iter_ : int
-        The iterations of correction at the full rank, on all the data.
+        The number of iterations on all the data after all components were added.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
-        The weighted mean over the entries of half the squared error, or of the
-        divergence, with any ridge, for the best model so far: on reaching the full
-        rank, and after each iteration.
+        The weighted mean over the entries of half the squared error, or of the KL
+        divergence, plus any penalty. It is that of the best model so far: once all
+        components are added, and after each iteration.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (``n_features_in_``,)
         Their names, if X had string column names.
+
+    See Also
+    --------
+    GreedyNTF : The same for an array with more than two axes.
+    PursuitCoder : Codes for components that are all known.
 
     References
     ----------
@@ -134,6 +142,8 @@ class GreedyNMF(StreamingNMF):
 
     Examples
     --------
+    Recover the number of parts from noisy data with a fifth of its values missing:
+
     >>> import numpy as np
     >>> from skpursuit import GreedyNMF
     >>> rng = np.random.default_rng(0)
@@ -297,7 +307,7 @@ class GreedyNMF(StreamingNMF):
         return fit.codes
 
     def score(self, X: Any, y: Any = None, entry_weight: Any = None) -> float:
-        """Say how well the components predict entries that the codes have not seen.
+        """Return the negative loss on held-out entries, so that higher is better.
 
         The columns are split into ten folds, and each is predicted from codes that are
         fitted to the other nine. Unlike the reconstruction error this gets worse when

@@ -147,10 +147,11 @@ class StreamingNMF(BaseNMF):
 
     @all_or_nothing
     def partial_fit(self, X: Any, y: Any = None, entry_weight: Any = None) -> Self:
-        """Learn from one more block of rows, beside a summary of the earlier ones.
+        """Update the model with one more batch of rows.
 
-        The first block sets the precision, and an "auto" rank. After :meth:`fit` this
-        goes on from its components. See :ref:`nmf_stream`.
+        The first batch sets the floating-point type, and an "auto" rank. After
+        :meth:`fit`, this continues from its components. The model keeps a compressed
+        copy of the earlier rows; see :ref:`nmf_stream`.
 
         Parameters
         ----------

@@ -13,29 +13,30 @@ from ._summary import row_norms, term_shares
 
 
 class GreedyNTF(WeightedFactorization):
-    """Non-negative CP factorization of a tensor, by greedy pursuit.
+    """Non-negative tensor factorization (CP, or PARAFAC).
 
-    Writes a tensor of any order as a sum of outer products of non-negative vectors, in
-    the squared error over the observed entries. The first axis is the samples, so each
-    sample gets a code, such as the concentrations behind a fluorescence landscape.
+    This is NMF for an array with any number of axes: a sum of outer products of
+    non-negative vectors, fitted by least squares on the observed entries. The first
+    axis is the samples. Each sample gets a code, the amount of each component in it,
+    such as the concentrations of the dyes in a fluorescence measurement.
 
     Read more in the :ref:`user guide <ntf>`.
 
     Parameters
     ----------
     n_components : int, default=2
-        The number of outer products.
+        The number of components (the rank). Each is one outer product.
     alpha : float or "auto", default="auto"
-        A ridge on the factors, which shrinks the components toward zero and each code
-        toward the mean code. It has no units. "auto" is 0 without missing values, and
-        is otherwise chosen on held-out entries. See :ref:`missing_values`.
+        The strength of a ridge (l2) penalty, which shrinks the components toward zero
+        and each code toward the mean code. It has no units. "auto" is 0 if no value is
+        missing, and is otherwise chosen on held-out entries. See :ref:`missing_values`.
     correct_atoms : bool, default=True
         Whether to refit earlier components as new ones arrive.
     tol : float, default=1e-5
         Stop once an iteration lowers the squared error by no more than this fraction of
         it, and `optimality_` is no larger.
     max_iter : int, default=1000
-        The most iterations of correction at the full rank.
+        The maximum number of iterations after all components have been added.
     random_state : int, RandomState instance or None, default=0
         Seeds the starts of the power method.
     verbose : int, default=0
@@ -52,18 +53,19 @@ class GreedyNTF(WeightedFactorization):
         The outer products over all axes but the first, each shaped like a sample. They
         are ordered by the norm of their codes.
     n_components_ : int
-        The rank.
+        The number of components.
     alpha_ : float
-        The ridge, which :meth:`transform` applies too.
+        The strength of the ridge penalty, which :meth:`transform` applies too.
     reconstruction_err_ : float
-        The root of the weighted sum of squared errors on the training data.
+        The square root of the weighted sum of squared errors on the training data.
     optimality_ : float
         The fraction of the squared error that one more update of the components would
         remove.
     n_iter_ : int
-        The iterations of correction at the full rank.
+        The number of iterations after all components were added.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
-        Half the weighted mean squared error, with any ridge, for the best model so far.
+        Half the weighted mean squared error plus any penalty, for the best model so
+        far, at each iteration.
     n_features_in_ : int
         The length of the second axis seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (``n_features_in_``,)

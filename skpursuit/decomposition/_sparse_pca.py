@@ -13,34 +13,34 @@ from ._factorization import Factorization
 
 
 class GreedySparsePCA(Factorization):
-    """Sparse principal components, by greedy pursuit.
+    """Sparse PCA with a given number of features in each component.
 
-    Finds components with a given number of loadings whose span holds as much of the
-    variance as possible. Each comes from the truncated power method, and earlier ones
-    are corrected as far as they stay distinct [1]_. With no sparsity or sign constraint
-    this is PCA. Sparse input is centred implicitly, and stays sparse.
+    Finds sparse components that together explain as much of the variance as possible.
+    Each comes from the truncated power method, and all are then refitted together [1]_.
+    With no sparsity or sign constraint this is PCA. Sparse input is centred implicitly,
+    and stays sparse.
 
     Read more in the :ref:`user guide <sparse_pca>`.
 
     Parameters
     ----------
     n_components : int, default=2
-        The number of components. For plain PCA it is at most the shorter side of X.
+        The number of components. For plain PCA it is at most ``min(X.shape)``.
     n_nonzero_coefs : int, default=None
-        The number of loadings in a component. There are fewer only where no further
-        one would help. None, or a number above the feature count, is no limit.
+        The number of non-zero loadings in a component. There are fewer only if no
+        further one would help. None, or more than there are features, is no limit.
     positive : bool, default=False
         Whether the loadings must be non-negative.
     correct_atoms : bool, default=True
-        Whether to refit the components together once all are found. No refit takes the
-        cosine of two of them above 0.4.
+        Whether to refit the components together once all are found. No refit raises the
+        cosine similarity of two of them above 0.4.
     n_restarts : int, default=3
-        The runs of the power method for each component.
+        The number of runs of the power method for each component.
     tol : float, default=1e-4
         Stop once an iteration lowers the unexplained variance by no more than this
         fraction of it, and `optimality_` is no larger.
     max_iter : int, default=1000
-        The most iterations of correction with all components.
+        The maximum number of iterations after all components have been added.
     random_state : int, RandomState instance or None, default=0
         Seeds the starts of the power method.
     verbose : int, default=0
@@ -53,8 +53,8 @@ class GreedySparsePCA(Factorization):
     components_ : ndarray of shape (n_components, n_features)
         Rows of unit norm, which need not be orthogonal.
     explained_variance_ : ndarray of shape (n_components,)
-        The variance that each component adds to the span of those before it. Each is
-        the one that adds most.
+        The variance that each component explains beyond those before it. They are
+        ordered so that each adds as much as possible.
     explained_variance_ratio_ : ndarray of shape (n_components,)
         The same as fractions of the total. Nothing is counted twice, so they sum to the
         fraction of the variance that lies in the span of all components.
@@ -68,7 +68,7 @@ class GreedySparsePCA(Factorization):
         The fraction of the squared error that one more update of the components would
         remove.
     n_iter_ : int
-        The iterations of correction with all components.
+        The number of iterations after all components were added.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
         Half the mean squared error over the entries, for the best model so far.
     n_features_in_ : int
@@ -180,13 +180,13 @@ class GreedySparsePCA(Factorization):
         Returns
         -------
         codes : ndarray of shape (n_samples, n_components)
-            The coordinates, in the precision of X.
+            The coordinates, in the floating-point type of X.
         """
         return self._transform(X, None)
 
     @row_wise
     def inverse_transform(self, X: Any) -> np.ndarray:
-        """Rebuild samples from their coordinates.
+        """Reconstruct samples from their coordinates.
 
         Parameters
         ----------

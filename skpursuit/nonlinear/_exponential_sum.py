@@ -57,34 +57,33 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
     """Fit a sum of exponential decays, with no starting values.
 
     The model is ``sum(amplitudes_ * exp(-rates_ * x)) + intercept_``. Terms are found
-    one at a time by greedy pursuit over the rates, and refined together by the
-    conditional gradient method with a Gauss-Newton model [1]_. The units of x and y do
-    not matter, and nor does the distance of x from zero.
+    one at a time by a search over the rates, and refined together by Gauss-Newton steps
+    [1]_. The units of x and y do not matter, and nor does the distance of x from zero.
 
     Read more in the :ref:`user guide <exponentials>`.
 
     Parameters
     ----------
     n_terms : int, "auto" or None, default="auto"
-        The most terms. None is no limit, and "auto" chooses the number by the Bayesian
-        information criterion (BIC).
+        The maximum number of terms. "auto" chooses it by the Bayesian information
+        criterion (BIC). None is no limit, and so also fits noise.
     loss : {"absolute_error", "squared_error"}, default="absolute_error"
         The weighted mean absolute error, which resists outliers, or half the weighted
         mean squared error.
     alpha : float, default=0.0
-        The weight of an l1 penalty on the amplitudes, taken at the smallest x.
+        The strength of an l1 penalty on the amplitudes, taken at the smallest x.
     positive : bool, default=True
         Whether amplitudes must be positive. A curve that rises needs False.
     fit_intercept : bool, default=False
-        Whether to add an offset, which is neither constrained nor penalized.
+        Whether to add a constant, which is neither constrained nor penalized.
     rate_bounds : pair of float or None, default=(0, None)
-        The least and the greatest rate, in the reciprocal of the units of x. None is no
+        The lowest and the highest rate, in the reciprocal of the units of x. None is no
         bound. A negative rate is growth.
     tol : float, default=1e-7
-        Refinement ends once `optimality_` is no larger, and the pursuit once a new term
-        lowers the objective by no more than this fraction of it.
+        Refinement stops once `optimality_` is at most this. Terms are no longer added
+        once one lowers the objective by no more than this fraction of it.
     max_iter : int, default=100
-        The most iterations. Each adds a term and refines all terms.
+        The maximum number of iterations. Each adds a term and refines all terms.
     verbose : int, default=0
         Above 0, show a progress bar.
 
@@ -100,14 +99,14 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
     origin_amplitudes_ : ndarray of shape (``n_terms_``,)
         The value of each term at `origin_`. :meth:`predict` uses these.
     intercept_ : float
-        The offset, or 0.
+        The constant, or 0.
     n_terms_ : int
         The number of terms.
     optimality_ : float
         The fraction of the objective that the Gauss-Newton model expects to remove, if
         the amplitudes move freely and each rate by 1%. Zero is a stationary point.
     n_iter_ : int
-        The iterations done.
+        The number of iterations.
     loss_curve_ : ndarray of shape (``n_iter_`` + 1,)
         The objective of the model chosen so far: with no term, and after each
         iteration.
@@ -273,7 +272,7 @@ class ExponentialSumRegressor(DaskRegressorMixin, BaseEstimator):
         Returns
         -------
         y : ndarray of shape (n_samples,)
-            The curve, in the precision of X.
+            The curve, in the floating-point type of X.
         """
         check_is_fitted(self)
         x, _ = self._validate(X, None, reset=False)
