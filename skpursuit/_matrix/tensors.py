@@ -1,4 +1,4 @@
-"""A tensor, with its gaps and weights, as one matrix for each axis."""
+"""A tensor, with its missing values and weights, as one matrix for each axis."""
 
 from typing import Any
 

@@ -23,7 +23,7 @@ _RANK_TOL = 1e-12
 
 
 class Dictionary(FiniteSet):
-    """The rows of a matrix, as they are: they are not normalized.
+    """Atoms that are the rows of a matrix. They are not normalized.
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ import numpy as np
 
 
 class AtomSet(ABC):
-    """A bounded set of atoms, known through its oracle.
+    """Base class for a bounded set of atoms, given by a linear minimization oracle.
 
     A subclass defines :meth:`best`. If its atoms are compact descriptions rather than
     arrays, it also defines :meth:`vector`. A method ``project(x)``, which returns the

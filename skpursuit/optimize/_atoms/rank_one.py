@@ -64,7 +64,7 @@ class OuterProducts(AtomSet):
 
 
 class NuclearNormBall(OuterProducts):
-    """The rank-one matrices of a given norm.
+    """The rank-one matrices of a given norm, whose hull is a nuclear norm ball.
 
     An atom is a pair ``(u, v)`` of unit vectors, and stands for ``radius * outer(u,
     v)``.
@@ -112,7 +112,7 @@ class RankOneMatrices(OuterProducts):
 
     An atom is a pair ``(u, v)``, and stands for ``radius * outer(u, v)``. The oracle is
     the alternating atomic power method. For most structures the best atom is NP-hard to
-    find, so a run's `optimality` speaks only of the atoms that this method finds.
+    find, so a run's `optimality` covers only the atoms that this method finds.
 
     Parameters
     ----------
@@ -123,7 +123,7 @@ class RankOneMatrices(OuterProducts):
     radius : float, default=1.0
         The factor on each atom.
     n_restarts : int, default=5
-        The runs of the power method in each call of the oracle.
+        The number of runs of the power method in each call of the oracle.
     random_state : int, default=0
         Seeds their starts.
 
@@ -172,7 +172,7 @@ class SymmetricRankOneMatrices(OuterProducts):
     """Outer products of a vector with itself.
 
     An atom is a pair ``(u, u)``, and stands for ``radius * outer(u, u)``. The oracle is
-    the atomic power method, with the same limit as for :class:`RankOneMatrices`.
+    the atomic power method, with the same caveat as for :class:`RankOneMatrices`.
 
     Parameters
     ----------
@@ -183,7 +183,7 @@ class SymmetricRankOneMatrices(OuterProducts):
     radius : float, default=1.0
         The factor on each atom.
     n_restarts : int, default=5
-        The runs of the power method in each call of the oracle.
+        The number of runs of the power method in each call of the oracle.
     random_state : int, default=0
         Seeds their starts.
     """

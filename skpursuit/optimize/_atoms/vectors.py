@@ -13,22 +13,22 @@ from .interface import AtomSet
 
 
 class UnitVectors(AtomSet, BaseEstimator):
-    """Vectors of unit norm, with any sensible combination of further structure.
+    """Vectors of unit norm that may be sparse, non-negative, grouped or monotone.
 
     The parameters can be tuned in a grid search, as ``right_atoms__n_nonzero_coefs``.
-    `positive` goes with every other parameter. Groups go with neither `order` nor
-    `n_nonzero_coefs`, and those two go together only for positive vectors.
+    `positive` combines with every other parameter. Groups combine with neither `order`
+    nor `n_nonzero_coefs`, and those two combine only for positive vectors.
 
     Parameters
     ----------
     n_nonzero_coefs : int, default=None
-        The most non-zero entries. None is no limit.
+        The maximum number of non-zero entries. None is no limit.
     positive : bool, default=False
         Whether the entries must be non-negative.
     groups : array-like of shape (length,), default=None
         A label for each entry, for `n_nonzero_groups`.
     n_nonzero_groups : int, default=None
-        The most groups that have non-zero entries. None is no limit.
+        The maximum number of groups that have non-zero entries. None is no limit.
     order : {"increasing", "decreasing"}, default=None
         Makes the entries monotone, with ties allowed.
 

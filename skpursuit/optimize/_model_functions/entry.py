@@ -77,12 +77,12 @@ def minimize_model(
     step : Armijo, default=None
         The constants of the line search. None is ``Armijo()``.
     tol : float, default=1e-6
-        Stop when the model improvement is at most this fraction of the absolute value
-        of the objective, held within limits that neither a constant in it nor a bad
-        start can raise; see :ref:`model_stopping`.
+        Stop when the decrease that the model predicts (the model improvement) is at
+        most this fraction of the objective's absolute value. Neither a constant in the
+        objective nor a bad start can end a run early; see :ref:`model_stopping`.
     max_iter : int, default=1000
-        The most iterations. At the limit the last point, which is the best, is returned
-        with a :class:`~sklearn.exceptions.ConvergenceWarning`.
+        The maximum number of iterations. At the limit the best point is returned, with
+        a :class:`~sklearn.exceptions.ConvergenceWarning`.
     callback : callable, default=None
         Called with an :class:`Iterate` after each iteration. It stops the run by
         returning True or raising ``StopIteration``.

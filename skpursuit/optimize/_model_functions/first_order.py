@@ -135,7 +135,7 @@ class _ProximalBlock:
 
 
 class LinearModel(HybridModel):
-    """The tangent plane of a smooth function, plus a penalty as it is.
+    """The linearization of a smooth function, plus an exact convex penalty.
 
     Without a penalty this gives the Frank-Wolfe method; with one, it is the additive
     composite model.

@@ -50,9 +50,10 @@ class _Linearized(Objective):
 
 
 class GaussNewtonModel(BuiltInModel):
-    """A convex loss of a smooth function's tangent, plus a penalty as it is.
+    """The Gauss-Newton model, for fitting a nonlinear curve under any convex loss.
 
-    The objective is ``loss(function(x)) + penalty(x)``.
+    The objective is ``loss(function(x)) + penalty(x)``. The model linearizes the
+    function, and keeps the loss and the penalty exact.
 
     Parameters
     ----------

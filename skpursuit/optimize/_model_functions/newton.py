@@ -15,7 +15,7 @@ _EIGENVALUE_ROUNDING = 1e-14
 
 
 class NewtonModel(SmoothModel):
-    """The second-order expansion of a smooth function, plus a penalty as it is.
+    """The second-order expansion of a smooth function, plus an exact convex penalty.
 
     Negative eigenvalues of the Hessian are set to zero, which makes the model convex.
 

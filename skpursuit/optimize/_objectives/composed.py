@@ -16,7 +16,7 @@ _MAX_DENSE_SVD = 50
 
 
 class Composed(Objective):
-    """An objective behind a linear map: ``objective(matrix @ x.ravel())``.
+    """A loss of a linear model: ``objective(matrix @ x.ravel())``.
 
     The solvers keep ``matrix @ x`` up to date, so a line search costs no product with
     the matrix, and an iteration on sparse atoms costs one rather than two.

@@ -10,7 +10,7 @@ from .interface import BuiltInLoss
 
 
 class NormPower(BuiltInLoss):
-    """``norm(x - y, p)**power / power``.
+    """A power of an l_p distance: ``norm(x - y, p)**power / power``.
 
     Parameters
     ----------

@@ -6,7 +6,7 @@ import numpy as np
 
 
 class Objective(ABC):
-    """A smooth convex function.
+    """Base class for a smooth convex function.
 
     A subclass defines :meth:`value` and :meth:`gradient`. The rest is optional, and
     makes the solvers faster or safer.

@@ -43,7 +43,7 @@ class _Separable(BuiltInLoss):
     def _loss(self, x: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def _slope(self, x: np.ndarray) -> np.ndarray: ...
+    def _derivative(self, x: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
     def _curvature(self, x: np.ndarray) -> Any: ...
@@ -54,7 +54,7 @@ class _Separable(BuiltInLoss):
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         """Return the gradient at x."""
-        return self.weights * self._slope(x)
+        return self.weights * self._derivative(x)
 
     def hessian_product(self, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Return ``rows @ hessian`` for flattened directions."""
@@ -68,7 +68,7 @@ class _Separable(BuiltInLoss):
 
 
 class SquaredError(_Separable):
-    """``sum(weights * (x - y)**2) / 2``.
+    """Half the squared error: ``sum(weights * (x - y)**2) / 2``.
 
     Parameters
     ----------
@@ -97,7 +97,7 @@ class SquaredError(_Separable):
     def _loss(self, x: np.ndarray) -> np.ndarray:
         return np.square(x - self.y) / 2
 
-    def _slope(self, x: np.ndarray) -> np.ndarray:
+    def _derivative(self, x: np.ndarray) -> np.ndarray:
         return x - self.y
 
     def _curvature(self, x: np.ndarray) -> float:
@@ -125,10 +125,10 @@ class Huber(_Separable):
         self.threshold = threshold
 
     def _loss(self, x: np.ndarray) -> np.ndarray:
-        slope = self._slope(x)
-        return slope * (x - self.y - slope / 2)
+        derivative = self._derivative(x)
+        return derivative * (x - self.y - derivative / 2)
 
-    def _slope(self, x: np.ndarray) -> np.ndarray:
+    def _derivative(self, x: np.ndarray) -> np.ndarray:
         return np.maximum(np.minimum(x - self.y, self.threshold), -self.threshold)
 
     def _curvature(self, x: np.ndarray) -> np.ndarray:
@@ -137,7 +137,7 @@ class Huber(_Separable):
 
 
 class Logistic(_Separable):
-    """``sum(weights * (log(1 + exp(x)) - y * x))``: x holds log-odds.
+    """The logistic loss of log-odds x: ``sum(weights * (log(1 + exp(x)) - y * x))``.
 
     Parameters
     ----------
@@ -156,7 +156,7 @@ class Logistic(_Separable):
     def _loss(self, x: np.ndarray) -> np.ndarray:
         return np.log1p(np.exp(-np.abs(x))) + (np.maximum(x, 0) - self.y * x)
 
-    def _slope(self, x: np.ndarray) -> np.ndarray:
+    def _derivative(self, x: np.ndarray) -> np.ndarray:
         return expit(x) - self.y
 
     def _curvature(self, x: np.ndarray) -> np.ndarray:
@@ -192,7 +192,7 @@ class Poisson(_Counts):
     def _loss(self, x: np.ndarray) -> np.ndarray:
         return np.exp(x) - self.y * (x + 1) + xlogy(self.y, self.y)
 
-    def _slope(self, x: np.ndarray) -> np.ndarray:
+    def _derivative(self, x: np.ndarray) -> np.ndarray:
         return np.exp(x) - self.y
 
     def _curvature(self, x: np.ndarray) -> np.ndarray:
@@ -208,7 +208,9 @@ class Poisson(_Counts):
 
 
 class KullbackLeibler(_Counts):
-    """``sum(weights * (y * log(y / x) - y + x))``, for x that is positive where y is.
+    """The generalized Kullback-Leibler divergence.
+
+    It is ``sum(weights * (y * log(y / x) - y + x))``. It needs x > 0 wherever y > 0.
 
     Parameters
     ----------
@@ -224,7 +226,7 @@ class KullbackLeibler(_Counts):
     def _loss(self, x: np.ndarray) -> np.ndarray:
         return kl_div(self.y, np.maximum(x, 0))
 
-    def _slope(self, x: np.ndarray) -> np.ndarray:
+    def _derivative(self, x: np.ndarray) -> np.ndarray:
         return 1 - self._ratio(self.y, x)
 
     def _curvature(self, x: np.ndarray) -> np.ndarray:

@@ -27,7 +27,8 @@ class Blended(Solver):
     eta : float, default=5.0
         Larger values prefer steps within the active span, and give sparser iterates.
     kappa : float, default=2.0
-        How much weaker than the estimate of the gap a new atom may be; at least 1.
+        A new atom is accepted if its descent is within this factor of the estimated
+        duality gap; at least 1.
     tau : float, default=2.0
         The factor by which a dual step shrinks that estimate; above 1.
     prune : float, default=None

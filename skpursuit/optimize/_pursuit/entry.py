@@ -75,7 +75,11 @@ def minimize(
     start: Any = None,
     correct_atoms: Callable[..., Any] | None = None,
 ) -> Result:
-    """Minimize a smooth convex function over combinations of atoms.
+    """Minimize a smooth convex function by Frank-Wolfe or matching pursuit.
+
+    The solution is a weighted sum of a few atoms: vectors or matrices from a given set.
+    Each iteration asks the set's oracle for the atom best aligned with the negative
+    gradient, adds it, and updates the weights.
 
     Read more in the :ref:`user guide <optimize>`.
 
@@ -99,12 +103,12 @@ def minimize(
     max_atoms : int, default=None
         Stop when a step would need more active atoms than this. None is no limit.
     tol : float, default=1e-6
-        Stop when the steepest feasible descent is at most this fraction of what a 100%
-        error in x would cause; see :ref:`optimize_stopping`. Neither units, nor a
-        constant in the objective, nor a bad first point can loosen it.
+        Stop when the result's `gap`, which over the hull is the duality gap, is at most
+        this fraction of what a 100% error in x would cause. That does not depend on
+        units, a constant in the objective or a bad start. See :ref:`optimize_stopping`.
     max_iter : int, default=10000
-        The most iterations. At the limit the best point is returned, with a
-        :class:`~sklearn.exceptions.ConvergenceWarning`.
+        The maximum number of iterations. At the limit the best point is returned, with
+        a :class:`~sklearn.exceptions.ConvergenceWarning`.
     callback : callable, default=None
         Called with an :class:`Iterate` after each iteration. It stops the run by
         returning True or raising ``StopIteration``.

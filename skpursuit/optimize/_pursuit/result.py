@@ -18,12 +18,12 @@ class Iterate:
         The active atoms, in the compact form of their set, such as row indices.
         :func:`minimize_model` keeps none.
     weights : ndarray of shape (len(atoms),)
-        Their weights. None is zero.
+        Their weights, which are all non-zero.
     fun : float
         The objective at x.
     optimality : float
-        The steepest feasible descent, relative as `tol` is. It is NaN in an iteration
-        of blended matching pursuit that does without the oracle.
+        The measure of convergence that is compared with `tol`; zero is optimal. It is
+        NaN in an iteration of blended matching pursuit that does not call the oracle.
     n_iter : int
         The number of iterations done.
     """
@@ -45,13 +45,13 @@ class History:
     fun, optimality : ndarray of float
         As in :class:`Iterate`.
     n_atoms : ndarray of int
-        The size of the active set.
+        The number of active atoms.
     step : ndarray of str
         The kind of step: "start", "toward", "shrink" (toward the origin), "away",
         "pairwise", "corrective", or blended pursuit's "constrained", "full" and "dual".
         In :func:`minimize_model`, "full" or "damped" (by the line search).
     n_oracle_calls : ndarray of int
-        The calls of the oracle so far.
+        The number of calls of the oracle so far.
     time : ndarray of float
         The seconds so far, without those spent in the callback.
     """
@@ -80,14 +80,14 @@ class Result(Iterate):
     Attributes
     ----------
     gap : float
-        The steepest feasible descent, in the units of the problem. Over the hull this
-        is the duality gap, which bounds the distance of `fun` from the minimum. From
-        :func:`minimize_model` it is the model improvement.
+        Over the hull, the duality gap, which bounds how far `fun` is above the minimum.
+        Over the span or cone, the analogous steepest feasible descent, in the units of
+        the problem. From :func:`minimize_model` it is the model improvement.
     status : str
         Why the run stopped: "converged", "max_atoms", "max_iter", "callback", or
         "stalled" if rounding or the edge of the domain allowed no further step.
     history : History
-        The course of the run.
+        The objective and other measures at each iteration.
     """
 
     gap: float
