@@ -348,7 +348,7 @@ class GreedyNMF(StreamingNMF):
     def _shares(self) -> np.ndarray | None:
         sizes, basis = self._code_sizes, self._basis()
         codes = None if self._summary is None else RowSummary._make(self._summary).codes
-        if self._fitted_loss == KL:
+        if self._fitted_with["beta_loss"] == KL:
             sizes = sizes if codes is None else codes.sum(axis=0)
             sums = basis.sum(axis=1)
             return None if sizes is None else term_shares(sizes, sums, degree=1)
@@ -356,7 +356,7 @@ class GreedyNMF(StreamingNMF):
         return None if sizes is None else term_shares(sizes, row_norms(basis))
 
     def _share_note(self) -> str:
-        if self._fitted_loss == KL:
+        if self._fitted_with["beta_loss"] == KL:
             return "its fraction of the fitted counts"
         return super()._share_note()
 
