@@ -69,8 +69,12 @@ plt.show()
 #
 # Reading the topics
 # ------------------
-# A topic is a row of ``components_``, with a weight for each word.
+# ``summary`` lists each topic's fraction of all counts, and its most frequent words.
 vocabulary = vectorizer.get_feature_names_out()
+nmf.summary(feature_names=vocabulary, n_top=5)
+
+# %%
+# A topic is a row of ``components_``, with a weight for each word.
 display = ComponentsDisplay.from_estimator(nmf, feature_names=vocabulary, max_bars=6)
 for number, ax in enumerate(display.axes_):
     ax.set_title(f"Topic {number}", fontsize="medium")
