@@ -52,10 +52,12 @@ def _count_unobserved(X: Any) -> int:
 
 
 class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """Write each signal as a sparse combination of the atoms of a dictionary.
+    """Sparse coding and spectral unmixing over a known dictionary.
 
-    Over the cone or the hull this is spectral unmixing. NaN entries are left out of a
-    signal's fit. There is nothing to learn, so :meth:`transform` needs no :meth:`fit`.
+    It writes each signal as a combination of a few atoms, the rows of the dictionary.
+    For unmixing, set `domain` to "cone" or "hull", and ``selection="backward"``. NaN
+    entries are left out of a signal's fit. There is nothing to learn, so
+    :meth:`transform` needs no :meth:`fit`.
 
     Read more in the :ref:`user guide <coding>`.
 
@@ -66,18 +68,21 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         they must have the same columns in the same order. An index of strings names
         the codes.
     n_nonzero_coefs : int, default=None
-        The most atoms in a code. None, or a number above what exists, is no limit.
+        The maximum number of atoms in a code. None, or a number above what exists, is
+        no limit: unlike in scikit-learn's ``SparseCoder``, a code over the span is then
+        not sparse, unless `residual_tol` is set.
     domain : {"span", "cone", "hull"}, default="span"
         Any weights, non-negative weights, or non-negative weights that sum to 1.
     loss : {"squared_error", "kullback-leibler"}, default="squared_error"
         The KL divergence is for counts whose mean is the combination itself. It needs
         the cone, and non-negative atoms and signals.
     selection : {"gradient", "forward", "swap", "backward"}, default="gradient"
-        Add the atom most correlated with the residual; or the one that lowers the error
-        most; or do that, then exchange atoms until no single exchange helps; or start
-        from the exact code, and drop its lightest atom and refit until the limits are
-        met. "backward" is best for nearly parallel atoms, such as spectra. It needs the
-        cone or the hull, and the hull takes neither "forward" nor "swap".
+        "gradient" adds the atom most correlated with the residual, and "forward" the
+        one that lowers the error most. "swap" then exchanges atoms until no single
+        exchange helps. "backward" starts from the exact code, and drops the atom of
+        least weight and refits until the limits are met; it is best for nearly parallel
+        atoms, such as spectra. It needs the cone or the hull, and the hull takes
+        neither "forward" nor "swap".
     residual_tol : float, default=None
         Stop once the norm of a signal's residual is at most this, if that comes before
         `n_nonzero_coefs` is reached.
@@ -102,7 +107,8 @@ class PursuitCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     >>> import numpy as np
     >>> from skpursuit import PursuitCoder
     >>> endmembers = [[1, 1, 0, 0], [0, 1, 1, 0], [0, 0, 1, 2]]
-    >>> PursuitCoder(endmembers, domain="hull").transform([[0.25, np.nan, 0.75, 1.5]])
+    >>> coder = PursuitCoder(endmembers, domain="hull")
+    >>> coder.transform([[0.25, np.nan, 0.75, 1.5]])
     array([[0.25, 0.  , 0.75]])
     """
 

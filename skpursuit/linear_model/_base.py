@@ -427,7 +427,7 @@ class GreedyLinearModel(LinearSummaryMixin, OffsetMixin, BaseEstimator):
         groups: Any = None,
         offset: Any = None,
     ) -> Bunch:
-        """Compute the model of every size, at the cost of the largest.
+        """Compute the model for every number of features, at the cost of the largest.
 
         Entry k equals a fit with ``n_nonzero_coefs=k``. The path ends at this
         estimator's `n_nonzero_coefs`, where EBIC stops looking, or at the

@@ -16,22 +16,26 @@ from ._regressor import GreedyRegressor
 class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
     """Sparse linear regression by blended matching pursuit.
 
-    It takes gradient steps on the features in use for as long as they promise about as
-    much as a new feature would, and solves no linear system. This is Algorithm 3 of
-    Combettes and Pokutta, "Blended matching pursuit", 2019.
+    It takes gradient steps on the selected features for as long as they promise about
+    as much as a new feature would, and solves no linear system. That saves time when
+    hundreds of features are selected. It can also stop early on a validation set. This
+    is Algorithm 3 of Combettes and Pokutta, "Blended matching pursuit", 2019.
 
-    Read more in the :ref:`user guide <linear_models>`.
+    Read more in the :ref:`user guide <linear_blended>`.
 
     Parameters
     ----------
     n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
-        The most features in use, for each target. "auto" picks the number by
-        cross-validation, and "ebic" a smaller one by an information criterion; see
-        :ref:`linear_size`. None, or a number above what the data allows, is no limit.
+        The maximum number of features, for each target. "auto" chooses it by
+        cross-validation, and "ebic" a smaller one by the extended BIC; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no limit,
+        so features that are only noise can enter too.
     eta : float, default=5.0
-        Larger values prefer steps on the features in use, and give sparser iterates.
+        Larger values prefer gradient steps on the selected features to adding one, and
+        give sparser models.
     kappa : float, default=2.0
-        How much weaker than the estimate of the gap a new feature may be; at least 1.
+        A feature may enter if its gradient reaches the running estimate of the duality
+        gap divided by this; at least 1.
     tau : float, default=2.0
         The factor by which that estimate shrinks when no feature qualifies; above 1.
     prune : float, default=0.01
@@ -39,7 +43,9 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
         fraction of the largest, if the loss allows. None never prunes.
     loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
             default="squared_error"
-        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+        The loss. "huber" resists outliers in y. "poisson", "gamma" and "tweedie" fit a
+        :ref:`GLM <linear_losses>` with a log link, for counts, positive amounts, and
+        amounts that are often zero.
     power : float, default=1.5
         Under the Tweedie loss, the variance grows as this power of the mean; between 1
         and 2.
@@ -47,12 +53,13 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
     alpha : float or "auto", default="auto"
-        The weight of half the sum of the squared coefficients of the standardized
-        features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
+        The strength of the ridge (l2) regularization. It multiplies half the sum of the
+        squared coefficients of the standardized features. "auto" is cross-validated if
+        `n_nonzero_coefs` is "auto", and is otherwise 0.
     l1_alpha : float or "auto", default="auto"
-        The weight of the sum of the absolute coefficients of the standardized features.
-        With ``n_nonzero_coefs=None`` that is the lasso or the elastic net. "auto" is
-        0.
+        The strength of the lasso (l1) regularization. It multiplies the sum of the
+        absolute coefficients of the standardized features. With
+        ``n_nonzero_coefs=None`` the model is the lasso or the elastic net. "auto" is 0.
     penalty_factor : float, array-like of shape (n_features,) or dict, default=None
         A factor on both penalties for each feature. A dict gives those of some, by
         index or column name. None is 1, but 0 for `always_include` and for constant
@@ -67,13 +74,13 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
         Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. It takes
         the place of "auto"; a number of features that is met first also stops the fit.
     cv : int, splitter or iterable, default=None
-        The splits on which "auto" validates, as in
-        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
-        equal rows together; see :ref:`linear_folds`.
+        The cross-validation splits for "auto", as in
+        :func:`sklearn.model_selection.check_cv`. None is five stratified folds, which
+        keep equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
-        The most iterations for each target. None is 10000.
+        The maximum number of iterations for each target. None is 10000.
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and not too many
         features. It has no effect with "auto" or "ebic".
@@ -91,15 +98,15 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
     huber_threshold_ : float or ndarray of shape (n_targets,)
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
-        The sorted indices of the features in use.
+        The sorted indices of the selected features.
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
-        The number of features in use.
+        The number of selected features.
     alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the ridge penalty that was used.
+        The strength of the ridge penalty that was used.
     l1_alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the l1 penalty that was used.
+        The strength of the l1 penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
-        With "auto", the sizes that were compared.
+        With "auto", the numbers of features that were compared.
     validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
         The held-out mean loss of each on the chosen path; see :ref:`linear_curves`.
     optimality_ : float
@@ -120,8 +127,10 @@ class BlendedPursuitRegressor(GreedyRegressor, PenalizedModel):
     >>> from sklearn.datasets import load_diabetes
     >>> from skpursuit import BlendedPursuitRegressor
     >>> X, y = load_diabetes(return_X_y=True)
-    >>> model = BlendedPursuitRegressor()
-    >>> model.fit(X[:300], y[:300], X_val=X[300:], y_val=y[300:]).score(X, y) > 0.5
+    >>> model = BlendedPursuitRegressor().fit(
+    ...     X[:300], y[:300], X_val=X[300:], y_val=y[300:]
+    ... )
+    >>> model.score(X, y) > 0.5
     True
     """
 

@@ -42,27 +42,30 @@ def _read_survival(y: Any) -> np.ndarray:
 
 
 class MatchingPursuitCox(PenalizedModel):
-    """Sparse Cox proportional hazards regression by greedy pursuit.
+    """Cox proportional hazards regression, with automatic feature selection.
 
     y is a table of two columns, the time and whether it ended in an event, or a
-    structured array as in scikit-survival. Ties are handled as by Efron.
+    structured array as in scikit-survival. Ties follow Efron's rule.
 
     Read more in the :ref:`user guide <linear_survival>`.
 
     Parameters
     ----------
     n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
-        The most features in use. "auto" picks the number by cross-validation, and
-        "ebic" a smaller one by an information criterion. None is no limit.
+        The maximum number of features. "auto" chooses it by cross-validation, and
+        "ebic" a smaller one by the extended BIC; see :ref:`linear_size`. None is no
+        limit, so features that are only noise can enter too.
     selection : {"gradient", "forward", "swap"}, default="gradient"
         As in :class:`MatchingPursuitRegressor`.
     alpha : float or "auto", default="auto"
-        The weight of half the sum of the squared coefficients of the standardized
-        features. "auto" is chosen with the size if that is "auto", and is otherwise
-        1e-9, which keeps them finite if a feature orders the events perfectly.
+        The strength of the ridge (l2) regularization. It multiplies half the sum of the
+        squared coefficients of the standardized features. "auto" is cross-validated if
+        `n_nonzero_coefs` is "auto", and is otherwise 1e-9, which keeps them finite if a
+        feature orders the events perfectly.
     l1_alpha : float or "auto", default="auto"
-        The weight of the sum of their absolute values. "auto" is chosen with the size
-        if that is "auto", and is otherwise 0.
+        The strength of the lasso (l1) regularization. It multiplies the sum of their
+        absolute values. "auto" is cross-validated if `n_nonzero_coefs` is "auto", and
+        is otherwise 0.
     penalty_factor : float, array-like of shape (n_features,) or dict, default=None
         A factor on both penalties for each feature. None is 1, but 0.01 for
         `always_include` where a penalty is chosen by cross-validation.
@@ -73,12 +76,12 @@ class MatchingPursuitCox(PenalizedModel):
     feature_groups : array-like of shape (n_features,), dict or callable, default=None
         Groups of features that enter and leave whole; see :ref:`linear_groups`.
     cv : int, splitter or iterable, default=None
-        The splits on which "auto" validates. None is folds stratified by the event and
-        its time; see :ref:`linear_folds`.
+        The cross-validation splits for "auto". None is folds stratified by the event
+        and its time; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
-        The most iterations. None is 10000.
+        The maximum number of iterations. None is 10000.
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -93,14 +96,14 @@ class MatchingPursuitCox(PenalizedModel):
     event_times_ : ndarray of shape (n_times,)
         The distinct times of the training events.
     support_ : ndarray of int
-        The sorted indices of the features in use, with all of their groups.
+        The sorted indices of the selected features, with all of their groups.
     n_nonzero_coefs_ : int
-        The number of features in use, or of groups.
+        The number of selected features, or of groups.
     alpha_, l1_alpha_ : float
-        The weights of the penalties that were used.
+        The strengths of the penalties that were used.
     validation_sizes_, validation_loss_ : ndarray of shape (n_sizes,)
-        With "auto", the sizes on the chosen path, and minus the mean log partial
-        likelihood within the held-out folds.
+        With "auto", the numbers of features on the chosen path, and minus the mean log
+        partial likelihood within the held-out folds.
     optimality_ : float
         The largest relative violation of the optimality conditions.
     n_iter_ : int

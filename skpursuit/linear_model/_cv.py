@@ -62,17 +62,18 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
     estimator : estimator
         A linear estimator of this package. Its own `n_nonzero_coefs` is ignored.
     max_nonzero_coefs : int, default=None
-        The largest size to try. None is the number of features, but no more than 200
-        and half the number of samples.
+        The largest number of features to try. None is the number of features, but no
+        more than 200 and half the number of samples.
     alphas : array-like of float, default=None
-        Values of the estimator's `alpha` to search beside the size. None leaves it be.
+        Values of the estimator's `alpha` to search beside the number of features. None
+        keeps the estimator's own.
     cv : int, splitter or iterable, default=5
         The splits, as in :func:`sklearn.model_selection.check_cv`.
     scoring : str or callable, default=None
         The score to maximize. None is the estimator's own. For a classifier that is
-        accuracy, which is coarse; "neg_log_loss" tells sizes apart far better.
+        accuracy, which is coarse; "neg_log_loss" tells the candidates apart far better.
     one_standard_error : bool, default=False
-        Take the smallest size whose mean score is within one standard error of the
+        Take the fewest features whose mean score is within one standard error of the
         best.
     n_jobs : int, default=None
         The number of folds to run at once, with joblib. None runs them in turn, each on
@@ -81,12 +82,13 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
     Attributes
     ----------
     n_nonzero_coefs_ : int
-        The chosen size.
+        The chosen number of features.
     alpha_ : float
         The penalty of `best_estimator_`, if that has one.
     best_estimator_ : estimator
-        The estimator of that size, refitted on all the data. As `n_nonzero_coefs`
-        cannot be 0, one with no features has ``n_nonzero_coefs="ebic"``.
+        The estimator with that many features, refitted on all the data. As
+        `n_nonzero_coefs` cannot be 0, one with no features has
+        ``n_nonzero_coefs="ebic"``.
     best_score_ : float
         Its mean score over the folds.
     cv_results_ : dict of ndarray
@@ -105,7 +107,9 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
     >>> from sklearn.datasets import load_diabetes
     >>> from skpursuit import MatchingPursuitRegressor, PursuitCV
     >>> X, y = load_diabetes(return_X_y=True)
-    >>> search = PursuitCV(MatchingPursuitRegressor(), one_standard_error=True)
+    >>> search = PursuitCV(
+    ...     MatchingPursuitRegressor(), one_standard_error=True
+    ... )
     >>> search.fit(X, y).n_nonzero_coefs_
     5
     """
@@ -269,7 +273,7 @@ class PursuitCV(MetaEstimatorMixin, BaseEstimator):
         offset: Any = None,
         **params: Any,
     ) -> Self:
-        """Score every size on every fold, and refit the best.
+        """Score every number of features on every fold, and refit the best.
 
         Parameters
         ----------

@@ -11,11 +11,11 @@ from ._regressor import GreedyRegressor
 class FrankWolfeRegressor(GreedyRegressor):
     """Linear regression with coefficients in an l1 ball or on a simplex.
 
-    On the simplex the coefficients are weights that blend the features, as in model
-    averaging, synthetic control and unmixing. The constraint is on the coefficients of
+    On the simplex the coefficients are the weights of an average, as in model
+    stacking, synthetic control and unmixing. The constraint is on the coefficients of
     X as it is given, so the units of the features matter.
 
-    Read more in the :ref:`user guide <linear_models>`.
+    Read more in the :ref:`user guide <linear_frank_wolfe>`.
 
     Parameters
     ----------
@@ -24,19 +24,22 @@ class FrankWolfeRegressor(GreedyRegressor):
     constraint : {"l1_ball", "simplex"}, default="l1_ball"
         On the simplex the coefficients are also non-negative.
     alpha : float, default=0.0
-        The weight of half the sum of the squared coefficients. On the simplex it
-        spreads the weights over features that are alike.
+        The strength of the ridge (l2) regularization. It multiplies half the sum of the
+        squared coefficients. On the simplex it spreads the weights over features that
+        are alike.
     solver : str, default="fully_corrective"
         How the coefficients are corrected when a feature enters. The default refits
         them all. The others are "plain", "away", "pairwise", "blended" and
         "norm_corrective", as in :func:`skpursuit.optimize.minimize`.
     n_nonzero_coefs : int, "auto" or None, default=None
-        The most features in use, for each target. "auto" picks the number along the
-        greedy path by an information criterion. None, or a number above what the data
-        allows, is no limit.
+        The maximum number of features, for each target. "auto" chooses it along the
+        greedy path by the :ref:`extended BIC <linear_ebic>`. None, or a number above
+        what the data allows, is no limit.
     loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
             default="squared_error"
-        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+        The loss. "huber" resists outliers in y. "poisson", "gamma" and "tweedie" fit a
+        :ref:`GLM <linear_losses>` with a log link, for counts, positive amounts, and
+        amounts that are often zero.
     power : float, default=1.5
         Under the Tweedie loss, the variance grows as this power of the mean; between 1
         and 2.
@@ -51,7 +54,7 @@ class FrankWolfeRegressor(GreedyRegressor):
     tol : float, default=1e-8
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
-        The most iterations for each target. None is 10000.
+        The maximum number of iterations for each target. None is 10000.
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -68,13 +71,13 @@ class FrankWolfeRegressor(GreedyRegressor):
     dual_gap_ : float or ndarray of shape (n_targets,)
         The duality gap: no feasible model has an objective that is lower by more.
     support_ : ndarray of int
-        The sorted indices of the features in use.
+        The sorted indices of the selected features.
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
-        The number of features in use.
+        The number of selected features.
     validation_sizes_ : ndarray of shape (n_sizes,)
-        With "auto", the sizes that were compared.
+        With "auto", the numbers of features that were compared.
     validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
-        The information criterion of each, less that of the first.
+        The extended BIC of each, less that of the first.
     optimality_ : float
         The largest relative violation of the optimality conditions; see
         :ref:`linear_stopping`.
@@ -94,7 +97,8 @@ class FrankWolfeRegressor(GreedyRegressor):
     >>> from skpursuit import FrankWolfeRegressor
     >>> forecasts = np.random.default_rng(0).standard_normal((50, 3))
     >>> y = forecasts @ [0.25, 0, 0.75]
-    >>> FrankWolfeRegressor(constraint="simplex").fit(forecasts, y).coef_.round(6)
+    >>> model = FrankWolfeRegressor(constraint="simplex")
+    >>> model.fit(forecasts, y).coef_.round(6)
     array([0.25, 0.  , 0.75])
     """
 

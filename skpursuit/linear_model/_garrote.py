@@ -111,17 +111,17 @@ class _GarroteModel(ValidatingModel):
 class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
     """Sparse linear regression by the non-negative garrote.
 
-    A dense fit gives a start. Cone pursuit then learns one non-negative factor for each
-    feature, under a penalty on their sum, so that weak features drop out and strong
-    ones keep their size.
+    The garrote makes a dense linear model sparse. It multiplies each coefficient by a
+    non-negative shrinkage factor, under a penalty on the sum of the factors. Weak
+    features drop out, and strong ones are shrunk less than by the lasso.
 
-    Read more in the :ref:`user guide <linear_models>`.
+    Read more in the :ref:`user guide <linear_garrote>`.
 
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        The weight of the penalty on the sum of the shrinkage factors. "auto" picks the
-        one that predicts best; see :ref:`linear_garrote`.
+        The strength of the penalty on the sum of the shrinkage factors. A larger one
+        gives fewer features. "auto" chooses it by cross-validation.
     initial_estimator : estimator, default=None
         A linear model with ``coef_``, a clone of which is fitted to give the start.
         None is a ridge fit on standardized features, with its strength chosen by
@@ -131,12 +131,14 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
         them all. The others are "plain", "away", "pairwise" and "norm_corrective", as
         in :func:`skpursuit.optimize.minimize`.
     n_nonzero_coefs : int, "auto" or None, default=None
-        The most features in use, for each target. "auto" picks the number along the
-        greedy path by an information criterion. None, or a number above what the data
-        allows, is no limit.
+        The maximum number of features, for each target. "auto" chooses it along the
+        greedy path by the :ref:`extended BIC <linear_ebic>`. None, or a number above
+        what the data allows, is no limit.
     loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
             default="squared_error"
-        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+        The loss. "huber" resists outliers in y. "poisson", "gamma" and "tweedie" fit a
+        :ref:`GLM <linear_losses>` with a log link, for counts, positive amounts, and
+        amounts that are often zero.
     power : float, default=1.5
         Under the Tweedie loss, the variance grows as this power of the mean; between 1
         and 2.
@@ -146,13 +148,13 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     cv : int, splitter or iterable, default=None
-        The splits on which "auto" validates, as in
-        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
-        equal rows together; see :ref:`linear_folds`.
+        The cross-validation splits for "auto", as in
+        :func:`sklearn.model_selection.check_cv`. None is five stratified folds, which
+        keep equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
-        The most iterations for each target. None is 10000.
+        The maximum number of iterations for each target. None is 10000.
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -169,15 +171,15 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
     initial_coef_ : ndarray with the shape of `coef_`
         The coefficients of the start.
     alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the penalty that was used.
+        The strength of the penalty that was used.
     huber_threshold_ : float or ndarray of shape (n_targets,)
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
-        The sorted indices of the features in use.
+        The sorted indices of the selected features.
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
-        The number of features in use.
+        The number of selected features.
     validation_sizes_ : ndarray of shape (n_sizes,)
-        With "auto", the sizes that were compared.
+        With "auto", the numbers of features that were compared.
     validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
         The held-out mean loss of each; see :ref:`linear_curves`.
     optimality_ : float
@@ -241,17 +243,18 @@ class NonNegativeGarroteRegressor(_GarroteModel, GreedyRegressor):
 class NonNegativeGarroteClassifier(_GarroteModel, GreedyClassifier):
     """Sparse logistic regression by the non-negative garrote.
 
-    A dense fit gives a start. Cone pursuit then learns one non-negative factor for each
-    feature, under a penalty on their sum, so that weak features drop out and strong
-    ones keep their size. With many classes, one factor serves a feature in all of them.
+    The garrote makes a dense linear model sparse. It multiplies each coefficient by a
+    non-negative shrinkage factor, under a penalty on the sum of the factors. Weak
+    features drop out, and strong ones are shrunk less than by the lasso.
+    With more than two classes, one factor serves a feature in all of them.
 
-    Read more in the :ref:`user guide <linear_models>`.
+    Read more in the :ref:`user guide <linear_garrote>`.
 
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        The weight of the penalty on the sum of the shrinkage factors. "auto" picks the
-        one that predicts best; see :ref:`linear_garrote`.
+        The strength of the penalty on the sum of the shrinkage factors. A larger one
+        gives fewer features. "auto" chooses it by cross-validation.
     initial_estimator : estimator, default=None
         A linear model with ``coef_``, a clone of which is fitted to give the start.
         None is a ridge fit on standardized features, with its strength chosen by
@@ -261,21 +264,21 @@ class NonNegativeGarroteClassifier(_GarroteModel, GreedyClassifier):
         them all. The others are "plain", "away", "pairwise" and "norm_corrective", as
         in :func:`skpursuit.optimize.minimize`.
     n_nonzero_coefs : int, "auto" or None, default=None
-        The most features in use, for each target. "auto" picks the number along the
-        greedy path by an information criterion. None, or a number above what the data
-        allows, is no limit.
+        The maximum number of features, for each target. "auto" chooses it along the
+        greedy path by the :ref:`extended BIC <linear_ebic>`. None, or a number above
+        what the data allows, is no limit.
     class_weight : dict or "balanced", default=None
         Weights of the classes, which multiply the sample weights.
     fit_intercept : bool, default=True
         Whether to fit an intercept. It is never constrained.
     cv : int, splitter or iterable, default=None
-        The splits on which "auto" validates, as in
-        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
-        equal rows together; see :ref:`linear_folds`.
+        The cross-validation splits for "auto", as in
+        :func:`sklearn.model_selection.check_cv`. None is five stratified folds, which
+        keep equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
-        The most iterations for each target. None is 10000.
+        The maximum number of iterations for each target. None is 10000.
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -294,13 +297,13 @@ class NonNegativeGarroteClassifier(_GarroteModel, GreedyClassifier):
     initial_coef_ : ndarray with the shape of `coef_`
         The coefficients of the start.
     alpha_ : float
-        The weight of the penalty that was used.
+        The strength of the penalty that was used.
     support_ : ndarray of int
-        The sorted indices of the features in use.
+        The sorted indices of the selected features.
     n_nonzero_coefs_ : int
-        The number of features in use.
+        The number of selected features.
     validation_sizes_ : ndarray of shape (n_sizes,)
-        With "auto", the sizes that were compared.
+        With "auto", the numbers of features that were compared.
     validation_loss_ : ndarray of shape (n_sizes,)
         The held-out mean loss of each; see :ref:`linear_curves`.
     optimality_ : float

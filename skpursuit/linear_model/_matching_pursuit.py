@@ -24,30 +24,34 @@ class _MatchingPursuitModel(PenalizedModel):
 
 
 class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
-    """Sparse linear regression by greedy pursuit.
+    """Sparse linear regression and GLMs, with automatic feature selection.
 
-    With the defaults for solver, selection and loss this is orthogonal matching
-    pursuit. Features need no scaling: each is judged by its correlation with the
-    residual.
+    By default it cross-validates the lasso and greedy selection, and keeps the sparsest
+    model that predicts about as well as the best. With a given `n_nonzero_coefs` it is
+    orthogonal matching pursuit, or stepwise regression. Features need no scaling.
 
     Read more in the :ref:`user guide <linear_models>`.
 
     Parameters
     ----------
     n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
-        The most features in use, for each target. "auto" picks the number by
-        cross-validation, and "ebic" a smaller one by an information criterion; see
-        :ref:`linear_size`. None, or a number above what the data allows, is no limit.
+        The maximum number of features, for each target. "auto" chooses it by
+        cross-validation, and "ebic" a smaller one by the extended BIC; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no limit,
+        so features that are only noise can enter too.
     solver : str, default="fully_corrective"
         How the coefficients are corrected when a feature enters. The default refits
         them all. The others are "plain", "blended" and "norm_corrective", as in
         :func:`skpursuit.optimize.minimize`.
     selection : {"gradient", "forward", "swap"}, default="gradient"
-        Add the feature most correlated with the residual; or the one that lowers the
-        loss most; or do that, then exchange features until no single exchange helps.
+        "gradient" adds the feature most correlated with the residual. "forward" adds
+        the one that lowers the loss most, as in forward stepwise regression. "swap"
+        then exchanges features until no single exchange helps.
     loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
             default="squared_error"
-        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+        The loss. "huber" resists outliers in y. "poisson", "gamma" and "tweedie" fit a
+        :ref:`GLM <linear_losses>` with a log link, for counts, positive amounts, and
+        amounts that are often zero.
     power : float, default=1.5
         Under the Tweedie loss, the variance grows as this power of the mean; between 1
         and 2.
@@ -55,12 +59,14 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
     alpha : float or "auto", default="auto"
-        The weight of half the sum of the squared coefficients of the standardized
-        features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
+        The strength of the ridge (l2) regularization. It multiplies half the sum of the
+        squared coefficients of the standardized features. "auto" is cross-validated if
+        `n_nonzero_coefs` is "auto", and is otherwise 0.
     l1_alpha : float or "auto", default="auto"
-        The weight of the sum of the absolute coefficients of the standardized features.
-        With ``n_nonzero_coefs=None`` that is the lasso or the elastic net. "auto" is
-        chosen with the size if that is "auto", and is otherwise 0.
+        The strength of the lasso (l1) regularization. It multiplies the sum of the
+        absolute coefficients of the standardized features. With
+        ``n_nonzero_coefs=None`` the model is the lasso or the elastic net. "auto" is
+        cross-validated if `n_nonzero_coefs` is "auto", and is otherwise 0.
     penalty_factor : float, array-like of shape (n_features,) or dict, default=None
         A factor on both penalties for each feature. A dict gives those of some, by
         index or column name. None is 1, but 0 for `always_include` and for constant
@@ -86,14 +92,15 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
         Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. It takes
         the place of "auto"; a number of features that is met first also stops the fit.
     cv : int, splitter or iterable, default=None
-        The splits on which "auto" validates, as in
-        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
-        equal rows together; see :ref:`linear_folds`.
+        The cross-validation splits for "auto", as in
+        :func:`sklearn.model_selection.check_cv`. None is five stratified folds, which
+        keep equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
-        The largest `optimality_` that counts as converged. Fully corrective least
-        squares is finite, and runs to rounding error whatever this is.
+        The largest `optimality_` that counts as converged. Least squares with the
+        default solver is exact, whatever this is. To stop at a given error, use
+        `residual_tol`.
     max_iter : int, default=None
-        The most iterations for each target. None is 10000, or no limit for
+        The maximum number of iterations for each target. None is 10000, or no limit for
         fully corrective least squares.
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and not too many
@@ -112,15 +119,15 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     huber_threshold_ : float or ndarray of shape (n_targets,)
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
-        The sorted indices of the features in use, with all of their groups.
+        The sorted indices of the selected features, with all of their groups.
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
-        The number of features in use, or of groups.
+        The number of selected features, or of groups.
     alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the ridge penalty that was used.
+        The strength of the ridge penalty that was used.
     l1_alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the l1 penalty that was used.
+        The strength of the l1 penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
-        With "auto", the sizes that were compared.
+        With "auto", the numbers of features that were compared.
     validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
         The held-out mean loss of each on the chosen path; see :ref:`linear_curves`.
     optimality_ : float
@@ -140,9 +147,13 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
     --------
     >>> from sklearn.datasets import load_diabetes
     >>> from skpursuit import MatchingPursuitRegressor
-    >>> X, y = load_diabetes(return_X_y=True)
-    >>> MatchingPursuitRegressor(4).fit(X, y).support_
-    array([2, 3, 6, 8])
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = MatchingPursuitRegressor().fit(X, y)
+    >>> X.columns[model.support_].tolist()
+    ['sex', 'bmi', 'bp', 's1', 's3', 's4', 's5', 's6']
+    >>> model = MatchingPursuitRegressor(3).fit(X, y)
+    >>> X.columns[model.support_].tolist()
+    ['bmi', 'bp', 's5']
     """
 
     def __init__(
@@ -194,34 +205,37 @@ class MatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
 
 
 class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel):
-    """Linear regression with non-negative coefficients, by greedy pursuit.
+    """Linear regression with non-negative coefficients, exact or sparse.
 
     With the defaults this is exact non-negative least squares. With `n_nonzero_coefs`
     it is non-negative orthogonal matching pursuit. Features need no scaling: each is
     judged by its correlation with the residual.
 
-    Read more in the :ref:`user guide <linear_models>`.
+    Read more in the :ref:`user guide <non_negative_regression>`.
 
     Parameters
     ----------
     n_nonzero_coefs : int, "auto", "ebic" or None, default=None
-        The most features in use, for each target. "auto" picks the number by
-        cross-validation, and "ebic" a smaller one by an information criterion; see
-        :ref:`linear_size`. None, or a number above what the data allows, is no limit.
+        The maximum number of features, for each target. "auto" chooses it by
+        cross-validation, and "ebic" a smaller one by the extended BIC; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no limit,
+        so features that are only noise can enter too.
     solver : str, default="fully_corrective"
         How the coefficients are corrected when a feature enters. The default refits
         them all. The others are "plain", "away", "pairwise" and "norm_corrective", as
         in :func:`skpursuit.optimize.minimize`.
     selection : {"gradient", "forward", "swap", "backward"}, default="gradient"
-        Add the feature most correlated with the residual; or the one that lowers the
-        loss most; or do that, then exchange features until no single exchange helps; or
-        start from the optimum, and drop the least standardized coefficient and refit
-        until the limits are met. "backward" is best for nearly parallel features.
+        "gradient" adds the feature most correlated with the residual. "forward" adds
+        the one that lowers the loss most, as in forward stepwise regression. "swap"
+        then exchanges features until no single exchange helps. "backward" starts from
+        the optimum, and drops the smallest standardized coefficient and refits until
+        the limits are met; it is best for nearly parallel features.
     loss : {"squared_error", "huber", "poisson", "gamma", "tweedie", \
             "kullback-leibler"}, default="squared_error"
-        The loss. The Poisson, Gamma and Tweedie losses have a log link. The
-        Kullback-Leibler divergence is for counts whose mean is the combination itself;
-        see :ref:`linear_counts`.
+        The loss. "huber" resists outliers in y. "poisson", "gamma" and "tweedie" fit a
+        :ref:`GLM <linear_losses>` with a log link, for counts, positive amounts, and
+        amounts that are often zero. The Kullback-Leibler divergence is for counts whose
+        mean is the combination itself; see :ref:`linear_counts`.
     power : float, default=1.5
         Under the Tweedie loss, the variance grows as this power of the mean; between 1
         and 2.
@@ -229,12 +243,14 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         The Huber loss turns linear at this many robust standard deviations of the
         noise.
     alpha : float or "auto", default="auto"
-        The weight of half the sum of the squared coefficients of the standardized
-        features. "auto" is chosen with the size if that is "auto", and is otherwise 0.
+        The strength of the ridge (l2) regularization. It multiplies half the sum of the
+        squared coefficients of the standardized features. "auto" is cross-validated if
+        `n_nonzero_coefs` is "auto", and is otherwise 0.
     l1_alpha : float or "auto", default="auto"
-        The weight of the sum of the absolute coefficients of the standardized features.
-        With ``n_nonzero_coefs=None`` that is the lasso or the elastic net. "auto" is
-        chosen with the size if that is "auto", and is otherwise 0.
+        The strength of the lasso (l1) regularization. It multiplies the sum of the
+        absolute coefficients of the standardized features. With
+        ``n_nonzero_coefs=None`` the model is the lasso or the elastic net. "auto" is
+        cross-validated if `n_nonzero_coefs` is "auto", and is otherwise 0.
     penalty_factor : float, array-like of shape (n_features,) or dict, default=None
         A factor on both penalties for each feature. A dict gives those of some, by
         index or column name. None is 1, but 0 for `always_include` and for constant
@@ -260,14 +276,15 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
         Stop once ``sqrt(sum(sample_weight * residual**2))`` is at most this. It takes
         the place of "auto"; a number of features that is met first also stops the fit.
     cv : int, splitter or iterable, default=None
-        The splits on which "auto" validates, as in
-        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
-        equal rows together; see :ref:`linear_folds`.
+        The cross-validation splits for "auto", as in
+        :func:`sklearn.model_selection.check_cv`. None is five stratified folds, which
+        keep equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
-        The largest `optimality_` that counts as converged. Fully corrective least
-        squares is finite, and runs to rounding error whatever this is.
+        The largest `optimality_` that counts as converged. Least squares with the
+        default solver is exact, whatever this is. To stop at a given error, use
+        `residual_tol`.
     max_iter : int, default=None
-        The most iterations for each target. None is 10000, or no limit for
+        The maximum number of iterations for each target. None is 10000, or no limit for
         fully corrective least squares.
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and not too many
@@ -286,15 +303,15 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
     huber_threshold_ : float or ndarray of shape (n_targets,)
         With the Huber loss, the residual at which it turns linear.
     support_ : ndarray of int
-        The sorted indices of the features in use, with all of their groups.
+        The sorted indices of the selected features, with all of their groups.
     n_nonzero_coefs_ : int or ndarray of shape (n_targets,)
-        The number of features in use, or of groups.
+        The number of selected features, or of groups.
     alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the ridge penalty that was used.
+        The strength of the ridge penalty that was used.
     l1_alpha_ : float or ndarray of shape (n_targets,)
-        The weight of the l1 penalty that was used.
+        The strength of the l1 penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
-        With "auto", the sizes that were compared.
+        With "auto", the numbers of features that were compared.
     validation_loss_ : ndarray of shape (n_sizes,) or (n_targets, n_sizes)
         The held-out mean loss of each on the chosen path; see :ref:`linear_curves`.
     optimality_ : float
@@ -377,19 +394,22 @@ class NonNegativeMatchingPursuitRegressor(GreedyRegressor, _MatchingPursuitModel
 
 
 class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
-    """Sparse logistic regression by greedy pursuit.
+    """Sparse logistic regression, with automatic feature selection.
 
-    With more than two classes the loss is multinomial, and a feature enters for all
-    classes at once. Features need no scaling.
+    By default it cross-validates the lasso and greedy selection, and keeps the sparsest
+    model that predicts about as well as the best. With more than two classes the loss
+    is multinomial, and a feature enters for all classes at once. Features need no
+    scaling.
 
-    Read more in the :ref:`user guide <linear_models>`.
+    Read more in the :ref:`user guide <linear_classification>`.
 
     Parameters
     ----------
     n_nonzero_coefs : int, "auto", "ebic" or None, default="auto"
-        The most features in use, for each target. "auto" picks the number by
-        cross-validation, and "ebic" a smaller one by an information criterion; see
-        :ref:`linear_size`. None, or a number above what the data allows, is no limit.
+        The maximum number of features, for each target. "auto" chooses it by
+        cross-validation, and "ebic" a smaller one by the extended BIC; see
+        :ref:`linear_size`. None, or a number above what the data allows, is no limit,
+        so features that are only noise can enter too.
     positive : bool, default=False
         Whether the coefficients must be non-negative.
     solver : str, default="fully_corrective"
@@ -399,16 +419,19 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
     class_weight : dict or "balanced", default=None
         Weights of the classes, which multiply the sample weights.
     selection : {"gradient", "forward", "swap"}, default="gradient"
-        Add the feature most correlated with the residual; or the one that lowers the
-        loss most; or do that, then exchange features until no single exchange helps.
+        "gradient" adds the feature most correlated with the residual. "forward" adds
+        the one that lowers the loss most, as in forward stepwise regression. "swap"
+        then exchanges features until no single exchange helps.
     alpha : float or "auto", default="auto"
-        The weight of half the sum of the squared coefficients of the standardized
-        features. "auto" is chosen with the size if that is "auto", and is otherwise
-        1e-6, which keeps them finite when the classes are separable.
+        The strength of the ridge (l2) regularization. It multiplies half the sum of the
+        squared coefficients of the standardized features. "auto" is cross-validated if
+        `n_nonzero_coefs` is "auto", and is otherwise 1e-6, which keeps them finite when
+        the classes are separable.
     l1_alpha : float or "auto", default="auto"
-        The weight of the sum of the absolute coefficients of the standardized features.
-        With ``n_nonzero_coefs=None`` that is the lasso or the elastic net. "auto" is
-        chosen with the size if that is "auto", and is otherwise 0.
+        The strength of the lasso (l1) regularization. It multiplies the sum of the
+        absolute coefficients of the standardized features. With
+        ``n_nonzero_coefs=None`` the model is the lasso or the elastic net. "auto" is
+        cross-validated if `n_nonzero_coefs` is "auto", and is otherwise 0.
     penalty_factor : float, array-like of shape (n_features,) or dict, default=None
         A factor on both penalties for each feature. A dict gives those of some, by
         index or column name. None is 1, but 0.01 for `always_include` and for
@@ -428,13 +451,13 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
         label. A group enters and leaves whole, and `n_nonzero_coefs` counts groups. A
         feature with no label, or None, stands alone. See :ref:`linear_groups`.
     cv : int, splitter or iterable, default=None
-        The splits on which "auto" validates, as in
-        :func:`sklearn.model_selection.check_cv`. None is stratified folds that keep
-        equal rows together; see :ref:`linear_folds`.
+        The cross-validation splits for "auto", as in
+        :func:`sklearn.model_selection.check_cv`. None is five stratified folds, which
+        keep equal rows together; see :ref:`linear_folds`.
     tol : float, default=1e-6
         The largest `optimality_` that counts as converged.
     max_iter : int, default=None
-        The most iterations for each target. None is 10000.
+        The maximum number of iterations for each target. None is 10000.
     warm_start : bool, default=False
         Start from the previous `coef_`, if it has the right shape and not too many
         features. It has no effect with "auto" or "ebic".
@@ -452,15 +475,15 @@ class MatchingPursuitClassifier(GreedyClassifier, _MatchingPursuitModel):
     intercept_ : ndarray of shape (1,) or (n_classes,)
         The intercepts; zeros without `fit_intercept`.
     support_ : ndarray of int
-        The sorted indices of the features in use, with all of their groups.
+        The sorted indices of the selected features, with all of their groups.
     n_nonzero_coefs_ : int
-        The number of features in use, or of groups.
+        The number of selected features, or of groups.
     alpha_ : float
-        The weight of the ridge penalty that was used.
+        The strength of the ridge penalty that was used.
     l1_alpha_ : float
-        The weight of the l1 penalty that was used.
+        The strength of the l1 penalty that was used.
     validation_sizes_ : ndarray of shape (n_sizes,)
-        With "auto", the sizes that were compared.
+        With "auto", the numbers of features that were compared.
     validation_loss_ : ndarray of shape (n_sizes,)
         The held-out mean loss of each on the chosen path; see :ref:`linear_curves`.
     optimality_ : float

@@ -49,10 +49,12 @@ def nnls(
     n_nonzero_coefs: int | None = None,
     n_jobs: int | None = None,
 ) -> tuple[np.ndarray, Any]:
-    """Minimize ``||A @ x - b||`` subject to ``x >= 0``.
+    """Non-negative least squares: minimize ``||A @ x - b||`` over ``x >= 0``.
 
     A replacement for :func:`scipy.optimize.nnls` that also takes sparse `A`, many
     right-hand sides, and a limit on the number of non-zeros.
+
+    Read more in the :ref:`user guide <non_negative_regression>`.
 
     Parameters
     ----------
@@ -61,12 +63,12 @@ def nnls(
     b : array-like of shape (m,) or (m, k)
         One right-hand side, or one in each column.
     maxiter : int, default=None
-        The most iterations for each right-hand side; an iteration adds one column or
-        more. At the limit the feasible point reached is returned, with a
+        The maximum number of iterations for each right-hand side; an iteration adds one
+        column or more. At the limit the feasible point reached is returned, with a
         :class:`~sklearn.exceptions.ConvergenceWarning`. None is no limit.
     n_nonzero_coefs : int, default=None
-        The most non-zeros in each solution. Columns then enter one at a time, as in
-        orthogonal matching pursuit. None is no limit.
+        The maximum number of non-zeros in each solution. Columns then enter one at a
+        time, as in orthogonal matching pursuit. None is no limit.
     n_jobs : int, default=None
         The number of threads. None is as many as BLAS may use, -1 all cores.
 

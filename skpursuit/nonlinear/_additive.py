@@ -13,30 +13,35 @@ from ._additive_base import AdditiveModel
 
 
 class AdditivePursuitRegressor(OffsetRegressorMixin, AdditiveModel):
-    """A readable non-linear regression, straight from a raw table.
+    """A sparse generalized additive model (GAM), straight from a raw table.
 
     The model is a sum of piecewise linear functions of single columns, and of a few
-    products of two. It is constant beyond the range of the training data.
+    products of two, as in MARS. It is constant beyond the range of the training data.
+    Columns need no scaling, encoding or imputation.
 
     Read more in the :ref:`user guide <additive_models>`.
 
     Parameters
     ----------
     n_terms : int or "auto", default="auto"
-        The most terms. A term is a line, a hinge, a ramp, an indicator, or a product of
-        two of those. "auto" picks them, and their penalty, by cross-validation.
+        The maximum number of terms. A term is a line, a hinge, a ramp, an indicator, or
+        a product of two of those. "auto" chooses them, and their penalty, by
+        cross-validation.
     interactions : bool or "auto", default="auto"
         Whether terms may be products, one factor of which is in the additive model.
         "auto" takes them if cross-validation prefers them.
     loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
             default="squared_error"
-        The loss. The Poisson, Gamma and Tweedie losses have a log link.
+        The loss. "huber" resists outliers in y. "poisson", "gamma" and "tweedie" fit a
+        :ref:`GLM <linear_losses>` with a log link, for counts, positive amounts, and
+        amounts that are often zero.
     power : float, default=1.5
         Under the Tweedie loss, the variance grows as this power of the mean; between 1
         and 2.
     alpha : float or "auto", default="auto"
-        The weight of half the sum of the squared coefficients of the standardized
-        terms. "auto" is chosen with the terms, and 0 if `n_terms` is given.
+        The strength of the ridge (l2) regularization. It multiplies half the sum of the
+        squared coefficients of the standardized terms. "auto" is cross-validated with
+        the terms, and is 0 if `n_terms` is given.
     monotonic_cst : array-like of shape (n_features,) or dict, default=None
         For each feature: 1 if the prediction must rise with it, -1 if it must fall,
         and 0 for no constraint. A dict gives those of some, by index or column name.
@@ -45,7 +50,7 @@ class AdditivePursuitRegressor(OffsetRegressorMixin, AdditiveModel):
         Which columns of numbers are labels: those with a categorical dtype; those in a
         list of indices, names or flags; or none. Text is always categorical.
     cv : int, splitter or iterable, default=None
-        The splits on which "auto" validates; see :ref:`linear_folds`.
+        The cross-validation splits for "auto"; see :ref:`linear_folds`.
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -56,7 +61,7 @@ class AdditivePursuitRegressor(OffsetRegressorMixin, AdditiveModel):
     intercept_ : float
         The mean of the linear predictor on the training rows.
     support_ : ndarray of int
-        The sorted indices of the columns in use.
+        The sorted indices of the selected columns.
     feature_importances_ : ndarray of shape (n_features,)
         The standard deviations of the :meth:`contributions` on the training rows,
         scaled to sum to 1.
@@ -65,7 +70,7 @@ class AdditivePursuitRegressor(OffsetRegressorMixin, AdditiveModel):
     n_terms_ : int
         The number of terms.
     alpha_ : float
-        The weight of the ridge penalty that was used.
+        The strength of the ridge penalty that was used.
     loss_curve_ : ndarray of shape (n_iterations + 1,)
         The objective along the pursuit of the chosen terms.
     n_features_in_ : int
@@ -80,8 +85,10 @@ class AdditivePursuitRegressor(OffsetRegressorMixin, AdditiveModel):
     >>> X = np.random.default_rng(0).uniform(-1, 1, (500, 4))
     >>> y = np.abs(X[:, 0]) + X[:, 2]
     >>> model = AdditivePursuitRegressor().fit(X, y)
-    >>> np.flatnonzero(model.feature_importances_ > 0.01), round(model.score(X, y), 2)
-    (array([0, 2]), 1.0)
+    >>> np.flatnonzero(model.feature_importances_ > 0.01)
+    array([0, 2])
+    >>> round(model.score(X, y), 2)
+    1.0
     """
 
     def __init__(
@@ -156,24 +163,27 @@ class AdditivePursuitRegressor(OffsetRegressorMixin, AdditiveModel):
 
 
 class AdditivePursuitClassifier(LogOddsClassifierMixin, AdditiveModel):
-    """A readable non-linear logistic regression, straight from a raw table.
+    """A sparse additive logistic regression (GAM), straight from a raw table.
 
     The log-odds are a sum of piecewise linear functions of single columns, and of a few
-    products of two. With more than two classes the loss is multinomial.
+    products of two. With more than two classes the loss is multinomial. Columns need no
+    scaling, encoding or imputation.
 
     Read more in the :ref:`user guide <additive_models>`.
 
     Parameters
     ----------
     n_terms : int or "auto", default="auto"
-        The most terms. A term is a line, a hinge, a ramp, an indicator, or a product of
-        two of those. "auto" picks them, and their penalty, by cross-validation.
+        The maximum number of terms. A term is a line, a hinge, a ramp, an indicator, or
+        a product of two of those. "auto" chooses them, and their penalty, by
+        cross-validation.
     interactions : bool or "auto", default="auto"
         Whether terms may be products, one factor of which is in the additive model.
         "auto" takes them if cross-validation prefers them.
     alpha : float or "auto", default="auto"
-        The weight of half the sum of the squared coefficients of the standardized
-        terms. "auto" is chosen with the terms, and 1e-6 if `n_terms` is given.
+        The strength of the ridge (l2) regularization. It multiplies half the sum of the
+        squared coefficients of the standardized terms. "auto" is cross-validated with
+        the terms, and is 1e-6 if `n_terms` is given.
     monotonic_cst : array-like of shape (n_features,) or dict, default=None
         For each feature: 1 if the log-odds must rise with it, -1 if it must fall,
         and 0 for no constraint. A dict gives those of some, by index or column name.
@@ -182,7 +192,7 @@ class AdditivePursuitClassifier(LogOddsClassifierMixin, AdditiveModel):
         Which columns of numbers are labels: those with a categorical dtype; those in a
         list of indices, names or flags; or none. Text is always categorical.
     cv : int, splitter or iterable, default=None
-        The splits on which "auto" validates; see :ref:`linear_folds`.
+        The cross-validation splits for "auto"; see :ref:`linear_folds`.
     verbose : int, default=0
         Above 0, show a progress bar.
     n_jobs : int, default=None
@@ -195,7 +205,7 @@ class AdditivePursuitClassifier(LogOddsClassifierMixin, AdditiveModel):
     intercept_ : ndarray of shape (1,) or (n_classes,)
         The mean of the class scores on the training rows.
     support_ : ndarray of int
-        The sorted indices of the columns in use.
+        The sorted indices of the selected columns.
     feature_importances_ : ndarray of shape (n_features,)
         The standard deviations of the :meth:`contributions` on the training rows,
         scaled to sum to 1.
@@ -204,7 +214,7 @@ class AdditivePursuitClassifier(LogOddsClassifierMixin, AdditiveModel):
     n_terms_ : int
         The number of terms.
     alpha_ : float
-        The weight of the ridge penalty that was used.
+        The strength of the ridge penalty that was used.
     loss_curve_ : ndarray of shape (n_iterations + 1,)
         The objective along the pursuit of the chosen terms.
     n_features_in_ : int
