@@ -61,7 +61,7 @@ def code_signals(
     cdef skp_int signal, size, i, atom, place
     cdef double rss, floor, pivot, scale
     cdef const double* entries
-    cdef double[:, ::1] work = aligned_zeros(max_atoms + 3, p)
+    cdef double[:, ::1] work = aligned_zeros(max_atoms + 2, p)
     cdef double[:, ::1] R = np.empty((max_atoms, max_atoms))
     cdef double[::1] overlaps = np.empty(max_atoms)
     result = (
@@ -74,9 +74,8 @@ def code_signals(
     cdef double[::1] pivots = result[2], no_mask = np.zeros(p)
     cdef skp_coding state
     state.n_atoms, state.capacity = work.shape[1], max_atoms
-    state.correlations, state.scores = &work[0, 0], &work[1, 0]
-    state.distances = &work[2, 0] if forward else NULL
-    state.basis = &work[3, 0]
+    state.correlations, state.basis = &work[0, 0], &work[2, 0]
+    state.distances = &work[1, 0] if forward else NULL
     with nogil:
         for signal in range(n_signals):
             rss, size = limits[signal, 0], 0

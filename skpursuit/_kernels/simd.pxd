@@ -24,7 +24,6 @@ cdef extern from "primitives/interface.h" nogil:
         skp_int n_atoms, capacity
         double* basis
         double* correlations
-        double* scores
         double* distances
 
     ctypedef struct skp_counts:

@@ -44,7 +44,7 @@ typedef struct {
 typedef struct {
     skp_int n_atoms;  /* a multiple of SKP_LONGEST_RUN */
     skp_int capacity;
-    double *basis, *correlations, *scores;
+    double *basis, *correlations;
     double *distances;  /* squared, from the active span; NULL to select by gradient */
 } skp_coding;
 

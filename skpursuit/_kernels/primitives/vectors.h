@@ -27,13 +27,24 @@ INLINE double NAME(total)(dvec v)
     return last[0] + last[1];
 }
 
-INLINE dvec NAME(larger)(dvec a, dvec b)
+/* In each lane, a > b ? x : y. */
+INLINE dvec NAME(if_above)(dvec a, dvec b, dvec x, dvec y)
 {
 #if BYTES
     __typeof__(a > b) mask = a > b;
-    return (dvec)((mask & (__typeof__(mask))a) | (~mask & (__typeof__(mask))b));
+    return (dvec)((mask & (__typeof__(mask))x) | (~mask & (__typeof__(mask))y));
 #else
-    return a > b ? a : b;
+    return a > b ? x : y;
+#endif
+}
+
+INLINE dvec NAME(larger)(dvec a, dvec b)
+{
+#if BYTES == 32
+    /* Only x86 has this width, and compilers do not find its instruction unaided. */
+    return __builtin_ia32_maxpd256(a, b);
+#else
+    return NAME(if_above)(a, b, a, b);
 #endif
 }
 
