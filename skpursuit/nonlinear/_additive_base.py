@@ -41,7 +41,14 @@ from .._utils import (
     warn,
     warn_of_near_duplicates,
 )
-from ._raw_table import RawColumn, as_kind, read_table
+from ._raw_table import (
+    RawColumn,
+    as_known_labels,
+    as_labels,
+    as_numbers,
+    is_unparsed,
+    read_table,
+)
 from ._summary import AdditiveSummaryMixin, additive_statistics
 
 
@@ -98,9 +105,9 @@ class AdditiveModel(AdditiveSummaryMixin, OffsetMixin, BaseEstimator):
         validate_data(self, shaped, reset=reset, skip_check_array=True)
         return columns
 
-    def _categorical(self, columns: list[RawColumn]) -> np.ndarray:
-        given = self.categorical_features
-        mask = np.array([isinstance(each.values, Categories) for each in columns])
+    def _listed(self, columns: list[RawColumn]) -> np.ndarray:
+        """Flag the columns that `categorical_features` lists."""
+        given, mask = self.categorical_features, np.zeros(len(columns), bool)
         if given is None or (isinstance(given, str) and given == "from_dtype"):
             return mask
         if np.ndim(given) != 1:
@@ -109,9 +116,25 @@ class AdditiveModel(AdditiveSummaryMixin, OffsetMixin, BaseEstimator):
                 f"indices, names or flags; got {given!r}."
             )
         if np.asarray(given).dtype == bool and len(given) == len(mask):
-            return mask | np.asarray(given)
+            return np.array(given)
         mask[[self._index("categorical_features", item) for item in given]] = True
         return mask
+
+    def _categorical(self, columns: list[RawColumn]) -> np.ndarray:
+        is_listed = self._listed(columns)
+        if unparsed := [
+            name
+            for name, column, flag in zip(
+                self._names(), columns, is_listed, strict=True
+            )
+            if not flag and is_unparsed(column)
+        ]:
+            warn(
+                f"Columns {unparsed} of X hold numbers or dates as text, so each value "
+                "is an unrelated label. Convert them, or name them in "
+                "categorical_features."
+            )
+        return is_listed | [isinstance(each.values, Categories) for each in columns]
 
     def _monotonic(self, is_categorical: np.ndarray) -> np.ndarray:
         given, signs = self.monotonic_cst, [0] * len(is_categorical)
@@ -151,7 +174,7 @@ class AdditiveModel(AdditiveSummaryMixin, OffsetMixin, BaseEstimator):
         is_categorical, first = self._categorical(raw), raw[0].values
         self._is_date = np.array([each.is_date for each in raw])
         columns = [
-            as_kind(each.values, flag, None)
+            as_labels(each.values) if flag else each.values
             for each, flag in zip(raw, is_categorical, strict=True)
         ]
         n_rows = len(first.codes if isinstance(first, Categories) else first)
@@ -262,12 +285,16 @@ class AdditiveModel(AdditiveSummaryMixin, OffsetMixin, BaseEstimator):
 
     def _columns(self, X: Any) -> tuple[list[Column], int, Any]:
         """Return new samples as columns, their number, and the precision of results."""
-        raw = [each.values for each in self._read(X, reset=False)]
+        columns = self._read(X, reset=False)
+        raw = [each.values for each in columns]
         is_single = all(getattr(each, "dtype", None) == np.float32 for each in raw)
         n_rows = len(raw[0].codes if isinstance(raw[0], Categories) else raw[0])
         names = self._names()
         for j in self.support_:
-            raw[j] = as_kind(raw[j], self._bins[j][0] is None, names[j])
+            if (levels := self._bins[j][1]) is None:
+                raw[j] = as_numbers(columns[j], self._is_date[j], names[j])
+            else:
+                raw[j] = as_known_labels(raw[j], levels)
         return raw, n_rows, np.float32 if is_single else np.float64
 
     def _raw_predictions(self, X: Any, offset: Any) -> np.ndarray:
@@ -314,7 +341,7 @@ class AdditiveModel(AdditiveSummaryMixin, OffsetMixin, BaseEstimator):
         for j in columns:
             values = None
             if self._bins[j][0] is not None:
-                values = np.asarray(as_kind(raw[j].values, False, self._names()[j]))
+                values = as_numbers(raw[j], self._is_date[j], self._names()[j])
                 if self._is_date[j]:
                     values = (1e3 * values).astype("timedelta64[ms]") + np.datetime64(
                         0, "ms"

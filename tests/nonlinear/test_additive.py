@@ -115,6 +115,67 @@ def test_durations_and_integer_categories(rng):
     assert A().fit(pl.from_pandas(X), y).score(X, y) < 0.9
 
 
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_times_of_day_are_numbers(frame, rng):
+    minutes = rng.integers(0, 1440, 200)
+    X = frame({"at": [datetime.time(*divmod(each, 60)) for each in minutes]})
+    assert_allclose(A().fit(X, minutes).predict(X), minutes, atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", [np.datetime64, np.timedelta64])
+def test_numpy_times_among_objects_are_numbers(kind):
+    X = np.array([[kind(day, "D"), "a"] for day in range(50)], object)
+    assert_allclose(A().fit(X, np.arange(50)).predict(X), np.arange(50), atol=1e-8)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_large_integer_codes_stay_distinct(frame, rng):
+    codes = rng.integers(0, 5, 200)
+    X, y = frame({"code": 2**60 + codes}), codes % 2 + rng.normal(0, 0.01, 200)
+    assert A(categorical_features=["code"]).fit(X, y).score(X, y) > 0.99
+
+
+def test_labels_are_recognized_in_another_type(rng):
+    codes = rng.integers(0, 4, 200)
+    y = codes % 2 + rng.normal(0, 0.01, 200)
+    days = pd.to_datetime(codes, unit="D")
+    for fitted, new in [
+        (codes.astype(str), codes),
+        (codes.astype(str), codes / 1),
+        (pd.Categorical(codes), codes.astype(str)),
+        ((codes % 2 > 0).astype(str), pd.Categorical(codes % 2 > 0)),
+        (pd.Categorical(days), days),
+    ]:
+        model = A().fit(pd.DataFrame({"a": fitted}), y)
+        assert model.score(pd.DataFrame({"a": new}), y) > 0.99
+    model = A().fit(codes.astype(str)[:, None], y)
+    assert_allclose(model.contributions([["01"]]), 0, atol=1e-12)
+
+
+def test_numbers_cannot_stand_for_dates(rng):
+    X, y = raw_frame(rng, 200)
+    model = A().fit(X, y)
+    with pytest.raises(
+        ValueError, match="'day' of X had dates in fit, and now has num"
+    ):
+        model.predict(X.astype({"day": "int64"}))
+    assert_allclose(
+        model.predict(X.assign(day=None)), model.predict(X.assign(day=pd.NaT))
+    )
+
+
+def test_numbers_and_dates_left_as_text_get_a_warning(rng):
+    X, y = raw_frame(rng, 200)
+    X = X.astype({"day": str, "size": object}).fillna({"size": "?"})
+    X["zip"] = rng.integers(10_000, 10_100, 200).astype(str)
+    with pytest.warns(
+        UserWarning, match=r"Columns \['size', 'day'\] of X hold numbers"
+    ):
+        A().fit(X, y)
+    A(categorical_features=["size"]).fit(X[["size", "zip"]], y)
+    A().fit(X[["day"]].astype("category"), y)
+
+
 def test_new_values_are_predicted_soundly(rng):
     X, y = raw_frame(rng)
     X = X.dropna()

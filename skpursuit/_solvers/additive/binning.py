@@ -56,7 +56,8 @@ class Bins(NamedTuple):
             )
             return entries[column.codes], np.zeros(len(column.codes))
         assert self.knots is not None
-        return locate_numbers(column, self.knots)
+        values = column if column.dtype.kind == "f" else column.astype(float)
+        return locate_numbers(values, self.knots)
 
 
 def _number_bins(values: np.ndarray, weights: np.ndarray) -> Bins:
