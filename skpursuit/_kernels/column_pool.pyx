@@ -74,8 +74,11 @@ cdef class ColumnPool:
         """Return the place of a dense column, which `n_more` may follow."""
         cdef skp_int used = self.n_dense
         if used == self.dense.shape[0]:
-            length = min(max(used + 1 + n_more, 3 * used // 2), self.n_columns)
-            self.dense = _enlarged(self.dense, used, length)
+            length = min(max(used + 1 + n_more, 5 * used // 4), self.n_columns)
+            # A large block is remapped, so there is no copy and no second block.
+            array, self.dense = self.dense.base, None
+            array.resize((length, array.shape[1]), refcheck=False)
+            self.dense = array
         self.slots[column], self.n_dense = used, used + 1
         return &self.dense[used, 0]
 

@@ -282,6 +282,30 @@ def test_terms_from_a_sample_are_fitted_to_all_rows(loss, rng, monkeypatch):
     assert_allclose(found, expected, 0.01)
 
 
+@pytest.mark.parametrize("kind", ["outlying", "flag", "level", "missing", "weight"])
+def test_a_sample_has_the_rare_rows_that_matter(kind, rng, monkeypatch):
+    monkeypatch.setattr(tall, "_MAX_ROWS", 500)
+    x, z = rng.standard_normal((2, 50_000))
+    is_rare, weights = np.arange(50_000) < 20, None
+    y = x + 100 * is_rare
+    if kind == "outlying":
+        z[is_rare] *= 200
+        y = x + z
+    elif kind == "weight":
+        y, weights = np.where(is_rare, z, x), np.where(is_rare, 1e6, 1)
+    else:
+        choices = {"flag": (1, 0), "level": ("a", "b"), "missing": (np.nan, z)}
+        z = np.where(is_rare, *choices[kind])
+    X = pd.DataFrame({"x": x, "z": z})
+    assert A().fit(X, y, weights).score(X, y, weights) > 0.98
+
+
+def test_a_change_in_the_far_tail_is_found(rng):
+    x = rng.standard_normal((8000, 1))
+    y = np.maximum(x[:, 0] - 2.4, 0)
+    assert A().fit(x[:4000], y[:4000]).score(x[4000:], y[4000:]) > 0.9
+
+
 @pytest.mark.slow
 def test_a_tall_table_is_not_expanded(rng):
     X, y = product_table(rng, 2_000_000)

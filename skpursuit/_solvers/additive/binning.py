@@ -13,6 +13,9 @@ from ..._kernels import locate_numbers
 
 # The quantiles divide a column into so many intervals.
 _N_INTERVALS = 16
+# The outer intervals are the widest. These quantiles divide them, where so many
+# distinct values lie beyond.
+_TAILS, _MIN_TAIL = np.array([1, 4, 252, 255]) / 256, 50
 
 
 class Categories(NamedTuple):
@@ -71,8 +74,10 @@ def _number_bins(values: np.ndarray, weights: np.ndarray) -> Bins:
     if len(knots) > _N_INTERVALS + 1:
         # After a value that fills several quantiles, such as zero, the next matters.
         heavy = np.flatnonzero(np.diff(totals, prepend=0) > totals[-1] / 4)
+        tails = np.searchsorted(totals, _TAILS * totals[-1] * (1 - 1e-12))
+        tails = tails[np.minimum(tails, len(knots) - 1 - tails) >= _MIN_TAIL]
         knots = np.union1d(
-            quantiles,
+            np.append(quantiles, knots[tails]),
             knots[np.minimum(np.append(heavy + 1, len(knots)), len(knots) - 1)],
         )
     return Bins(knots, None, (knots == quantiles[_N_INTERVALS // 2]).astype(float))

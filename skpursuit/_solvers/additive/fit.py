@@ -170,7 +170,7 @@ class _Search:
 def _on_sample(task: AdditiveTask) -> AdditiveTask:
     """Return the task on the rows from which the terms are chosen."""
     samples, (cv, groups, *_) = task.samples, task.validation
-    rows, weights = sample_rows(samples)
+    rows, weights = sample_rows(task.columns, samples)
     if len(rows) == len(samples.y):
         return task
     offset = None if samples.offset is None else samples.offset[:, rows]

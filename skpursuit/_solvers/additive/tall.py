@@ -6,11 +6,13 @@ import numpy as np
 
 from ..._utils import checkpoint, chunks
 from ..linear import Outcome, Samples
-from .binning import Bins, Column, take_rows
+from .binning import Bins, Categories, Column, take_rows
 from .dictionary import BinnedTable, HingeDictionary
 
 # The terms are chosen on about so many rows.
 _MAX_ROWS = 20_000
+# A leverage is large from this multiple of the mean on, as is usual in regression.
+_HIGH_LEVERAGE = 2
 # The sample's Hessian is so near that of all rows that few steps are needed, and for
 # least squares one.
 _N_STEPS = 2
@@ -20,34 +22,68 @@ _BLOCK_CELLS, _MIN_BLOCK_ROWS = 2**19, 4096
 _SEED = 271_828_182
 
 
-def sample_rows(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+def _leverages(column: Column, weights: np.ndarray) -> np.ndarray:
+    """Return each row's leverage in a fit to one column, scaled to a mean of 1."""
+    if isinstance(column, Categories):
+        totals = np.bincount(column.codes, weights)
+        return 1 / np.maximum(totals * np.count_nonzero(totals), 1e-100)[column.codes]
+    values = column.astype(float)
+    (missing,) = np.nonzero(np.isnan(values))
+    values[missing] = values[weights == 0] = 0
+    fraction = weights[missing].sum()
+    values /= max(values.max(), -values.min()) or 1
+    values -= values @ weights / max(1 - fraction, 1e-100)
+    values[missing] = 0
+    values *= values
+    values /= values @ weights or 1
+    values[missing] = 1 / max(fraction, 1e-100)
+    return values
+
+
+def sample_rows(
+    columns: list[Column], samples: Samples
+) -> tuple[np.ndarray, np.ndarray]:
     """Return some rows, and weights with which they stand for all.
 
-    Rare classes are drawn more often, so that each has its part of half the sample.
+    This is importance sampling. A row's chance grows with its weight, and with its
+    leverage if that is large: it has an outlying number, or a rare level. Rare classes
+    are drawn more often too, so that each has its part of half the sample.
     """
     weights, strata = samples.normalized_weights, samples.loss.strata(samples.y)
-    chances = np.full(len(weights), _MAX_ROWS / np.count_nonzero(weights))
-    if chances[0] >= 1:
+    if np.count_nonzero(weights) <= _MAX_ROWS:
         return np.arange(len(weights)), weights
+    chances = np.zeros(len(weights))
+    for column in columns:
+        checkpoint()
+        chances += _leverages(column, weights)
+    chances = np.maximum(chances / len(columns) / _HIGH_LEVERAGE, 1)
     if strata is not None:
-        counts = np.maximum(np.bincount(strata, weights > 0), 1)
-        chances = np.clip(_MAX_ROWS / 2 / len(counts) / counts[strata], chances, 1)
+        by_class = _leverages(Categories((), strata), weights)
+        chances = np.maximum(chances, by_class / 2)
+    # A few heavy rows must not take the places of all others.
+    chances = np.maximum(chances * weights, (weights > 0) / np.count_nonzero(weights))
+    chances = np.minimum(_MAX_ROWS * chances, 1)
     is_drawn = np.random.default_rng(_SEED).random(len(weights)) < chances
-    (rows,) = np.nonzero(is_drawn & (weights > 0))
+    (rows,) = np.nonzero(is_drawn)
     return rows, weights[rows] / chances[rows] * _MAX_ROWS
 
 
 def _inverse_hessians(outcome: Outcome, ridge: float) -> list[np.ndarray]:
     """Return that of each output, in the model's terms and the intercept."""
     problem, model = outcome.problem, outcome.model
-    loss, raw, inverses = problem.loss, problem.predict(model), []
-    block = np.vstack([problem.design.block(model.columns), np.ones(raw.shape[1])])
+    design, loss, raw = problem.design, problem.loss, problem.predict(model)
+    size, inverses = len(model.columns) + 1, []
     # One row's worth of damping, for terms that the sample cannot tell apart.
     damping = ridge + loss.null_curvature() / raw.shape[1]
     for output, shift in enumerate(np.eye(len(raw))):
         curvature = loss.hessian_product(raw, shift[None, :, None] * np.ones(raw.shape))
-        hessian = block * curvature[0, output] @ block.T
-        inverses.append(np.linalg.inv(hessian + damping * np.eye(len(block))))
+        roots, hessian = np.sqrt(curvature[0, output].clip(0)), damping * np.eye(size)
+        for rows in chunks(design.n_rows, _MIN_BLOCK_ROWS):
+            block = design.features.take(model.columns, rows)
+            block *= design.row_factors[rows] * roots[rows]
+            block = np.vstack([block, roots[rows]])
+            hessian += block @ block.T
+        inverses.append(np.linalg.inv(hessian))
     return inverses
 
 
