@@ -28,8 +28,9 @@ class AdditivePursuitRegressor(OffsetRegressorMixin, AdditiveModel):
         a product of two of those. "auto" chooses them, and their penalty, by
         cross-validation.
     interactions : bool or "auto", default="auto"
-        Whether terms may be products, one factor of which is in the additive model.
-        "auto" takes them if cross-validation prefers them.
+        Whether terms may be products, one factor of which is in the additive model or,
+        in a narrow table, is any line or indicator. "auto" takes them if
+        cross-validation prefers them.
     loss : {"squared_error", "huber", "poisson", "gamma", "tweedie"}, \
             default="squared_error"
         The loss. "huber" resists outliers in y. "poisson", "gamma" and "tweedie" fit a
@@ -178,8 +179,9 @@ class AdditivePursuitClassifier(LogOddsClassifierMixin, AdditiveModel):
         a product of two of those. "auto" chooses them, and their penalty, by
         cross-validation.
     interactions : bool or "auto", default="auto"
-        Whether terms may be products, one factor of which is in the additive model.
-        "auto" takes them if cross-validation prefers them.
+        Whether terms may be products, one factor of which is in the additive model or,
+        in a narrow table, is any line or indicator. "auto" takes them if
+        cross-validation prefers them.
     alpha : float or "auto", default="auto"
         The strength of the ridge (l2) regularization. It multiplies half the sum of the
         squared coefficients of the standardized terms. "auto" is cross-validated with

@@ -10,7 +10,7 @@ import pytest
 from helpers import peak_memory
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
-from sklearn.metrics import log_loss
+from sklearn.metrics import d2_tweedie_score, log_loss
 from sklearn.model_selection import KFold
 
 import skpursuit as sk
@@ -250,6 +250,21 @@ def test_monotonic_constraints_hold_exactly(kind, max_rows, rng, monkeypatch):
             steps = sign * np.diff(model.contributions(grid).sum(axis=1))
             assert steps.min() >= -1e-14
             assert steps.sum() > 0.5
+
+
+def test_columns_of_a_narrow_table_may_only_interact(rng):
+    X = rng.standard_normal((1000, 6))
+    y = X[:, 0] * X[:, 1] + rng.normal(0, 0.1, 1000)
+    assert A().fit(X[:500], y[:500]).score(X[500:], y[500:]) > 0.9
+    X, y = X > 0, (X[:, 0] > 0) ^ (X[:, 1] > 0)
+    assert C().fit(X[:500], y[:500]).score(X[500:], y[500:]) == 1
+
+
+def test_counts_from_powers_of_skewed_columns_beat_the_constant(rng):
+    X = rng.lognormal(0, 1.5, (3300, 10))
+    y = rng.poisson(X[:, 0] ** 0.5 * X[:, 1] ** 0.3)
+    means = A(loss="poisson").fit(X[:300], y[:300]).predict(X[300:])
+    assert d2_tweedie_score(y[300:], means, power=1) > 0.3
 
 
 def test_probabilities_are_near_the_true_ones(rng):

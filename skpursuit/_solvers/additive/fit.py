@@ -30,6 +30,8 @@ _N_PARENTS = 16
 _CURVE_MARGIN, _PRODUCT_MARGIN = 0.5, 1.25
 # The path with products ends at so many terms, or as many as the additive model has.
 _MAX_TERMS = 150
+# With so many rows for each term, a large ridge has too little variance to remove.
+_TALL = 20
 _NO_PARENTS = np.empty(0, np.intp)
 
 
@@ -83,7 +85,11 @@ class _Stage:
         return bool(gains.sum() > margin * error + 1e-15)
 
     def parents(self, may_interact: np.ndarray) -> np.ndarray:
-        """List the largest terms. A column's second counts half, and so on."""
+        """List the largest terms. A column's second counts half, and so on.
+
+        If there is room for them all, the linear terms of unused columns follow: two
+        columns can interact though neither has an effect alone.
+        """
         dictionary = self.task.samples.X
         columns = dictionary.atoms.columns
         sizes = (
@@ -91,9 +97,12 @@ class _Stage:
         )
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         ranks = [np.sum(columns[order[:i]] == columns[j]) for i, j in enumerate(order)]
-        return order[np.argsort(-sizes[order] / np.add(ranks, 1), kind="stable")][
-            :_N_PARENTS
-        ]
+        order = order[np.argsort(-sizes[order] / np.add(ranks, 1), kind="stable")]
+        is_spare = dictionary.atoms.is_linear & (dictionary.norms > 0)
+        is_spare &= may_interact[columns] & ~np.isin(columns, columns[order])
+        if len(order) + is_spare.sum() <= _N_PARENTS:
+            return np.append(order, np.flatnonzero(is_spare))
+        return order[:_N_PARENTS]
 
     def leaves_products(self, larger: Task) -> bool:
         """A score test: does a product explain more of the residual than noise?"""
@@ -133,7 +142,9 @@ class _Search:
         if self._validation.groups is None:
             units = Folds(task.samples, self._validation, task.samples.y).units
             self._validation = self._validation._replace(groups=units)
-        validation = self._validation._replace(**changes)
+        n_terms = task.samples.X.shape[1]
+        is_short = np.count_nonzero(task.samples.normalized_weights) < _TALL * n_terms
+        validation = self._validation._replace(tries_large_ridges=is_short, **changes)
         (prepared,) = linear.prepare(replace(task, validation=validation))
         # The losses of two stages compare only under one threshold.
         self._threshold = prepared.problem.loss.threshold

@@ -159,6 +159,8 @@ class Validation(NamedTuple):
     tunes_l1: bool = False
     #: The lasso path ends once it has this many features.
     max_lasso_size: float = np.inf
+    #: Whether `tunes_ridge` tries any ridge beside the least.
+    tries_large_ridges: bool = True
 
 
 class Garrote(NamedTuple):

@@ -115,7 +115,8 @@ def cross_validate(
         least = max(least, 1 / whole.n_samples)
     unit = loss.null_curvature() / whole.penalty.typical_factor
     ridges = [least] * validation.tunes_size
-    ridges += [unit * each for each in extra if validation.tunes_ridge]
+    if validation.tunes_ridge and validation.tries_large_ridges:
+        ridges += [unit * each for each in extra]
     set_loss_unit(loss.value_unit)
     lasso = []
     if validation.tunes_l1:
