@@ -1,6 +1,7 @@
 """The additive models on real tables, beside boosting, R's earth and the EBM."""
 
 import argparse
+import csv
 import statistics
 import time
 import warnings
@@ -23,6 +24,7 @@ from .rscript import matrix_files, run_r
 from .tables import estimators, fit
 
 _MAX_COLUMNS = 300
+_TALL = 1_000_000, 20
 PEERS = "boosting", "earth", "linear", "ebm"
 COLUMNS = {"table": "<18", "rows": ">7", "ours": ">9"}
 COLUMNS |= dict.fromkeys(PEERS, ">10") | {"our ms": ">9", "boosting ms": ">13"}
@@ -75,8 +77,8 @@ def _earth(train: Part, test: Part, task: str) -> float:
 def compare(table: Part, entry: Entry, args: argparse.Namespace) -> dict[str, float]:
     """Return the mean test scores and seconds. Only some peers take every task."""
     task, trials, models = entry.task, defaultdict(list), _models(entry.task)
-    is_plain = task in ("regression", "binary")
-    if entry.name in args.ebm and is_plain:
+    runs_slow_peers = task in ("regression", "binary") and not args.recorded
+    if entry.name in args.ebm and runs_slow_peers:
         models["ebm"] = _ebm(task)
     frame = peer_module("pandas", "pandas").DataFrame(table.X)
     texts = frame.select_dtypes(exclude=["number", "bool"]).columns
@@ -92,57 +94,107 @@ def compare(table: Part, entry: Entry, args: argparse.Namespace) -> dict[str, fl
         train, test = split(table, task, seed)
         linear = fit(estimators(task)["matching"], train)
         trials["linear"].append(score(linear.coef_, linear.intercept_, test, task))
-        if is_plain:
+        if runs_slow_peers:
             trials["earth"].append(_earth(train, test, task))
     return {name: statistics.mean(values) for name, values in trials.items()}
 
 
+def _recorded(path: Path | None) -> dict[str, dict[str, float]]:
+    """Return the scores that an earlier table has for earth and the EBM."""
+    rows = csv.DictReader(path.read_text().splitlines() if path else [])
+    return {
+        row["table"]: {peer: float(row[peer]) for peer in ("earth", "ebm") if row[peer]}
+        for row in rows
+    }
+
+
+def _friedman(n_rows: int, n_columns: int) -> tuple[np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(0)
+    X = rng.random((n_rows, n_columns))
+    y = 10 * np.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2
+    return X, y + 10 * X[:, 3] + 5 * X[:, 4] + rng.standard_normal(n_rows)
+
+
 def tall(n_rows: int, n_columns: int) -> None:
     """Print the time, memory and R2 on Friedman's first function."""
-    rng = np.random.default_rng(0)
-    X = rng.random((n_rows + 10_000, n_columns))
-    y = 10 * np.sin(np.pi * X[:, 0] * X[:, 1]) + 20 * (X[:, 2] - 0.5) ** 2
-    y += 10 * X[:, 3] + 5 * X[:, 4] + rng.standard_normal(len(X))
+    X, y = _friedman(n_rows + 10_000, n_columns)
+    train = X[:n_rows], y[:n_rows]
     for name, model in _models("regression").items():
-        call, start = partial(model.fit, X[:n_rows], y[:n_rows]), time.perf_counter()
-        call()
+        start = time.perf_counter()
+        model.fit(*train)
         seconds, r2 = time.perf_counter() - start, model.score(X[n_rows:], y[n_rows:])
-        memory = (
-            f", {extra_memory(call) / X.nbytes:.1f} times X" if name == "ours" else ""
-        )
-        print(f"{name}: {seconds:.1f} s, R2 {r2:.3f}{memory}")
+        line = f"{n_rows} x {n_columns}, {name}: {seconds:.1f} s, R2 {r2:.3f}"
+        if name == "ours":
+            memory = extra_memory(partial(model.fit, *train)) / train[0].nbytes
+            line += f", {memory:.1f} times X"
+        print(line, flush=True)
+
+
+def _print_overall(results: dict[str, dict[str, float]]) -> None:
+    for peer in PEERS:
+        if leads := {t: r["ours"] - r[peer] for t, r in results.items() if peer in r}:
+            median, worst = statistics.median(leads.values()), min(leads, key=leads.get)
+            print(f"Lead on {peer}: median {median:+.3f}, {worst} {leads[worst]:+.3f}")
+    if speeds := [each["boosting ms"] / each["ours ms"] for each in results.values()]:
+        print(f"Times faster than boosting: {statistics.geometric_mean(speeds):.2f}")
+
+
+def tables(args: argparse.Namespace) -> None:
+    """Print a row for each table, and then the leads and the speed over all."""
+    # The recorded file may be the one that is about to be written.
+    recorded, results, data = _recorded(args.recorded), {}, Data(args.data)
+    entries, output = halves(data)[args.half], Table(COLUMNS, args.csv)
+    for entry in entries:
+        if entry.name not in (args.names or [entry.name]):
+            continue
+        if (table := load(data, entry)).X.shape[1] <= _MAX_COLUMNS:
+            with warnings.catch_warnings(action="ignore"):
+                means = compare(table, entry, args) | recorded.get(entry.name, {})
+            scores = [f"{means[n]:.4f}" if n in means else "" for n in ["ours", *PEERS]]
+            times = [f"{means[name]:.0f}" for name in ["ours ms", "boosting ms"]]
+            output.add([entry.name, str(len(table.y)), *scores, *times])
+            results[entry.name] = means
+    _print_overall(results)
 
 
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         "python -m benchmarks.additive", description=__doc__
     )
-    parser.add_argument("names", nargs="*", metavar="TABLE", help="by default, all")
+    parser.add_argument(
+        "names", nargs="*", metavar="TABLE", help="by default, all and a million rows"
+    )
     parser.add_argument("--data", type=Path, help="the folder of public data sets")
     parser.add_argument("--half", choices=["development", "test"], default="test")
     parser.add_argument("--splits", type=int, default=5, help="of a small table")
     parser.add_argument("--ebm", nargs="*", default=[], help="the tables for the EBM")
-    parser.add_argument("--tall", nargs=2, type=int, metavar=("ROWS", "COLUMNS"))
+    parser.add_argument(
+        "--recorded",
+        type=Path,
+        metavar="CSV",
+        help="copy the scores of earth and the EBM from this run on the same splits",
+    )
+    parser.add_argument(
+        "--tall",
+        nargs=2,
+        type=int,
+        action="append",
+        metavar=("ROWS", "COLUMNS"),
+        help="only generated data of this shape; may be repeated",
+    )
     parser.add_argument("--csv", type=Path, help="also write the table to this file")
     args = parser.parse_args(argv)
-    if args.tall:
-        tall(*args.tall)
-        return
-    data, output = Data(args.data), Table(COLUMNS, args.csv)
     try:
-        for entry in halves(data)[args.half]:
-            if entry.name not in (args.names or [entry.name]):
-                continue
-            if (table := load(data, entry)).X.shape[1] <= _MAX_COLUMNS:
-                with warnings.catch_warnings(action="ignore"):
-                    means = compare(table, entry, args)
-                scores = [
-                    f"{means[n]:.4f}" if n in means else "" for n in ["ours", *PEERS]
-                ]
-                times = [f"{means[name]:.0f}" for name in ["ours ms", "boosting ms"]]
-                output.add([entry.name, str(len(table.y)), *scores, *times])
+        # A first fit imports modules and starts threads.
+        X, y = _friedman(500, 5)
+        for model in _models("regression").values():
+            model.fit(peer_module("pandas", "pandas").DataFrame(X), y)
+        if not args.tall:
+            tables(args)
     except UnavailableError as reason:
         parser.error(str(reason))
+    for shape in args.tall or ([] if args.names else [_TALL]):
+        tall(*shape)
 
 
 if __name__ == "__main__":
