@@ -1,19 +1,21 @@
 # shellcheck shell=bash
 # Enter a copy of the tracked files, at $scratch/source. The other scripts source this.
-# If SCRATCH names a folder, downloads and compiled kernels stay there for the next run.
-cd "$(dirname "$0")/.."
-if [[ -n ${SCRATCH:-} ]]; then
-    scratch=$(realpath -m "$SCRATCH")/skpursuit-$(basename "$0")
-else
-    scratch=$(mktemp -d)
-    trap 'rm -rf "$scratch"' EXIT
-fi
+# Environments and compiled kernels stay for the next run, in a folder under $SCRATCH.
+cd "$(dirname "$0")/.." || exit
+checkout=$PWD
+scratch=${SCRATCH:-${XDG_CACHE_HOME:-$HOME/.cache}}
+scratch=$(realpath -m "$scratch")/skpursuit-$(basename "$0")
 rm -rf "$scratch/source"
 mkdir -p "$scratch/source/build" "$scratch/kernels"
 git ls-files -z | xargs -0 cp --parents -t "$scratch/source"
-cd "$scratch/source"
+cd "$scratch/source" || exit
 ln -s "$scratch/kernels" build/kernels
 unset PYTHONPATH
+
+# For a native build: setup.py takes those of the checkout's kernels that are up to date.
+reuse_kernels() {
+    [[ ! -d $checkout/build/kernels ]] || cp -ru "$checkout/build/kernels" "$scratch"
+}
 
 # Install the dependencies for another platform: a folder, then arguments of pip.
 install_wheels() {

@@ -3,7 +3,7 @@
 import logging
 import os
 import pickle
-import signal
+import sys
 
 import dask
 import dask.array as da
@@ -389,15 +389,17 @@ def cluster():
         "scheduler_kwargs": {"dashboard": False},
         "silence_logs": logging.CRITICAL,
     }
+    method = "spawn" if sys.platform == "win32" else "forkserver"
     settings = {
-        "distributed.worker.multiprocessing-method": "forkserver",
+        "distributed.worker.multiprocessing-method": method,
         "distributed.worker.profile.enabled": False,
         "distributed.admin.tick.interval": "1s",
     }
     with dask.config.set(settings):
-        # Workers then start, and come back when killed, with everything imported.
-        modules = ["distributed", "dask.array", "dask.dataframe", "skpursuit"]
-        get_mp_context().set_forkserver_preload(modules)
+        if method == "forkserver":
+            # Workers then start, and come back when killed, with everything imported.
+            modules = ["distributed", "dask.array", "dask.dataframe", "skpursuit"]
+            get_mp_context().set_forkserver_preload(modules)
         with LocalCluster(n_workers=2, threads_per_worker=1, **options) as workers:
             yield workers
 
@@ -421,7 +423,7 @@ def fatal(X, log, after):
                 log.with_suffix(".killed").touch(exist_ok=False)
             except FileExistsError:
                 return block
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(1)
         return block
 
     return da.from_array(X, (len(X) // 4, -1)).map_blocks(read, meta=X[:0])
