@@ -2,7 +2,7 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from numbers import Integral, Real
 from typing import Any
@@ -92,6 +92,8 @@ class Summary:
         How to read the table, and what it lacks.
     max_rows : int or None
         The most rows that are shown. :meth:`to_frame` has them all.
+    max_items : int or None
+        The most items that are shown of a list in a cell.
     """
 
     def __init__(
@@ -101,6 +103,7 @@ class Summary:
         columns: Mapping[str, Any],
         notes: Sequence[str] = (),
         max_rows: int | None = None,
+        max_items: int | None = None,
     ) -> None:
         check_count("max_rows", max_rows, optional=True)
         self.title = title
@@ -108,6 +111,7 @@ class Summary:
         self.columns = dict(columns)
         self.notes = list(notes)
         self.max_rows = max_rows
+        self.max_items = max_items
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -128,10 +132,18 @@ class Summary:
         more = f"{hidden} more rows; to see them, use max_rows=None or to_frame()."
         return [more] * (hidden > 0) + self.notes
 
+    def _shown(self, values: Any) -> Iterator[Any]:
+        """Yield the cells of a column that are shown, with long lists cut short."""
+        for value in values[: self.max_rows]:
+            limit = self.max_items
+            if limit and isinstance(value, list) and len(value) > limit:
+                value = [*value[:limit], f"and {len(value) - limit} more"]
+            yield value
+
     def _text_table(self) -> list[str]:
         columns, widths = [], []
         for name, values in self.columns.items():
-            cells = [[name], *map(_cell_lines, values[: self.max_rows])]
+            cells = [[name], *map(_cell_lines, self._shown(values))]
             width = max(_width(line) for cell in cells for line in cell)
             cells[0].append("-" * width)
             columns.append(cells)
@@ -172,7 +184,7 @@ class Summary:
         table = '<table style="margin:0.6em 0;width:auto">'
         parts = [f"<b>{escape(self.title)}</b>", table, *facts, "</table>"]
         if len(self):
-            shown = (values[: self.max_rows] for values in self.columns.values())
+            shown = map(self._shown, self.columns.values())
             parts += [table, f"<thead>{row('th', self.columns)}</thead><tbody>"]
             parts += [row("td", values) for values in zip(*shown, strict=True)]
             parts.append("</tbody></table>")

@@ -195,7 +195,7 @@ class _Report:
             is_exact = known.gram is not None and not (
                 known.is_constrained or np.any(getattr(self.model, "l1_alpha_", 0))
             )
-            what = "group" if "group" in table else "feature"
+            what = "feature" if self.groups is None else "feature or group"
             n_rows = MAX_MEASURED_ROWS if known.is_sampled else None
             return [*notes, increase_note(what, is_exact, n_rows)]
         reason = f"for more than {MAX_MEASURED_COLUMNS} columns"

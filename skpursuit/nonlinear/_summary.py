@@ -10,6 +10,9 @@ from .._solvers.additive import AdditiveFit, column_effects
 from .._solvers.linear import MAX_MEASURED_COLUMNS, MAX_MEASURED_ROWS
 from .._utils import Summary, feature_labels, increase_note, loss_facts
 
+# A column may interact with dozens; so many are printed.
+_MAX_PARTNERS = 2
+
 
 def additive_statistics(fit: AdditiveFit, support: np.ndarray) -> dict[str, Any]:
     """Return what `summary` needs of a fit, in plain containers."""
@@ -48,6 +51,12 @@ class AdditiveSummaryMixin:
         rises, falls = (steps > 1e-9).any(), (steps < -1e-9).any()
         return ["flat", "rising", "falling", "up and down"][rises + 2 * falls]
 
+    def _partners(self: Any, column: int) -> np.ndarray:
+        """List the columns that one interacts with, the most important first."""
+        pairs = self.interactions_[(self.interactions_ == column).any(axis=1)]
+        others = pairs[pairs != column]
+        return others[np.argsort(-self.feature_importances_[others], kind="stable")]
+
     def _summary_header(self: Any) -> dict[str, Any]:
         known = self._statistics or {}
         header = {"Features": f"{len(self.support_)} of {self.n_features_in_}"}
@@ -82,14 +91,14 @@ class AdditiveSummaryMixin:
         """
         check_is_fitted(self)
         names, known = feature_labels(self, feature_names), self._statistics
-        support, pairs = self.support_, self.interactions_
+        support = self.support_
         importances = self.feature_importances_[support]
         table: dict[str, Any] = {
             "feature": [names[j] for j in support],
             "shape": [self._shape_kind(j) for j in support],
             "importance": importances,
         }
-        notes = ["importance: its contribution's standard deviation, as a part of all."]
+        notes = ["importance: the standard deviation of its effect, scaled to sum to 1."]
         if known is None:
             notes.append(
                 "This model was saved by an earlier version, which kept no loss "
@@ -104,10 +113,9 @@ class AdditiveSummaryMixin:
                 table["loss_increase"] = known["increases"]
                 n_rows = MAX_MEASURED_ROWS if known["is_sampled"] else None
                 notes.append(increase_note("feature", known["is_exact"], n_rows))
-        if len(pairs):
+        if len(self.interactions_):
             table["interacts_with"] = [
-                [names[k] for k in pairs[(pairs == j).any(axis=1)].flat if k != j]
-                for j in support
+                [names[k] for k in self._partners(j)] for j in support
             ]
         order = np.lexsort([-importances, -table.get("loss_increase", importances)])
         table = {
@@ -116,4 +124,4 @@ class AdditiveSummaryMixin:
         }
         notes = notes if len(support) else ["The model uses no feature."]
         header = self._summary_header()
-        return Summary(type(self).__name__, header, table, notes, max_rows)
+        return Summary(type(self).__name__, header, table, notes, max_rows, _MAX_PARTNERS)

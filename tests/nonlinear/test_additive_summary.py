@@ -46,6 +46,16 @@ def test_a_product_counts_for_both_of_its_columns(data):
     assert table.loss_increase["no"] == pytest.approx(product.var() / 2, 0.2)
 
 
+def test_only_the_frame_lists_all_of_many_interactions(rng):
+    X = rng.uniform(-1, 1, (600, 5))
+    y = (1 + 2 * X[:, 0]) * (X[:, 1:] @ [5, 4, 3, 2]) + 5 * X[:, 0]
+    summary = sk.AdditivePursuitRegressor(30, interactions=True).fit(X, y).summary()
+    partners = summary.to_frame().set_index("feature").interacts_with
+    assert partners["x0"] == ["x1", "x2", "x3", "x4"]
+    assert "x1, x2, and 2 more" in repr(summary)
+    assert "x1, x2, and 2 more" in summary._repr_html_()
+
+
 @pytest.mark.parametrize("cuts", [[2], [1, 4]], ids=["binary", "three classes"])
 def test_a_classifier_ranks_its_columns(data, cuts, rng):
     X, y, _ = data
