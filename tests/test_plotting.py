@@ -342,3 +342,25 @@ def test_components_take_a_vectorizers_words_after_a_step_without_names():
     pipeline = make_pipeline(lower, CountVectorizer(), sk.GreedyNMF(1))
     (panel,) = ComponentsDisplay.from_estimator(pipeline.fit(["Goal goal team"])).axes_
     assert [label.get_text() for label in panel.get_yticklabels()] == ["team", "goal"]
+
+
+LONG = [f"{'a_long_name_' * 8}{j}" for j in range(12)]
+CROWDED = {
+    "path": PathDisplay(np.tri(13, 12, -1) * [-99, *range(1, 12)], feature_names=LONG),
+    "coefficients": CoefficientDisplay(range(12), feature_names=LONG),
+    "components": ComponentsDisplay(np.ones((3, 12)), feature_names=LONG),
+    "shapes": ShapeDisplay(
+        [(name, np.arange(3), np.eye(12, 3)) for name in LONG[:3]],
+        class_names=range(12),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", CROWDED)
+def test_long_names_and_many_classes_leave_room_for_the_panels(kind):
+    figure = CROWDED[kind].plot().figure_
+    figure.draw_without_rendering()
+    boxes = [panel.get_tightbbox() for panel in figure.axes]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+    assert min(panel.bbox.width for panel in figure.axes) > 2 * figure.dpi
+    assert all(0 <= text.xyann[1] <= 1 for text in figure.axes[0].texts)

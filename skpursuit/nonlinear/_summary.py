@@ -98,7 +98,9 @@ class AdditiveSummaryMixin:
             "shape": [self._shape_kind(j) for j in support],
             "importance": importances,
         }
-        notes = ["importance: the standard deviation of its effect, scaled to sum to 1."]
+        notes = [
+            "importance: the standard deviation of its effect, scaled to sum to 1."
+        ]
         if known is None:
             notes.append(
                 "This model was saved by an earlier version, which kept no loss "
@@ -124,4 +126,6 @@ class AdditiveSummaryMixin:
         }
         notes = notes if len(support) else ["The model uses no feature."]
         header = self._summary_header()
-        return Summary(type(self).__name__, header, table, notes, max_rows, _MAX_PARTNERS)
+        return Summary(
+            type(self).__name__, header, table, notes, max_rows, _MAX_PARTNERS
+        )

@@ -2,14 +2,17 @@
 
 import math
 import weakref
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from .._utils import as_text, shorten
+
 # Values that span more than this factor are easier to read on a logarithmic axis.
 LOG_SCALE_RATIO = 30
-#: The most characters of a name.
-MAX_NAME = 36
+# The most characters of a name, and the inches that one takes.
+_MAX_NAME, _CHARACTER_INCHES = 36, 0.08
 #: Options for a user's text. Without them matplotlib reads "$" as the start of math.
 AS_TYPED = {"parse_math": False, "usetex": False}
 # The fraction of its cell that an inset leaves free on each side, for ticks and a
@@ -28,6 +31,16 @@ def _pyplot() -> Any:
             "skpursuit.plotting needs matplotlib; run `pip install matplotlib`."
         ) from error
     return pyplot
+
+
+def short_name(name: Any, width: int = _MAX_NAME) -> str:
+    """Write a user's name on one line, of a length that a figure can hold."""
+    return shorten(as_text(name), width)
+
+
+def label_inches(labels: Iterable[str]) -> float:
+    """Estimate the width of the longest label, for the size of a new figure."""
+    return _CHARACTER_INCHES * max(map(len, labels), default=0)
 
 
 def _insets(ax: Any, count: int, shape: tuple[int, int]) -> list[Any]:
@@ -84,13 +97,13 @@ def name_line(line: Any, name: Any) -> None:
     line.set_label(str(name))
 
 
-def legend(ax: Any) -> None:
+def legend(ax: Any, **options: Any) -> None:
     """Draw a legend, with the names that `name_line` gave as they were typed."""
     # matplotlib leaves out a label that is empty or starts with an underscore.
     listed, _ = ax.get_legend_handles_labels()
     named = [line for line in ax.lines if line in _named_lines]
     handles = [handle for handle in listed if handle not in named] + named
-    texts = ax.legend(handles, ["entry"] * len(handles)).get_texts()
+    texts = ax.legend(handles, ["entry"] * len(handles), **options).get_texts()
     for handle, text in zip(handles, texts, strict=True):
         text.set_text(handle.get_label())
         if handle in named:

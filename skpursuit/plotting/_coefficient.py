@@ -4,8 +4,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._utils import as_text, check_count, names_or_numbers, shorten
-from ._axes import AS_TYPED, MAX_NAME, legend, panels
+from .._utils import check_count, names_or_numbers
+from ._axes import AS_TYPED, label_inches, legend, panels, short_name
 from ._estimators import last_step
 
 # The columns of a summary that can be drawn, and the label of the axis for each.
@@ -87,9 +87,10 @@ class CoefficientDisplay:
         check_count("max_bars", max_bars)
         count, values = len(self.values), np.asarray(self.values, float)[:max_bars]
         names = names_or_numbers(self.feature_names, count)[:max_bars]
-        labels = [shorten(as_text(name), MAX_NAME) for name in names]
+        labels = [short_name(name) for name in names]
         places = range(len(names))
-        (ax,) = panels(ax, size=(6.4, 1.2 + 0.24 * max(len(values), 4)))
+        size = 5.5 + label_inches(labels), 1.2 + 0.24 * max(len(values), 4)
+        (ax,) = panels(ax, size=size)
         colors = np.where(values < 0, "C1", "C0").astype(object)
         if self.threshold is not None:
             colors[values < self.threshold] = "0.7"

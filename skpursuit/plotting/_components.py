@@ -7,14 +7,14 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils import check_count, check_option, names_or_numbers
-from ._axes import AS_TYPED, panels
+from ._axes import AS_TYPED, label_inches, panels, short_name
 from ._estimators import last_step
 
 # More features than this, if they have no names, are likely to be a spectrum.
 _MAX_UNNAMED_BARS = 30
-# For each kind, the panels in a row and the inches of each.
+# For each kind, the panels in a row and the inches of each, without any names.
 _LAYOUTS = {
-    "bars": (3, (3.6, 2.8)),
+    "bars": (3, (2.8, 2.8)),
     "spectra": (2, (4.2, 1.9)),
     "images": (8, (1.2, 1.4)),
 }
@@ -113,27 +113,29 @@ class ComponentsDisplay:
         components = np.asarray(self.components)
         kind = self._kind(kind, components)
         flat = components.reshape(len(components), -1)
-        names = []
+        per_row, (width, height) = _LAYOUTS[kind]
         if kind == "bars":
             names = names_or_numbers(self.feature_names, flat.shape[1])
+            largest = np.argsort(-np.abs(flat), axis=1, kind="stable")[:, :max_bars]
+            shown = {j: short_name(names[j]) for j in largest.flat}
+            width += label_inches(shown.values())
         x = np.arange(flat.shape[1]) if self.positions is None else self.positions
         if len(x) != flat.shape[1]:
             raise ValueError(
                 f"positions has {len(x)} values for {flat.shape[1]} features."
             )
         parts = self._as_images(components) if kind == "images" else flat
-        self.axes_ = panels(ax, len(parts), *_LAYOUTS[kind])
+        self.axes_ = panels(ax, len(parts), per_row, (width, height))
         for index, (panel, part) in enumerate(zip(self.axes_, parts, strict=True)):
             title = f"Component {index}"
             if self.stability is not None:
                 title += f"\nstability {self.stability[index]:.2f}"
             panel.set_title(title, fontsize="medium")
             if kind == "bars":
-                order = np.argsort(-np.abs(part), kind="stable")[:max_bars]
-                order = order[part[order] != 0][::-1]
+                order = largest[index, part[largest[index]] != 0][::-1]
                 colors = np.where(part[order] > 0, "C0", "C1")
                 panel.barh(range(len(order)), part[order], color=colors)
-                labels = [names[j] for j in order]
+                labels = [shown[j] for j in order]
                 panel.set_yticks(range(len(order)), labels, **AS_TYPED)
                 panel.axvline(0, color="black", linewidth=0.6)
             elif kind == "spectra":

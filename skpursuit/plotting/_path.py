@@ -5,8 +5,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from .._utils import as_text, check_count, check_flag, names_or_numbers, shorten
-from ._axes import AS_TYPED, MAX_NAME, name_line, panels, tune_ticks
+from .._utils import check_count, check_flag, names_or_numbers
+from ._axes import AS_TYPED, label_inches, name_line, panels, short_name, tune_ticks
 from ._estimators import linear_step
 
 # The height of a line of text, as a fraction of the axes.
@@ -16,10 +16,11 @@ _MAX_MARKED_SIZES = 40
 
 
 def _spread(heights: np.ndarray, spacing: float) -> np.ndarray:
-    """Move labels as little as possible, until they are `spacing` apart."""
+    """Move labels as little as possible, until they are `spacing` apart, in 0 to 1."""
     order, steps = heights.argsort(), spacing * np.arange(len(heights))
     result = np.empty(len(heights))
-    result[order] = isotonic_regression(heights[order] - steps).x + steps
+    lowest = isotonic_regression(heights[order] - steps).x
+    result[order] = lowest.clip(0, 1 - steps[-1]) + steps
     return result
 
 
@@ -34,11 +35,9 @@ def _label_ends(ax: Any, size: int, labels: list[tuple[str, float, str]]) -> Non
     """Write names, each with the end of its line and a colour, beside the axes."""
     ends = np.array([end for _, end, _ in labels])
     heights = _spread(_heights_in(ax, ends), min(_LABEL_HEIGHT, 1 / len(ends)))
-    # Shift the labels back within the axes.
-    heights += max(-heights.min(), 0) - max(heights.max() - 1, 0)
     for (name, end, color), height in zip(labels, heights, strict=True):
         ax.annotate(
-            shorten(as_text(name), MAX_NAME),
+            name,
             (size, end),
             (1.02, height),
             textcoords="axes fraction",
@@ -148,7 +147,11 @@ class PathDisplay:
         used = np.flatnonzero(coef.any(axis=0))
         entry_sizes = (coef != 0).argmax(axis=0)
         used = used[np.argsort(entry_sizes[used], kind="stable")]
-        (ax,) = panels(ax)
+        ranking = self.ranking
+        ranking = [(names[j], [j]) for j in used] if ranking is None else ranking
+        ranking = [(short_name(name), each) for name, each in ranking[:max_labels]]
+        width = 5.8 + label_inches(name for name, _ in ranking)
+        (ax,) = panels(ax, size=(width, 4.2))
         ax.axhline(0, color="black", linewidth=0.6)
         lines, marker = {}, "." if len(coef) <= _MAX_MARKED_SIZES else ""
         for column in used.tolist():
@@ -156,10 +159,8 @@ class PathDisplay:
             points = np.arange(start, len(coef)), coef[start:, column]
             (lines[column],) = ax.plot(*points, marker=marker, color="0.8", zorder=1)
             name_line(lines[column], names[column])
-        ranking = self.ranking
-        ranking = [(names[j], [j]) for j in used] if ranking is None else ranking
         labels = []
-        for place, (name, columns) in enumerate(ranking[:max_labels]):
+        for place, (name, columns) in enumerate(ranking):
             for line in filter(None, map(lines.get, columns)):
                 line.set(color=f"C{place}", zorder=2)
             labels.append((name, max(coef[-1, columns], key=abs), f"C{place}"))

@@ -1,17 +1,21 @@
 """The function of each column in an additive model."""
 
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._utils import column_index, names_or_numbers
-from ._axes import AS_TYPED, legend, name_line, panels, tune_ticks
+from ._axes import AS_TYPED, legend, name_line, panels, short_name, tune_ticks
 from ._estimators import last_step
 
 # The most panels that are drawn unasked, bars in a panel, and marks in a rug.
 _MAX_PANELS, _MAX_BARS, _MAX_MARKS = 12, 12, 500
-_MAX_LABEL = 20
+# The entries of a legend that fit beside a panel.
+_LEGEND_ROWS = 10
+# The most characters in the name of a level, and in a line under a panel.
+_MAX_LABEL, _MAX_TITLE = 20, 28
 
 
 class Shape(NamedTuple):
@@ -26,8 +30,7 @@ class Shape(NamedTuple):
 
 
 def _short(label: Any) -> str:
-    text = "(missing)" if label is None else str(label)
-    return text if len(text) <= _MAX_LABEL else text[: _MAX_LABEL - 1] + "…"
+    return short_name("(missing)" if label is None else str(label), _MAX_LABEL)
 
 
 class ShapeDisplay:
@@ -106,7 +109,7 @@ class ShapeDisplay:
             places, labels, **AS_TYPED, **(style if sum(map(len, labels)) > 24 else {})
         )
         count = len(shape.points)
-        return f" ({len(shown)} of {count} levels)" * (len(shown) < count)
+        return f"({len(shown)} of {count} levels)" * (len(shown) < count)
 
     def plot(self, ax: Any = None) -> Self:
         """Draw the shapes.
@@ -130,16 +133,22 @@ class ShapeDisplay:
                 note = self._draw_bars(panel, shape)
             else:
                 self._draw_curve(panel, shape)
-            panel.set_xlabel(shape.name + note, **AS_TYPED)
+            name = short_name(shape.name, _MAX_TITLE)
+            joint = " " if len(name + note) < _MAX_TITLE else "\n"
+            panel.set_xlabel(name + joint + note if note else name, **AS_TYPED)
             if index % 3 == 0:
                 panel.set_ylabel("Contribution")
         limits = [panel.get_ylim() for panel in self.axes_]
         for panel in self.axes_:
             panel.set_ylim(np.min(limits), np.max(limits))
         if self.class_names is not None:
+            # Beside the first row, where many classes hide no curve.
+            last = self.axes_[:3][-1]
             for index, name in enumerate(self.class_names):
-                name_line(self.axes_[0].plot([], [], color=f"C{index}")[0], name)
-            legend(self.axes_[0])
+                name_line(last.plot([], [], color=f"C{index}")[0], _short(name))
+            style = {"loc": "upper left", "fontsize": "small", "borderaxespad": 0}
+            count = math.ceil(len(self.class_names) / _LEGEND_ROWS)
+            legend(last, bbox_to_anchor=(1.03, 1), ncols=count, **style)
         self.figure_ = self.axes_[0].figure
         return self
 
