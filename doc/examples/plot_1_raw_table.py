@@ -54,50 +54,47 @@ for column in "age", "distance", "heating":
 X_train, X_test, y_train, y_test = train_test_split(flats, rent, random_state=0)
 X_train.head()
 
-# %% A first model ------------- The regressor takes numbers without missing values, so
-# a ``ColumnTransformer`` fills and encodes the columns. It needs no scaler, and chooses
-# its own number of features. ``set_output`` carries the column names through to it.
+# %%
+# A first model
+# -------------
+# The regressor takes numbers without missing values, so a ``ColumnTransformer`` fills
+# and encodes the columns. It needs no scaler, and chooses its own number of features.
+# ``set_output`` carries the column names through to it.
 numbers = make_column_selector(dtype_include="number")
 categories = make_column_selector(dtype_exclude="number")
-encoder = OneHotEncoder(handle_unknown="ignore", sparse_output=False)
+encoder = OneHotEncoder(
+    handle_unknown="ignore", sparse_output=False, feature_name_combiner="{}={}".format
+)
 prepare = ColumnTransformer(
     [("fill", SimpleImputer(), numbers), ("encode", encoder, categories)],
     verbose_feature_names_out=False,
 )
 pipeline = Pipeline([("prepare", prepare), ("model", MatchingPursuitRegressor())])
 pipeline.set_output(transform="pandas")
-
-
-def describe(fitted):
-    model = fitted["model"]
-    coefficients = pd.Series(model.coef_, model.feature_names_in_)
-    print(coefficients.iloc[model.support_].round(1).to_string())
-
-
-describe(pipeline.fit(X_train, y_train))
+pipeline.fit(X_train, y_train)["model"].summary()
 
 # %%
-# The coefficients are in the table's own units, such as rent for each square metre. But
+# Each ``coef`` is in the table's own units, such as rent for each square metre. But
 # each level of a category had its own chance to enter, and some agencies and weekdays
 # got in by luck.
 #
 # Whole categories
 # ----------------
 # ``feature_groups`` makes the levels of a category enter and leave together. The
-# encoder has put the column's name before an underscore, so that is the group. If
-# your own names have underscores, give the encoder a ``feature_name_combiner``.
+# encoder has put the column's name before an equals sign, so that is the group. Its
+# default, an underscore, is not safe to cut at: other names have underscores too.
 
 
 def source_column(name):
-    return name.split("_")[0]
+    return name.partition("=")[0]
 
 
 pipeline.set_params(model__feature_groups=source_column)
-describe(pipeline.fit(X_train, y_train))
+pipeline.fit(X_train, y_train)["model"].summary()
 
 # %%
-# These are the five true columns. Within a category, read the differences between
-# levels; ``heating_nan`` stands for the flats whose heating is unknown.
+# These are the five true columns. ``summary(expand_groups=True)`` lists each level of a
+# category; read the differences between them.
 #
 # Why five?
 # ---------
@@ -114,7 +111,7 @@ plt.show()
 # The data asks for more than that, so age ends exactly at its bound.
 bounds = {"area": (0, None), "distance": (None, 0), "age": (-1.5, 0)}
 pipeline.set_params(model__bounds=bounds)
-describe(pipeline.fit(X_train, y_train))
+pipeline.fit(X_train, y_train)["model"].summary()
 
 # %%
 # A grid search
@@ -127,9 +124,12 @@ print(search.best_params_)
 print(f"R2: {search.best_score_:.3f} cross-validated")
 print(f"R2: {search.score(X_test, y_test):.3f} on the test rows")
 
-# %% Saving it --------- The saved pipeline takes raw rows, with missing values and new
-# levels. A pickle holds only the name of ``source_column``, so that cannot be a lambda;
-# in a project, put it in a module that the loading program can import.
+# %%
+# Saving it
+# ---------
+# The saved pipeline takes raw rows, with missing values and new levels. A pickle holds
+# only the name of ``source_column``, so that cannot be a lambda; in a project, put it
+# in a module that the loading program can import.
 with tempfile.TemporaryDirectory() as folder:
     joblib.dump(search.best_estimator_, Path(folder, "rent.joblib"))
     loaded = joblib.load(Path(folder, "rent.joblib"))

@@ -50,4 +50,6 @@ plt.show()
 
 # %%
 # Given no estimator, the selector chooses the number of features by cross-validation.
+# That choice suits a linear model, which weak features hardly harm, so some noise may
+# get in at the end of the list. For nearest neighbours, give a number as above.
 PursuitSelector().fit(X, y).summary(max_rows=8)
