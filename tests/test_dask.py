@@ -118,6 +118,8 @@ def test_a_regressor_reads_each_block_once():
     )
     sk.MatchingPursuitRegressor().fit(blocks, y)
     assert len(reads) == 4
+    sk.MatchingPursuitRegressor().fit(blocks[:, 1:], blocks[:, 0])
+    assert len(reads) == 8
 
 
 @pytest.mark.parametrize(

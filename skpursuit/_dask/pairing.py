@@ -103,6 +103,12 @@ def _are_pieces_of_one_frame(X: Any, values: Any) -> bool:
     return are_co_aligned(X.expr, values.expr) and X.npartitions == values.npartitions
 
 
+def _share_tasks(X: Any, values: Any) -> bool:
+    if not all(is_instance(each, "dask.array", "Array") for each in (X, values)):
+        return False
+    return not X.dask.layers.keys().isdisjoint(values.dask.layers)
+
+
 def _as_tuple(*partitions: Any) -> tuple[Any, ...]:
     return partitions
 
@@ -188,6 +194,9 @@ def map_paired(
     Each input is None, a number, or has an entry for each row, local or not. The
     dashboard lists the calls by `label`, or by their function.
     """
+    if X.fuses and any(_share_tasks(X.source, each) for each in inputs.values()):
+        # Fused, each array would read the common source for itself.
+        X = RowBlocks(X.source, fuses=False)
     pieces = {
         name: values
         for name, values in inputs.items()
