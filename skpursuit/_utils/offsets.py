@@ -40,8 +40,8 @@ class OffsetMixin:
             raise ValueError(
                 f"This {type(self).__name__} was fitted with an offset, and needs one "
                 "to predict. Pass that of these samples, or offset=0 for the rate per "
-                "unit of exposure. In a search, enable metadata routing and use the "
-                "default score."
+                "unit of exposure. In a search, enable metadata routing, use the "
+                "default score, and predict with its best_estimator_."
             )
         values = check_offset(offset, len(raw), raw[:1].size)
         return (

@@ -35,8 +35,12 @@ def _read_survival(y: Any) -> np.ndarray:
     if y[:, 0].min() < 0:
         raise ValueError("y has a negative time in its first column.")
     if not np.isin(y[:, 1], [0, 1]).all():
+        rule = "of y must be 1 for an event and 0 for a censored time."
+        if names is None:
+            raise ValueError(f"The second column {rule}")
         raise ValueError(
-            "The second column of y must be 1 for an event and 0 for a censored time."
+            f"The field {event!r} {rule} Put the events first, or give them the type "
+            "bool."
         )
     return y
 
@@ -102,8 +106,8 @@ class MatchingPursuitCox(PenalizedModel):
     alpha_, l1_alpha_ : float
         The strengths of the penalties that were used.
     validation_sizes_, validation_loss_ : ndarray of shape (n_sizes,)
-        With "auto", the numbers of features on the chosen path, and minus the mean log
-        partial likelihood within the held-out folds.
+        With "auto", the numbers of features on the chosen path, and what a held-out
+        sample adds on average to minus the log partial likelihood of the other folds.
     optimality_ : float
         The largest relative violation of the optimality conditions.
     n_iter_ : int

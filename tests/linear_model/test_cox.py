@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, KFold, LeaveOneOut
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -94,6 +94,28 @@ def test_noise_is_mostly_left_empty():
     assert sizes.count(0) >= 7
 
 
+def test_the_validation_loss_is_the_cross_validated_partial_likelihood(rng):
+    X, y = patients(rng, (90, 3))
+    X = X[:, :1]
+
+    def total_loss(scores, y):
+        risks = (y[:, 0] >= y[:, :1]) @ np.exp(scores)
+        return y[:, 1] @ (np.log(risks) - scores)
+
+    expected = 0
+    for train, _ in KFold(3).split(X):
+        scores = Cox(1).fit(X[train], y[train]).predict(X)
+        expected += total_loss(scores, y) - total_loss(scores[train], y[train])
+    model = Cox(alpha=0, l1_alpha=0, cv=KFold(3)).fit(X, y)
+    assert model.validation_loss_[1] == pytest.approx(expected / 90, 1e-3)
+
+
+@pytest.mark.parametrize("cv", [LeaveOneOut(), 50], ids=str)
+def test_folds_of_one_or_two_rows_find_the_features(cv, rng):
+    model = Cox(cv=cv).fit(*patients(rng, (100, 5)))
+    assert {0, 1, 2} <= set(model.support_)
+
+
 def test_forced_features_bounds_and_groups(rng):
     X, y = patients(rng)
     model = Cox(3, always_include=[9], bounds={0: (0, 0.5)}).fit(X, y)
@@ -149,6 +171,7 @@ def test_a_feature_that_orders_all_events_gives_finite_curves():
         ([[1, 1], [-2, 1], [3, 0]], "negative time"),
         ([[1, 0], [2, 0], [3, 0]], "no event"),
         ([[1, 1], [0, 2], [1, 3]], "second column of y"),
+        (np.rec.fromarrays([[1, 2, 3], [1, 0, 1]], names="t,e"), "field 't'.*first"),
         ([[1, 1], [np.nan, 1], [3, 0]], "NaN"),
     ],
 )

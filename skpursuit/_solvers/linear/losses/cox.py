@@ -39,10 +39,20 @@ class CoxLoss(Loss):
     def held_out(
         self, raw: np.ndarray, rows: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
-        # The held-out rows are ranked among themselves.
-        own = np.zeros(len(weights))
-        own[rows] = weights[rows]
-        return self.kernel.evaluate(raw, own)[0][rows]
+        """Return what some rows add to the loss of the training rows.
+
+        That is the cross-validated partial likelihood of Verweij and van Houwelingen,
+        which is defined however few rows are held out.
+        """
+        training = self.weights * weights[self.weights > 0].sum()
+        joint = training.copy()
+        joint[rows] += weights[rows]
+        losses, gradient, _ = self.kernel.evaluate(raw, joint)
+        # They also enlarge the risk sets of the training events. Each row is charged
+        # for that in proportion to its expected number of events.
+        increase = training @ (losses - self.kernel.evaluate(raw, training)[0])
+        expected = gradient[0, rows] / joint[rows] + self.y[rows, 1]
+        return losses[rows] + increase * expected / (weights[rows] @ expected or 1)
 
     def total_curvature(self, raw: np.ndarray) -> float:
         return float(self.weights @ self.y[:, 1])
