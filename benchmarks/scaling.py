@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from sklearn.base import is_classifier
 
 import skpursuit as sk
 
@@ -34,6 +35,8 @@ COLUMNS = {
     "input MB": ">10",
     "remark": ">30",
 }
+# The shape of a block on the cluster, and their number.
+_BLOCK, _N_BLOCKS = (25_000, 100), 120
 Problem = tuple[Callable[[], Any], Any]
 
 
@@ -146,11 +149,54 @@ def sparse(table: Table) -> None:
             table.add(pool.apply(_fit_sparse, [name]))
 
 
-def cluster(table: Table) -> None:
-    distributed = peer_module("distributed", "skpursuit[dask]")
+def _parts_block(index: int) -> np.ndarray:
+    X = _parts(_BLOCK, 3, index)
+    return np.column_stack([X, X[:, 0] - 2 * X[:, 1] + X[:, 2]])
+
+
+def _counts_block(index: int) -> np.ndarray:
+    """Correlated features, ten of which affect a count."""
+    rng = np.random.default_rng(index)
+    X = rng.standard_normal(_BLOCK) + 0.5 * rng.standard_normal((_BLOCK[0], 1))
+    counts = rng.poisson(np.exp(X[:, :10] @ np.linspace(-0.3, 0.3, 10)))
+    return np.column_stack([X, counts])
+
+
+#: What makes a block, whose last column is the target, and the models to fit on those.
+CLUSTER: dict[Callable[[int], np.ndarray], dict[str, Any]] = {
+    _parts_block: {
+        "dask/omp-3": sk.MatchingPursuitRegressor(3),
+        "dask/nmf-3": sk.GreedyNMF(3),
+    },
+    _counts_block: {
+        "dask/classifier-10": sk.MatchingPursuitClassifier(10),
+        "dask/poisson-auto": sk.MatchingPursuitRegressor(loss="poisson"),
+    },
+}
+
+
+def _read_block(path: Path, log: Path) -> np.ndarray:
+    """Load a block, and add a byte to a file that so counts the reads."""
+    with log.open("ab") as file:
+        file.write(b".")
+    return np.load(path)
+
+
+def _stored_array(make_block: Callable[..., Any], n_blocks: int, log: Path) -> Any:
     from dask import array, delayed
 
-    block, n_blocks, limit = (50_000, 100), 60, 600e6
+    blocks = []
+    for index in range(n_blocks):
+        np.save(path := log.with_name(f"{index}.npy"), block := make_block(index))
+        read = delayed(_read_block)(path, log)
+        blocks.append(array.from_delayed(read, block.shape, float))
+    return array.concatenate(blocks)
+
+
+def cluster(table: Table, n_blocks: int) -> None:
+    distributed = peer_module("distributed", "skpursuit[dask]")
+    # Together the workers have half the size of the full data.
+    limit = 8 * _BLOCK[0] * _BLOCK[1] * _N_BLOCKS // 4
     with (
         tempfile.TemporaryDirectory() as folder,
         distributed.LocalCluster(
@@ -162,23 +208,20 @@ def cluster(table: Table) -> None:
         ) as workers,
         distributed.Client(workers) as client,
     ):
-        paths = [f"{folder}/{index}.npy" for index in range(n_blocks)]
-        for index, path in enumerate(paths):
-            np.save(path, _parts(block, 3, index))
-        X = array.concatenate(
-            [array.from_delayed(delayed(np.load)(path), block, float) for path in paths]
-        )
-        fits = {
-            "dask/omp-3": sk.MatchingPursuitRegressor(3),
-            "dask/nmf-3": sk.GreedyNMF(3),
-        }
-        for name, model in fits.items():
-            start = time.perf_counter()
-            model.fit(X, X[:, 0] - 2 * X[:, 1] + X[:, 2])
-            times = time.perf_counter() - start, 0
-            sizes = sum(client.run(_peak).values()), X.nbytes
-            remark = f"{model.n_iter_} iterations; limit {2 * limit / 1e6:.0f} MB"
-            table.add([*_row(name, X.shape, times, sizes), remark])
+        log = Path(folder, "reads")
+        for make_block, models in CLUSTER.items():
+            data = _stored_array(make_block, n_blocks, log)
+            X, y = data[:, :-1], data[:, -1]
+            for name, model in models.items():
+                log.write_bytes(b"")
+                start = time.perf_counter()
+                model.fit(X, y > 0 if is_classifier(model) else y)
+                times = time.perf_counter() - start, 0
+                sizes = sum(client.run(_peak).values()), X.nbytes
+                remark = f"passes: {log.stat().st_size / n_blocks:.3g}"
+                if hasattr(model, "support_"):
+                    remark += f"; features: {len(model.support_)}"
+                table.add([*_row(name, X.shape, times, sizes), remark])
 
 
 def main() -> None:
@@ -188,7 +231,11 @@ def main() -> None:
     )
     parser.add_argument("--only", choices=parts, help="run one part")
     parser.add_argument("--csv", type=Path, help="also write the table to this file")
+    parser.add_argument(
+        "--blocks", type=int, default=_N_BLOCKS, help="fewer, to try the cluster out"
+    )
     args = parser.parse_args()
+    parts["cluster"] = partial(cluster, n_blocks=args.blocks)
     table = Table(COLUMNS, args.csv)
     for name in [args.only] if args.only else parts:
         try:
