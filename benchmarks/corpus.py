@@ -14,6 +14,8 @@ from sklearn.preprocessing import OneHotEncoder
 from .harness import Data, peer_module
 
 TASKS = "regression", "binary", "multiclass", "count"
+#: The power of each deviance. Amounts are "tweedie" if some are zero, or else "gamma".
+POWERS = {"count": 1, "tweedie": 1.5, "gamma": 2}
 # The files of the folder "tables", which has no index.
 _OTHER_TABLES = {
     "regression": ["ames", "claims", "crime", "eye", "gasoline", "riboflavin"],
@@ -32,10 +34,11 @@ class Entry(NamedTuple):
     target: str = "target"
     exposure: str = ""
     groups: str = ""
+    event: str = ""
 
 
 class Part(NamedTuple):
-    """Some rows, ready to fit. Counts with an exposure are rates with weights."""
+    """Some rows, ready to fit. A target with an exposure is a rate with weights."""
 
     X: Any
     y: np.ndarray
@@ -43,14 +46,20 @@ class Part(NamedTuple):
     groups: np.ndarray | None
 
 
+def indexed(data: Data, tasks: tuple[str, ...]) -> list[Entry]:
+    """List the tables of the folder "corpus" that have one of some tasks."""
+    index = peer_module("pandas", "pandas").read_csv(data.path("corpus/index.csv"))
+    roles = ["target", "exposure", "groups", "event"]
+    return [
+        Entry(row["name"], row.task, "corpus", *row[roles])
+        for _, row in index.fillna("").iterrows()
+        if row.task in tasks
+    ]
+
+
 def halves(data: Data) -> dict[str, list[Entry]]:
     """Deal the tables of each task, in the order of their names, into two halves."""
-    index = peer_module("pandas", "pandas").read_csv(data.path("corpus/index.csv"))
-    entries = [
-        Entry(row["name"], row.task, "corpus", row.target, row.exposure, row.groups)
-        for _, row in index.fillna("").iterrows()
-        if row.task in TASKS
-    ]
+    entries = indexed(data, TASKS)
     entries += [Entry(n, task) for task, names in _OTHER_TABLES.items() for n in names]
     entries.sort(key=lambda entry: (TASKS.index(entry.task), entry.name))
     return {"development": entries[::2], "test": entries[1::2]}
@@ -67,17 +76,19 @@ def load(data: Data, entry: Entry) -> Part:
         else:
             parts = file["data"].astype(float), file["indices"], file["indptr"]
             X = sp.csr_array(parts, shape=tuple(file["shape"]))
-        y = file["y"]
+        y = np.column_stack([file["y"], file["event"]]) if entry.event else file["y"]
     else:
         X = peer_module("pandas", "pandas").read_csv(data.path(f"{stem}.csv.gz"))
         X = X.sample(_MAX_ROWS, random_state=0) if len(X) > _MAX_ROWS else X
         y = X.pop(entry.target).to_numpy()
+        if entry.event:
+            y = np.column_stack([y, X.pop(entry.event)])
         if entry.exposure:
             weights = X.pop(entry.exposure).to_numpy(float)
             y = y / weights
         if entry.groups:
             groups = np.unique(X.pop(entry.groups), return_inverse=True)[1]
-    if entry.task in ("regression", "count"):
+    if entry.task not in ("binary", "multiclass"):
         return Part(X, y.astype(float), weights, groups)
     _, y, counts = np.unique(y, return_inverse=True, return_counts=True)
     # glmnet refuses a fold in which a class has fewer than two rows.
@@ -129,14 +140,24 @@ def score(coef: np.ndarray, intercept: Any, test: Part, task: str) -> float:
     return score_raw(test.X @ np.atleast_2d(coef).T + intercept, test, task)
 
 
+def _concordance(risks: np.ndarray, times: np.ndarray, events: np.ndarray) -> float:
+    """Return Harrell's C. A time that is censored at an event counts as later."""
+    is_event = events == 1
+    own = times[is_event, None]
+    is_earlier = (own < times) | ((own == times) & ~is_event)
+    return (np.sign(risks[is_event, None] - risks)[is_earlier].mean() + 1) / 2
+
+
 def score_raw(raw: np.ndarray, test: Part, task: str) -> float:
-    """Return R2, the Poisson deviance explained, or minus the log loss."""
+    """Return R2, the deviance explained, the concordance, or minus the log loss."""
     raw = raw.reshape(len(raw), -1)
     if task == "regression":
         return r2_score(test.y, raw[:, 0])
-    if task == "count":
-        means = np.exp(raw[:, 0])
-        return d2_tweedie_score(test.y, means, sample_weight=test.weights, power=1)
+    if task in POWERS:
+        means, power = np.exp(raw[:, 0]), POWERS[task]
+        return d2_tweedie_score(test.y, means, sample_weight=test.weights, power=power)
+    if task == "survival":
+        return _concordance(raw[:, 0], *test.y.T)
     if task == "binary":
         raw = np.column_stack([np.zeros(len(raw)), raw])
     return log_softmax(raw, axis=1)[np.arange(len(raw)), test.y].mean()

@@ -11,6 +11,18 @@ X <- read_matrix()
 family <- arguments[3]
 y <- read("y")
 if (family %in% c("binomial", "multinomial")) y <- factor(y)
+if (family == "cox") y <- cbind(time = y[c(TRUE, FALSE)], status = y[c(FALSE, TRUE)])
+if (family == "gamma") family <- Gamma(link = "log")
+if (identical(family, "tweedie")) {
+    # The quasi-likelihood of the Tweedie family with power 1.5.
+    family <- quasi(link = "log", variance = list(
+        name = "mu^1.5",
+        varfun = function(mu) mu^1.5,
+        validmu = function(mu) all(is.finite(mu) & mu > 0),
+        dev.resids = function(y, mu, wt) 4 * wt * (sqrt(y) - sqrt(mu))^2 / sqrt(mu),
+        initialize = expression({n <- rep.int(1, nobs); mustart <- y + 0.1 * (y == 0)})
+    ))
+}
 set.seed(1)
 # A first small call loads the package's code, which is no part of a fit.
 invisible(cv.glmnet(matrix(rnorm(150), 50), rnorm(50)))
@@ -24,6 +36,7 @@ fit <- cv.glmnet(X, y, weights = read("weights"), family = family, foldid = fold
 seconds <- as.double(Sys.time() - start, units = "secs")
 coef <- coef(fit, s = "lambda.min")
 if (is.list(coef)) coef <- do.call(cbind, coef)
+if (identical(family, "cox")) coef <- c(0, as.vector(coef))
 writeBin(c(seconds, as.vector(as.matrix(coef))), "result")
 """
 

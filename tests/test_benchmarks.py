@@ -49,3 +49,17 @@ def test_the_manual_shows_new_groups_and_marks_losses(results, tmp_path):
     for text in "unheard-of/b", "2 s", ":loss:`0.025`", "1.235e+6":
         assert text in files["other_workloads.inc"]
     assert "unheard-of" in files["ratios.svg"]
+
+
+def test_the_results_of_the_losses_are_shown_once_they_are_recorded(results, tmp_path):
+    for name in "tables.csv", "additive.csv", "benchmarks.csv":
+        shutil.copy(ROOT / "doc" / name, tmp_path)
+    assert "No results" in results["render"](tmp_path)["losses.inc"]
+    (tmp_path / "losses.csv").write_text(
+        "table,loss,peer,splits,our score,peer score,our features,peer features,"
+        "our ms,peer ms\nrain,tweedie,glum,3,0.1387,0.1376,9.0,11.0,50.0,850.0\n"
+    )
+    table = results["render"](tmp_path)["losses.inc"]
+    for text in "0.139 :remark:`9 features`", "0.138 :remark:`11 features`", "- 17":
+        assert text in table
+    assert "Counts, amounts, survival     17 to 17" in results["headline"](tmp_path)

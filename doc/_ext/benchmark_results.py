@@ -36,6 +36,7 @@ FAMILIES = {
     "NMF with NaN or no rank": ["rank", "gaps", "nmf-gaps"],
     OTHER: [],
 }
+NO_RESULTS = "No results are recorded.\n"
 WIN, LOSS = "#0072b2", "#d55e00"
 
 
@@ -77,6 +78,11 @@ def _by_task(tables: list[Row]) -> dict[str, list[Row]]:
     )
 
 
+def _losses(folder: Path) -> list[Row]:
+    path = folder / "losses.csv"
+    return read(path) if path.exists() else []
+
+
 def _jobs(folder: Path) -> dict[str, list[Row]]:
     """Return all comparisons. On the real tables, an estimator is a group."""
     # "ebic" is no default, and its speed costs accuracy.
@@ -88,6 +94,10 @@ def _jobs(folder: Path) -> dict[str, list[Row]]:
         ]
         for task, rows in _by_task(read(folder / "tables.csv")).items()
     }
+    if losses := _losses(folder):
+        jobs["Counts, amounts, survival"] = [
+            row | {"workload": f"{row['loss']} against {row['peer']}"} for row in losses
+        ]
     jobs["Additive models"] = [
         row | {"workload": "additive", "peer ms": row["boosting ms"]}
         for row in read(folder / "additive.csv")
@@ -184,6 +194,28 @@ def _defaults_summary(rows: list[Row]) -> str:
     return _table(["Estimator", *header], lines)
 
 
+def _losses_table(rows: list[Row]) -> str:
+    """Show a line for each table and peer."""
+
+    def cell(row: Row, side: str) -> str:
+        size = _number(row[f"{side} features"])
+        return f"{float(row[f'{side} score']):.3f} :remark:`{size} features`"
+
+    lines = [
+        [
+            f"{row['table']} :remark:`{row['loss']}`",
+            row["splits"],
+            cell(row, "our"),
+            cell(row, "peer"),
+            row["peer"],
+            _times_faster(row),
+        ]
+        for row in rows
+    ]
+    header = ["Table", "Splits", "Our score", "Peer's", "Peer", "Times faster"]
+    return _table(header, lines)
+
+
 def _additive_table(rows: list[Row]) -> str:
     """Show our score, and how far it is ahead of each peer's."""
     peers = ["boosting", "earth", "ebm", "linear"]
@@ -262,13 +294,15 @@ def render(folder: Path) -> dict[str, str]:
             if family == OTHER:
                 text = f"{OTHER}\n{'-' * len(OTHER)}\n\n{text}"
         else:
-            text = "" if family == OTHER else "No results are recorded.\n"
+            text = "" if family == OTHER else NO_RESULTS
         files[re.sub(r"\W", "_", family.lower()) + ".inc"] = text
     tables = read(folder / "tables.csv")
     files["defaults.inc"] = _defaults_summary(tables)
     for task, rows in _by_task(tables).items():
         files[f"{task}.inc"] = _defaults_table(rows)
     files["additive.inc"] = _additive_table(read(folder / "additive.csv"))
+    losses = _losses(folder)
+    files["losses.inc"] = _losses_table(losses) if losses else NO_RESULTS
     return files
 
 
