@@ -453,13 +453,20 @@ cdef class GramActiveSet(ActiveSet):
 
     cdef bint _factor_support(self) noexcept nogil:
         """Factor a large support at once, which is faster than atom by atom."""
-        cdef skp_int i, j
+        cdef skp_int i, j, atom
         cdef int info, k = 0, stride = self.stride
         for i in range(self.n_atoms):
             self.active[k] = i
             k += self.weights[i] != 0
         if not LARGE_SUPPORT <= k <= self.capacity:
             return False
+        # Light atoms are the likeliest to leave, which costs least at the factor's end.
+        for i in range(1, k if not self.span else 0):
+            atom, j = self.active[i], i
+            while j and self.weights[self.active[j - 1]] < self.weights[atom]:
+                self.active[j] = self.active[j - 1]
+                j -= 1
+            self.active[j] = atom
         for i in range(k):
             for j in range(i, k):
                 self._row(i)[j] = self._atom(self.active[i])[self.active[j]]

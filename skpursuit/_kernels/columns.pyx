@@ -11,6 +11,17 @@ from libc.stdint cimport int32_t, int64_t
 
 from .simd cimport dense, primitives, skp_dense, typed
 
+
+cdef extern from * nogil:
+    """
+    #if defined(__GNUC__)
+    #define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+    #else
+    #define PREFETCH(address) (void)0
+    #endif
+    """
+    void PREFETCH(const void* address)
+
 ctypedef fused index:
     int32_t
     int64_t
@@ -82,6 +93,7 @@ def take(
     cdef Py_ssize_t n = X.shape[0], m = columns.shape[0], i, j
     cdef bint by_column = X.strides[0] == sizeof(floating) or n == 1
     cdef const floating* source
+    cdef const floating* ahead
     cdef double* target
     cdef double first, second
     result = np.empty((m, n) if by_column else (n, m))
@@ -96,7 +108,11 @@ def take(
         else:
             for i in range(n):
                 source, target, first = &X[i, 0], &out[i, 0], row_scale[i]
+                # The processor cannot foresee scattered reads, but the next row's are
+                # in the same places.
+                ahead = &X[min(i + 1, n - 1), 0]
                 for j in range(m):
+                    PREFETCH(ahead + columns[j])
                     target[j] = (source[columns[j]] - shift[j]) * scale[j] * first
     return result if by_column else result.T
 
