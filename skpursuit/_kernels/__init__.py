@@ -4,6 +4,7 @@ from .active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .alternation import Alternation
 from .binned import add_histograms, add_interpolated, interpolate, locate_numbers
 from .blended import BlendedFit
+from .box_squares import column_sizes, solve_box_squares
 from .coding import aligned_zeros, code_signals
 from .column_pool import ColumnPool
 from .columns import add_moments, sparse_moments, standardize, take
@@ -65,6 +66,7 @@ __all__ = [
     "add_row_grams",
     "aligned_zeros",
     "code_signals",
+    "column_sizes",
     "count_merits",
     "dense_product",
     "descend_counts",
@@ -76,6 +78,7 @@ __all__ = [
     "locate_numbers",
     "pivot",
     "sample",
+    "solve_box_squares",
     "solve_cone",
     "solve_each",
     "solve_hull",

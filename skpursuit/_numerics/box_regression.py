@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A column whose effect is below this fraction of the largest is not scaled up further.
-_NEGLIGIBLE_COLUMN = 1e-30
+from .._kernels import column_sizes, solve_box_squares
+
 # A step crosses few breakpoints, so if there are many, sort only the nearest at first.
 _MANY_BREAKPOINTS = 256
 _NEAREST_BREAKPOINTS = 32
@@ -19,8 +19,6 @@ _MAX_INVERSE = 1e8
 # The relative rounding of a multiplier, and of a quantity made from unit columns.
 _MULTIPLIER_ROUNDING = 1e-14
 _UNIT_ROUNDING = 1e-13
-# The curvature of a flat direction: the square of that rounding.
-_MIN_CURVATURE = 1e-26
 # The pivots after which the updated inverse is formed afresh, before errors grow.
 _REFRESH_PERIOD = 32
 
@@ -37,10 +35,7 @@ def _scaled(
     matrix: np.ndarray, x: np.ndarray, box: PenalizedBox
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each column's size, and the scaled changes that reach lower, upper and zero."""
-    sizes = np.abs(matrix).max(axis=0)
-    widths = np.where(box.upper > box.lower, box.upper - box.lower, 1)
-    largest_effect = (sizes * widths).max() or 1
-    sizes = np.maximum(sizes, _NEGLIGIBLE_COLUMN * largest_effect / widths)
+    sizes = column_sizes(matrix, box.lower, box.upper)
     return sizes, np.array([box.lower - x, box.upper - x, -x]) * sizes
 
 
@@ -153,73 +148,12 @@ class AbsoluteRegression:
         return _new_point(x, change, at[count:].reshape(4, size), box)
 
 
-def _newton_step(
-    matrix: np.ndarray, residual: np.ndarray, linear: np.ndarray
-) -> np.ndarray:
-    """Solve by an SVD, which keeps the digits that normal equations would lose."""
-    left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    values[values < _UNIT_ROUNDING] = 0
-    # Where there is a gradient and no curvature, the step is long and a bound ends it.
-    gradient = values * (residual @ left) + right @ linear
-    return -gradient / (values**2 + _MIN_CURVATURE) @ right
-
-
 def squared_regression(
     matrix: np.ndarray,
     residual: np.ndarray,
     x: np.ndarray,
     box: PenalizedBox,
-    linear: np.ndarray | float = 0.0,
+    linear: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Return the minimizer, for half the sum of squares plus ``linear @ y``.
-
-    This is the primal active-set method, in which a penalized variable is held at zero
-    as it is at a bound.
-    """
-    size = len(x)
-    sizes, breakpoints = _scaled(matrix, x, box)
-    lower, upper, zero = breakpoints
-    nearest_zero = zero.clip(lower, upper)
-    padded = np.zeros((max(len(matrix), size), size + 1), order="F")
-    padded[: len(matrix), :size], padded[: len(matrix), size] = matrix / sizes, residual
-    triangle = np.asarray(np.linalg.qr(padded, mode="r"))[:size]
-    matrix, residual = triangle[:, :size], triangle[:, size]
-    linear, penalty = linear / sizes, box.penalty / sizes
-
-    change, signs, freed, direction = np.zeros(size), np.sign(x), -1, 0
-    free = (lower < 0) & (upper > 0) & ((x != 0) | (penalty == 0))
-    max_passes = 20 * size + 50  # A guard against cycling.
-    for _ in range(max_passes):
-        if free.any():
-            step = np.zeros(size)
-            step[free] = _newton_step(
-                matrix[:, free],
-                residual + matrix @ change,
-                (linear + signs * penalty)[free],
-            )
-            if freed >= 0 and step[freed] * direction <= 0:
-                break
-            to_zero = (penalty > 0) & (signs * step < 0)
-            stops = np.where(to_zero, nearest_zero, np.where(step > 0, upper, lower))
-            blocked = np.flatnonzero(np.abs(step) > np.abs(stops - change))
-            if len(blocked):
-                fractions = (stops - change)[blocked] / step[blocked]
-                first, freed = blocked[fractions.argmin()], -1
-                change += fractions.min() * step
-                change[first], free[first] = stops[first], False
-                continue
-            change += step
-        gradient = (residual + matrix @ change) @ matrix + linear
-        up = -gradient - np.where(change >= zero, penalty, -penalty)
-        down = gradient - np.where(change <= zero, penalty, -penalty)
-        can_move = np.array([change < upper, change > lower]) & ~free
-        descents = np.where(can_move, [up, down], 0)
-        if descents.max() <= 0:
-            break
-        way, freed = divmod(int(descents.argmax()), size)
-        direction = 1 if way == 0 else -1
-        free[freed] = True
-        # A variable that leaves zero takes the sign of its direction.
-        offset = change[freed] - zero[freed]
-        signs[freed] = direction if offset == 0 else np.sign(offset)
-    return _new_point(x, change / sizes, breakpoints == change, box)
+    """Return the minimizer, for half the sum of squares plus ``linear @ y``."""
+    return solve_box_squares(matrix, residual, x, *box, linear)

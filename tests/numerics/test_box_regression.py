@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import linprog, lsq_linear
 
 from skpursuit._numerics.box_regression import (
     AbsoluteRegression,
@@ -63,3 +63,18 @@ def test_squared_regression_keeps_the_digits_that_normal_equations_lose():
     box = PenalizedBox(-9 * truth, 9 * truth, 0 * truth)
     y = squared_regression(matrix, -matrix @ truth, 0 * truth, box)
     np.testing.assert_allclose(y, truth, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(30, 6), (4, 9), (90, 70)])
+@pytest.mark.parametrize("repeats", [False, True])
+def test_squared_regression_matches_scipy_at_any_rank(shape, repeats, rng):
+    matrix, target = rng.standard_normal(shape), rng.standard_normal(shape[0])
+    if repeats:
+        matrix[:, 1], matrix[:, 2] = matrix[:, 0], 0
+    limit = np.full(shape[1], 0.1)
+    y = squared_regression(
+        matrix, -target, 0 * limit, PenalizedBox(-limit, limit, 0 * limit)
+    )
+    expected = lsq_linear(matrix, target, (-limit, limit), "bvls", 1e-14)
+    assert np.abs(y).max() == 0.1
+    assert np.square(matrix @ y - target).sum() / 2 == pytest.approx(expected.cost)

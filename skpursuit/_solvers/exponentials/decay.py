@@ -44,6 +44,8 @@ class Decay:
     def __post_init__(self) -> None:
         #: Multiplies the rows, so that the loss is a plain sum.
         self.factors = np.sqrt(self.weights) if self.squared else self.weights
+        #: The weighted residual of a curve of zeros.
+        self.null_residual = -self.target * self.factors
 
     def loss(self, residual: np.ndarray) -> float:
         return float(
@@ -59,20 +61,18 @@ class Decay:
 
     def columns(self, positions: np.ndarray) -> np.ndarray:
         """A weighted column for each term, then one for any offset."""
-        rates = np.sinh(positions)
-        if self.has_offset:
-            rates = np.append(rates, 0.0)
-        exponents = np.maximum(-rates[:, None] * self.time, _MIN_EXPONENT)
+        rates = np.zeros((len(positions) + self.has_offset, 1))
+        rates[: len(positions), 0] = np.sinh(positions)
+        exponents = np.maximum(-rates * self.time, _MIN_EXPONENT)
         return (np.exp(exponents) * self.factors).T
 
     def box(self, n_terms: int) -> PenalizedBox:
         """The bounds and the penalty of the amplitudes, then of any offset."""
-        n_coefs = n_terms + 1 if self.has_offset else n_terms
-        upper = np.full(n_coefs, _MAX_AMPLITUDE)
-        is_term = np.arange(len(upper)) < n_terms
-        upper[~is_term] *= n_terms + 1
-        lower = np.where(is_term & self.positive, 0, -upper)
-        return PenalizedBox(lower, upper, np.where(is_term, self.alpha, 0.0))
+        limit = _MAX_AMPLITUDE
+        term = 0.0 if self.positive else -limit, limit, self.alpha
+        offset = -limit * (n_terms + 1), limit * (n_terms + 1), 0.0
+        rows = np.array([term] * n_terms + [offset] * self.has_offset)
+        return PenalizedBox(*rows.reshape(-1, 3).T)
 
 
 class Terms(NamedTuple):
@@ -128,6 +128,10 @@ class DecayModel(Model):
     def __init__(self, decay: Decay, n_terms: int, tol: float) -> None:
         self._decay, self._box, self._tol = decay, decay.box(n_terms), tol
         self._linear, self._joint = _Regression(decay), _Regression(decay)
+        self._zeros = np.zeros(len(self._box.lower))
+        # The model's unknowns are the positions, with no penalty, then the amplitudes.
+        limits = np.repeat([*decay.bounds, 0.0], n_terms).reshape(3, n_terms)
+        self._joint_box = np.concatenate([limits, self._box], axis=1)
         self._last: Terms | None = None
         self._radii = np.ones(n_terms)
         self._step: tuple[np.ndarray, np.ndarray] | None = None
@@ -135,11 +139,10 @@ class DecayModel(Model):
 
     def terms(self, positions: np.ndarray) -> Terms:
         """Solve for the amplitudes."""
-        if self._last is None or not np.array_equal(self._last.positions, positions):
-            decay = self._decay
-            columns = decay.columns(positions)
+        if self._last is None or self._last.positions.tolist() != positions.tolist():
+            columns = self._decay.columns(positions)
             coef, value, residual, subgradient = self._linear.solve(
-                columns, -decay.target * decay.factors, 0 * self._box.lower, self._box
+                columns, self._decay.null_residual, self._zeros, self._box
             )
             self._last = Terms(positions, coef, value, residual, columns, subgradient)
         return self._last
@@ -150,21 +153,17 @@ class DecayModel(Model):
     def minimize_within(self, terms: Terms, radii: np.ndarray | float) -> Proposal:
         """Minimize the model over the positions that are within some radii."""
         x, count = terms.positions, len(terms.positions)
-        low, high = self._decay.bounds
         if not count:
             return Proposal(x, 0.0)
-        # The unknowns are the positions, which have no penalty, then the amplitudes.
-        box = PenalizedBox(
-            np.append(np.maximum(x - radii, low), self._box.lower),
-            np.append(np.minimum(x + radii, high), self._box.upper),
-            np.append(np.zeros(count), self._box.penalty),
-        )
-        tangents = terms.columns[:, :count] * -self._decay.time[:, None]
-        jacobian = np.hstack(
-            [tangents * (terms.amplitudes * np.cosh(x)), terms.columns]
-        )
+        box = PenalizedBox(*self._joint_box.copy())
+        low, high = self._decay.bounds
+        box.lower[:count] = np.maximum(x - radii, low)
+        box.upper[:count] = np.minimum(x + radii, high)
+        tangents = terms.columns[:, :count] * self._decay.time[:, None]
+        tangents *= -terms.amplitudes * np.cosh(x)
+        jacobian = np.concatenate([tangents, terms.columns], axis=1)
         y, value, _, _ = self._joint.solve(
-            jacobian, terms.residual, np.append(x, terms.coef), box
+            jacobian, terms.residual, np.concatenate([x, terms.coef]), box
         )
         return Proposal(y[:count], max(terms.value - value, 0))
 
@@ -174,7 +173,7 @@ class DecayModel(Model):
             return
         before, proposed = self._step
         move, radii = x - before, self._radii
-        if np.array_equal(x, proposed):
+        if x.tolist() == proposed.tolist():
             radii = np.where(np.abs(move) > _NEAR_EDGE * radii, 2 * radii, radii)
         else:
             radii = np.minimum(radii / 2, 2 * np.abs(move).max())

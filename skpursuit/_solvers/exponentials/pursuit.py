@@ -61,7 +61,8 @@ class RatePursuit:
         decay, count = self._decay, len(terms.positions)
         # What the present terms can explain by moving is no gain.
         tangents = terms.columns[:, :count] * decay.time[:, None]
-        movable = ~np.isin(terms.positions, decay.bounds)
+        low, high = decay.bounds
+        movable = (terms.positions != low) & (terms.positions != high)
         spanned = np.hstack([terms.columns, tangents[:, movable]])
         weights = np.sqrt(decay.weights) / decay.factors
         basis = np.linalg.qr(spanned * weights[:, None])[0]
@@ -74,7 +75,7 @@ class RatePursuit:
             floor = 1e-5 * np.linalg.norm(columns, axis=0)
             columns -= basis @ (basis.T @ columns)
             gains[part] = descents / np.maximum(np.linalg.norm(columns, axis=0), floor)
-        padded = np.pad(gains, 1)
+        padded = np.concatenate([[0], gains, [0]])
         peaks = np.flatnonzero(
             (gains > 0) & (gains >= padded[:-2]) & (gains > padded[2:])
         )
@@ -148,10 +149,7 @@ class RatePursuit:
             if not trials:
                 return
             best = min(trials, key=lambda trial: trial.value)
-            optimistic = best._replace(
-                value=max(best.value - self._improvement(best, 1), 0)
-            )
-            if self.bic(optimistic) < best_bic:
+            if not selects or self._optimistic_bic(best) < best_bic:
                 best = self._merge(self._refine(best.positions, self._tol, _FULL_STEPS))
                 if selects:
                     best_bic = min(best_bic, self.bic(best))
@@ -159,6 +157,11 @@ class RatePursuit:
                 return
             terms = best
             yield terms
+
+    def _optimistic_bic(self, terms: Terms) -> float:
+        """The BIC if the rates gained all that their Gauss-Newton model promises."""
+        value = max(terms.value - self._improvement(terms, 1), 0)
+        return self.bic(terms._replace(value=value))
 
     def bic(self, terms: Terms) -> float:
         """Return the Bayesian information criterion, corrected for few samples."""
