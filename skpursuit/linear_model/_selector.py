@@ -85,7 +85,7 @@ class PursuitSelector(SupportSelector):
     Unlike :class:`~sklearn.feature_selection.SelectFromModel` it has no threshold, so
     it drops no feature whose coefficient is small, and keeps none of an empty model's.
 
-    Read more in the :ref:`user guide <linear_selector>`.
+    Read more in the :ref:`user guide <inspection_selection>`.
 
     Parameters
     ----------
