@@ -170,7 +170,7 @@ CLUSTER: dict[Callable[[int], np.ndarray], dict[str, Any]] = {
     },
     _counts_block: {
         "dask/classifier-10": sk.MatchingPursuitClassifier(10),
-        "dask/poisson-auto": sk.MatchingPursuitRegressor(loss="poisson"),
+        "dask/poisson-10": sk.MatchingPursuitRegressor(10, loss="poisson"),
     },
 }
 
