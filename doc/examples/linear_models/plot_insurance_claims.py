@@ -31,10 +31,13 @@ total = MatchingPursuitRegressor(loss="tweedie", power=1.4)
 total.fit(X, costs, offset=np.log(years))
 print("Yearly premiums:", total.predict(X[:4], offset=0).round())
 
+# %%
+# Each model finds its own features, and the total cost has the effects of both.
 _, ax = plt.subplots(layout="constrained")
 models = {"Frequency": frequency, "Cost of a claim": severity, "Total cost": total}
 for place, (name, model) in enumerate(models.items()):
     ax.bar(np.arange(8) + (place - 1) / 4, model.coef_[:8], 1 / 4, label=name)
-ax.set(xlabel="Feature", ylabel="Coefficient")
+ax.axhline(0, color="black", linewidth=0.8)
+ax.set(xlabel="Feature (first 8 of 30)", ylabel="Coefficient")
 ax.legend()
 plt.show()

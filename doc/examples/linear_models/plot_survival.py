@@ -25,7 +25,7 @@ print(f"Concordance on new patients: {model.score(X[400:], y[400:]):.2f}")
 # Split the new patients into thirds by their risk scores. The mean predicted curve of
 # each third follows the true fraction that survives.
 thirds = np.array_split(400 + np.argsort(model.predict(X[400:])), 3)
-times = np.linspace(0, 15, 100)
+times = np.linspace(0, 10, 100)
 _, ax = plt.subplots(layout="constrained")
 for name, rows in zip(["Low", "Middle", "High"], thirds, strict=True):
     predicted = model.predict_survival_function(X[rows], times).mean(axis=0)
