@@ -2,7 +2,13 @@
 
 from .active_set import NOISE, ActiveSet, GramActiveSet, OrthogonalActiveSet
 from .alternation import Alternation
-from .binned import add_histograms, add_interpolated, interpolate, locate_numbers
+from .binned import (
+    add_histograms,
+    add_interpolated,
+    interpolate,
+    locate_numbers,
+    sort_by_entry,
+)
 from .blended import BlendedFit
 from .box_squares import column_sizes, solve_box_squares
 from .coding import aligned_zeros, code_signals
@@ -82,6 +88,7 @@ __all__ = [
     "solve_cone",
     "solve_each",
     "solve_hull",
+    "sort_by_entry",
     "sparse_moments",
     "sparse_product",
     "standardize",

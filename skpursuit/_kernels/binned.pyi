@@ -6,6 +6,9 @@ def interpolate(
     tables: Any, chosen: ndarray, columns: ndarray, entries: ndarray, fractions: ndarray
 ) -> ndarray: ...
 def locate_numbers(values: ndarray, knots: ndarray) -> tuple[ndarray, ndarray]: ...
+def sort_by_entry(
+    entries: ndarray, fractions: ndarray, starts: ndarray, is_mixed: bool
+) -> tuple[tuple[ndarray, ndarray, ndarray], ndarray]: ...
 def add_interpolated(
     tables: ndarray,
     entries: ndarray,

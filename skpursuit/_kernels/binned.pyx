@@ -39,6 +39,67 @@ def locate_numbers(const floating[:] values, const double[::1] knots):
     return entries, fractions
 
 
+cdef inline (double, double) _weights(double f, bint is_mixed) noexcept nogil:
+    """The weights of a cell in its entry and in the next."""
+    if is_mixed:
+        return f * (1 - f), 0.0
+    return 1 - f, f
+
+
+def sort_by_entry(
+    const int[:, ::1] entries,
+    const double[:, ::1] fractions,
+    const skp_int[::1] starts,
+    bint is_mixed,
+):
+    """Return the parts of a CSR array (entry, row), and the entries that it omits.
+
+    `entries` and `fractions` have a row for each column, whose entries begin at
+    `starts`. A cell weighs 1 - f in its entry and f in the next, and the commonest
+    entry of each column is left empty. If `is_mixed`, it weighs f (1 - f) in its entry
+    alone, and none is left empty.
+    """
+    indptr = np.zeros(starts[entries.shape[0]] + 1, np.intp)
+    omitted = np.full(entries.shape[0], -1, np.intp)
+    cdef skp_int[::1] counts = indptr[1:], commonest = omitted
+    cdef skp_int i, j, e
+    cdef double low, high
+    with nogil:
+        for j in range(entries.shape[0]):
+            for i in range(entries.shape[1]):
+                low, high = _weights(fractions[j, i], is_mixed)
+                counts[entries[j, i]] += low != 0
+                if high != 0:
+                    counts[entries[j, i] + 1] += 1
+            if not is_mixed:
+                commonest[j] = starts[j]
+                for e in range(starts[j], starts[j + 1]):
+                    if counts[e] > counts[commonest[j]]:
+                        commonest[j] = e
+                counts[commonest[j]] = 0
+    indptr = indptr.cumsum()
+    size = indptr[len(indptr) - 1]
+    data, indices = np.empty(size), np.empty(size, np.intc)
+    cdef double[::1] values = data
+    cdef int[::1] rows = indices
+    cdef skp_int[::1] ends = indptr.copy()
+    with nogil:
+        for j in range(entries.shape[0]):
+            for i in range(entries.shape[1]):
+                low, high = _weights(fractions[j, i], is_mixed)
+                e = entries[j, i]
+                if low != 0 and e != commonest[j]:
+                    values[ends[e]], rows[ends[e]] = low, <int>i
+                    ends[e] += 1
+                e += 1
+                if high != 0 and e != commonest[j]:
+                    values[ends[e]], rows[ends[e]] = high, <int>i
+                    ends[e] += 1
+    if size <= np.iinfo(np.intc).max:
+        indptr = indptr.astype(np.intc)
+    return (data, indices, indptr), omitted
+
+
 def add_interpolated(
     const double[:, ::1] tables,
     const int[::1] entries,

@@ -189,6 +189,20 @@ def test_new_values_are_predicted_soundly(rng):
     assert parts[2, 1] == pytest.approx(parts[3, 1], abs=0.02)
 
 
+def test_rows_of_no_weight_bring_no_terms(rng):
+    X, weights = rng.random((400, 12)), rng.random(400) * (np.arange(400) < 100)
+    y = X[:, 0] + rng.normal(0, 0.1, 400)
+    X[100:] = np.nan
+    model = A(40, interactions=False).fit(X, y, weights)
+    alone = A(40, interactions=False).fit(X[:100], y[:100], weights[:100])
+    assert_allclose(model.predict(X), alone.predict(X), atol=1e-8)
+    bins = [make_bins(column, weights) for column in X.T]
+    table = BinnedTable(list(X.T), bins)
+    atoms = make_atoms(bins, table.has_missing)
+    terms = HingeDictionary(table, atoms, weights, np.empty(0, np.intp), np.ones(12))
+    assert not terms.norms[atoms.directions == 0].any()
+
+
 def test_a_straight_line_costs_one_term(rng):
     X = rng.standard_normal((300, 8))
     model = A().fit(X, 2 * X[:, 1] - X[:, 5] + 3)

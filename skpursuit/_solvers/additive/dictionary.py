@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._kernels import add_histograms, add_interpolated, interpolate
-from ..._matrix import Standardized, as_matrix
+from ..._kernels import add_histograms, add_interpolated, interpolate, sort_by_entry
+from ..._matrix import Matrix, Standardized, as_matrix
 from ..._utils import chunks
 from .atoms import Atoms
 from .binning import Bins, Column
@@ -17,8 +17,14 @@ _ALL = slice(None)
 _BLOCK_SIZE = 2**19
 # A product is a term only if so many rows have a value in it.
 _MIN_SUPPORT = 8
-# A variance below this fraction of the mean square is rounding.
-_CONSTANT = 1e-11
+# A variance is rounding below this fraction of the mean square, or below the second
+# number: terms lie between 0 and 1, and a histogram has an entry that is a difference.
+_CONSTANT, _EMPTY = 1e-11, 1e-13
+
+
+def _product(matrix: Matrix, vectors: np.ndarray) -> np.ndarray:
+    vectors = np.ascontiguousarray(vectors)
+    return np.concatenate(matrix.map_product(vectors, lambda rows, part: part))
 
 
 class BinnedTable:
@@ -37,41 +43,35 @@ class BinnedTable:
     def cells(self, column: int) -> tuple[np.ndarray, np.ndarray]:
         return self.entries[column], self.fractions[column]
 
-    def _by_entry(self, *values: np.ndarray) -> Any:
-        """Return a matrix (entry, row) with each cell's values from its entry on."""
-        shape, n_entries = (
-            (self.n_rows, len(self.entries), len(values)),
-            self.starts[-1],
+    def _by_entry(self, is_mixed: bool) -> tuple[Matrix, np.ndarray]:
+        parts, omitted = sort_by_entry(
+            self.entries, self.fractions, self.starts, is_mixed
         )
-        data, places = np.empty(shape), np.empty(shape, np.intc)
-        for shift, each in enumerate(values):
-            data[..., shift] = each.T
-            np.minimum(self.entries.T + shift, n_entries - 1, out=places[..., shift])
-        indptr = np.arange(0, data.size + 1, data[0].size)
-        return sp.csc_array(
-            (data.ravel(), places.ravel(), indptr), (n_entries, self.n_rows)
-        )
+        return as_matrix(sp.csr_array(parts, (self.starts[-1], self.n_rows))), omitted
 
     @cached_property
-    def _transposed(self) -> Any:
-        """The weight of each row in each entry."""
-        matrix = self._by_entry(1 - self.fractions, self.fractions).tocsr()
-        matrix.eliminate_zeros()
-        return as_matrix(matrix)
+    def _transposed(self) -> tuple[Matrix, np.ndarray]:
+        """The weight of each row in each entry, and the entries that are omitted."""
+        return self._by_entry(is_mixed=False)
 
     @cached_property
-    def _mixed(self) -> Any:
-        return self._by_entry(self.fractions * (1 - self.fractions))
+    def _mixed(self) -> Matrix:
+        return self._by_entry(is_mixed=True)[0]
 
     def histograms(self, vectors: np.ndarray) -> np.ndarray:
-        """Sum some vectors, which are columns, into the entries. It takes one pass."""
-        vectors = np.ascontiguousarray(vectors)
-        parts = self._transposed.map_product(vectors, lambda rows, part: part)
-        return np.concatenate(parts)
+        """Sum some vectors, which are columns, into the entries. It takes one pass.
+
+        A column's commonest entry is found by subtraction, so zeros cost nothing.
+        """
+        matrix, omitted = self._transposed
+        sums = _product(matrix, vectors)
+        totals = np.ones(self.n_rows) @ vectors
+        sums[omitted] = totals - np.add.reduceat(sums, self.starts[:-1])
+        return sums
 
     def mixed_histograms(self, vectors: np.ndarray) -> np.ndarray:
         """The same with the weights f (1 - f), which the square of a table needs."""
-        return self._mixed @ vectors
+        return _product(self._mixed, vectors)
 
     def atom_values(
         self, atoms: Atoms, chosen: np.ndarray, rows: Any = _ALL
@@ -107,7 +107,7 @@ class HingeDictionary(Standardized):
         self.offset = self._sums(weights[None])[0] / total
         squares = self._sums_of_squares(weights)
         spread = squares - total * self.offset**2
-        is_allowed = spread > _CONSTANT * squares
+        is_allowed = spread > _CONSTANT * squares + _EMPTY * total
         if len(parents):
             counts = table.histograms(((self._factors > 0) & (weights > 0)).T * 1.0)
             is_product = ((atoms.tables > 0) @ counts).T >= _MIN_SUPPORT
