@@ -71,7 +71,7 @@ class ShapeDisplay:
 
     def _draw_curve(self, ax: Any, shape: Shape) -> None:
         for index, values in enumerate(shape.values):
-            (line,) = ax.plot(shape.points, values)
+            (line,) = ax.plot(shape.points, values, "o:" if len(values) == 2 else "-")
             if shape.missing is not None:
                 style = {"color": line.get_color(), "linestyle": ":", "linewidth": 1}
                 label = None if index else "missing"
@@ -93,6 +93,12 @@ class ShapeDisplay:
                 locator := AutoDateLocator(minticks=3, maxticks=5)
             )
             ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        elif len(shape.points) == 2:
+            # A flag has no values between its two.
+            ax.set_xticks(shape.points)
+        elif hasattr(formatter := ax.xaxis.get_major_formatter(), "set_powerlimits"):
+            # Labels of six digits would overlap.
+            formatter.set_powerlimits((-4, 5))
         tune_ticks(ax, nbins=5)
 
     def _draw_bars(self, ax: Any, shape: Shape) -> str:

@@ -403,3 +403,13 @@ def test_the_display_draws_the_contributions(rng):
     assert len(ShapeDisplay.from_estimator(classes).axes_) == len(classes.support_)
     with pytest.raises(TypeError, match="additive model"):
         ShapeDisplay.from_estimator(sk.MatchingPursuitRegressor())
+
+
+def test_the_display_keeps_ticks_to_a_flag_and_large_numbers_short(rng):
+    X = pd.DataFrame({"flag": rng.random(200) < 0.5, "lot": rng.uniform(0, 3e5, 200)})
+    model = A().fit(X, X.flag + X.lot / 1e5)
+    display = ShapeDisplay.from_estimator(model, X, features=["flag", "lot"])
+    display.figure_.canvas.draw()
+    flag, lot = display.axes_
+    assert_array_equal(flag.get_xticks(), [0, 1])
+    assert max(len(label.get_text()) for label in lot.get_xticklabels()) < 6
