@@ -89,3 +89,15 @@ def test_all_targets_at_once_match_the_general_solver(shape, options, fit_interc
     for name in "coef_", "intercept_", "dual_gap_":
         assert np.allclose(getattr(quick, name), getattr(general, name), atol=1e-8)
     assert np.allclose(quick.loss_curve_[[0, 1, -1]], general.loss_curve_[[0, 1, -1]])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_optimal_vertex_with_a_cancelling_gradient_has_converged(seed):
+    rng = np.random.default_rng(seed)
+    y, x = rng.poisson(3, 30) + 0.5, rng.standard_normal(30)
+    # At zero the gradient of the Gamma loss is 1 - y, and x is nearly orthogonal to it.
+    x = 1e-8 * (x - 0.99999 * (x @ (1 - y)) / np.square(1 - y).sum() * (1 - y))
+    model = FrankWolfeRegressor(constraint="simplex", loss="gamma", fit_intercept=False)
+    model.fit(np.column_stack([x, 1 - y]), y)
+    assert_allclose(model.coef_, [1, 0], rtol=1e-15)
+    assert model.optimality_ <= model.tol

@@ -242,10 +242,14 @@ class State:
 
     def gap(self) -> float:
         """The steepest feasible descent: zero at a minimum, and only there."""
-        score, delta = self.best()[1], self.atom_set.delta
+        (atom, score), delta = self.best(), self.atom_set.delta
         if self.problem.domain == "span":
             return abs(score) / delta
         if self.problem.domain == "hull":
+            if len(self.atoms) == 1 and np.array_equal(self.atom_vector(atom), self.x):
+                # x is the oracle's atom. The two scores differ only by rounding,
+                # which is large beside a score that is a sum of cancelling terms.
+                return 0.0
             gap = self.level - score
             return gap / delta if gap > _GAP_ROUNDING * abs(score) else 0.0
         # Cone paper, Lemma 1: at a minimum neither an atom nor -x is a descent
