@@ -4,22 +4,26 @@
 
 import numpy as np
 
-from libc.math cimport log, sqrt
+from libc.string cimport memset
 
-from .simd cimport primitives, skp_int, skp_primitives
+from .simd cimport (
+    SKP_LINE_DOUBLES,
+    SKP_PIVOT_BLOCK,
+    next_cache_line,
+    primitives,
+    round_up,
+    skp_int,
+    skp_primitives,
+)
+
+cdef enum:
+    # The rows whose systems are interleaved, and solved together.
+    BATCH = SKP_LINE_DOUBLES
 
 
-cdef inline double _dot(
-    const skp_primitives* simd, const double* x, const double* y, skp_int length
-) noexcept nogil:
-    cdef double total = 0
-    cdef skp_int i
-    # For a few terms, the call costs more than its vectors save.
-    if length >= 8:
-        return simd.dot(x, y, length)
-    for i in range(length):
-        total += x[i] * y[i]
-    return total
+cdef inline skp_int _row_start(skp_int row) noexcept nogil:
+    """Return where a row begins in a batch of packed lower triangles."""
+    return row * (row + 1) // 2 * BATCH
 
 
 def fill_missing(
@@ -34,42 +38,66 @@ def fill_missing(
     the sum over the rows of the log-determinant of the precision of those entries.
     """
     cdef const skp_primitives* simd = primitives()
-    cdef skp_int width = rows.shape[1], i, a, b, count
-    # The Cholesky factor of that precision, and the transpose of its inverse.
-    cdef double[:, ::1] L = np.empty((width, width)), U = np.empty((width, width))
-    cdef double[::1] solved = np.empty(width), inverse = np.empty(width)
-    cdef Py_ssize_t[::1] absent = np.empty(width, np.intp)
-    cdef double value, log_determinant = 0
+    cdef skp_int width = rows.shape[1], start = 0, size, order, lane, a, b, count
+    # Rows that lack about equally many entries share a batch.
+    cdef const skp_int[::1] queue = (
+        np.asarray(missing).sum(axis=1, dtype=np.uint16).argsort(kind="stable")
+    )
+    cdef skp_int[:, ::1] positions = np.empty((BATCH, width + 1), np.intp)
+    cdef skp_int counts[BATCH]
+    cdef double[::1] products = np.empty(width)
+    cdef skp_int height = round_up(width, SKP_PIVOT_BLOCK) + 1
+    cdef skp_int work_size = 3 * SKP_PIVOT_BLOCK * height * BATCH
+    cdef double[::1] memory = np.empty(work_size + _row_start(height) + height * BATCH)
+    cdef double* work = next_cache_line(&memory[0])
+    cdef double* pivots = work + work_size
+    cdef double* systems = pivots + (height - 1) * BATCH
+    cdef double* row
+    cdef double* line
+    cdef double* target
+    cdef const double* source
+    cdef skp_int* absent
+    cdef double log_determinant = 0
     with nogil:
-        for i in range(rows.shape[0]):
-            count = 0
-            for a in range(width):
-                if missing[i, a]:
-                    rows[i, a], absent[count] = 0, a
-                    count += 1
-            for a in range(count):
-                for b in range(a):
-                    value = precision[absent[a], absent[b]]
-                    L[a, b] = (value - _dot(simd, &L[a, 0], &L[b, 0], b)) * inverse[b]
-                value = precision[absent[a], absent[a]]
-                value -= _dot(simd, &L[a, 0], &L[a, 0], a)
-                log_determinant += log(value)
-                inverse[a] = 1 / sqrt(value)
-                value = -_dot(simd, &precision[absent[a], 0], &rows[i, 0], width)
-                solved[a] = (value - _dot(simd, &L[a, 0], &solved[0], a)) * inverse[a]
-            for a in range(count - 1, -1, -1):
-                value = solved[a] * inverse[a]
-                rows[i, absent[a]] = value
-                for b in range(a):
-                    solved[b] -= value * L[a, b]
-            if scatter is None:
-                continue
-            for a in range(count):
-                U[a, a] = inverse[a]
-                for b in range(a):
-                    U[b, a] = -_dot(simd, &L[a, b], &U[b, b], a - b) * inverse[a]
-            for a in range(count):
-                for b in range(a + 1):
-                    value = _dot(simd, &U[a, a], &U[b, a], count - a)
-                    scatter[absent[a], absent[b]] += value
+        while start < rows.shape[0]:
+            size, order = min(<skp_int>BATCH, rows.shape[0] - start), 0
+            for lane in range(size):
+                absent, count = &positions[lane, 0], 0
+                for a in range(width):
+                    # The next position overwrites one that is observed.
+                    absent[count] = a
+                    count += missing[queue[start + lane], a] != 0
+                counts[lane], order = count, max(order, count)
+            # A smaller system is padded with the identity.
+            order = round_up(order, SKP_PIVOT_BLOCK)
+            memset(systems, 0, _row_start(order + 1) * sizeof(double))
+            for a in range(order):
+                for lane in range(BATCH):
+                    systems[_row_start(a) + a * BATCH + lane] = 1
+            for lane in range(size):
+                row, absent = &rows[queue[start + lane], 0], &positions[lane, 0]
+                count = counts[lane]
+                for a in range(count):
+                    row[absent[a]] = 0
+                simd.dot_rows(
+                    &products[0], row, width, &precision[0, 0], width, absent, count
+                )
+                for a in range(count):
+                    line, source = systems + _row_start(a), &precision[absent[a], 0]
+                    for b in range(a + 1):
+                        line[b * BATCH + lane] = source[absent[b]]
+                    systems[_row_start(order) + a * BATCH + lane] = -products[a]
+            simd.invert_each(systems, order, pivots, work)
+            simd.logarithms(pivots, order * BATCH)
+            for a in range(order * BATCH):
+                log_determinant += pivots[a]
+            for lane in range(size):
+                row, absent = &rows[queue[start + lane], 0], &positions[lane, 0]
+                for a in range(counts[lane]):
+                    row[absent[a]] = systems[_row_start(order) + a * BATCH + lane]
+                    if scatter is not None:
+                        line, target = systems + _row_start(a), &scatter[absent[a], 0]
+                        for b in range(a + 1):
+                            target[absent[b]] -= line[b * BATCH + lane]
+            start += size
     return log_determinant

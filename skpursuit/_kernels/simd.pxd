@@ -41,6 +41,7 @@ cdef extern from "primitives/interface.h" nogil:
         SKP_CACHE_LINE
         SKP_LINE_DOUBLES
         SKP_LONGEST_RUN
+        SKP_PIVOT_BLOCK
         SKP_PRODUCT_WORK
 
     size_t SKP_SWEEP_WORK(skp_int k)
@@ -83,6 +84,7 @@ cdef extern from "primitives/interface.h" nogil:
         void (*exponentials)(double*, skp_int) noexcept nogil
         void (*logarithms)(double*, skp_int) noexcept nogil
         void (*logarithms_of_one_plus)(double*, skp_int) noexcept nogil
+        void (*invert_each)(double*, skp_int, double*, double*) noexcept nogil
 
 
 cdef const skp_primitives* primitives() noexcept nogil

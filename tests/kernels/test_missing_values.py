@@ -7,6 +7,14 @@ from helpers import scipy_nnls
 from numpy.testing import assert_allclose
 
 from skpursuit._kernels import fill_missing, hals_by_group, hals_by_row
+from skpursuit._kernels.simd import instruction_sets, use_instruction_set
+
+
+@pytest.fixture(params=instruction_sets(), autouse=True)
+def _instruction_set(request):
+    use_instruction_set(request.param)
+    yield
+    use_instruction_set(instruction_sets()[-1])
 
 
 @pytest.mark.parametrize("width", [1, 5, 30])

@@ -19,6 +19,8 @@ enum {
     /* The most rows, and vectors in a row, of a packed panel of a factor. */
     SKP_PANEL_DEPTH = 256,
     SKP_PANEL_WIDTH = 4,
+    /* The pivots that `invert_each` eliminates together. */
+    SKP_PIVOT_BLOCK = 4,
 };
 
 /* A dense matrix, of the element type of the table that receives it. */
@@ -107,6 +109,11 @@ typedef struct {
     void (*exponentials)(double *x, skp_int n);
     void (*logarithms)(double *x, skp_int n);
     void (*logarithms_of_one_plus)(double *x, skp_int n);
+    /* Take SKP_LINE_DOUBLES interleaved matrices: the packed lower triangle of a positive
+     * definite A of order n, then a row b and one spare entry. Replace A by -inv(A) and b
+     * by inv(A) b. The n pivots multiply to det(A). The order is a multiple of
+     * SKP_PIVOT_BLOCK, and the workspace holds 3 SKP_PIVOT_BLOCK (n + 1) entries. */
+    void (*invert_each)(double *matrices, skp_int n, double *pivots, double *work);
 } skp_primitives;
 
 #endif

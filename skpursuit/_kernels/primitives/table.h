@@ -5,6 +5,7 @@
 #include "elementary.h"
 #include "rows.h"
 #include "triangular.h"
+#include "inverses.h"
 #include "selection.h"
 #include "counts.h"
 
@@ -32,7 +33,7 @@ static const skp_primitives NAME(table) = {
     QUOTE(ISA), RUN * DLANES, TYPED(float), TYPED(double), NAME(dot), NAME(subtract_rows),
     NAME(argmax), NAME(extend), NAME(fit_counts), NAME(rotate), NAME(solve_transposed),
     NAME(solve), NAME(dot_rows), NAME(exponentials), NAME(logarithms),
-    NAME(logarithms_of_one_plus),
+    NAME(logarithms_of_one_plus), NAME(invert_each),
 };
 
 #undef TYPED

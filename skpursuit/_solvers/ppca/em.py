@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from ..._kernels import fill_missing
 from ..._matrix import N_FOLDS
@@ -30,7 +31,7 @@ _FEW_ENTRIES = 100
 # The logarithm of a loss that is still far from overflow.
 _MAX_LOG_LOSS = 300.0
 # The multiply-adds of a block of rows, which is what one thread takes at a time.
-_BLOCK_WORK = 5 * 10**7
+_BLOCK_WORK = 2 * 10**8
 
 
 class Spectrum(NamedTuple):
@@ -71,10 +72,23 @@ class GaussianFit:
         #: The rows less the mean, with their missing values filled.
         self.filled = np.empty(table.shape)
 
+    def _covariance(self, prior: float) -> np.ndarray:
+        return (self.scatter + prior * np.eye(len(self.mean))) / (1 + prior)
+
     def spectrum(self, prior: float) -> Spectrum:
-        covariance = (self.scatter + prior * np.eye(len(self.mean))) / (1 + prior)
-        values, vectors = np.linalg.eigh(covariance / np.outer(self.units, self.units))
+        scaled = self._covariance(prior) / np.outer(self.units, self.units)
+        values, vectors = np.linalg.eigh(scaled)
         return Spectrum(vectors[:, ::-1], values[::-1], self.units)
+
+    def _precision(self, rank: int, prior: float) -> tuple[np.ndarray, float]:
+        """Return the inverse of the model's covariance, and the log-determinant."""
+        if rank >= len(self.mean) - 1:
+            # Nothing is truncated, so a Cholesky factor does for the eigenvectors.
+            root = np.linalg.cholesky(self._covariance(prior))
+            inverse, _ = dtrtri(root, lower=True)
+            return inverse.T @ inverse, 2 * np.log(root.diagonal()).sum()
+        spectrum = self.spectrum(prior).truncated(rank)
+        return spectrum.precision, np.log(spectrum.values * self.units**2).sum()
 
     def measure_noise(self, prior: float) -> None:
         """Take as each column's noise what all the others cannot predict of it."""
@@ -91,8 +105,8 @@ class GaussianFit:
 
     def _step(self, rank: int, prior: float) -> float:
         """Iterate once, and return the loss that the step began with."""
-        spectrum = self.spectrum(prior).truncated(rank)
-        precision, n_rows, width = spectrum.precision, len(self.filled), len(self.mean)
+        precision, volume = self._precision(rank, prior)
+        n_rows, width = len(self.filled), len(self.mean)
         np.subtract(self._table, self.mean, out=self.filled)
 
         def expect(rows: slice) -> tuple[float, np.ndarray]:
@@ -100,10 +114,9 @@ class GaussianFit:
             return fill_missing(block, self._missing[rows], precision, spread), spread
 
         parts = parallel_map(expect, self._blocks)
-        spread = np.sum([part[1] for part in parts], axis=0)
+        spread = sum((part[1] for part in parts[1:]), parts[0][1])
         squares = self.filled.T @ self.filled
         missing_volume = sum(part[0] for part in parts)
-        volume = np.log(spectrum.values * self.units**2).sum()
         deviance = n_rows * volume + missing_volume + np.vdot(precision, squares)
         deviance += prior * n_rows * (volume + precision.trace() - width)
         self._shift = np.ones(n_rows) @ self.filled / n_rows
