@@ -181,6 +181,13 @@ class BaseNMF(WeightedFactorization):
                 "too few non-zeros in a row to predict the others, as short texts do. "
                 "Set n_components."
             )
+        elif validation.losses[validation.ranks == rank] > validation.losses[0]:
+            warn(
+                f"n_components='auto' chose {rank}, but X has no clear rank: that "
+                "predicts some columns better than the lowest rank does, and others "
+                "much worse. This is usual where a source shows mostly in one column. "
+                "See validation_loss_, and set n_components."
+            )
         elif validation.ranks[0] < rank == self.max_components < min(shape):
             warn(
                 f"n_components='auto' stopped at max_components={rank}, where the "

@@ -91,6 +91,14 @@ def test_a_ridge_that_suits_rank_one_does_not_end_the_search(rng):
     assert GreedyNMF(max_components=4).fit(X).n_components_ == 4
 
 
+def test_sources_that_show_in_one_column_each_give_a_warning(rng):
+    X = product(0, (300, 12), 2)
+    X[:, :3] = rng.lognormal(sigma=1.5, size=(300, 3)) + 0.05 * X[:, :3]
+    U = 0.1 * X + 0.05 * X.mean(axis=0)
+    with pytest.warns(UserWarning, match="no clear rank.*one column.*n_components"):
+        GreedyNMF().fit(rng.normal(X, U).clip(0), entry_weight=1 / U**2)
+
+
 def test_a_search_that_is_cut_short_warns():
     with pytest.warns(UserWarning, match="max_components=3.*n_components"):
         GreedyNMF(max_components=3).fit(product(0, (100, 30), 6))
