@@ -18,7 +18,7 @@ from .conditionals import fill_missing
 from .cone import solve_cone
 from .count_codes import CountPursuit, count_merits
 from .cox import CoxRows
-from .entries import add_row_grams, descend_counts, sample
+from .entries import add_row_grams, descend_counts, refill, sample
 from .forward import ColumnSettings, ForwardFit
 from .gram_fit import GramFit
 from .hals import hals, hals_by_group, hals_by_row
@@ -83,6 +83,7 @@ __all__ = [
     "interpolate",
     "locate_numbers",
     "pivot",
+    "refill",
     "sample",
     "solve_box_squares",
     "solve_cone",

@@ -63,6 +63,37 @@ def sample(
     return result
 
 
+def refill(
+    double[:, ::1] X,
+    const index[::1] indices,
+    const index[::1] indptr,
+    const double[:, :] W,
+    const double[:, :] H,
+):
+    """Copy the listed entries of ``W @ H.T`` into X; return their squared change."""
+    cdef const skp_primitives* simd = primitives()
+    cdef skp_int i, e, count, start, stride = H.strides[0] // <skp_int>sizeof(double)
+    cdef skp_int columns[GATHER]
+    cdef double model[GATHER]
+    cdef double step, squares = 0
+    with nogil:
+        for i in range(W.shape[0]):
+            start = indptr[i]
+            while start < indptr[i + 1]:
+                count = min(indptr[i + 1] - start, GATHER)
+                for e in range(count):
+                    columns[e] = indices[start + e]
+                simd.dot_rows(
+                    model, &W[i, 0], W.shape[1], &H[0, 0], stride, columns, count
+                )
+                for e in range(count):
+                    step = model[e] - X[i, columns[e]]
+                    X[i, columns[e]] = model[e]
+                    squares += step * step
+                start += count
+    return squares
+
+
 def add_row_grams(
     const double[::1] weights,
     const index[::1] indices,

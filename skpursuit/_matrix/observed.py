@@ -162,7 +162,7 @@ class Observed:
             return True
         if self.extra is None or self.extra.csr.nnz < _MANY * self.n_observed:
             return False
-        weights = self.extra.csr.toarray() + self.base
+        weights = self.dense_weights()
         # A weight that a whole column or row shares only sets its units.
         for axis in 0, 1:
             weights /= np.quantile(weights, 0.9, axis=axis, keepdims=True)
@@ -299,6 +299,12 @@ class Observed:
             )
             result[np.abs(result) <= _CANCELLED * before] = 0
         return result
+
+    def dense_weights(self) -> np.ndarray:
+        """Return the weight of every entry."""
+        base = self.base if self.groups is None else self.base[np.ix_(*self.groups)]
+        extra = np.zeros(self.shape) if self.extra is None else self.extra.csr.toarray()
+        return extra + base
 
     def base_grams(self, factor: np.ndarray, gram: np.ndarray) -> np.ndarray:
         """Return a factor's Gram matrix under each row of the base, given its own."""

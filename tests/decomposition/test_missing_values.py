@@ -11,6 +11,10 @@ from sklearn.base import clone
 from sklearn.datasets import load_digits
 
 from skpursuit import GreedyNMF, GreedyNTF, MatrixPursuit
+from skpursuit._matrix import observe
+from skpursuit._solvers.low_rank import FactorConstraint, SquaredEntryLoss
+from skpursuit._solvers.low_rank.dense_factors import local_factors
+from skpursuit._utils import threads
 from skpursuit.optimize import UnitVectors
 
 DIGITS = load_digits().data[:500]
@@ -163,3 +167,33 @@ def test_a_model_from_before_alpha_loads_and_keeps_plain_codes(fitted):
     assert loaded.alpha == "auto"
     if fitted:
         assert_array_equal(loaded.transform(X), model.transform(X))
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("alpha", [0, 1e-4, 0.02])
+def test_filling_reports_the_true_loss_of_the_observed_entries(rng, alpha, n_jobs):
+    X = rng.gamma(0.7, size=(1500, 4)) @ rng.gamma(0.7, size=(4, 150))
+    X = hide(X + rng.random(X.shape), 0.2)
+    constraints = [FactorConstraint(centred=True), FactorConstraint()]
+    factors = local_factors(observe(X), constraints, SquaredEntryLoss(), 4)
+    factors.set_alpha(alpha)
+    factors.assign([rng.random((1500, 4)), rng.random((150, 4))])
+    assert factors.completed() is not None
+    before = factors.loss
+    with threads(n_jobs):
+        gains = factors.iterate(np.full(5, 1.8), 0)
+    error = np.nansum(np.square(X - factors[0] @ factors[1].T))
+    assert min(gains) > 0
+    assert_allclose([before - sum(gains), factors.loss], error + factors.penalty())
+
+
+def test_a_row_that_lacks_a_whole_peak_is_not_left_to_filling(rng):
+    H = np.exp(-0.5 * np.square((np.arange(100)[:, None] - [20, 50, 80]) / 4))
+    W = rng.random((50, 3))
+    for columns, is_filled in (slice(0, 100, 5), True), (slice(40, 60), False):
+        X = W @ H.T + 0.1 * rng.random((50, 100))
+        X[0, columns] = np.nan
+        constraints = [FactorConstraint()] * 2
+        factors = local_factors(observe(X), constraints, SquaredEntryLoss(), 3)
+        factors.assign([W, H])
+        assert (factors.completed() is not None) == is_filled

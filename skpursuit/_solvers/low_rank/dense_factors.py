@@ -9,6 +9,7 @@ from ..._matrix import Observed
 from ..._utils import checkpoint, parallel_map, split
 from .constraint import FactorConstraint
 from .factors import CODES, COMPONENTS, Factors
+from .filled_factors import FilledFactors
 from .losses import EntryLoss, count_passes
 
 # With more columns, a block of rows leaves the cache between its two products.
@@ -85,5 +86,7 @@ def local_factors(
 ) -> Factors:
     """Return empty factors of a matrix that is held in memory."""
     is_narrow_array = data.is_array and data.shape[1] <= _MAX_WIDTH
-    kind = DenseFactors if is_narrow_array else Factors
+    kind: type[Factors] = DenseFactors if is_narrow_array else Factors
+    if data.is_array and not (data.is_complete or data.has_unequal_weights):
+        kind = FilledFactors
     return kind([data, data.T], constraints, entry_loss, max_rank)

@@ -345,6 +345,13 @@ class Factors:
         plain = self.entry_loss.is_quadratic and self.data[CODES].is_complete
         return plain and self.constraints == [_PLAIN] * len(self.constraints)
 
+    def completed(self) -> "Factors | None":
+        """Return these atoms with complete data that leaves the same residual, if any.
+
+        Only under no constraint but non-negativity.
+        """
+        return self if self.is_plain else None
+
     def snapshot(self) -> Snapshot:
         """Return a copy. A plain one has half precision, to spare memory in a trial.
 

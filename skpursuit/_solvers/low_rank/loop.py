@@ -214,7 +214,7 @@ class LowRankPursuit:
         """Correct until the gain is within tol, or too small to catch `rival`."""
         factors, losses = self.factors, self.losses
         while not self._exhausted:
-            if len(losses) % _EXACT_PERIOD == 0 and factors.is_plain:
+            if len(losses) % _EXACT_PERIOD == 0 and factors.completed():
                 for axis in reversed(factors.axes):
                     factors.solve(axis)
                 factors.refresh()
@@ -295,12 +295,13 @@ class LowRankPursuit:
         factors, options = self.factors, self.options
         # An oracle with restarts has searched already, and is expensive.
         most = 2 if options.n_restarts > 1 else math.inf
-        if not factors.is_plain or factors.rank < 2:
+        completed = factors.completed()
+        if completed is None or factors.rank - factors.n_given < 2:
             return most
         weakest = factors.weakest_atoms(1)[1]
         if weakest > factors.loss:
             return 0
-        new = largest_new_gain(factors, options.random_state)
+        new = largest_new_gain(completed, options.random_state)
         if options.explored:
             # Only a pattern that the sample did not show justifies another search.
             is_right = self._relative(new - _MISSED_LEAD * weakest) <= _GAIN_PER_FAILURE

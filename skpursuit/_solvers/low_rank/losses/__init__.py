@@ -2,7 +2,7 @@
 
 from .base import EntryLoss, Function
 from .exact_codes import column_norms, reciprocals
-from .hals import count_passes, pseudo_inverses
+from .hals import count_passes, pseudo_inverses, suits_filling
 from .kullback_leibler import KLEntryLoss
 from .squared import SquaredEntryLoss
 
@@ -15,4 +15,5 @@ __all__ = [
     "count_passes",
     "pseudo_inverses",
     "reciprocals",
+    "suits_filling",
 ]

@@ -37,6 +37,9 @@ _FIRM_RIDGE, _PASSES_PER_ROW = 3e-3, 4
 # Filling missing values from the model, as in EM, shortens a row's steps by about the
 # fraction that is missing. Up to this fraction, that beats a Gram matrix for each row.
 _MAX_FILLED_FRACTION = 0.5
+# Without a firm ridge, no row may lack more than this fraction of the information on a
+# code. EM stalls on a row that lacks a whole peak, or a column in large units.
+_MAX_MISSING_INFORMATION = 0.75
 # The step size that is tried when a full step makes two columns too much alike.
 _SHORT_STEP = 0.3
 
@@ -49,6 +52,28 @@ def count_passes(data: Observed, rank: int, by_rows: bool = True) -> int:
     if data.is_complete and by_rows:
         count = max(count, _CHEAP_STEPS // rank)
     return min(count, _MAX_PASSES)
+
+
+def _has_firm_ridge(problem: FactorProblem) -> bool:
+    data, squares = problem.data, np.sort(problem.gram.diagonal())
+    typical = data.total_weight / math.prod(data.shape) * squares[len(squares) // 2]
+    return bool(problem.constraint.ridge > _FIRM_RIDGE * typical)
+
+
+def suits_filling(problem: FactorProblem) -> bool:
+    """Say whether EM, which fills missing values from the model, converges quickly."""
+    data, _, fixed_factor, gram, constraint, _ = problem
+    if constraint.project or constraint.max_nonzeros or not constraint.positive:
+        return False
+    if data.max_missing_fraction > _MAX_FILLED_FRACTION:
+        return False
+    if _has_firm_ridge(problem):
+        return True
+    inverse = pseudo_inverses((gram + constraint.ridge * np.eye(len(gram)))[None])[0]
+    # What each entry adds to the variance of each code of a complete row.
+    parts = np.square(fixed_factor @ inverse)
+    lacking = parts.sum(axis=0) - data.weight_product(parts).min(axis=0)
+    return bool((lacking <= _MAX_MISSING_INFORMATION * inverse.diagonal()).all())
 
 
 def _times(grams: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -95,7 +120,7 @@ class FactorUpdate:
         )
         self.free, self.relaxation, self.rank = free, relaxation, len(gram)
         self.grams = self.data.base_grams(self.fixed_factor, gram)
-        self._squares = gram.diagonal()
+        self._problem = problem
         if self.constraint.ridge:
             self.grams = self.grams + self.constraint.ridge * np.eye(
                 self.rank, dtype=gram.dtype
@@ -210,11 +235,6 @@ class FactorUpdate:
             gain += gains.clip(0).sum()
         return gain
 
-    def _has_firm_ridge(self) -> bool:
-        observed = self.data.total_weight / math.prod(self.data.shape)
-        typical = observed * np.sort(self._squares)[self.rank // 2]
-        return bool(self.constraint.ridge > _FIRM_RIDGE * typical)
-
     def by_rows(self) -> tuple[float, np.ndarray]:
         """Without structure in the columns, each row is a problem of its own."""
         data, rank = self.data, self.rank
@@ -222,9 +242,9 @@ class FactorUpdate:
         row_work = (self.n_passes + 2) * rank * (rank + 12)
         if data.extra is not None or self.constraint.max_nonzeros is not None:
             listed = data.extra.values.size / data.shape[0] if data.extra else 0
-            is_easy = self.constraint.max_nonzeros is None and self._has_firm_ridge()
-            is_mostly_observed = data.max_missing_fraction <= _MAX_FILLED_FRACTION
-            if is_easy and self.constraint.positive and is_mostly_observed:
+            is_firm = _has_firm_ridge(self._problem)
+            is_easy = is_firm and self.constraint.max_nonzeros is None
+            if is_easy and suits_filling(self._problem):
                 update = self._hals_filled
                 row_work += int(10 * listed * rank)
             else:
