@@ -140,10 +140,10 @@ WORKLOADS: dict[str, Workload] = {
     # These penalties give the peer about as many loadings as ours has.
     "sparse-pca/cbcl": partial(sparse_pca, "cbcl", 200, 6.0),
     "sparse-pca/leukemia": partial(sparse_pca, "leukemia_mll", 300, 3.0),
-    "jester/auto": partial(jester, False),
-    "jester/given": partial(jester, True),
+    "ratings/jester-auto-rank": partial(jester, False),
+    "ratings/jester-given-rank": partial(jester, True),
     "impute/cancer": partial(cancer, slice(None)),
-    "impute/cancer-unseen": partial(cancer, slice(400, None)),
-    "impute/planted-8": planted,
-    "tensor/amino": amino,
+    "impute/cancer-new-rows": partial(cancer, slice(400, None)),
+    "impute/synthetic-rank-8": planted,
+    "tensor/amino-acids": amino,
 }

@@ -23,8 +23,6 @@ TABLES: dict[str, Callable[[Data], Any]] = {
     "cancer": lambda data: load_breast_cancer().data,
     "digits": lambda data: load_digits().data,
     "cbcl": lambda data: data.dense("cbcl")["X"] / 255,
-    # In these units scikit-learn's stopping rule ends the fit after a few iterations.
-    "cbcl255": lambda data: data.dense("cbcl")["X"].astype(float),
     "jasper": lambda data: data.dense("jasper")["X"] / data.dense("jasper")["scale"],
     "reuters": lambda data: data.sparse("reuters"),
 }
@@ -140,13 +138,13 @@ def against_rcppml(table: str, rank: int, data: Data, seed: int) -> Contest:
     return replace(contest, peer_name="RcppML nmf", peer=peer, floor=None)
 
 
-def gaps(data: Data, seed: int) -> Contest:
+def missing_values(data: Data, seed: int) -> Contest:
     """The cost of missing values. Both errors are on all entries, even those."""
     X = _load("digits", data, seed)
     incomplete = np.where(np.random.default_rng(seed).random(X.shape) < 0.2, np.nan, X)
     alpha = GreedyNMF(16).fit(incomplete).alpha_
     return Contest(
-        peer_name="ours without gaps",
+        peer_name="ours, none missing",
         ours=lambda: factor(GreedyNMF(16, alpha=alpha), incomplete),
         peer=lambda: factor(GreedyNMF(16), X),
         objective=partial(relative_error, X),
@@ -156,7 +154,6 @@ def gaps(data: Data, seed: int) -> Contest:
 
 _PROBLEMS = [
     ("iris", 3),
-    ("cancer", 5),
     ("digits", 16),
     ("cbcl", 10),
     ("cbcl", 50),
@@ -169,12 +166,12 @@ _PROBLEMS = [
     ("tall", 5),
 ]
 WORKLOADS: dict[str, Workload] = {
-    f"{group}/{table}-{rank}": partial(contest, table, rank)
+    f"{group}/{table}-rank-{rank}": partial(contest, table, rank)
     for group, contest, problems in [
         ("nmf", frobenius, _PROBLEMS),
-        ("nmf-rcppml", against_rcppml, _PROBLEMS),
-        ("nmf-units", frobenius, [("cbcl255", 10), ("cbcl255", 50)]),
+        # On this unscaled table scikit-learn stops at nine times the error: no race.
+        ("nmf-rcppml", against_rcppml, [("cancer", 5), *_PROBLEMS]),
         ("nmf-kl", counts, [("digits", 16), ("reuters", 10)]),
     ]
     for table, rank in problems
-} | {"nmf-gaps/digits-16": gaps}
+} | {"nmf-missing/digits-rank-16": missing_values}

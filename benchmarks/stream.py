@@ -52,12 +52,15 @@ def one_pass(
 
 
 WORKLOADS: dict[str, Workload] = {
-    "stream/digits-16": partial(one_pass, "digits", 16, "frobenius", True),
-    "stream/cbcl-10": partial(one_pass, "cbcl", 10, "frobenius", True),
-    "stream/cbcl-50": partial(one_pass, "cbcl", 50, "frobenius", True),
-    # In the order of the image, the first blocks lack some of the materials.
-    "stream/jasper-4": partial(one_pass, "jasper", 4, "frobenius", False),
-    "stream/reuters-10": partial(one_pass, "reuters", 10, "frobenius", True),
-    "stream/digits-16-kl": partial(one_pass, "digits", 16, KL, True),
-    "stream/reuters-10-kl": partial(one_pass, "reuters", 10, KL, True),
+    f"{group}/{table}-rank-{rank}": partial(one_pass, table, rank, loss, shuffle)
+    for group, loss, table, rank, shuffle in [
+        ("partial-fit", "frobenius", "digits", 16, True),
+        ("partial-fit", "frobenius", "cbcl", 10, True),
+        ("partial-fit", "frobenius", "cbcl", 50, True),
+        # In the order of the image, the first blocks lack some of the materials.
+        ("partial-fit", "frobenius", "jasper", 4, False),
+        ("partial-fit", "frobenius", "reuters", 10, True),
+        ("partial-fit-kl", KL, "digits", 16, True),
+        ("partial-fit-kl", KL, "reuters", 10, True),
+    ]
 }
