@@ -30,6 +30,8 @@ _N_PARENTS = 16
 _CURVE_MARGIN, _PRODUCT_MARGIN = 0.5, 1.25
 # The path with products ends at so many terms, or as many as the additive model has.
 _MAX_TERMS = 150
+# Its final fit may choose among so many more. With none, the corpus loses up to 0.015.
+_N_SCREENED = 1000
 # With so many rows for each term, a large ridge has too little variance to remove.
 _TALL = 20
 _NO_PARENTS = np.empty(0, np.intp)
@@ -74,6 +76,28 @@ class _Stage:
         outcome = linear.fit_prepared(self.prepared, self.prepared.fold_model)
         self.task.samples.design.release()
         return LinearFit.of([outcome])
+
+    def screened(self) -> "_Stage":
+        """Return the stage with only a fold's terms, and those nearest to entering.
+
+        A fold sees a short list at each step. Where its path ends at a budget of terms,
+        the same penalty over all of them may take ten times as many, mostly noise.
+        """
+        task, problem, *_, model = self.prepared
+        if model is None:
+            return self
+        residuals = problem.loss.gradient(problem.predict(model))
+        sizes = np.abs(problem.design.correlate(residuals)).max(axis=0)
+        sizes[model.columns] = np.inf
+        kept = np.argsort(-sizes, kind="stable")[: len(model.columns) + _N_SCREENED]
+        bounds = np.zeros((2, len(sizes)))
+        bounds[0, kept], bounds[1, kept] = problem.constraint.limits(kept)
+        constraint = Constraint(bounds=bounds)
+        prepared = self.prepared._replace(
+            task=replace(task, constraint=constraint),
+            problem=problem.constrained(constraint),
+        )
+        return _Stage(self.task, prepared)
 
     def beats(self, other: "_Stage", margin: float) -> bool:
         ours, theirs = self.prepared.curve, other.prepared.curve
@@ -174,7 +198,7 @@ class _Search:
                     larger, tunes_size=False, tunes_ridge=False, max_lasso_size=budget
                 )
                 if task.interactions or products.beats(best, _PRODUCT_MARGIN):
-                    best = products
+                    best = products.screened()
         return best if task.n_terms is None else self._of_given_size(best.task)
 
 
