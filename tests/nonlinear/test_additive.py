@@ -10,6 +10,7 @@ import pytest
 from helpers import peak_memory
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
+from sklearn.datasets import make_friedman1
 from sklearn.metrics import d2_tweedie_score, log_loss
 from sklearn.model_selection import KFold
 
@@ -272,6 +273,24 @@ def test_columns_of_a_narrow_table_may_only_interact(rng):
     assert A().fit(X[:500], y[:500]).score(X[500:], y[500:]) > 0.9
     X, y = X > 0, (X[:, 0] > 0) ^ (X[:, 1] > 0)
     assert C().fit(X[:500], y[:500]).score(X[500:], y[500:]) == 1
+
+
+def test_the_final_products_stay_near_the_validated_number():
+    X, y = make_friedman1(1500, 60, noise=0.3, random_state=0)
+    model = A().fit(X, y)
+    assert model.n_terms_ < 280
+    assert model.score(*make_friedman1(1000, 60, random_state=1)) > 0.95
+
+
+def test_two_levels_give_the_model_of_a_flag_in_any_units(rng):
+    X, y = product_table(rng, 600)
+    flags = X[:, 3:] > 0.3
+    y += flags[:, 0] * (1 + X[:, 0] + flags[:, 1]) + rng.normal(0, 0.2, 600)
+    X = np.column_stack([X[:, :3], flags])
+    expected = A().fit(X, y).predict(X)
+    for unit in 1, 7.1:
+        model = A(categorical_features=[3, 4]).fit(X, unit * y)
+        assert_allclose(model.predict(X) / unit, expected, atol=1e-5)
 
 
 def test_counts_from_powers_of_skewed_columns_beat_the_constant(rng):

@@ -47,10 +47,12 @@ def _level_atoms(bins: Bins) -> tuple[Any, np.ndarray, np.ndarray]:
     if not count:
         # One atom of zeros, which never enters, keeps the dictionary from being empty.
         return (np.zeros(1), *np.zeros((2, 1), int)), np.ones(1, bool), np.zeros(1, int)
-    rows = np.tile(np.arange(count), 2)
-    places = np.append(np.arange(count), np.full(count, count))
-    values = np.append(np.ones(count), bins.fallback)
-    return (values, rows, places), np.ones(count, bool), np.zeros(count, int)
+    # Of two indicators, each mirrors the other, and rounding would choose between them.
+    levels = np.arange(count) if count != 2 else np.array([bins.fallback.argmin()])
+    size = len(levels)
+    rows, places = np.tile(np.arange(size), 2), np.append(levels, np.full(size, count))
+    values = np.append(np.ones(size), bins.fallback[levels])
+    return (values, rows, places), np.ones(size, bool), np.zeros(size, int)
 
 
 def make_atoms(all_bins: list[Bins], has_missing: np.ndarray) -> Atoms:
