@@ -113,6 +113,8 @@ class HingeDictionary(Standardized):
             is_product = ((atoms.tables > 0) @ counts).T >= _MIN_SUPPORT
             is_product &= may_interact[atoms.columns]
             is_product[1:] &= atoms.columns != atoms.columns[parents, None]
+            # The product of two parents is listed once, or rounding would choose.
+            is_product[1:, parents] &= np.tri(len(parents), dtype=bool)
             is_product[0] = True
             is_allowed &= is_product.ravel()
         self.norms = np.sqrt(spread * is_allowed + 0.0)
