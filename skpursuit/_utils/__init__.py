@@ -32,7 +32,6 @@ from .splits import (
     check_row_groups,
     check_splitter,
     make_splits,
-    warn_of_near_duplicates,
 )
 from .summary import (
     Summary,
@@ -120,6 +119,5 @@ __all__ = [
     "split",
     "threads",
     "warn",
-    "warn_of_near_duplicates",
     "what_to_write",
 ]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import check_cv
 
-from .caller import warn
 from .input import as_labels
 
 
@@ -67,13 +66,3 @@ def make_splits(
         tuple(_row_indices(part, len(y)) for part in (train, test))
         for train, test in check_cv(cv, y, classifier=classifier).split(X, y, **options)
     ]
-
-
-def warn_of_near_duplicates() -> None:
-    """Say that the default folds may have misled."""
-    warn(
-        "Most rows have near copies, as repeated measurements do, and the model is "
-        "large enough to memorize them. The default folds split such rows, so it may "
-        "predict far worse than its validation curve says. Pass groups to fit, or set "
-        "cv."
-    )

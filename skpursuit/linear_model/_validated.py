@@ -15,7 +15,7 @@ from .._utils import (
     make_splits,
     no_dask_path,
     refuse_dask,
-    warn_of_near_duplicates,
+    warn,
 )
 from ._base import GreedyLinearModel
 
@@ -79,8 +79,9 @@ class ValidatingModel(GreedyLinearModel):
 
     def _store(self, task: Task, fit: LinearFit) -> None:
         super()._store(task, fit)
-        if any(outcome.has_near_duplicates for outcome in fit.outcomes):
-            warn_of_near_duplicates()
+        for message in dict.fromkeys(each.fold_warning for each in fit.outcomes):
+            if message:
+                warn(message)
 
     @all_or_nothing
     def fit(

@@ -39,7 +39,6 @@ from .._utils import (
     require_memory,
     threads,
     warn,
-    warn_of_near_duplicates,
 )
 from ._raw_table import (
     RawColumn,
@@ -264,8 +263,8 @@ class AdditiveModel(AdditiveSummaryMixin, OffsetMixin, BaseEstimator):
             fit = fit_additive(task)
             self._store(fit)
             report_result(self.loss_curve_[-1], self.n_terms_)
-        if fit.has_near_duplicates:
-            warn_of_near_duplicates()
+        if fit.fold_warning:
+            warn(fit.fold_warning)
         if fit.linear.optimality > Task.tol:
             warn(
                 f"{type(self).__name__} stopped at optimality "

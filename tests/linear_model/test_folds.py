@@ -40,6 +40,17 @@ def test_repeated_measurements_without_groups_are_warned_of(rng):
         M().fit(*subjects(rng, 40)[:2])
 
 
+@pytest.mark.parametrize("is_additive", [False, True])
+def test_a_lookup_table_gets_a_warning_whose_remedy_fits_it(is_additive, rng):
+    levels = rng.integers(0, 30, 600)
+    X, y = np.eye(30)[levels], rng.standard_normal(30)[levels]
+    model = sk.AdditivePursuitRegressor() if is_additive else M()
+    with pytest.warns(UserWarning, match="constant.*cv=KFold"):
+        model.fit(X, y)
+    model.set_params(cv=KFold(5, shuffle=True, random_state=0))
+    assert model.fit(X, y).score(X, y) > 0.99
+
+
 def test_groups_reach_the_estimator_through_others(rng):
     X, y, groups = subjects(rng, 40)
     expected = M().fit(X, y, groups=groups)

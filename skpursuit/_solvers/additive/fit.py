@@ -59,8 +59,8 @@ class AdditiveFit(NamedTuple):
     linear: LinearFit
     #: The standard deviation of each column's contribution.
     importances: np.ndarray
-    #: Whether the default folds may have rewarded the model for memorizing rows.
-    has_near_duplicates: bool
+    #: How the default folds may have misled the choice of the model, if they may have.
+    fold_warning: str | None
 
 
 @dataclass
@@ -240,5 +240,6 @@ def fit_additive(whole: AdditiveTask) -> AdditiveFit:
     parts = shapes.contributions(task.columns, n_rows)
     parts /= np.abs(parts).max() or 1
     importances = np.sqrt(weights @ np.square(parts).sum(axis=2))
-    is_leaky = linear.has_near_duplicates(task.validation, outcome)
-    return AdditiveFit(shapes, fit, importances, is_leaky)
+    samples = stage.task.samples
+    doubt = linear.fold_warning(samples, samples.y, task.validation, outcome)
+    return AdditiveFit(shapes, fit, importances, doubt)

@@ -43,8 +43,8 @@ class Outcome:
     exhausted: int | None = None
     validation: SizeCurve | None = None
     route: str = ""
-    #: Whether the folds have split rows that are nearly equal, and that may matter.
-    has_near_duplicates: bool = False
+    #: How the default folds may have misled the choice of this model, if they may have.
+    fold_warning: str | None = None
 
     @property
     def is_lost_in_rounding(self) -> bool:

@@ -32,7 +32,7 @@ from .losses import KullbackLeiblerLoss, SquaredLoss
 from .problem import ScaledProblem, SparseModel
 from .result import LinearFit, Outcome
 from .task import Task
-from .tuning import Prepared, has_near_duplicates, prepare
+from .tuning import Prepared, fold_warning, prepare
 
 Run = TypeVar("Run")
 
@@ -248,16 +248,14 @@ def fit(
     for route in BATCH_ROUTES if in_batch and not task.chooses_size else []:
         if route.applies(task) and (found := route.run(task, start)):
             return replace(found, route=route.name)
-    outcomes = []
+    outcomes, targets = [], task.samples.targets()
     for target, prepared in enumerate(prepare(task)):
         rows = prepared.problem.loss.n_outputs
         own = None if start is None else start[target * rows : (target + 1) * rows]
         first = None if own is None else prepared.problem.scaled_model(own)
         outcome = fit_prepared(prepared, first)
-        is_leaky = not task.samples.n_condensed and has_near_duplicates(
-            task.validation, outcome
-        )
-        outcomes.append(replace(outcome, has_near_duplicates=is_leaky))
+        doubt = fold_warning(task.samples, targets[target], task.validation, outcome)
+        outcomes.append(replace(outcome, fold_warning=doubt))
     return LinearFit.of(outcomes)
 
 

@@ -1,7 +1,7 @@
 """What is chosen from the data before the final fit: a size, a penalty, a scale."""
 
 from .ebic import ebic_rule
-from .folds import Folds, has_near_duplicates, loss_ceiling, n_fitted_folds
+from .folds import Folds, fold_warning, loss_ceiling, n_fitted_folds
 from .prepare import Prepared, prepare
 from .stability import (
     Halves,
@@ -18,7 +18,7 @@ __all__ = [
     "Prepared",
     "ebic_rule",
     "false_selection_bound",
-    "has_near_duplicates",
+    "fold_warning",
     "largest_size",
     "loss_ceiling",
     "lowest_threshold",

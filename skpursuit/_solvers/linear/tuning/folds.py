@@ -79,13 +79,11 @@ def loss_ceiling(mean: float, n_samples: float) -> float:
     return abs(mean) * max(n_samples**0.5, _MIN_EXCESS)
 
 
-def has_near_duplicates(validation: Validation | None, outcome: Outcome) -> bool:
+def _has_near_duplicates(outcome: Outcome) -> bool:
     """Say whether the default folds may have rewarded a model for memorizing rows.
 
     That is so if it is large, and most rows have a few neighbours that stand apart.
     """
-    if not validation or validation.cv is not None or validation.groups is not None:
-        return False
     if len(outcome.model.columns) < max(outcome.problem.n_samples / 10, 10):
         return False
     design = outcome.problem.design
@@ -103,6 +101,39 @@ def has_near_duplicates(validation: Validation | None, outcome: Outcome) -> bool
         nearest[:, :-1] > 1e-9 * len(block)
     )
     return bool(is_apart.any(axis=1).mean() > 0.5)
+
+
+def _has_only_repeats(samples: Samples, y: np.ndarray, outcome: Outcome) -> bool:
+    """Say whether a model may be empty only because equal rows shared a fold."""
+    if len(outcome.model.columns):
+        return False
+    weights = samples.normalized_weights
+    rows, is_discrete = _distinct_rows(samples, samples.loss.summary(y, weights))
+    return not is_discrete and _N_FOLDS * (rows.max() + 1) <= len(rows)
+
+
+def fold_warning(
+    samples: Samples, y: np.ndarray, validation: Validation | None, outcome: Outcome
+) -> str | None:
+    """Return a warning if the default folds may have misled the fit of a target."""
+    if not validation or samples.n_condensed:
+        return None
+    if validation.cv is not None or validation.groups is not None:
+        return None
+    if _has_near_duplicates(outcome):
+        return (
+            "Most rows have near copies, as repeated measurements do, and the model is "
+            "large enough to memorize them. The default folds split such rows, so it "
+            "may predict far worse than its validation curve says. Pass groups to fit, "
+            "or set cv."
+        )
+    if _has_only_repeats(samples, y, outcome):
+        return (
+            "The model is constant, since no feature helped to predict unseen rows. "
+            "But the rows repeat many times, and the default folds keep equal rows "
+            "together. If new rows will repeat them too, set cv=KFold(5, shuffle=True)."
+        )
+    return None
 
 
 class Folds:
