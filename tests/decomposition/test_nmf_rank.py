@@ -201,3 +201,11 @@ def test_held_out_codes_of_weighted_rows_are_those_of_ridge_regression(rng, ridg
             )
             expected[columns] += (w * (x - H @ code) ** 2)[columns]
     np.testing.assert_allclose(folds.losses(problem, SquaredEntryLoss()), expected)
+
+
+def test_a_poor_fit_on_the_way_down_does_not_hide_the_rank():
+    rng = np.random.default_rng(2)
+    X = rng.gamma(0.5, size=(300, 10)) @ rng.gamma(0.5, size=(10, 50))
+    X = rng.poisson(100 * X / X.mean()).astype(float)
+    X[np.random.default_rng([2, 1]).random(X.shape) < 0.2] = np.nan
+    assert GreedyNMF(beta_loss=KL, random_state=2).fit(X).n_components_ == 10

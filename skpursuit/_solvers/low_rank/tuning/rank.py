@@ -52,6 +52,7 @@ class _RankSearch:
         self.losses: dict[int, np.ndarray] = {}
         #: The best rank so far, its ridge and its factors.
         self.best, self.alpha, self.start = 0, 0.0, fits.start()
+        self._best_fits = fits.snapshot()
 
     def log_loss(self, losses: np.ndarray) -> float:
         return math.log(self._fits.score(losses) + _NEGLIGIBLE * self._fits.scale)
@@ -79,6 +80,7 @@ class _RankSearch:
         self.losses[rank] = min(losses, self.losses.get(rank, losses), key=fits.score)
         if lag < 0:
             self.best, self.alpha, self.start = rank, fits.factors.alpha, fits.start()
+            self._best_fits = fits.snapshot()
         return lag
 
     def climb(self, rank: int, last: int) -> int:
@@ -95,6 +97,9 @@ class _RankSearch:
             rank -= max((rank - self.best + 1) // 2, rank // _RESOLUTION, 1)
             if rank < first:
                 return
+            if rank < self.best <= self._fits.factors.rank:
+                # Lower ranks are pruned from the best fit, which may not be the last.
+                self._fits.restore(self._best_fits)
             lag = self.visit(rank)
             if lag > _CLEARLY_WORSE and abs(rank - self.best) == 1:
                 # Such a cliff decides the rank, and may be only a poor local minimum.
