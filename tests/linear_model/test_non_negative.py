@@ -203,3 +203,12 @@ def test_bad_input_is_named_and_leaves_the_model(X, y, weights, message):
     with pytest.raises((TypeError, ValueError), match=message):
         model.fit(X, y, weights)
     assert_allclose(model.predict(frame), [1, 2, 3])
+
+
+def test_rounding_does_not_decide_a_pairwise_step(rng):
+    X = rng.random((40, 8))
+    y = X @ rng.random(8) + 0.1 * rng.standard_normal(40)
+    model = Regressor(3, solver="pairwise")
+    expected = model.fit(X, y).coef_
+    for noise in 1e-15 * rng.standard_normal((10, *X.shape)):
+        assert_allclose(model.fit(X + noise, y).coef_, expected, rtol=1e-9)

@@ -11,6 +11,9 @@ import numpy as np
 from .solver import Solver
 from .state import State
 
+# Scores that differ by less than this fraction of the pairwise gap are tied.
+_TIE = 1e-9
+
 
 class _Plain(Solver):
     name = "plain"
@@ -80,8 +83,12 @@ class Pairwise(Solver):
         # In a cone the origin is an active atom of unlimited weight and zero score.
         origin = state.problem.domain == "cone"
         amounts: dict[int, float] = {}
-        if not origin or scores.max(initial=0) > 0:
-            amounts[int(scores.argmax())] = -1
+        # An exact line search leaves its two atoms tied. So that rounding does not
+        # decide, the earliest takes the away step, and the origin comes last.
+        highest = scores.max(initial=0 if origin else -np.inf)
+        (tied,) = np.nonzero(scores >= highest - _TIE * max(highest - score, 0))
+        if len(tied):
+            amounts[int(tied[0])] = -1
         if not origin or score < 0:
             position = state.include(atom)
             amounts[position] = amounts.get(position, 0) + 1
