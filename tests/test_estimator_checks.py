@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:ExponentialSumRegressor fits y poorly",
     "ignore:No features were selected",
     "ignore:The data supports more features",
+    "ignore:n_components='auto' chose .*, but X has no clear rank",
 )
 
 
