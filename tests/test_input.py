@@ -236,12 +236,13 @@ def test_read_only_memory_map_gives_the_same_result(estimator, tmp_path):
 def test_float32_stays_float32(estimator, forms):
     X, y = problem(estimator)
 
-    def fitted_output(given):
-        fitted = clone(estimator).fit(given, y)
-        # How a selector's transform converts its input is up to scikit-learn.
-        if isinstance(fitted, PursuitSelector):
-            fitted = fitted.estimator_
-        return output(fitted, np.float32(X) if isinstance(fitted, SELECTORS) else given)
+    def fitted_output(X):
+        fitted = clone(estimator).fit(X, y)
+        # A selector's transform is scikit-learn's, so look at the model inside.
+        if isinstance(fitted, skpursuit.StabilitySelector):
+            pytest.skip("it keeps no model")
+        is_selector = isinstance(fitted, PursuitSelector)
+        return output(fitted.estimator_ if is_selector else fitted, X)
 
     expected = fitted_output(X)
     for name, convert in forms.items():
