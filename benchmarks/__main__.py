@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from skpursuit._kernels.simd import instruction_sets, use_instruction_set
+
 from . import (
     coding,
     defaults,
@@ -34,7 +36,7 @@ WORKLOADS = (
     | model_functions.WORKLOADS
 )
 COLUMNS = {
-    "workload": "<28",
+    "workload": "<30",
     "peer": "<20",
     "our ms": ">10",
     "peer ms": ">10",
@@ -76,8 +78,15 @@ def main(argv: list[str] | None = None) -> None:
     parser.add_argument(
         "--seconds", type=float, default=3, help="how long to repeat each call"
     )
+    parser.add_argument(
+        "--instruction-set",
+        choices=instruction_sets(),
+        default=instruction_sets()[-1],
+        help="that of our kernels; OPENBLAS_CORETYPE sets that of BLAS",
+    )
     parser.add_argument("--csv", type=Path, help="also write the table to this file")
     args = parser.parse_args(argv)
+    use_instruction_set(args.instruction_set)
     if args.list:
         print(*WORKLOADS, sep="\n")
         return
@@ -93,7 +102,7 @@ def main(argv: list[str] | None = None) -> None:
         try:
             contest = WORKLOADS[name](Data(args.data), args.seed)
         except UnavailableError as reason:
-            print(f"{name:28}skipped: {reason}")
+            print(f"{name:30}skipped: {reason}")
             continue
         result = measure(contest, args.seconds)
         ratios[group].append(result.peer_time / result.time)

@@ -25,7 +25,7 @@ from .nmf import TABLES, factor, relative_error
 
 N_SEEDS = 10
 KL = "kullback-leibler"
-#: The noise as a share of the signal, or None for Poisson counts with a mean of 100.
+#: The noise as a fraction of the signal, or None for Poisson counts with a mean of 100.
 NOISES = {"1%": 0.01, "20%": 0.2, "poisson": None}
 _CORPORA = ["bbc", "classic", "news5", "r8", "re0", "tr41"]
 _CELLS = ["cell_lines3", "pbmc3k"]
@@ -54,8 +54,10 @@ def _over_seeds(
     )
 
 
-def _hide(X: np.ndarray, share: float, seed: int) -> np.ndarray:
-    return np.where(np.random.default_rng([seed, 1]).random(X.shape) < share, np.nan, X)
+def _hide(X: np.ndarray, fraction: float, seed: int) -> np.ndarray:
+    return np.where(
+        np.random.default_rng([seed, 1]).random(X.shape) < fraction, np.nan, X
+    )
 
 
 def _count_exact(misses: list[float]) -> str:
@@ -65,7 +67,7 @@ def _count_exact(misses: list[float]) -> str:
 def planted_rank(rank: int, noise: float | None, data: Data, seed: int) -> Contest:
     """The figure is the distance from the true rank.
 
-    Every other seed has unlike units, and every other pair of seeds has 20% gaps.
+    Every other seed has unlike units, and every other pair of seeds 20% missing values.
     """
     shape = (200, 40) if rank <= 5 else (20 * rank + 100, 5 * rank)
 
@@ -163,7 +165,7 @@ def _swimmer(data: Data, seed: int) -> np.ndarray:
 def counts(
     load: Callable[[Data, int], Any], rank: int, data: Data, seed: int
 ) -> Contest:
-    """The figure is the divergence; the remark has our largest share of the peer's."""
+    """The figure is the divergence; the remark has our largest ratio to the peer's."""
     tables = {each: load(data, each).astype(float) for each in _seeds(seed)}
 
     def divergence(make: Any, each: int) -> float:
@@ -172,21 +174,21 @@ def counts(
 
     peer = partial(divergence, partial(NMF, solver="mu"))
 
-    def worst_share(figures: list[float]) -> str:
+    def worst_ratio(figures: list[float]) -> str:
         theirs = [peer(each) for each in _seeds(seed)]
         return f"{max(np.divide(figures, theirs)):.4f} of the peer's"
 
     ours = partial(divergence, GreedyNMF)
-    return _over_seeds("sklearn NMF mu", ours, peer, seed, worst_share)
+    return _over_seeds("sklearn NMF mu", ours, peer, seed, worst_ratio)
 
 
-def _error_on_gaps(
-    X: np.ndarray, share: float, fill: Callable[[np.ndarray, int], Any], seed: int
+def _error_on_hidden(
+    X: np.ndarray, fraction: float, fill: Callable[[np.ndarray, int], Any], seed: int
 ) -> float:
     """Return the error on hidden entries, over that of the column means."""
-    gappy = _hide(X, share, seed)
-    hidden = np.isnan(gappy) & ~np.isnan(X)
-    errors = fill(gappy, seed) - X, np.nanmean(gappy, axis=0) - X
+    incomplete = _hide(X, fraction, seed)
+    hidden = np.isnan(incomplete) & ~np.isnan(X)
+    errors = fill(incomplete, seed) - X, np.nanmean(incomplete, axis=0) - X
     return float(np.linalg.norm(errors[0][hidden]) / np.linalg.norm(errors[1][hidden]))
 
 
@@ -195,15 +197,18 @@ def _ratings(data: Data) -> np.ndarray:
     return np.where(table["mask"], table["X"] / table["scale"] + 10, np.nan)
 
 
-def gaps(name: str, share: float, data: Data, seed: int) -> Contest:
+def missing(name: str, fraction: float, data: Data, seed: int) -> Contest:
     """Rank 10 on 1000 rows, with the ridge that is chosen and with none."""
     X = (_ratings(data) if name == "jester" else TABLES[name](data))[:1000]
 
-    def fill(alpha: float | str, gappy: np.ndarray, each: int) -> np.ndarray:
-        return np.matmul(*factor(GreedyNMF(10, alpha=alpha, random_state=each), gappy))
+    def fill(alpha: float | str, incomplete: np.ndarray, each: int) -> np.ndarray:
+        return np.matmul(
+            *factor(GreedyNMF(10, alpha=alpha, random_state=each), incomplete)
+        )
 
     ours, peer = (
-        partial(_error_on_gaps, X, share, partial(fill, alpha)) for alpha in ("auto", 0)
+        partial(_error_on_hidden, X, fraction, partial(fill, alpha))
+        for alpha in ("auto", 0)
     )
     return _over_seeds("alpha=0", ours, peer, seed)
 
@@ -214,15 +219,17 @@ def _numeric_columns(data: Data, name: str) -> np.ndarray:
     return table.select_dtypes("number").to_numpy(float)
 
 
-def impute(name: str, share: float, data: Data, seed: int) -> Contest:
+def impute(name: str, fraction: float, data: Data, seed: int) -> Contest:
     """All get standardized columns. The remark has our mean figure, and KNN's."""
     bundled = getattr(datasets, f"load_{name}", None)
     X = bundled().data if bundled else _numeric_columns(data, name)
     X = X[:, np.nanstd(X, axis=0) > 0]
-    error = partial(_error_on_gaps, X / np.nanstd(X, axis=0), share)
+    error = partial(_error_on_hidden, X / np.nanstd(X, axis=0), fraction)
 
     def filler(make: Any) -> Callable[[np.ndarray, int], Any]:
-        return lambda gappy, each: make(random_state=each).fit_transform(gappy)
+        return lambda incomplete, each: make(random_state=each).fit_transform(
+            incomplete
+        )
 
     def means(figures: list[float]) -> str:
         neighbours = filler(lambda random_state: KNNImputer())
@@ -272,13 +279,13 @@ WORKLOADS: dict[str, Workload] = {
     "counts/topics": partial(counts, _topics, 5),
     "counts/swimmer": partial(counts, _swimmer, 17),
     **{
-        f"gaps/{name}-{share:.0%}": partial(gaps, name, share)
+        f"missing/{name}-{fraction:.0%}": partial(missing, name, fraction)
         for name in ("digits", "cbcl", "jester")
-        for share in (0.2, 0.9)
+        for fraction in (0.2, 0.9)
     },
     **{
-        f"tables/{name}-{share:.0%}": partial(impute, name, share)
+        f"tables/{name}-{fraction:.0%}": partial(impute, name, fraction)
         for name in _TABLES.split()
-        for share in (0.1, 0.4)
+        for fraction in (0.1, 0.4)
     },
 }

@@ -87,17 +87,14 @@ def iterations(n_rows: int, n_columns: int, data: Data, seed: int) -> Contest:
     )
 
 
-def to_tolerance(
-    mended: bool, n_rows: int, n_columns: int, data: Data, seed: int
-) -> Contest:
-    """As shipped, copt stops short of the tolerance. Mended, it meets it."""
+def to_tolerance(n_rows: int, n_columns: int, data: Data, seed: int) -> Contest:
+    """Our default solver, and copt's pairwise steps with an oracle of ours."""
     problem = Lasso(n_rows, n_columns, seed)
     tol = TOL * problem.gap(problem.x0)
-    variant = "pairwise" if mended else "vanilla"
     return Contest(
-        peer_name=f"copt {variant}",
+        peer_name="copt pairwise",
         ours=problem.ours,
-        peer=lambda: problem.peer(variant, "backtracking", 10**4, tol),
+        peer=lambda: problem.peer("pairwise", "backtracking", 10**4, tol),
         objective=problem.relative_gap,
         inputs=problem.A,
     )
@@ -141,13 +138,10 @@ def completion(fraction: float, data: Data, seed: int) -> Contest:
 
 
 WORKLOADS: dict[str, Workload] = {
-    f"{group}/{n_rows}x{n_columns}": partial(workload, n_rows, n_columns)
-    for group, workload in [
-        ("fw-steps", iterations),
-        ("fw-gap", partial(to_tolerance, False)),
-        ("fw-mended", partial(to_tolerance, True)),
-    ]
+    f"frank-wolfe-{job}/{n_rows}x{n_columns}": partial(workload, n_rows, n_columns)
+    for job, workload in [("steps", iterations), ("solve", to_tolerance)]
     for n_rows, n_columns in [(200, 500), (1000, 4000)]
+} | {
+    f"frank-wolfe-completion/{fraction:.0%}": partial(completion, fraction)
+    for fraction in [0.05, 0.3]
 }
-WORKLOADS["fw-completion/5-percent"] = partial(completion, 0.05)
-WORKLOADS["fw-completion/30-percent"] = partial(completion, 0.3)

@@ -144,7 +144,7 @@ def missing_values(data: Data, seed: int) -> Contest:
     incomplete = np.where(np.random.default_rng(seed).random(X.shape) < 0.2, np.nan, X)
     alpha = GreedyNMF(16).fit(incomplete).alpha_
     return Contest(
-        peer_name="ours, none missing",
+        peer_name="ours with no NaN",
         ours=lambda: factor(GreedyNMF(16, alpha=alpha), incomplete),
         peer=lambda: factor(GreedyNMF(16), X),
         objective=partial(relative_error, X),

@@ -16,6 +16,7 @@ extensions = [
     "sphinx_copybutton",
     "sphinx_gallery.gen_gallery",
     "benchmark_results",
+    "front_page",
 ]
 templates_path, html_static_path = ["_templates"], ["_static"]
 exclude_patterns = ["_build", "_templates", "examples"]

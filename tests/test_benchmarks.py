@@ -30,13 +30,13 @@ def results():
     return runpy.run_path(str(path))
 
 
-def test_the_readme_has_the_ranges_that_were_measured(results):
+def test_the_readme_has_the_figures_that_were_measured(results):
     table = results["headline"](ROOT / "doc")
     assert table in (ROOT / "README.rst").read_text("utf-8"), f"Paste in:\n{table}"
 
 
 def test_the_manual_shows_new_groups_and_marks_losses(results, tmp_path):
-    for name in "tables.csv", "additive.csv":
+    for name in "tables.csv", "losses.csv", "additive.csv":
         shutil.copy(ROOT / "doc" / name, tmp_path)
     (tmp_path / "benchmarks.csv").write_text(
         "workload,peer,our ms,peer ms,our objective,peer objective,remark\n"
@@ -51,15 +51,13 @@ def test_the_manual_shows_new_groups_and_marks_losses(results, tmp_path):
     assert "unheard-of" in files["ratios.svg"]
 
 
-def test_the_results_of_the_losses_are_shown_once_they_are_recorded(results, tmp_path):
+def test_the_manual_shows_each_peer_of_the_losses(results, tmp_path):
     for name in "tables.csv", "additive.csv", "benchmarks.csv":
         shutil.copy(ROOT / "doc" / name, tmp_path)
-    assert "No results" in results["render"](tmp_path)["losses.inc"]
     (tmp_path / "losses.csv").write_text(
         "table,loss,peer,splits,our score,peer score,our features,peer features,"
         "our ms,peer ms\nrain,tweedie,glum,3,0.1387,0.1376,9.0,11.0,50.0,850.0\n"
     )
     table = results["render"](tmp_path)["losses.inc"]
-    for text in "0.139 :remark:`9 features`", "0.138 :remark:`11 features`", "- 17":
+    for text in "Against glum", "0.139", "+0.001", "9 to 11", "82%", "- 17":
         assert text in table
-    assert "Counts, amounts, survival     17 to 17" in results["headline"](tmp_path)

@@ -20,23 +20,62 @@ from matplotlib.figure import Figure
 Row = dict[str, str]
 
 OTHER = "Other workloads"
-#: The groups in each family. One such as "nmf-kl" that is not listed goes with "nmf".
-FAMILIES = {
-    "Non-negative least squares": ["nnls", "small"],
-    "Unmixing": ["unmixing", "abundances", "simplex"],
-    "Regression of a given size": ["omp", "subset", "swap", "bounds"],
-    "Choosing features": ["blended", "cv", "planted", "selector", "garrote", "shared"],
-    "Batch coding": ["code", "counts-coding"],
-    "NMF": ["nmf", "stream", "counts"],
-    "NMF against RcppML": ["nmf-rcppml"],
-    "Sparse PCA and tensors": ["sparse-pca", "tensor"],
-    "Imputation": ["jester", "impute", "tables"],
-    "Frank-Wolfe": ["fw"],
-    "Curves and robust fits": ["nist", "exponentials", "prox-linear", "outliers"],
-    "NMF with NaN or no rank": ["rank", "gaps", "nmf-gaps"],
-    OTHER: [],
+#: The groups of workloads in each family, and what the chart calls them. A group that
+#: is not listed, such as "lasso-celer", goes with the start of its name.
+FAMILIES: dict[str, dict[str, str]] = {
+    "Non-negative least squares": {
+        "nnls": "Large problems",
+        "nnls-small": "Small problems",
+        "nnls-banded": "Deconvolution",
+        "small": "The estimator, on a small table",
+    },
+    "Unmixing": {
+        "unmixing": "Non-negative weights",
+        "abundances": "Weights that sum to 1",
+        "simplex": "Weights that sum to 1",
+    },
+    "Lasso": {"lasso": "One penalty", "lasso-path": "Twenty penalties"},
+    "Regression of a given size": {
+        "omp": "Orthogonal matching pursuit",
+        "subset": "Forward selection",
+        "swap": "Selection with swaps",
+        "bounds": "Bounded coefficients",
+    },
+    "Choosing features": {
+        "blended": "Blended pursuit",
+        "cv": "PursuitCV",
+        "planted": "Finding the true features",
+        "selector": "PursuitSelector",
+        "shared": "Several targets",
+        "garrote": "",
+    },
+    "Batch coding": {"code": "Squared error", "counts-coding": "Counts"},
+    "NMF": {
+        "nmf": "Squared error",
+        "nmf-kl": "KL divergence",
+        "partial-fit": "partial_fit",
+        "counts": "",
+    },
+    "NMF against RcppML": {"nmf-rcppml": "Squared error"},
+    "Sparse PCA and tensors": {"sparse-pca": "Sparse PCA", "tensor": "Tensors"},
+    "Imputation": {"ratings": "Ratings", "impute": "Tables", "tables": ""},
+    "Frank-Wolfe": {
+        "frank-wolfe-steps": "Plain steps in an l1 ball",
+        "frank-wolfe-solve": "Solving in an l1 ball",
+        "frank-wolfe-completion": "Matrix completion",
+    },
+    "Curves and robust fits": {
+        "nist": "Exponentials, squared error",
+        "exponentials": "Exponentials, absolute error",
+        "prox-linear": "Model functions",
+        "outliers": "",
+    },
+    "NMF with NaN or no rank": {"rank": "", "missing": "", "nmf-missing": ""},
+    OTHER: {},
 }
-NO_RESULTS = "No results are recorded.\n"
+#: These groups compare unlike jobs, or many fits, so their times are no race.
+ACCURACY_ONLY = {"garrote", "outliers", "counts", "tables", "rank", "missing"}
+ESTIMATORS = {"matching": "Matching pursuit", "garrote": "Garrote"}
 WIN, LOSS = "#0072b2", "#d55e00"
 
 
@@ -56,18 +95,19 @@ def _group(row: Row) -> str:
     return row["workload"].split("/")[0]
 
 
-def _family(row: Row) -> str:
+def _place(row: Row) -> tuple[str, str]:
+    """Return a workload's family, and its label in the chart if it belongs there."""
     name = _group(row)
     while name:
-        for family, groups in FAMILIES.items():
-            if name in groups:
-                return family
+        for family, labels in FAMILIES.items():
+            if name in labels:
+                return family, labels[name]
         name = name.rpartition("-")[0]
-    return OTHER
+    return OTHER, _group(row)
 
 
 def _by_family(rows: list[Row]) -> dict[str, list[Row]]:
-    families = _grouped(rows, _family)
+    families = _grouped(rows, lambda row: _place(row)[0])
     return {family: families[family] for family in FAMILIES if family in families}
 
 
@@ -78,35 +118,45 @@ def _by_task(tables: list[Row]) -> dict[str, list[Row]]:
     )
 
 
-def _losses(folder: Path) -> list[Row]:
-    path = folder / "losses.csv"
-    return read(path) if path.exists() else []
+def _additive_rows(folder: Path) -> list[Row]:
+    rows = read(folder / "additive.csv")
+    return [row | {"peer ms": row["boosting ms"]} for row in rows]
 
 
-def _jobs(folder: Path) -> dict[str, list[Row]]:
-    """Return all comparisons. On the real tables, an estimator is a group."""
-    # "ebic" is no default, and its speed costs accuracy.
-    jobs = {
-        f"Untuned {task}": [
-            row | {"workload": row["estimator"]}
-            for row in rows
-            if row["estimator"] != "ebic"
-        ]
-        for task, rows in _by_task(read(folder / "tables.csv")).items()
-    }
-    if losses := _losses(folder):
-        jobs["Counts, amounts, survival"] = [
-            row | {"workload": f"{row['loss']} against {row['peer']}"} for row in losses
-        ]
-    jobs["Additive models"] = [
-        row | {"workload": "additive", "peer ms": row["boosting ms"]}
-        for row in read(folder / "additive.csv")
-    ]
-    return jobs | _by_family(read(folder / "benchmarks.csv"))
+def _races(folder: Path) -> dict[str, dict[str, list[Row]]]:
+    """Return the rows for each line of the chart, by job and label."""
+    jobs = {}
+    for task, rows in _by_task(read(folder / "tables.csv")).items():
+        # "ebic" is no default, and its speed costs accuracy.
+        lines = _grouped(rows, lambda row: row["estimator"])
+        jobs[f"Untuned {task}"] = {ESTIMATORS[name]: lines[name] for name in ESTIMATORS}
+    jobs["Counts, amounts and survival"] = _grouped(
+        read(folder / "losses.csv"), lambda row: f"Against {row['peer']}"
+    )
+    jobs["Additive models"] = {"Against gradient boosting": _additive_rows(folder)}
+    for family, rows in _by_family(read(folder / "benchmarks.csv")).items():
+        if labelled := [row for row in rows if _place(row)[1]]:
+            jobs[family] = _grouped(labelled, lambda row: _place(row)[1])
+    return jobs
 
 
 def _ratio(row: Row) -> float:
     return float(row["peer ms"]) / float(row["our ms"])
+
+
+def _mean_ratio(rows: list[Row]) -> str:
+    return _number(statistics.geometric_mean(map(_ratio, rows)))
+
+
+def _gain(row: Row) -> float:
+    return float(row["our score"]) - float(row["peer score"])
+
+
+def _relative_size(rows: list[Row]) -> float:
+    return statistics.geometric_mean(
+        max(float(row["our features"]), 1) / max(float(row["peer features"]), 1)
+        for row in rows
+    )
 
 
 def _number(value: float | str, digits: int = 2) -> str:
@@ -142,13 +192,14 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
 def _family_table(rows: list[Row]) -> str:
     def cells(row: Row) -> list[str]:
         remark = f" :remark:`{row['remark'].strip()}`" if row["remark"] else ""
+        is_timed = _group(row) not in ACCURACY_ONLY
         return [
             row["workload"] + remark,
-            _times_faster(row),
+            _times_faster(row) if is_timed else "",
             _number(row["our objective"], 4),
             _number(row["peer objective"], 4),
             row["peer"],
-            _duration(row["our ms"]),
+            _duration(row["our ms"]) if is_timed else "",
         ]
 
     header = ["Workload", "Times faster", "Our objective", "Peer's", "Peer", "Our time"]
@@ -175,19 +226,15 @@ def _defaults_table(rows: list[Row]) -> str:
 def _defaults_summary(rows: list[Row]) -> str:
     lines = []
     for name, trials in _grouped(rows, lambda row: row["estimator"]).items():
-        gains = [float(row["our score"]) - float(row["peer score"]) for row in trials]
-        relative_sizes = [
-            max(float(row["our features"]), 1) / max(float(row["peer features"]), 1)
-            for row in trials
-        ]
+        gains = list(map(_gain, trials))
         lines.append(
             [
                 name,
                 f"{statistics.mean(gains):+.3f}",
                 f"{min(gains):+.3f} to {max(gains):+.3f}",
-                f"{statistics.geometric_mean(relative_sizes):.0%}",
+                f"{_relative_size(trials):.0%}",
                 _span(trials),
-                _number(statistics.geometric_mean(map(_ratio, trials))),
+                _mean_ratio(trials),
             ]
         )
     header = ["Score less peer's", "Range", "Features", "Times faster", "Mean"]
@@ -195,24 +242,24 @@ def _defaults_summary(rows: list[Row]) -> str:
 
 
 def _losses_table(rows: list[Row]) -> str:
-    """Show a line for each table and peer."""
-
-    def cell(row: Row, side: str) -> str:
-        size = _number(row[f"{side} features"])
-        return f"{float(row[f'{side} score']):.3f} :remark:`{size} features`"
-
-    lines = [
-        [
-            f"{row['table']} :remark:`{row['loss']}`",
-            row["splits"],
-            cell(row, "our"),
-            cell(row, "peer"),
-            row["peer"],
-            _times_faster(row),
+    """Show each peer's tables under a line of means."""
+    lines = []
+    for peer, trials in _grouped(rows, lambda row: row["peer"]).items():
+        gain, size = statistics.mean(map(_gain, trials)), _relative_size(trials)
+        overall = f"{gain:+.3f}", f"{size:.0%}", _mean_ratio(trials)
+        lines.append([f"**Against {peer}**", "", "", *overall])
+        lines += [
+            [
+                row["table"],
+                row["loss"],
+                f"{float(row['our score']):.3f}",
+                f"{_gain(row):+.3f}",
+                " to ".join(_number(row[f"{x} features"]) for x in ("our", "peer")),
+                _times_faster(row),
+            ]
+            for row in trials
         ]
-        for row in rows
-    ]
-    header = ["Table", "Splits", "Our score", "Peer's", "Peer", "Times faster"]
+    header = ["Table", "Loss", "Score", "Less peer's", "Features", "Times faster"]
     return _table(header, lines)
 
 
@@ -226,16 +273,13 @@ def _additive_table(rows: list[Row]) -> str:
     def signed(value: float) -> str:
         return f"{value:+.3f}" if abs(value) < 100 else f"{value:+.0e}"
 
-    def speed(row: Row) -> float:
-        return float(row["boosting ms"]) / float(row["our ms"])
-
     lines = [
         [
             row["table"],
             row["rows"],
             f"{float(row['ours']):.3f}",
             *(signed(lead(row, peer)) if row[peer] else "" for peer in peers),
-            _number(speed(row)),
+            _times_faster(row),
         ]
         for row in rows
     ]
@@ -243,7 +287,6 @@ def _additive_table(rows: list[Row]) -> str:
         f"{statistics.median(lead(row, peer) for row in rows if row[peer]):+.3f}"
         for peer in peers
     ]
-    mean = _number(statistics.geometric_mean(map(speed, rows)))
     header = [
         "Table",
         "Rows",
@@ -251,15 +294,17 @@ def _additive_table(rows: list[Row]) -> str:
         *(f"Over {peer}" for peer in peers),
         "Times faster",
     ]
-    return _table(header, [["**Overall**", "", "", *medians, mean], *lines])
+    return _table(
+        header, [["**Overall**", "", "", *medians, _mean_ratio(rows)], *lines]
+    )
 
 
-def _chart(jobs: dict[str, list[Row]]) -> str:
+def _chart(jobs: dict[str, dict[str, list[Row]]]) -> str:
     """Return an SVG picture with a line for each group and a dot for each workload."""
     lines: list[tuple[str, list[Row]]] = []
-    for job, rows in jobs.items():
-        lines += [(job, []), *_grouped(rows, _group).items()]
-    figure = Figure((6.4, 1 + 0.19 * len(lines)), layout="constrained")
+    for job, groups in jobs.items():
+        lines += [(job, []), *groups.items()]
+    figure = Figure((8, 1 + 0.19 * len(lines)), layout="constrained")
     ax = figure.subplots()
     ax.set(xscale="log", ylim=(len(lines), -1), xlabel="Times faster than the peer")
     ax.set_yticks(range(len(lines)), [name for name, _ in lines])
@@ -286,35 +331,71 @@ def _chart(jobs: dict[str, list[Row]]) -> str:
 
 def render(folder: Path) -> dict[str, str]:
     """Return the name and the text of each file, for the CSV files in a folder."""
-    jobs = _jobs(folder)
-    files = {"ratios.svg": _chart(jobs)}
+    jobs = _by_family(read(folder / "benchmarks.csv"))
+    files = {"ratios.svg": _chart(_races(folder))}
     for family in FAMILIES:
         if family in jobs:
             text = _family_table(jobs[family])
             if family == OTHER:
                 text = f"{OTHER}\n{'-' * len(OTHER)}\n\n{text}"
         else:
-            text = "" if family == OTHER else NO_RESULTS
+            text = "" if family == OTHER else "No results are recorded.\n"
         files[re.sub(r"\W", "_", family.lower()) + ".inc"] = text
     tables = read(folder / "tables.csv")
     files["defaults.inc"] = _defaults_summary(tables)
     for task, rows in _by_task(tables).items():
         files[f"{task}.inc"] = _defaults_table(rows)
-    files["additive.inc"] = _additive_table(read(folder / "additive.csv"))
-    losses = _losses(folder)
-    files["losses.inc"] = _losses_table(losses) if losses else NO_RESULTS
+    files["losses.inc"] = _losses_table(read(folder / "losses.csv"))
+    files["additive.inc"] = _additive_table(_additive_rows(folder))
     return files
 
 
+def _error_beside_peer(rows: list[Row]) -> str:
+    change = -1 + statistics.median(
+        float(row["our objective"]) / float(row["peer objective"]) for row in rows
+    )
+    if abs(change) < 5e-4:
+        return "the same error"
+    return f"{abs(change):.1%} {'higher' if change > 0 else 'lower'} error"
+
+
 def headline(folder: Path) -> str:
-    """Return the table of the README, whose ranges cover every workload."""
+    """Return the table of the README. Each line covers all workloads of its group."""
+    linear = [x for x in read(folder / "tables.csv") if x["estimator"] == "matching"]
+    gain, size = statistics.mean(map(_gain, linear)), _relative_size(linear)
+    additive = _additive_rows(folder)
+    lead = statistics.median(float(x["ours"]) - float(x["boosting"]) for x in additive)
     lines = [
-        (job, _span(rows), _number(statistics.median(map(_ratio, rows))))
-        for job, rows in _jobs(folder).items()
+        (
+            f"Untuned linear model, {len(linear)} tables",
+            "cv.glmnet",
+            _mean_ratio(linear),
+            f"score {gain:+.3f}, {size:.0%} of the features",
+        ),
+        (
+            f"Additive model, {len(additive)} tables",
+            "gradient boosting",
+            _mean_ratio(additive),
+            f"score {lead:+.3f}",
+        ),
     ]
-    rule = "=" * 28, "=" * 14, "=" * 6
-    lines = [rule, ("Job", "Times faster", "Median"), rule, *lines, rule]
-    return "\n".join(f"{job:30}{span:16}{median}" for job, span, median in lines)
+    groups = _grouped(read(folder / "benchmarks.csv"), _group)
+    for group, job, peer in [
+        ("nnls", "Large NNLS, {} shapes", "SciPy"),
+        ("nmf", "NMF, {} problems", "scikit-learn"),
+        ("nmf-rcppml", "NMF, {} problems", "RcppML"),
+        ("code-forward", "Sparse coding, {} shapes", "SPAMS"),
+    ]:
+        rows = groups[group]
+        quality = _error_beside_peer(rows)
+        lines.append((job.format(len(rows)), peer, _mean_ratio(rows), quality))
+    header = "Job", "Peer", "Times faster", "Quality beside the peer's"
+    widths = [max(map(len, column)) for column in zip(header, *lines, strict=True)]
+    rule = ["=" * width for width in widths]
+    return "\n".join(
+        "  ".join(map(str.ljust, line, widths)).rstrip()
+        for line in [rule, header, rule, *lines, rule]
+    )
 
 
 def _write(app: Any) -> None:

@@ -24,7 +24,7 @@ class _Discarded:
         """Stand in for its bound methods too, which pickle looks up by name."""
 
 
-# The private modules and classes that pickles of the first release name.
+# The private modules and classes that stored pickles name.
 _RELEASED_NAMES: dict[str, dict[str, type]] = {
     "skpursuit.optimize._atom_set": {"Oracle": Oracle},
     "skpursuit.optimize._models": {"_ProximalBlock": _Discarded},
@@ -44,7 +44,7 @@ _RELEASED_NAMES: dict[str, dict[str, type]] = {
 
 
 def register_released_modules() -> None:
-    """Let pickle find the classes of the first release where they were then."""
+    """Let pickle find the classes under the names that stored pickles use."""
     for name, classes in _RELEASED_NAMES.items():
         module = sys.modules[name] = ModuleType(name)
         vars(module).update(classes)

@@ -35,7 +35,7 @@ class BuiltInModel(Model):
         return _without_run(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # The first release stored the run too.
+        # Pickles of format 1 hold the run too.
         vars(self).update(_without_run(state))
 
     def _prepare(self, atoms: AtomSet) -> None:
