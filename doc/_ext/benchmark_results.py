@@ -384,7 +384,7 @@ def headline(folder: Path) -> str:
         ("nnls", "Large NNLS, {} shapes", "SciPy"),
         ("nmf", "NMF, {} problems", "scikit-learn"),
         ("nmf-rcppml", "NMF, {} problems", "RcppML"),
-        ("code-forward", "Sparse coding, {} shapes", "SPAMS"),
+        ("code-gradient", "Sparse coding, {} shapes", "SPAMS"),
     ]:
         rows = groups[group]
         quality = _error_beside_peer(rows)

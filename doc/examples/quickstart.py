@@ -6,6 +6,8 @@ Tune a sparse non-negative regression and a non-negative factorization with
 ``Pipeline`` and ``GridSearchCV``, on data that ships with scikit-learn.
 """
 
+# sphinx_gallery_thumbnail_path = "_static/front_page.png"
+
 # %%
 # Which few measurements predict the progress of diabetes? The features stay in their
 # own units: the regressor needs no scaler.
