@@ -1,11 +1,13 @@
 """Problems and independent references that several test files use."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse as sp
+import sklearn
 from sklearn.base import is_classifier
 from threadpoolctl import threadpool_info
 
@@ -81,3 +83,16 @@ def low_rank(shape, rank, seed=0, noise=0.0, missing=0.0):
     )
     X = W @ H + noise * rng.standard_normal(shape)
     return np.where(rng.random(shape) < missing, np.nan, X), W @ H, H
+
+
+def load_stored(path):
+    """Return the contents of a file in tests/stored."""
+    if "stream" in path.stem and np.lib.NumpyVersion(np.__version__) < "2.0.0":
+        pytest.skip("NumPy 1 cannot load a random state that NumPy 2 has saved")
+    return pickle.loads(path.read_bytes())
+
+
+def need_routed_score():
+    """Skip the rest of a test unless the default scorer follows a meta-estimator."""
+    if tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 8):
+        pytest.skip("scikit-learn routes to a meta-estimator's score from 1.8 on")

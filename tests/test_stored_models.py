@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from estimators import DICTIONARY, ESTIMATORS, assert_close, output, problem
+from helpers import load_stored
 from sklearn.base import clone
 
 import skpursuit as sk
@@ -26,7 +27,7 @@ def test_every_estimator_is_stored():
     "path", sorted(STORED.glob("*/*.pkl")), ids=lambda p: f"{p.parent.name}/{p.stem}"
 )
 def test_a_stored_model_loads_whole_and_predicts_the_same(path):
-    model, X, y, expected = pickle.loads(path.read_bytes())
+    model, X, y, expected = load_stored(path)
     assert_close(output(model, X), expected, 1e-7)
     assert repr(model) == repr(clone(model))
     assert set(vars(model)) >= set(vars(clone(model).fit(X, y)))
@@ -38,7 +39,7 @@ STREAMS = [p for p in sorted(STORED.glob("*/GreedyNMF*.pkl")) if "scaled" not in
 
 @pytest.mark.parametrize("path", STREAMS, ids=lambda p: p.parent.name)
 def test_a_stored_factorization_goes_on_with_a_stream(path):
-    model, X, _, _ = pickle.loads(path.read_bytes())
+    model, X, _, _ = load_stored(path)
     rebuilt = model.partial_fit(X).inverse_transform(model.transform(X))
     assert np.linalg.norm(X - rebuilt) < 0.15 * np.linalg.norm(X)
 

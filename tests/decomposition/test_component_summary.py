@@ -1,10 +1,9 @@
-import pickle
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import low_rank
+from helpers import load_stored, low_rank
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
@@ -106,7 +105,7 @@ KINDS = "Greedy", "Conditional", "MatrixPursuit-", "MatrixPursuit."
     ids=lambda path: f"{path.parent.name}/{path.stem}",
 )
 def test_a_pickle_lists_its_components_and_says_what_it_lacks(path):
-    model = pickle.loads(path.read_bytes())[0]
+    model = load_stored(path)[0]
     summary = model.summary()
     assert len(summary) == len(model.components_)
     assert ("share" in summary.columns) != ("earlier version" in summary.notes[0])

@@ -5,6 +5,7 @@ import pyarrow as pa
 import pytest
 import sklearn
 from helpers import linear_problem as problem
+from helpers import need_routed_score
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LinearRegression
 from sklearn.metrics import make_scorer, mean_absolute_error, r2_score
@@ -199,6 +200,7 @@ def test_routing_reaches_score_and_keeps_a_generator_of_splits(rng):
         assert "split2_test_score" in search.cv_results_
         pipeline = make_pipeline(sk.PursuitCV(estimator)).fit(X, y)
         assert pipeline.score(X, y) == pytest.approx(r2_score(y, pipeline.predict(X)))
+        need_routed_score()
         estimator.set_fit_request(sample_weight=True).set_score_request(
             sample_weight=True
         )

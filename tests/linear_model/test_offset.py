@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import sklearn
+from helpers import need_routed_score
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.linear_model import PoissonRegressor
@@ -119,6 +120,7 @@ def test_paths_and_searches_respect_it(rng):
     assert at_once.best_score_ == pytest.approx(one_by_one.best_score_)
     error = mean_squared_error(y, at_once.predict(X, offset=offset))
     assert at_once.score(X, y, offset=offset) == pytest.approx(-error)
+    need_routed_score()
     with sklearn.config_context(enable_metadata_routing=True):
         grid = {"matchingpursuitregressor__n_nonzero_coefs": [1, 2, 3]}
         search = GridSearchCV(make_pipeline(StandardScaler(), model), grid)
