@@ -1,4 +1,5 @@
 import _thread
+import signal
 import sys
 import threading
 import time
@@ -25,6 +26,14 @@ def test_blas_and_threads_are_as_before_after_an_error():
             parallel_map(lambda i: 1 / i, [3, 2, 1, 0])
         assert set(blas_threads()) <= {1}
     assert (blas_threads(), threading.active_count()) == before
+
+
+@pytest.fixture(autouse=True)
+def _ctrl_c_is_heard():
+    """A shell's background job starts with the signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def press_ctrl_c_once_the_main_thread_waits():
