@@ -240,6 +240,5 @@ def fit_additive(whole: AdditiveTask) -> AdditiveFit:
     parts = shapes.contributions(task.columns, n_rows)
     parts /= np.abs(parts).max() or 1
     importances = np.sqrt(weights @ np.square(parts).sum(axis=2))
-    samples = stage.task.samples
-    doubt = linear.fold_warning(samples, samples.y, task.validation, outcome)
+    doubt = linear.fold_warning(stage.task.samples, 0, task.validation, outcome)
     return AdditiveFit(shapes, fit, importances, doubt)

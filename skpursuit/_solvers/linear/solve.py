@@ -248,13 +248,13 @@ def fit(
     for route in BATCH_ROUTES if in_batch and not task.chooses_size else []:
         if route.applies(task) and (found := route.run(task, start)):
             return replace(found, route=route.name)
-    outcomes, targets = [], task.samples.targets()
+    outcomes = []
     for target, prepared in enumerate(prepare(task)):
         rows = prepared.problem.loss.n_outputs
         own = None if start is None else start[target * rows : (target + 1) * rows]
         first = None if own is None else prepared.problem.scaled_model(own)
         outcome = fit_prepared(prepared, first)
-        doubt = fold_warning(task.samples, targets[target], task.validation, outcome)
+        doubt = fold_warning(task.samples, target, task.validation, outcome)
         outcomes.append(replace(outcome, fold_warning=doubt))
     return LinearFit.of(outcomes)
 

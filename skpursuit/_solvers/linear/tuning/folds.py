@@ -103,17 +103,17 @@ def _has_near_duplicates(outcome: Outcome) -> bool:
     return bool(is_apart.any(axis=1).mean() > 0.5)
 
 
-def _has_only_repeats(samples: Samples, y: np.ndarray, outcome: Outcome) -> bool:
+def _has_only_repeats(samples: Samples, target: int, outcome: Outcome) -> bool:
     """Say whether a model may be empty only because equal rows shared a fold."""
     if len(outcome.model.columns):
         return False
-    weights = samples.normalized_weights
+    y, weights = samples.targets()[target], samples.normalized_weights
     rows, is_discrete = _distinct_rows(samples, samples.loss.summary(y, weights))
     return not is_discrete and _N_FOLDS * (rows.max() + 1) <= len(rows)
 
 
 def fold_warning(
-    samples: Samples, y: np.ndarray, validation: Validation | None, outcome: Outcome
+    samples: Samples, target: int, validation: Validation | None, outcome: Outcome
 ) -> str | None:
     """Return a warning if the default folds may have misled the fit of a target."""
     if not validation or samples.n_condensed:
@@ -127,7 +127,7 @@ def fold_warning(
             "may predict far worse than its validation curve says. Pass groups to fit, "
             "or set cv."
         )
-    if _has_only_repeats(samples, y, outcome):
+    if _has_only_repeats(samples, target, outcome):
         return (
             "The model is constant, since no feature helped to predict unseen rows. "
             "But the rows repeat many times, and the default folds keep equal rows "
